@@ -1,0 +1,82 @@
+"""A signature on a horizon: checked once, with its LP and dual kept for as long as some day uses it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from bips.duality import DualProgram
+from bips.errors import InputError
+from bips.horizon import Horizon
+from bips.linear_program import LinearProgram
+from bips.lp_analysis import check_sound
+from bips.signatures.base import Signature
+from bips.signatures.store import Store, StoreSignature
+from bips.values import Floats
+
+_IN_USE: WeakValueDictionary[tuple[type, str, int, float], Follower] = WeakValueDictionary()
+
+
+class Follower:
+    def __init__(self, signature: Signature, horizon: Horizon) -> None:
+        self.signature, self.horizon = signature, horizon
+        self.store: Store | None = None
+        if isinstance(signature, StoreSignature) and signature.is_store():
+            self.store = signature.store(horizon)
+        else:
+            check_sound(self.lp)
+
+    @classmethod
+    def of(cls, signature: Signature, horizon: Horizon) -> Follower:
+        """Equal signatures get the same follower, so that identity tells which blocks merge."""
+        if not isinstance(signature, Signature):
+            raise InputError(f"must be a Signature, not {type(signature).__name__}")
+        key = (type(signature), signature.model_dump_json(), horizon.steps, horizon.step_hours)
+        follower = _IN_USE.get(key)
+        if follower is None:
+            follower = _IN_USE[key] = cls(signature, horizon)
+        return follower
+
+    @property
+    def type_name(self) -> str:
+        return self.signature.type_name or type(self.signature).__name__
+
+    @cached_property
+    def lp(self) -> LinearProgram:
+        if self.store is not None:
+            return self.store.primal()
+        try:
+            lp = self.signature.primal(self.horizon)
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"the primal of {self.type_name} raised {type(error).__name__}: {error}") from error
+        if not isinstance(lp, LinearProgram):
+            raise InputError(f"primal must return LinearProgram.from_pyomo(...), not {type(lp).__name__}")
+        if lp.steps != self.horizon.steps:
+            raise InputError(f"the primal's power has {lp.steps} steps, but the day has {self.horizon.steps}")
+        return lp
+
+    @cached_property
+    def dual(self) -> DualProgram:
+        return DualProgram.of(self.lp)
+
+    def multiplier_bounds(self, price_min: Floats, price_max: Floats) -> Floats | None:
+        """The type's bound for each multiplier of `dual`, infinite for equalities; None where it offers none."""
+        offered, dual = self.signature.multiplier_bounds(self.horizon, price_min, price_max), self.dual
+        if offered is None:
+            return None
+        bounds = np.full(len(dual.names), np.inf)
+        for at in np.flatnonzero(dual.inequality):
+            name = dual.names[at]
+            if isinstance(offered, int | float):
+                bounds[at] = offered
+            elif name in offered:
+                bounds[at] = offered[name]
+            else:
+                raise InputError(f"multiplier_bounds of {self.type_name}: there is no bound for {name}")
+            if not 0 <= bounds[at] < np.inf:
+                raise InputError(f"multiplier_bounds of {self.type_name}: {name} must be finite and not negative")
+        return bounds

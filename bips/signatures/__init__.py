@@ -1,0 +1,10 @@
+"""The built-in signature types. Importing one registers it."""
+
+from bips.signatures.base import Signature, signature_types
+from bips.signatures.battery import Battery
+from bips.signatures.ev import EV
+from bips.signatures.flexible_load import FlexibleLoad
+from bips.signatures.heat_pump import HeatPump
+from bips.signatures.pv import PV
+
+__all__ = ["EV", "PV", "Battery", "FlexibleLoad", "HeatPump", "Signature", "signature_types"]

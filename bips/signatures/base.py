@@ -1,0 +1,94 @@
+"""What every signature type is: validated fields and a primal LP, from which all else is derived."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict
+
+from bips.duality import DualProgram
+from bips.errors import InputError
+from bips.horizon import Horizon
+from bips.linear_program import LinearProgram
+from bips.values import Floats
+
+_TYPES: dict[str, type[Signature]] = {}
+_RESERVED = {"type", "name", "weight"}
+
+
+def signature_types() -> Mapping[str, type[Signature]]:
+    """Every registered type, by the name that day files use."""
+    return MappingProxyType(_TYPES)
+
+
+class Signature(BaseModel):
+    """Subclass it with `type="name"`, declare fields, and write `primal`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    type_name: ClassVar[str | None] = None
+
+    def __init_subclass__(cls, type: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.type_name = type
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if taken := _RESERVED & set(cls.model_fields):
+            raise InputError(f"{cls.__name__}: the field name {min(taken)!r} is reserved for the day file")
+        if cls.type_name is not None:
+            # The same class may be defined again, as when a notebook cell runs twice.
+            earlier = _TYPES.get(cls.type_name, cls)
+            if (earlier.__module__, earlier.__qualname__) != (cls.__module__, cls.__qualname__):
+                raise InputError(f"{cls.__name__}: the type {cls.type_name!r} is taken by {earlier.__module__}")
+            _TYPES[cls.type_name] = cls
+
+    @abstractmethod
+    def primal(self, horizon: Horizon) -> LinearProgram:
+        """The schedules that this device can follow."""
+
+    def multiplier_bounds(
+        self, horizon: Horizon, price_min: Floats, price_max: Floats
+    ) -> Mapping[str, float] | float | None:
+        """Optional: bounds that some optimal dual keeps at any prices in the band. `big-m` proofs rest on them.
+
+        Give one number for all inequalities, or one for each by name, such as `power[3].upper`.
+        """
+        return None
+
+    def best_response(self, horizon: Horizon, prices: Floats) -> Floats | None:
+        """Optional: a cheapest schedule of shape (steps,), found faster than an LP solver would."""
+        return None
+
+    def dual(self, horizon: Horizon) -> DualProgram:
+        return DualProgram.of(self.primal(horizon))
+
+    def primal_block(self, horizon: Horizon) -> Any:
+        """A Pyomo block of the primal's `variable` and `row`, and `power[step]`."""
+        from bips import blocks
+
+        return blocks.primal_block(self.primal(horizon))
+
+    def dual_block(self, horizon: Horizon, prices: Any) -> Any:
+        """A Pyomo block of `multiplier`, `stationarity` and `objective`. `prices[step]` is a number or a variable."""
+        from bips import blocks
+
+        return blocks.dual_block(self.dual(horizon), prices)
+
+    def kkt_block(self, horizon: Horizon, prices: Any) -> Any:
+        """A Pyomo block of `primal`, `dual`, `slack` and bilinear `complementarity`."""
+        from bips import blocks
+
+        return blocks.kkt_block(self.dual(horizon), prices)
+
+    def big_m_block(self, horizon: Horizon, prices: Any, big_m: float | None = None) -> Any:
+        """The KKT block with binaries. Each M is derived from the bounds of `prices`, unless `big_m` gives one."""
+        from bips import blocks
+        from bips.follower import Follower
+        from bips.reformulations import big_m as form
+
+        follower = Follower.of(self, horizon)
+        constants = form.constants(follower, *blocks.price_band(prices, horizon.steps), big_m)
+        return form.block(follower.dual, prices, constants)

@@ -1,0 +1,19 @@
+"""An electric vehicle: a battery that has no power while it is away, and then uses `driving_kw`."""
+
+from bips.horizon import Horizon
+from bips.signatures.battery import EnergyStore
+from bips.signatures.store import Store
+from bips.values import Series, Switches, require
+
+
+class EV(EnergyStore, type="ev"):
+    plugged_in: Switches
+    driving_kw: Series
+
+    def store(self, horizon: Horizon) -> Store:
+        home, driving = horizon.series(self.plugged_in, "plugged_in"), horizon.series(self.driving_kw, "driving_kw")
+        require(driving >= 0, "driving_kw: is negative")
+        return self._store(horizon, home, driving * (1 - home)).reachable(
+            "driving_kw: the EV cannot make its trips with this plugged_in, charge_kw and energy_max_kwh; in kWh",
+            "discharge_kw: the EV cannot return to energy_initial_kwh",
+        )

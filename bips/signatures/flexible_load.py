@@ -1,0 +1,28 @@
+"""A load that is fixed outside a window, and uses the same energy inside it."""
+
+import numpy as np
+
+from bips.errors import InputError
+from bips.horizon import Horizon
+from bips.signatures.store import Store, StoreSignature
+from bips.values import Number, Series, Switches
+
+
+class FlexibleLoad(StoreSignature, type="flexible_load"):
+    """Inside the window the power lies between `min_kw` and `max_kw`: by default the day's lowest and highest load."""
+
+    load_kw: Series
+    flexible: Switches
+    min_kw: Number | None = None
+    max_kw: Number | None = None
+
+    def store(self, horizon: Horizon) -> Store:
+        load, free = horizon.series(self.load_kw, "load_kw"), horizon.series(self.flexible, "flexible") > 0
+        least = load.min() if self.min_kw is None else self.min_kw
+        most = load.max() if self.max_kw is None else self.max_kw
+        if least > most:
+            raise InputError(f"min_kw: {least:g} is above max_kw, {most:g}")
+        power = np.where(free, least, load), np.where(free, most, load)
+        return Store.of(power, horizon.step_hours, end=horizon.step_hours * load.sum()).reachable(
+            "max_kw: too low for the energy of load_kw, in kWh", "min_kw: too high for the energy of load_kw, in kWh"
+        )

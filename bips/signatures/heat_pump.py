@@ -1,0 +1,61 @@
+"""A heat pump in a house of resistance R and capacitance C:
+
+    temperature[t] = temperature[t-1] + step_hours / C * (cop * power[t] + (outdoor[t] - temperature[t-1]) / R)
+
+It cannot cool. So its ceiling is the highest of `temp_max_c`, the outdoor peak and the start, and it ends at
+`temp_end_c` or, if higher, where the unheated house would.
+"""
+
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from bips.errors import InputError
+from bips.horizon import Horizon
+from bips.signatures.store import Store, StoreSignature
+from bips.values import NonNegative, Number, Positive, Series
+
+
+class HeatPump(StoreSignature, type="heat_pump"):
+    outdoor_c: Series
+    power_kw: NonNegative
+    cop: Positive
+    resistance_c_per_kw: Positive
+    capacitance_kwh_per_c: Positive
+    temp_min_c: Number
+    temp_max_c: Number
+    temp_initial_c: Number
+    temp_end_c: Number
+
+    @model_validator(mode="after")
+    def _band_is_ordered(self) -> Self:
+        if self.temp_min_c > self.temp_max_c:
+            raise ValueError(f"temp_min_c: {self.temp_min_c:g} is above temp_max_c, {self.temp_max_c:g}")
+        return self
+
+    def store(self, horizon: Horizon) -> Store:
+        outdoor = horizon.series(self.outdoor_c, "outdoor_c")
+        time_constant = self.resistance_c_per_kw * self.capacitance_kwh_per_c
+        leak = horizon.step_hours / time_constant
+        if leak >= 1 or (1 - leak) ** horizon.steps < 1e-250:
+            raise InputError(
+                f"capacitance_kwh_per_c: the house's time constant, {time_constant:g} h with resistance_c_per_kw, "
+                f"is too short for {horizon.steps} steps of {horizon.step_hours:g} h"
+            )
+        unheated = self.temp_initial_c
+        for temperature in outdoor.tolist():
+            unheated += leak * (temperature - unheated)
+        return Store.of(
+            (np.zeros(horizon.steps), np.full(horizon.steps, self.power_kw)),
+            gain=horizon.step_hours * self.cop / self.capacitance_kwh_per_c,
+            keep=1 - leak,
+            drift=leak * outdoor,
+            state="temperature",
+            band=(self.temp_min_c, max(self.temp_max_c, outdoor.max(), self.temp_initial_c)),
+            start=self.temp_initial_c,
+            end=max(self.temp_end_c, unheated),
+        ).reachable(
+            "power_kw: too low to keep temp_min_c and reach temp_end_c, in °C",
+            "temp_end_c: the house cannot cool to it from temp_min_c, in °C",
+        )

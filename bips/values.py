@@ -1,0 +1,116 @@
+"""Numbers and series as users give them, checked and turned into read-only arrays."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from numbers import Real
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationError
+
+from bips import limits
+from bips.errors import InputError
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def shown(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def number(value: object) -> float:
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+        raise InputError(f"must be a number, not {shown(value)}")
+    if not -limits.MAGNITUDE <= value <= limits.MAGNITUDE:  # type: ignore[operator]
+        raise InputError(f"must be a finite number within ±{limits.MAGNITUDE:g}, not {shown(value)}")
+    return float(value)
+
+
+def _series(value: Any) -> float | tuple[float, ...]:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if not isinstance(value, list | tuple):
+        return number(value)
+    if len(value) > limits.STEPS:
+        raise InputError(f"has {len(value):,} values; the limit is {limits.STEPS:,} steps")
+    values: list[float] = []
+    try:
+        values.extend(map(number, value))
+    except InputError as error:
+        raise InputError(f"step {len(values)} {error}") from None
+    return tuple(values)
+
+
+def _switches(value: Any) -> float | tuple[float, ...]:
+    items = value.tolist() if isinstance(value, np.ndarray) else value
+    if isinstance(items, list | tuple):
+        items = [int(item) if isinstance(item, bool) else item for item in items]
+    series = _series(int(items) if isinstance(items, bool) else items)
+    wrong = set(series if isinstance(series, tuple) else [series]) - {0, 1}
+    if wrong:
+        raise InputError(f"must be 0 or 1 in each step, not {min(wrong):g}")
+    return series
+
+
+_AS_IS = PlainSerializer(lambda value: value)
+Number = Annotated[float, BeforeValidator(number)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Series = Annotated[float | tuple[float, ...], PlainValidator(_series), _AS_IS]
+Switches = Annotated[float | tuple[float, ...], PlainValidator(_switches), _AS_IS]
+
+
+def frozen(values: Any) -> Floats:
+    array = np.array(values, dtype=np.float64)
+    array.flags.writeable = False
+    return array
+
+
+def per_step(value: Any, steps: int, field: str) -> Floats:
+    """One number, or a list with one number a step, as an array of shape (steps,)."""
+    with located(field):
+        series = _series(value)
+        if isinstance(series, tuple) and len(series) != steps:
+            raise InputError(f"has {len(series)} values, but the day has {steps} steps")
+    return frozen(series if isinstance(series, tuple) else np.full(steps, series))
+
+
+def require(holds: Mask, problem: str) -> None:
+    """Refuse a rule that fails in some step, naming the first."""
+    if not holds.all():
+        raise InputError(f"{problem} in step {int(holds.argmin())}")
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    names = list(known)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f"Did you mean {close[0]!r}? " if close else ""
+    return InputError(f"unknown {what} {shown(name)}. {hint}Known: {', '.join(names)}")
+
+
+def _first_problem(error: ValidationError) -> str:
+    # A misspelt field is both unknown and missing; the unknown spelling is the cause.
+    problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    if problem["type"] == "value_error":
+        text = str(problem["ctx"]["error"])
+    else:
+        fallback = f"{problem['msg'].replace('Input should', 'must')}, not {shown(problem['input'])}"
+        text = {"extra_forbidden": "unknown field", "missing": "is missing"}.get(problem["type"], fallback)
+    field = ".".join(str(part) for part in problem["loc"])
+    return f"{field}: {text}" if field else text
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Put `where` in front of any complaint about input from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    except ValidationError as error:
+        raise InputError(f"{where}: {_first_problem(error)}") from None

@@ -1,0 +1,1 @@
+"""Benchmarks: ratios of times and of memory, each measured within one run."""
