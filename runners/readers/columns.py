@@ -1,0 +1,170 @@
+"""Choose the rows and columns that hold the series: one zone, currency, auction and station, and the values."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from runners.readers import words
+from runners.readers.layouts import Layout
+from runners.readers.numbers import is_missing, is_number
+from runners.readers.options import Kind, ReadOptions
+from runners.readers.table import Table
+from runners.readers.units import currency_code, find_currency, is_other_quantity
+from runners.readers.words import key, listed
+from runners.readers.zones import header_zone, zone_code
+
+_AIR_TEMPERATURES = ["temp_dry", "mean_temp"]
+
+
+@dataclass(frozen=True)
+class Choice:
+    table: Table
+    values: list[int]
+    home: int | None  # In a long table, the column that names each row's home.
+    facts: dict[str, str]
+    warnings: list[str]
+
+
+def choose(table: Table, kind: Kind, layout: Layout, times: frozenset[int], options: ReadOptions) -> Choice:
+    facts: dict[str, str] = {}
+    home = None
+    if kind == "price":
+        table = _filter(table, facts, "zone", words.ZONE, options.zone, zone_code)
+        table = _filter(table, facts, "currency", "currency", options.currency, currency_code, ["DKK"])
+        table = _filter(table, facts, "sequence", "sequence", options.sequence, lambda text: re.sub(r"\D", "", text))
+    elif kind == "load":
+        home = table.named(options.home_column, "--home-column") if options.home_column else _home_column(table)
+    else:
+        table = _filter(table, facts, "station", words.STATION, options.station, lambda text: text.lstrip("0") or text)
+        usual = _AIR_TEMPERATURES if kind == "temperature" else []
+        table = _filter(table, facts, "parameter", words.PARAMETER, options.parameter, str.lower, usual)
+        if usual and not options.parameter and "temp" not in facts.get("parameter", "temp"):
+            raise table.error(f"{facts['parameter']!r} is no temperature; to take it all the same, give --parameter")
+
+    warnings: list[str] = []
+    wide = kind == "load" and home is None and kind not in layout.values
+    if options.column:
+        several = wide and options.column not in table.header
+        values = [
+            table.named(name, "--column") for name in (options.column.split(",") if several else [options.column])
+        ]
+    else:
+        taken = {*times, home, *table.matching(f"{words.LABELS}|{words.COUNTER}")}
+        values = [column for column in range(len(table.header)) if column not in taken]
+        values, warnings = _homes(table, values) if wide else (_candidates(table, values, kind, layout), [])
+    if kind == "price":
+        values = _price_columns(table, values, layout, options, facts)
+    names = [table.header[column] for column in values]
+    if not values or (len(values) > 1 and not wide):
+        raise table.error(f"cannot tell which of {listed(names or table.header)} holds the {kind}; give --column")
+    for name in [name for name, count in Counter(names).items() if count > 1][:1]:
+        raise table.error(f"two columns are named {name!r}; give each home its own name")
+    if not wide:
+        facts["column"] = names[0]
+    return Choice(table, values, home, facts, warnings)
+
+
+def _pick(table: Table, what: str, offered: list[str], wanted: str | None, usual: list[str]) -> str:
+    """The one of a file's zones, currencies or the like that was asked for, or that needs no asking."""
+    if wanted is not None:
+        if wanted not in offered:
+            raise table.error(f"--{what} {wanted} is not in the file, which has {listed(offered)}")
+        return wanted
+    for name in offered if len(offered) == 1 else [name for name in usual if name in offered]:
+        return name
+    raise table.error(f"the file has more than one {what}: {listed(offered)}; choose one with --{what}")
+
+
+def _filter(
+    table: Table,
+    facts: dict[str, str],
+    what: str,
+    header: str,
+    wanted: str | None,
+    spell: Callable[[str], str],
+    usual: list[str] | None = None,
+) -> Table:
+    """Keep the rows with one label in the column that matches `header`, and those without a label."""
+    for column in table.matching(header)[:1]:
+        cells = table.cells(column)
+        labels = {cell: "" if is_missing(cell) else spell(cell) for cell in cells.unique()}
+        if offered := sorted(set(labels.values()) - {""}):
+            facts[what] = _pick(table, what, offered, wanted and spell(wanted), usual or [])
+            kept = [cell for cell, label in labels.items() if label in ("", facts[what])]
+            return table.keep(cells.isin(kept).to_numpy())
+    return table
+
+
+def _home_column(table: Table) -> int | None:
+    """A home's name comes back row after row. A row number does not, and a column `home` of powers has fractions."""
+    for column in table.matching(words.HOME):
+        cells = table.cells(column)
+        distinct = cells.unique()
+        powers = all(is_number(cell) or is_missing(cell) for cell in distinct) and (
+            key(table.header[column]) in ("home", "house", "household", "building", "meter")
+            and not cells.str.fullmatch(r"\d*").all()
+        )
+        if len(distinct) < len(cells) and not powers:
+            return column
+    return None
+
+
+def _is_text(table: Table, column: int) -> bool:
+    cells = [cell for cell in table.keep(slice(200)).cells(column) if not is_missing(cell)]
+    return bool(cells) and not any(re.match(r"\W{0,3}\d", cell) for cell in cells)
+
+
+def _candidates(table: Table, columns: list[int], kind: Kind, layout: Layout) -> list[int]:
+    if kind in layout.values:
+        return [column for column in table.matching(layout.values[kind]) if column in columns]
+    columns = [c for c in columns if not is_other_quantity(table.header[c], kind) and not _is_text(table, c)]
+    columns = [column for column in columns if (table.cells(column) != "").any()] or columns
+    return [column for column in table.matching(words.VALUES[kind]) if column in columns] or columns
+
+
+def _homes(table: Table, columns: list[int]) -> tuple[list[int], list[str]]:
+    left = {
+        column: name
+        for column in columns
+        if re.fullmatch(r"(total|sum|mean|average|ialt|id)(kwh?)?", key(name := table.header[column]))
+        or is_other_quantity(name, "load")
+        or _is_text(table, column)
+    }
+    said = f"{table.source}: did not take {listed(left.values())} for homes; --column names the columns to take"
+    return [column for column in columns if column not in left], [said] if left else []
+
+
+def _price_columns(
+    table: Table, columns: list[int], layout: Layout, options: ReadOptions, facts: dict[str, str]
+) -> list[int]:
+    """Narrow the columns to one zone and one currency, and note both."""
+
+    def narrow(what: str, labels: dict[int, str | None], wanted: str | None, usual: list[str]) -> list[int]:
+        offered = [label for label in dict.fromkeys(labels.values()) if label]
+        if not offered or what in facts or (wanted is None and None in labels.values()):
+            return list(labels)
+        facts[what] = _pick(table, what, offered, wanted, usual)
+        return [column for column, label in labels.items() if label == facts[what]]
+
+    # ENTSO-E's old export names the zone in a header with no cells below it.
+    whole = next((zone_code(table.header[column]) for column in table.matching("bzn.+")), None)
+    zone = options.zone and zone_code(options.zone)
+    columns = narrow("zone", {c: header_zone(table.header[c], layout.zone_columns) or whole for c in columns}, zone, [])
+
+    in_unit = find_currency(options.unit or "")
+    currency = currency_code(options.currency) if options.currency else in_unit
+    titles = {find_currency(cell) for row in table.notes for cell in row if re.search(r"(?i)[km]wh|currency", cell)}
+    above = find_currency(layout.units.get("price", "")) or (titles.pop() if len(titles) == 1 else None)
+    for column in table.matching(words.UNIT):
+        above = find_currency(" ".join(table.cells(column).unique()[:5])) or above
+    columns = narrow("currency", {c: find_currency(table.header[c]) or above for c in columns}, currency, ["DKK"])
+
+    for what, given in (("zone", zone), ("currency", currency)):
+        if given:
+            facts.setdefault(what, given)
+    if in_unit and in_unit != facts["currency"]:
+        raise table.error(f"--unit {options.unit} names another currency than {facts['currency']}; see --currency")
+    if not re.fullmatch("[A-Z]{3}", facts.get("currency", "DKK")):
+        raise table.error(f"{facts['currency']!r} is not a currency; --currency takes a code such as EUR")
+    return columns

@@ -1,0 +1,103 @@
+"""The publishers' layouts. A layout is known by its headers and says only what its files leave unsaid.
+
+Patterns match whole keys (see `words.key`). Columns of times, zones, homes and units are found in the same way for all.
+"""
+
+from dataclasses import dataclass, field
+
+from runners.readers.options import Kind
+from runners.readers.table import Table
+from runners.readers.words import listed
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    marks: tuple[str, ...] = ()  # Each matches some header.
+    values: dict[Kind, str] = field(default_factory=dict)  # The columns of values, for each kind that it can hold.
+    units: dict[Kind, str] = field(default_factory=dict)
+    timezone: str | None = None
+    decimal: str = ""
+    day_first: str = "."  # The marks between the parts of dates that begin with the day.
+    zone_columns: bool = False  # A column of prices for each zone.
+    peak_kw: str | None = None  # Finds the PV system's size in the rows above the header.
+    whole_hours: bool = False  # Times fall inside the hour that they stand for.
+    stitched_year: bool = False  # Each month comes from another year.
+
+
+PLAIN = Layout("plain table")
+_PER_MWH: dict[Kind, str] = {"price": "per MWh"}
+_CET = "Europe/Brussels"
+_PVGIS_PEAK = r"(?i)nominal power.*?\(kWp\)\W+(\d+(?:[.,]\d+)?)"
+
+LAYOUTS = (
+    Layout("Energinet Elspotprices", ("hour(utc|dk)", "spotprice(dkk|eur)"), {"price": "spotprice..."}, _PER_MWH),
+    Layout(
+        "Energinet DayAheadPrices", ("time(utc|dk)", "dayaheadprice(dkk|eur)"), {"price": "dayaheadprice..."}, _PER_MWH
+    ),
+    Layout("ENTSO-E", ("mtu.*", "dayaheadprice.*"), {"price": "dayaheadprice.*"}, _PER_MWH, day_first="./"),
+    Layout(
+        "SMARD",
+        ("datumvon|startdate|anfang|start|uhrzeit|timeofday", ".*mwh.*(aufl.{0,2}sung|resolution).*|.*luxemb.*mwh"),
+        {"price": ".*mwh.*"},
+        {"price": "EUR/MWh"},
+        "Europe/Berlin",
+        zone_columns=True,
+    ),
+    Layout(
+        "Nord Pool",
+        ("deliverystart.*", ".+price[a-z]{3}(mwh)?"),
+        {"price": ".+price[a-z]{3}(mwh)?"},
+        _PER_MWH,
+        _CET,
+        zone_columns=True,
+    ),
+    Layout("Nord Pool Elspot", ("hours", "sys"), {"price": ".+"}, {}, _CET, ",", ".-", zone_columns=True),
+    Layout("DMI observations", ("(properties)?observed", "(properties)?parameterid"), {"temperature": ".*value"}),
+    Layout("DMI weather archive", ("datetime|dato", "middel", "laveste"), {"temperature": "middel"}),
+    Layout("Open-Meteo", ("time", "temperature2m.*"), {"temperature": "temperature2m(?!m(in|ax)).*"}),
+    Layout(
+        "PVGIS typical year", ("timeutc", "t2m", "gh"), {"temperature": "t2m"}, whole_hours=True, stitched_year=True
+    ),
+    Layout(
+        "PVGIS",
+        ("time", "hsun"),
+        {"pv": "p", "temperature": "t2m"},
+        {"pv": "W"},
+        "UTC",
+        ".",
+        peak_kw=_PVGIS_PEAK,
+        whole_hours=True,
+    ),
+    Layout(
+        "Renewables.ninja",
+        ("time", "localtime", "electricity|t2m|temperature"),
+        {"pv": "electricity", "temperature": "t2m|temperature"},
+        {"pv": "kW"},
+        "UTC",
+        ".",
+        peak_kw=r"(?i)capacity\W+(\d+(?:\.\d+)?)",
+    ),
+    Layout(
+        "Eloverblik",
+        ("fradato", "m.{0,2}ngde"),
+        {"load": "m.{0,2}ngde"},
+        {"load": "kWh"},
+        "Europe/Copenhagen",
+        ",",
+        ".-",
+    ),
+)
+
+
+def recognise(table: Table, kind: Kind, column_given: bool) -> Layout:
+    titles = " ".join(cell for row in table.notes for cell in row).lower()
+    for layout in LAYOUTS:
+        # Without local times, only its title tells a Renewables.ninja file from a plain table.
+        titled = layout.name == "Renewables.ninja" and "renewables.ninja" in titles
+        if titled or all(table.matching(mark) for mark in layout.marks):
+            if kind not in layout.values and not column_given:
+                holds = f"this {layout.name} file holds {listed(layout.values)} values, not {kind!r}"
+                raise table.error(f"{holds}; to take one of its columns all the same, name it with --column")
+            return layout
+    return PLAIN

@@ -1,0 +1,74 @@
+"""Read numbers with either decimal mark and with thousands marks, and refuse to guess at 1,234."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bips import limits
+from runners.readers.table import Table
+from runners.readers.words import END, TIME
+
+MISSING = "(?i)(?:|[-\u2013\u2014]+|n/?[ae]|n[.]a[.]|nan|null|none|#n/a|#nv|#i/t|[?])"
+_SPACES = " '\u00a0\u202f\u2009\u2019"
+_OTHER = {".": ",", ",": "."}
+_FORMS = {
+    mark: rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}{_SPACES}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+    for mark, other in _OTHER.items()
+}
+_NUMBER = re.compile("|".join(_FORMS.values()))
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell.replace("\u2212", "-")) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return re.fullmatch(MISSING, cell) is not None
+
+
+def read_numbers(table: Table, columns: Sequence[int], decimal: str | None, usual: str = "") -> NDArray[np.float64]:
+    """Values of shape (rows, columns), NaN where missing. `usual` is the decimal mark of the file's publisher."""
+    cells = table.cells(*columns).str.replace("\u2212", "-")
+
+    def quote(position: np.integer) -> str:
+        return f"{cells.iloc[int(position)][:60]!r} in column {table.header[columns[position % len(columns)]]!r}"
+
+    present = ~cells.str.fullmatch(MISSING).to_numpy(dtype=bool)
+    fits = _fits(cells)
+    for at in np.flatnonzero(present & ~fits["."] & ~fits[","])[:1]:
+        raise table.error(f"{quote(at)} is not a number", at // len(columns))
+    proof = {mark: np.flatnonzero(fits[mark] & ~fits[other]) for mark, other in _OTHER.items()}
+    mark = decimal or max(proof, key=lambda mark: len(proof[mark]))
+    for at in proof[_OTHER[mark]][:1]:
+        cause = "--decimal says" if decimal else "the other numbers have"
+        raise table.error(f"{quote(at)} does not have the decimal mark {mark!r} that {cause}", at // len(columns))
+    if decimal is None and not len(proof[mark]):
+        for at in np.flatnonzero(present & cells.str.contains("[.,]").to_numpy(dtype=bool))[:1]:
+            found = _mark_elsewhere(table, cells.iloc[int(at)], usual)
+            if found is None:
+                message = f"{quote(at)} may have a decimal or a thousands mark; give --decimal . or --decimal ,"
+                raise table.error(message, at // len(columns))
+            mark = found
+    plain = cells.where(present, "nan").str.replace(f"[{_OTHER[mark]}{_SPACES}]", "", regex=True)
+    values = plain.str.replace(mark, ".").astype("float64").to_numpy()
+    for at in np.flatnonzero(np.abs(values) > limits.MAGNITUDE)[:1]:
+        raise table.error(f"{quote(at)} is beyond the limit of {limits.MAGNITUDE:g}", at // len(columns))
+    return values.reshape(-1, len(columns)) + 0.0  # Adding zero turns -0.0 into 0.0.
+
+
+def _fits(cells: "pd.Series[str]") -> dict[str, NDArray[np.bool_]]:
+    return {mark: cells.str.fullmatch(form).to_numpy(dtype=bool) for mark, form in _FORMS.items()}
+
+
+def _mark_elsewhere(table: Table, doubtful: str, usual: str) -> str | None:
+    """The decimal mark, where only the rest of the file can tell. Times such as 00.15 are no evidence."""
+    others = sorted(set(range(len(table.header))) - set(table.matching(f"{TIME}|{END}")))
+    fits = _fits(table.keep(slice(1000)).cells(*others))
+    shown = [mark for mark, other in _OTHER.items() if (fits[mark] & ~fits[other]).any()]
+    if len(shown) == 1:
+        return shown[0]
+    customary = usual + ("." if table.separator == "," else "")
+    return next((mark for mark in customary if mark in doubtful), None)

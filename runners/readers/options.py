@@ -1,0 +1,31 @@
+"""What a user can say about a file to settle what the file leaves open."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Kind = Literal["price", "temperature", "pv", "load"]
+
+
+class ReadOptions(BaseModel):
+    """Each field is a flag of `bips series` and a key in a scenario's table for one input."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, str_min_length=1)
+
+    zone: str | None = Field(None, description="The bidding zone to take, such as DK2.")
+    timezone: str | None = Field(None, description="The zone of times that state none: Europe/Oslo, UTC or UTC+1.")
+    currency: str | None = Field(None, description="The currency to take, or that of a table that states none.")
+    column: str | None = Field(None, description="The column of values; for loads, several with commas between.")
+    time_column: str | None = Field(None, description="The column of times, or two as DATE,HOUR.")
+    home_column: str | None = Field(None, description="The column that names each row's home or prosumer.")
+    unit: str | None = Field(None, description="The values' unit: EUR/MWh, ct/kWh, W, kW, kWh (per interval), C, F.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="How to read 01/02/03: dmy, mdy or ymd.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark: '.' or ','.")
+    stamps: Literal["start", "end"] | None = Field(None, description="What a time marks: an interval's start or end.")
+    encoding: str | None = Field(None, description="The code page of a text file, such as cp1250.")
+    sheet: str | None = Field(None, description="The sheet of a workbook.")
+    sequence: str | None = Field(None, description="The auction to take where ENTSO-E lists two: 1 or 2.")
+    station: str | None = Field(None, description="The weather station or location to take.")
+    parameter: str | None = Field(None, description="The weather parameter to take, such as temp_dry.")
+    peak_kw: float | None = Field(None, gt=0, allow_inf_nan=False, description="The PV system's size, to divide by.")
+    typical_year: bool | None = Field(None, description="Repeat the file in other years. By default only PV does.")

@@ -1,0 +1,153 @@
+"""A series as it was read, and its values on a study's steps."""
+
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bips.errors import InputError
+from runners.readers.gaps import LONGEST_GAP, bridge
+from runners.readers.timezones import named_zone
+from runners.readers.track import DAY, HOUR, Track, moment
+from runners.readers.words import listed
+
+_Span = tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Prices per kWh, degrees Celsius, kW of load, or kW from 1 kW of PV."""
+
+    source: str
+    columns: tuple[str, ...]
+    currency: str | None
+    warnings: tuple[str, ...]
+    facts: tuple[tuple[str, str], ...]
+    tracks: tuple[Track, ...] = field(repr=False)
+    repeats: Literal["day", "year"] | None
+    clock: tzinfo | None  # A typical day's zone, where it is not the study's.
+
+    @property
+    def info(self) -> dict[str, str]:
+        """Layout, zone, unit, time zone, span and whatever else was settled in reading."""
+        return dict(self.facts)
+
+    def at(
+        self, times: pd.DatetimeIndex, step_minutes: int, local_timezone: str
+    ) -> tuple[NDArray[np.float64], list[str]]:
+        """Means over the steps that begin at `times`, of shape (times, columns), and warnings about filled gaps."""
+        if self.repeats == "day":
+            zone = self.clock or named_zone(local_timezone)
+            if zone is None:
+                raise InputError(f"{local_timezone!r} is not a time zone; try Europe/Copenhagen")
+            start = _seconds(times.tz_convert(zone).tz_localize(None)) % DAY
+        else:
+            start = _seconds(times.tz_convert(None))
+        distinct, position = np.unique(start, return_inverse=True)
+        values, warnings = self._means(distinct, distinct + 60 * step_minutes, self.repeats == "year")
+        return values[position], warnings
+
+    def table(self) -> tuple[pd.DataFrame, list[str]]:
+        """The whole series at its own resolution with short gaps filled, and warnings.
+
+        The index holds the intervals' starts: UTC times or, for a typical day, times since midnight. Before a home's
+        first reading and after its last, its column is NaN.
+        """
+        edges = np.unique(np.concatenate([edge for track in self.tracks for edge in (track.start, track.end)]))
+        if self.repeats == "day":
+            edges = np.union1d(edges[edges < DAY], [0, DAY])
+        edges = np.union1d(edges, self._steps_in_gaps(edges))
+        values, warnings = self._means(edges[:-1], edges[1:], yearly=False, own_span=self.repeats != "day")
+        index = (
+            pd.to_timedelta(edges[:-1], "s")
+            if self.repeats == "day"
+            else pd.to_datetime(edges[:-1], unit="s", utc=True)
+        )
+        return pd.DataFrame(values, index, list(self.columns)), warnings
+
+    def _steps_in_gaps(self, edges: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Cut each short gap into steps as long as the one before it."""
+        length = np.diff(edges)
+        empty = np.all([track.means(edges[:-1], edges[1:])[1] == 0 for track in self.tracks], axis=0)
+        short = np.flatnonzero(empty & (length <= LONGEST_GAP))
+        return np.concatenate(
+            [edges[:0], *(np.arange(edges[n], edges[n + 1], length[n - 1 if n else 1]) for n in short)]
+        )
+
+    def _means(
+        self, start: NDArray[np.int64], end: NDArray[np.int64], yearly: bool, own_span: bool = False
+    ) -> tuple[NDArray[np.float64], list[str]]:
+        values = np.full((len(start), len(self.tracks)), np.nan)
+        filled: dict[tuple[_Span, ...], list[str]] = {}
+        for column, (name, track) in enumerate(zip(self.columns, self.tracks, strict=True)):
+            rows = (start >= track.start[0]) & (end <= track.end[-1]) if own_span else slice(None)
+            shift = _shift_to_year(track, start[rows], end[rows]) if yearly else 0
+            begin, finish = start[rows] + shift, end[rows] + shift
+            bridged = bridge(_around_midnight(track) if self.repeats == "day" else track)
+            values[rows, column], covered = bridged.track.means(begin, finish)
+            lacking = covered < finish - begin
+            if lacking.any():
+                raise self._too_long(name, bridged.readings, begin[lacking], finish[lacking])
+            if spans := tuple(bridged.filled(begin, finish)):
+                filled.setdefault(spans, []).append(name)
+        warnings = [
+            f"{self.source}: values{self._of(names)} are missing {self._spans(spans)}, and were taken from their neighbours"
+            for spans, names in filled.items()
+        ]
+        return values, warnings[:10] + ([f"{self.source}: more homes have short gaps"] if len(warnings) > 10 else [])
+
+    def _too_long(self, name: str, track: Track, start: NDArray[np.int64], end: NDArray[np.int64]) -> InputError:
+        inside = (start >= track.start[0]) & (end <= track.end[-1])
+        limit = f"only gaps of up to {LONGEST_GAP // HOUR} hours are filled"
+        if inside.any():
+            before = np.unique(np.searchsorted(track.end, end[inside], side="left") - 1).clip(0, len(track.end) - 2)
+            spans = tuple((int(track.end[n]), int(track.start[n + 1])) for n in before)
+            return InputError(f"{self.source}: values{self._of([name])} are missing {self._spans(spans)}; {limit}")
+        has = f"values{self._of([name])} run from {moment(track.start[0])} to {moment(track.end[-1])}"
+        fix = "a typical year must hold these days of the year"
+        if self.repeats is None:
+            fix = "add a file that covers them, change the dates, or repeat another year with --typical-year"
+        needed = f"but are also needed between {moment(start.min())} and {moment(end.max())}"
+        return InputError(f"{self.source}: {has}, {needed}, and {limit}; {fix}")
+
+    def _of(self, names: list[str]) -> str:
+        return f" of {listed(names, 3)}" if len(self.columns) > 1 else ""
+
+    def _spans(self, spans: tuple[_Span, ...]) -> str:
+        daily = self.repeats == "day"
+        shown = ", ".join(f"from {moment(start, daily)} to {moment(end, daily)}" for start, end in spans[:5])
+        return shown + (f" and in {len(spans) - 5} more gaps" if len(spans) > 5 else "")
+
+
+def _seconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:
+    return times.to_numpy("datetime64[s]").astype(np.int64)
+
+
+def _around_midnight(day: Track) -> Track:
+    """The day between two copies of itself, so that a gap at midnight has neighbours."""
+    shifts = np.repeat([-DAY, 0, DAY], len(day.start))
+    end = np.minimum(day.end, day.start[0] + DAY)
+    return Track(np.tile(day.start, 3) + shifts, np.tile(end, 3) + shifts, np.tile(day.value, 3))
+
+
+def _shift_to_year(track: Track, start: NDArray[np.int64], end: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Seconds that move each step to the same month, day and UTC time in the nearest year that the track has.
+
+    A step that the track spans stays. 29 February takes the 28th where that year has none.
+    """
+    days = (start // DAY).astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    years = months.astype(np.int64) // 12
+    first, last = (int(edge) for edge in np.array([track.start[0], track.end[-1]], "M8[s]").astype("M8[Y]").astype(int))
+    shift, cost = np.zeros(len(start), np.int64), np.full(len(start), np.inf)
+    for year in range(first - 1, last + 2):
+        month = months + 12 * (year - years)
+        day = np.minimum(month.astype("M8[D]") + (days - months), (month + 1).astype("M8[D]") - 1)
+        moved = (day - days).astype(np.int64) * DAY
+        outside = np.maximum(np.maximum(track.start[0] - start - moved, end + moved - track.end[-1]), 0)
+        own = np.where(outside <= LONGEST_GAP, np.abs(year - years) + 1000 * (outside > 0), np.inf)
+        shift, cost = np.where(own < cost, moved, shift), np.minimum(own, cost)
+    return shift

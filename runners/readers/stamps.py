@@ -1,0 +1,139 @@
+"""Read the usual spellings of dates and times into wall-clock seconds since 1970, with any offset that they state."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from runners.readers.dates import MONTH, read_days
+from runners.readers.options import ReadOptions
+from runners.readers.table import Table
+from runners.readers.track import DAY, HOUR
+
+_HOURS_EAST = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
+_HOURS_EAST |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
+_WINTER_NAMES = ["wet", "cet", "mez", "eet"]
+
+_DATE = (
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? )?"
+    rf"(?P<a>\d{{1,4}}|{MONTH})(?:st|nd|rd|th)?(?P<mark>[-/., ]+)"
+    rf"(?P<b>\d{{1,2}}|{MONTH})(?:st|nd|rd|th)?[-/., ]+(?P<c>\d{{4}}|\d\d?)\.?"
+)
+_CLOCK = (
+    r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:\.\d+)?))?)?(?: ?(?P<half>[ap])\.?m\.?| uhr)?"
+    rf" ?\(?(?P<name>{'|'.join(_HOURS_EAST)})? ?(?:(?P<sign>[-+])(?P<east>\d\d?)(?::?(?P<east_minutes>\d\d))?)?\)?"
+    r"(?:\[[a-z_/]+\])?"
+)
+_STAMP = rf"^(?:{_DATE}(?:$|t|[ ,_:]+(?:kl\.? |at )?))?(?:{_CLOCK})?$"
+_COMPACT = r"^((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)[t:_ ]?(\d\d|$)"
+_RANGE = "^(?P<start>.+?)(?: [-\u2013] (?P<end>\\d.*))?$"
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    wall: NDArray[np.int64]
+    offset: NDArray[np.float64]  # Seconds east of UTC; NaN where the stamp does not say.
+    dated: NDArray[np.bool_]
+
+    def __getitem__(self, rows: NDArray[np.int64] | NDArray[np.bool_] | slice) -> "Stamps":
+        return Stamps(self.wall[rows], self.offset[rows], self.dated[rows])
+
+
+def shape(cell: str) -> str | None:
+    """Whether a cell looks like a `date`, a `clock` time or a whole `stamp`. Bare numbers look like none."""
+    text = " ".join(cell.lower().lstrip("'").split())
+    if len(text) > 100:
+        return None
+    if re.fullmatch("\\d\\d?(:\\d\\d)?\\D?[-\u2013]\\D?\\d\\d?(:\\d\\d)?", text):
+        return "clock"
+    if not text.isdigit():
+        text = re.sub(_COMPACT, r"\1-\2-\3 \4", re.split(" [-\u2013] ", text)[0])
+    match = re.match(_STAMP, text)
+    if match and match["a"]:
+        return "stamp" if match["hour"] else "date"
+    return "clock" if match and (":" in text or match["half"]) else None
+
+
+def read_stamps(
+    table: Table, starts: "pd.Series[str]", ends: "pd.Series[str] | None", options: ReadOptions, day_first: str
+) -> tuple[Stamps, Stamps | None, list[str]]:
+    """Each row's time and, where a range or a second column gives it, its end; and warnings."""
+    halves = _extract(_tidy(starts), _RANGE)
+    finishes = halves["end"] if ends is None else _tidy(ends)
+    has_ends = bool((finishes != "").all())
+    count = len(starts)
+    # Starts and ends share one order of day and month, and most ends are also starts.
+    codes, distinct = pd.concat([halves["start"], finishes] if has_ends else [halves["start"]]).factorize()
+    rows = np.unique(codes, return_index=True)[1] % count
+    stamps, clock, warnings = _parse(table.keep(rows), pd.Series(distinct), options, day_first)
+    if not has_ends and options.stamps is None:
+        for row in np.flatnonzero(clock[codes] == DAY)[:1]:
+            cause = f"{starts.iloc[row]!r} suggests that times mark the ends of intervals"
+            raise table.error(f"{cause}; give --stamps end, or --stamps start if they do not", row)
+    return stamps[codes[:count]], stamps[codes[count:]] if has_ends else None, warnings
+
+
+def _tidy(cells: "pd.Series[str]") -> "pd.Series[str]":
+    return cells.str.lower().str.replace("[\\s\u00a0\u202f]+", " ", regex=True).str.strip("' ")
+
+
+def _extract(cells: "pd.Series[str]", pattern: str) -> pd.DataFrame:
+    """A column of text for each named group. Arrow does this many times faster than `Series.str.extract`."""
+    found = pc.extract_regex(pa.array(cells), pattern)
+    groups = {field.name: pc.struct_field(found, field.name).fill_null("") for field in found.type}
+    return pd.DataFrame({name: pd.Series(group, dtype="str") for name, group in groups.items()})
+
+
+def _parse(
+    table: Table, cells: "pd.Series[str]", options: ReadOptions, day_first: str
+) -> tuple[Stamps, NDArray[np.int64], list[str]]:
+    if (counted := _counted(cells)) is not None:
+        return counted, counted.wall % DAY, []
+    parts = _extract(cells.str.replace(_COMPACT, r"\1-\2-\3 \4", regex=True), _STAMP)
+
+    def number(name: str) -> NDArray[np.float64]:
+        return parts[name].replace("", "0").astype("float64").to_numpy()
+
+    dated, half = (parts["a"] != "").to_numpy(), parts["half"]
+    hour, minute, second = number("hour"), number("minute"), number("second")
+    wrong = ((half != "") & (hour > 12)).to_numpy() | (minute > 59) | (second >= 60)
+    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
+    clock = np.rint(hour * HOUR + minute * 60 + second).astype(np.int64)
+    wrong |= (clock > DAY) | (~dated & (parts["hour"] == "").to_numpy()) | (number("east") > 14)
+    for row in np.flatnonzero(wrong)[:1]:
+        raise table.error(f"{cells.iloc[row][:60]!r} is not a time; write it as in 2024-10-27 02:00", row)
+
+    days, warnings = np.zeros(len(cells), np.int64), list[str]()
+    if dated.any():
+        days[dated], warnings = read_days(table.keep(dated), parts[dated], options.date_order, day_first)
+
+    stated = np.where(parts["sign"] == "-", -1, 1) * (number("east") * HOUR + number("east_minutes") * 60)
+    offset = np.where(parts["sign"] == "", parts["name"].map(_HOURS_EAST).to_numpy(dtype=float) * HOUR, stated)
+    if len(np.unique(stated)) > 4:
+        raise table.error("the times have many different offsets; write a range with spaces, as in 00:00 - 01:00")
+    month = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+    loose = (parts["name"].isin(_WINTER_NAMES) & (parts["sign"] == "")).to_numpy()
+    for row in np.flatnonzero(loose & (month >= 4) & (month <= 9))[:1]:
+        if options.timezone is None:
+            raise table.error(f"{cells.iloc[row]!r} names winter time in summer; give --timezone", row)
+        offset[loose] = np.nan
+    return Stamps(days * DAY + clock, offset, dated), clock, warnings
+
+
+def _counted(cells: "pd.Series[str]") -> Stamps | None:
+    """Times that are counts: Unix seconds or milliseconds, or a spreadsheet's days since 1899-12-30."""
+    if not cells.str.fullmatch(r"\d+(?:[.,]\d+)?").all() or cells.str.match(_COMPACT).all():
+        return None
+    counts = cells.str.replace(",", ".").astype("float64").to_numpy()
+    dated = np.ones(len(counts), bool)
+    for per_second in (1, 1000):
+        if ((counts > 3e8 * per_second) & (counts < 4e9 * per_second)).all():
+            return Stamps(np.rint(counts / per_second).astype(np.int64), np.zeros(len(counts)), dated)
+    if ((counts > 29_000) & (counts < 73_000)).all():
+        minutes = np.rint((counts - 25_569) * 1440).astype(np.int64)
+        return Stamps(minutes * 60, np.full(len(counts), np.nan), dated)
+    return None

@@ -1,0 +1,77 @@
+"""Turn a file into text, whatever encoding it was saved in."""
+
+import codecs
+import re
+from pathlib import Path
+
+from bips import limits
+from bips.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Without a mark, the zero bytes beside the first ASCII characters give the width and the byte order away.
+_ZEROS = (
+    (rb"([^\0]\0\0\0){2}", "utf-32-le"),
+    (rb"(\0\0\0[^\0]){2}", "utf-32-be"),
+    (rb"([^\0]\0){2}", "utf-16-le"),
+    (rb"(\0[^\0]){2}", "utf-16-be"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1257", "cp850"]
+
+
+def read_text(path: Path) -> str:
+    """A text file's content, without a byte-order mark and with every line ending as a newline."""
+    return decode(read_bytes(path), str(path))[0]
+
+
+def read_bytes(path: Path) -> bytes:
+    too_large = f"{path}: the file is larger than the limit of {limits.FILE_BYTES // 2**20} MiB"
+    try:
+        if path.stat().st_size > limits.FILE_BYTES:
+            raise InputError(too_large)
+        content = bytearray()
+        with path.open("rb") as file:
+            while block := file.read(2**16):  # A pipe has no size to check beforehand.
+                content += block
+                if len(content) > limits.FILE_BYTES:
+                    raise InputError(too_large)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the file: {error.strerror or error}") from None
+    return bytes(content)
+
+
+def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text, and the code page if it had to be guessed."""
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    wide = next((name for zeros, name in _ZEROS if re.match(zeros, content)), None)
+    known = marked or encoding or wide
+    guess = None
+    try:
+        text = content.decode(known or "utf-8")
+    except LookupError:
+        raise InputError(f"{source}: --encoding {encoding!r} is not a known encoding; try cp1252 or utf-8") from None
+    except ValueError as error:
+        if known:
+            raise InputError(f"{source}: the file is not valid {known} text: {error}") from None
+        guess = _code_page(content)
+        text = content.decode(guess, errors="replace")
+    if "\0" in text:
+        raise InputError(f"{source}: the file is not text: it holds zero bytes")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guess
+
+
+def _code_page(content: bytes) -> str:
+    """Western European unless that gives nonsense: a few accented letters are too little for a detector to rank."""
+    from charset_normalizer import from_bytes
+
+    telling = [line for line in content[: 2**20].splitlines() if not line.isascii()]
+    fitting = from_bytes(b"\n".join(telling[:200]), cp_isolation=_CODE_PAGES)
+    best = fitting.best()
+    western = any("cp1252" in match.could_be_from_charset for match in fitting)
+    return "cp1252" if western or best is None else best.encoding

@@ -1,0 +1,79 @@
+"""Read a table of weights: a row for each prosumer and a column for each signature."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from runners.readers import words
+from runners.readers.numbers import is_number, read_numbers
+from runners.readers.options import ReadOptions
+from runners.readers.table import Table, read_table
+
+_NO_OPTIONS = ReadOptions()
+
+
+def read_weights(path: Path, options: ReadOptions = _NO_OPTIONS) -> pd.DataFrame:
+    """Weights indexed by the prosumers' names, in the file's order. A table without names counts from "1"."""
+    table = read_table(Path(path), options, _header, "rows of weights")
+    table.check_widths()
+    home = _name_column(table, options)
+    columns = [column for column, name in enumerate(table.header) if column != home and name]
+    for column in set(range(len(table.header))) - {home, *columns}:
+        cells = table.cells(column).tolist()
+        counts = [[str(first + n) for n in range(len(cells))] for first in (0, 1)]
+        if any(cells) and cells not in counts:
+            raise table.error(f"column {column + 1} has no name; name it after its signature")
+    if not columns:
+        raise table.error("the table has no column of weights")
+    signatures = [table.header[column] for column in columns]
+    for name in [name for name, count in Counter(map(str.casefold, signatures)).items() if count > 1][:1]:
+        raise table.error(f"two columns are named {name!r}")
+
+    table = _without_footer(table, columns)
+    names = table.cells(home) if home is not None else pd.Series([str(n + 1) for n in range(len(table.rows))])
+    for row in np.flatnonzero((names == "") | names.duplicated())[:1]:
+        raise table.error(
+            f"the prosumer {names.iloc[row]!r} comes twice" if names.iloc[row] else "the row has no name", row
+        )
+    for row in np.flatnonzero(names.str.fullmatch(r"(?i)totals?|sum|mean|average|i alt"))[:1]:
+        raise table.error(f"the row {names.iloc[row]!r} looks like a summary and not a prosumer; remove it", row)
+    values = read_numbers(table, columns, options.decimal)
+    for row, column in np.argwhere(np.isnan(values))[:1]:
+        raise table.error(f"{names.iloc[row]!r} has no weight for {signatures[column]!r}; write 0 for none", row)
+    return pd.DataFrame(values, pd.Index(names, name="prosumer"), signatures)
+
+
+def _header(rows: list[list[str]]) -> int | None:
+    """The widest row of names that has a row with numbers below it."""
+    kept = [at for at, row in enumerate(rows) if not words.is_comment(row)]
+    numeric = [at for at in kept if any(map(is_number, rows[at]))]
+    names = [at for at in kept if len(rows[at]) > 1 and numeric and at < numeric[-1] and at not in numeric]
+    if not names:
+        return None
+    at = max(names, key=lambda at: (sum(map(bool, rows[at])), any(rows[at][1:]), -at))
+    return at if any(rows[at][1:]) and any(len(rows[below]) > 1 for below in numeric if below > at) else None
+
+
+def _name_column(table: Table, options: ReadOptions) -> int | None:
+    if options.home_column:
+        return table.named(options.home_column, "--home-column")
+    texts = (
+        column
+        for column in range(len(table.header))
+        if not any(map(is_number, cells := table.keep(slice(200)).cells(column))) and any(cells)
+    )
+    return next(iter(table.matching(words.HOME)), next(texts, None))
+
+
+def _without_footer(table: Table, columns: list[int]) -> Table:
+    """Drop closing lines such as "Source: a survey". A bare name is kept, and refused for its missing weights."""
+    count = len(table.rows)
+    while count > 1:
+        row = table.keep(slice(count - 1, count))
+        text = " ".join(row.cells(*range(len(table.header)))).strip()
+        if any(map(is_number, row.cells(*columns))) or not (":" in text or text.count(" ") > 2):
+            break
+        count -= 1
+    return table.keep(slice(count))
