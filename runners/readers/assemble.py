@@ -10,7 +10,7 @@ from runners.readers.merge import Readings, merge
 from runners.readers.options import Kind, ReadOptions
 from runners.readers.readings import File, read_file
 from runners.readers.series import Series
-from runners.readers.track import moment
+from runners.readers.track import DAY, moment
 
 _NO_OPTIONS = ReadOptions()
 _MOST_WARNINGS = 20
@@ -40,7 +40,7 @@ def read_series(paths: Sequence[Path], kind: Kind, options: ReadOptions = _NO_OP
         for name in dict.fromkeys(name for file in files for name in file.facts)
     }
     first, last = min(track.start[0] for track in tracks), max(track.end[-1] for track in tracks)
-    info["span"] = f"{moment(first, daily)} to {moment(last, daily).replace('00:00', '24:00' if daily else '00:00')}"
+    info["span"] = f"{moment(first, daily)} to {'24:00' if daily and last == DAY else moment(last, daily)}"
     lengths = np.unique(np.concatenate([np.unique(track.end - track.start) for track in tracks]))
     info["resolution"] = " to ".join(dict.fromkeys(f"{seconds / 60:g}" for seconds in lengths[[0, -1]])) + " minutes"
     if daily or yearly:

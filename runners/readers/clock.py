@@ -44,8 +44,8 @@ def to_utc(
         second, backwards = _second_pass(table.keep(rows), stamps.wall[rows], repeated[rows], values[rows])
         utc[rows[second]] = late[rows[second]]
         if backwards:
-            said = f"{table.source} runs newest first, so the upper rows of the hour that repeats on {_wall(day * DAY)[:10]}"
-            warnings.append(f"{said} were read as the later ones")
+            said = f"the upper rows of the hour that repeats on {_wall(day * DAY)[:10]} were read as the later ones"
+            warnings.append(f"{table.source} runs newest first, so {said}")
     return utc, warnings
 
 

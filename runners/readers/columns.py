@@ -55,6 +55,8 @@ def choose(table: Table, kind: Kind, layout: Layout, times: frozenset[int], opti
         values, warnings = _homes(table, values) if wide else (_candidates(table, values, kind, layout), [])
     if kind == "price":
         values = _price_columns(table, values, layout, options, facts)
+        if "currency" not in facts:
+            warnings.append(f"{table.source} states no currency; unless it is that of the tariffs, give --currency")
     names = [table.header[column] for column in values]
     if not values or (len(values) > 1 and not wide):
         raise table.error(f"cannot tell which of {listed(names or table.header)} holds the {kind}; give --column")
@@ -124,6 +126,10 @@ def _candidates(table: Table, columns: list[int], kind: Kind, layout: Layout) ->
 
 
 def _homes(table: Table, columns: list[int]) -> tuple[list[int], list[str]]:
+    for column, name in enumerate(table.header):
+        # Leaving it out would hand every later home to another prosumer.
+        if not name and table.cells(column).str.fullmatch(r"-?\d*[.,]\d+").any():
+            raise table.error(f"column {column + 1} has values but no name; name its home")
     left = {
         column: name
         for column in columns

@@ -20,6 +20,7 @@ class Layout:
     decimal: str = ""
     day_first: str = "."  # The marks between the parts of dates that begin with the day.
     zone_columns: bool = False  # A column of prices for each zone.
+    title: str | None = None  # Words above the header that are enough to know it by.
     peak_kw: str | None = None  # Finds the PV system's size in the rows above the header.
     whole_hours: bool = False  # Times fall inside the hour that they stand for.
     stitched_year: bool = False  # Each month comes from another year.
@@ -76,6 +77,7 @@ LAYOUTS = (
         {"pv": "kW"},
         "UTC",
         ".",
+        title="# renewables.ninja",
         peak_kw=r"(?i)capacity\W+(\d+(?:\.\d+)?)",
     ),
     Layout(
@@ -93,9 +95,7 @@ LAYOUTS = (
 def recognise(table: Table, kind: Kind, column_given: bool) -> Layout:
     titles = " ".join(cell for row in table.notes for cell in row).lower()
     for layout in LAYOUTS:
-        # Without local times, only its title tells a Renewables.ninja file from a plain table.
-        titled = layout.name == "Renewables.ninja" and "renewables.ninja" in titles
-        if titled or all(table.matching(mark) for mark in layout.marks):
+        if (layout.title and layout.title in titles) or all(table.matching(mark) for mark in layout.marks):
             if kind not in layout.values and not column_given:
                 holds = f"this {layout.name} file holds {listed(layout.values)} values, not {kind!r}"
                 raise table.error(f"{holds}; to take one of its columns all the same, name it with --column")

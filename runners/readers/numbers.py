@@ -34,7 +34,7 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None, usua
     cells = table.cells(*columns).str.replace("\u2212", "-")
 
     def quote(position: np.integer) -> str:
-        return f"{cells.iloc[int(position)][:60]!r} in column {table.header[columns[position % len(columns)]]!r}"
+        return f"{cells.iloc[int(position)][:60]!r} in column {table.header[columns[int(position) % len(columns)]]!r}"
 
     present = ~cells.str.fullmatch(MISSING).to_numpy(dtype=bool)
     fits = _fits(cells)
@@ -53,7 +53,7 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None, usua
                 raise table.error(message, at // len(columns))
             mark = found
     plain = cells.where(present, "nan").str.replace(f"[{_OTHER[mark]}{_SPACES}]", "", regex=True)
-    values = plain.str.replace(mark, ".").astype("float64").to_numpy()
+    values: NDArray[np.float64] = np.asarray(plain.str.replace(mark, ".").astype("float64"), np.float64)
     for at in np.flatnonzero(np.abs(values) > limits.MAGNITUDE)[:1]:
         raise table.error(f"{quote(at)} is beyond the limit of {limits.MAGNITUDE:g}", at // len(columns))
     return values.reshape(-1, len(columns)) + 0.0  # Adding zero turns -0.0 into 0.0.

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bips import limits
 from runners.readers import clock, words
 from runners.readers.columns import Choice, choose
 from runners.readers.header import series_header
@@ -21,7 +22,7 @@ from runners.readers.resolution import inferred_lengths
 from runners.readers.scaling import ASSUMED, check_plausible, column_unit, peak_kw
 from runners.readers.stamps import Stamps, read_stamps, shape
 from runners.readers.table import Table, read_table
-from runners.readers.times import TimeColumns, file_zone, time_columns, time_text
+from runners.readers.times import TimeColumns, file_zone, is_local, time_columns, time_text
 from runners.readers.track import DAY, HOUR, moment
 
 _STITCHED_YEAR = 2001  # Any year without a 29 February would do.
@@ -46,13 +47,19 @@ def read_file(path: Path, kind: Kind, options: ReadOptions) -> File:
     table.check_widths()
     choice = choose(table, kind, layout, times.every, options)
     table = choice.table
-    warnings += [*table.warnings, *choice.warnings]
+    warnings += choice.warnings
+    if table.code_page:
+        warnings.append(f"{table.source} was read as {table.code_page}; if names look wrong, give --encoding")
+    if "_past" in choice.facts.get("parameter", "") and options.stamps is None:  # DMI's means of the past hour.
+        times = replace(times, mark_ends=True)
 
     starts, ends, said = _stamps(table, times, layout, options)
     zone, said_of_zone = file_zone(table, times, layout, options)
     daily, naive = not starts.dated[0], bool(np.isnan(starts.offset).any())
     warnings += said + (said_of_zone if naive else [])
     guessed = naive and zone is None and not daily
+    if guessed and is_local(table, times):
+        raise table.error("the times are local, but the file does not say where; give --timezone")
     if guessed:
         warnings.append(f"{table.source} states no time zone and was read as UTC; if that is wrong, give --timezone")
 
@@ -73,7 +80,7 @@ def read_file(path: Path, kind: Kind, options: ReadOptions) -> File:
         warnings += said + _on_resolution(own, start, seconds, daily, inferred=ends is None)
         for at, (column, unit) in enumerate(zip(choice.values, units, strict=True)):
             value = (values[rows, at] + unit.shift) * unit.scale / (seconds / HOUR if unit.energy else 1) / (peak or 1)
-            warnings += check_plausible(own, value, kind, unit)
+            warnings += check_plausible(own, value, kind, unit) + _on_blank_ends(own, start, value, daily)
             name = (home or table.header[column]) if kind == "load" else "value"
             readings[name] = Readings(table.source, start, start + seconds, value, lines)
         if kind in ("pv", "load") and not daily and (seconds != HOUR).any() and any(u is ASSUMED[kind] for u in units):
@@ -127,10 +134,12 @@ def _homes(choice: Choice) -> Iterator[tuple[str | None, NDArray[np.int64]]]:
     if choice.home is None:
         yield None, np.arange(len(choice.table.rows))
         return
-    names = choice.table.cells(choice.home)
+    names = choice.table.cells(choice.home).str.normalize("NFC")
     for row in np.flatnonzero(names == "")[:1]:
         raise choice.table.error(f"the column {choice.table.header[choice.home]!r} names no home", row)
     rows = {str(name): np.asarray(own) for name, own in pd.Series(0, names).groupby(level=0).indices.items()}
+    if len(rows) > limits.PROSUMERS:
+        raise choice.table.error(f"the table has more than the limit of {limits.PROSUMERS:,} homes")
     for name in sorted(rows, key=lambda name: (re.sub(r"\d+", lambda digits: digits[0].zfill(30), name), name)):
         yield name, rows[name]
 
@@ -162,7 +171,7 @@ def _on_resolution(
     if seconds.max() > HOUR:
         return [f"{table.source} has values that stand for {seconds.max() / HOUR:g} hours each"]
     order = np.argsort(start, kind="stable")
-    changes = np.flatnonzero(np.diff(seconds[order])) if inferred else []
+    changes = np.flatnonzero(np.diff(seconds[order])) if inferred else order[:0]
     if not len(changes):
         return []
     before, after = order[changes[0]], order[changes[0] + 1]
@@ -170,3 +179,11 @@ def _on_resolution(
         f"the rows go from {seconds[before] / 60:g} to {seconds[after] / 60:g} minutes at {moment(start[after], daily)}"
     )
     return [f"{table.source}: {said}" + (f", and change {len(changes) - 1} more times" if len(changes) > 1 else "")]
+
+
+def _on_blank_ends(table: Table, start: NDArray[np.int64], value: NDArray[np.float64], daily: bool) -> list[str]:
+    known = start[~np.isnan(value)]
+    if daily or not len(known) or np.ptp(known) == np.ptp(start):
+        return []
+    span = f"from {moment(known.min())} to {moment(known.max())}"
+    return [f"{table.source} has rows without values at an end; those with values run {span}"]

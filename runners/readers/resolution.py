@@ -26,7 +26,9 @@ def inferred_lengths(table: Table, times: NDArray[np.int64], mark_ends: bool) ->
     size, run = steps[begins], np.diff(begins, append=len(steps))
     at_edge = (begins == 0) | (begins + run == len(steps))
     settled = (size <= HOUR) & (run >= np.where(at_edge | (size < usual), 2, 4))
-    settled |= (size == usual) | ((usual == DAY) & (np.abs(size - DAY) == HOUR))
+    padded = np.pad(size, 1, constant_values=usual)
+    among_finer = (run == 1) & (padded[:-2] < size) & (padded[2:] < size)  # Three missing quarters are no hour.
+    settled |= ((size == usual) & ~(among_finer & settled.any())) | ((usual == DAY) & (np.abs(size - DAY) == HOUR))
     latest = np.maximum.accumulate(np.where(settled, np.arange(len(size)), np.argmax(settled)))
     resolution = np.repeat(size[latest], run)
     seconds: NDArray[np.int64] = np.append(np.minimum(steps, resolution), resolution[-1])[position]

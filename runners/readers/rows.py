@@ -16,7 +16,7 @@ from bips.errors import InputError
 Rows = Iterator[tuple[int, list[str]]]
 
 CELLS = 50_000_000
-SEPARATORS = "\t;|, "  # The comma and the space come last, because they also stand inside numbers and dates.
+SEPARATORS = "\t;|,"  # The comma comes last, because it also stands inside numbers and dates.
 
 
 def check_size(source: str, cells: int) -> None:

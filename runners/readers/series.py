@@ -94,7 +94,7 @@ class Series:
             if spans := tuple(bridged.filled(begin, finish)):
                 filled.setdefault(spans, []).append(name)
         warnings = [
-            f"{self.source}: values{self._of(names)} are missing {self._spans(spans)}, and were taken from their neighbours"
+            f"{self.source}: values{self._of(names)} are missing {self._spans(spans)}; filled from neighbours"
             for spans, names in filled.items()
         ]
         return values, warnings[:10] + ([f"{self.source}: more homes have short gaps"] if len(warnings) > 10 else [])
@@ -103,8 +103,9 @@ class Series:
         inside = (start >= track.start[0]) & (end <= track.end[-1])
         limit = f"only gaps of up to {LONGEST_GAP // HOUR} hours are filled"
         if inside.any():
-            before = np.unique(np.searchsorted(track.end, end[inside], side="left") - 1).clip(0, len(track.end) - 2)
-            spans = tuple((int(track.end[n]), int(track.start[n + 1])) for n in before)
+            after, until = track.end[:-1], track.start[1:]
+            met = (until - after > LONGEST_GAP) & (after < end[inside].max()) & (until > start[inside].min())
+            spans = tuple(zip(after[met].tolist(), until[met].tolist(), strict=True))
             return InputError(f"{self.source}: values{self._of([name])} are missing {self._spans(spans)}; {limit}")
         has = f"values{self._of([name])} run from {moment(track.start[0])} to {moment(track.end[-1])}"
         fix = "a typical year must hold these days of the year"

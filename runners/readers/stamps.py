@@ -96,7 +96,7 @@ def _parse(
     parts = _extract(cells.str.replace(_COMPACT, r"\1-\2-\3 \4", regex=True), _STAMP)
 
     def number(name: str) -> NDArray[np.float64]:
-        return parts[name].replace("", "0").astype("float64").to_numpy()
+        return np.asarray(parts[name].replace("", "0").astype("float64"), np.float64)
 
     dated, half = (parts["a"] != "").to_numpy(), parts["half"]
     hour, minute, second = number("hour"), number("minute"), number("second")

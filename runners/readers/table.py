@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from bips.errors import InputError
@@ -20,9 +21,9 @@ from runners.readers.words import is_comment, key, listed
 FindHeader = Callable[[list[list[str]]], int | None]
 
 _HEAD_ROWS = 500
-_UNIT_CELL = re.compile(
-    r"(?i)[(\[]?(\w{0,5}[€$£]? ?/ ?\w+|[km]?wh?|(°|deg ?)?[cfk]|%|-|units?|utc|cet|[ymdhs:./ -]{5,})?[)\]]?"
-)
+_COLUMNS = 20_000
+_UNITS = r"\w{0,5}[€$£]? ?/ ?[a-z]\w*|eur|dkk|[€$£%-]|[km]?wh?|(°|deg ?)?[cfk]|units?|utc|cet|[ymdhs:./ -]{5,}"
+_UNIT_CELL = re.compile(rf"(?i)[(\[]?({_UNITS})?[)\]]?")
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook; save it as XLSX or CSV",
     b"\x1f\x8b": "compressed; unpack it first",
@@ -38,7 +39,7 @@ class Table:
     header: tuple[str, ...]
     notes: tuple[tuple[str, ...], ...]  # The rows above the header.
     separator: str
-    warnings: tuple[str, ...]
+    code_page: str | None  # Where it had to be guessed.
     body: "pd.Series[str]"  # Row after row, in one array however wide the table is.
     lines: NDArray[np.int64]
     overfull: NDArray[np.bool_]
@@ -93,11 +94,9 @@ def read_table(path: Path, options: ReadOptions, find_header: FindHeader, expect
             raise InputError(f"{source}: the file is empty")
         if re.match(r'\s*(<[!?a-zA-Z]|\{\s*"|\[\s*\{)', text):
             raise InputError(f"{source}: the file is JSON, XML or HTML, not a table; save it as CSV or XLSX")
-        said = (f"{source} is not Unicode and was read as {guess}; if names look wrong, give --encoding",)
-        found = (
-            _from_rows(text_rows(text, separator, source), source, find_header, separator, said if guess else ())
-            for separator in SEPARATORS
-        )
+        # Spaces separate only where nothing else could, or a broken table would be split inside its names.
+        separators = SEPARATORS + ("" if re.search("[\t;,]", text.rstrip()[-500:].rpartition("\n")[2]) else " ")
+        found = (_from_rows(text_rows(text, mark, source), source, find_header, mark, guess) for mark in separators)
     table = next(filter(None, found), None)
     if table is None:
         raise InputError(f"{source}: found no header row with {expected} below it")
@@ -116,7 +115,7 @@ def _from_workbook(content: bytes, source: str, options: ReadOptions, find_heade
 
 
 def _from_rows(
-    rows: Rows, source: str, find_header: FindHeader, separator: str = "", warnings: tuple[str, ...] = ()
+    rows: Rows, source: str, find_header: FindHeader, separator: str = "", code_page: str | None = None
 ) -> Table | None:
     filled = ((line, row) for line, row in rows if "".join(row).strip())
     head = [(line, [cell.strip() for cell in row]) for line, row in islice(filled, _HEAD_ROWS)]
@@ -129,14 +128,16 @@ def _from_rows(
         header[0] = header[0].lstrip("#/ ")
     while not header[-1]:
         header.pop()
+    if len(header) > _COLUMNS:
+        raise InputError(f"{source}: the table has more than the limit of {_COLUMNS:,} columns")
     if below and is_unit_row(below[0][1]):
         for column, unit in enumerate(below.pop(0)[1][: len(header)]):
-            header[column] += f" [{unit.strip('()[]')}]" if unit else ""
+            header[column] += f" [{unit.strip('()[]')}]" if unit.strip("()[]-") else ""
     # Files that were joined end to end repeat their header.
     data = ((line, row) for line, row in chain(below, filled) if not is_comment(row) and not _repeats(row, written))
     body, lines, overfull = _pack(data, len(header), source)
     notes = tuple(tuple(row) for _, row in head[:at])
-    return Table(source, tuple(header), notes, separator, warnings, body, lines, overfull, np.arange(len(lines)))
+    return Table(source, tuple(header), notes, separator, code_page, body, lines, overfull, np.arange(len(lines)))
 
 
 def is_unit_row(row: list[str]) -> bool:
@@ -162,4 +163,6 @@ def _pack(
         batches.append(pd.Series(cells, dtype="str").str.strip())
         lines.append(np.array([line for line, _ in batch]))
         overfull.append(np.array([bool("".join(row[width:]).strip()) for _, row in batch]))
-    return pd.concat(batches, ignore_index=True), np.concatenate(lines), np.concatenate(overfull)
+    # Arrow would join the batches anew for every column that is taken.
+    body = pa.chunked_array(pd.concat(batches)).combine_chunks()
+    return pd.Series(body, dtype="str"), np.concatenate(lines), np.concatenate(overfull)

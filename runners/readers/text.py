@@ -22,7 +22,8 @@ _ZEROS = (
     (rb"([^\0]\0){2}", "utf-16-le"),
     (rb"(\0[^\0]){2}", "utf-16-be"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1257", "cp850"]
+WESTERN = "cp1252"
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "cp949", "gbk", "big5"]
 
 
 def read_text(path: Path) -> str:
@@ -59,19 +60,27 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[st
     except ValueError as error:
         if known:
             raise InputError(f"{source}: the file is not valid {known} text: {error}") from None
-        guess = _code_page(content)
-        text = content.decode(guess, errors="replace")
+        text, guess = _guess(content)
     if "\0" in text:
         raise InputError(f"{source}: the file is not text: it holds zero bytes")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guess
 
 
-def _code_page(content: bytes) -> str:
-    """Western European unless that gives nonsense: a few accented letters are too little for a detector to rank."""
-    from charset_normalizer import from_bytes
+def _guess(content: bytes) -> tuple[str, str]:
+    """Western European unless whole words are outside ASCII: a detector ranks a few accented letters badly."""
+    sample = b"\n".join([line for line in content[: 2**20].splitlines() if not line.isascii()][:200])
+    unicode = sample.decode(errors="ignore")
+    if sum(not letter.isascii() for letter in unicode) > 2 * (len(sample) - len(unicode.encode())):
+        text = content.decode(errors="surrogateescape")  # UTF-8, with some letters pasted in from elsewhere.
+        return re.sub("[\udc80-\udcff]", _stray_letter, text), WESTERN
+    page = WESTERN
+    if re.search(rb"[\x80-\xff]{4}|([\x81-\x9f][\x40-\xff]){3}", sample):
+        from charset_normalizer import from_bytes
 
-    telling = [line for line in content[: 2**20].splitlines() if not line.isascii()]
-    fitting = from_bytes(b"\n".join(telling[:200]), cp_isolation=_CODE_PAGES)
-    best = fitting.best()
-    western = any("cp1252" in match.could_be_from_charset for match in fitting)
-    return "cp1252" if western or best is None else best.encoding
+        best = from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best()
+        page = best.encoding if best else _OTHER_SCRIPTS[0]
+    return content.decode(page, errors="replace"), page
+
+
+def _stray_letter(match: re.Match[str]) -> str:
+    return match[0].encode(errors="surrogateescape").decode(WESTERN, errors="replace")

@@ -116,11 +116,17 @@ def file_zone(
     names = " ".join(table.header[column] for column in columns.start)
     stated = stated_zone(names) or _zone_in_notes(table) or _zone_in_column(table)
     own = stated or (named_zone(layout.timezone) if layout.timezone else None)
+    if own is UTC and is_local(table, columns):  # The file's UTC is that of another column.
+        own = None
     if given is None or own is None or same_clock(own, given):
         return given or own, []
     if stated and not re.search(r"(?<![a-z])[cew]et(?![a-z/])", names.lower()):
         return stated, [f"{table.source} states that its times are in {stated}, so --timezone was not used"]
     return given, [f"{table.source}: read the times in {given}, as --timezone says, though such files use {own}"]
+
+
+def is_local(table: Table, columns: TimeColumns) -> bool:
+    return any(re.search("lo[ck]al", key(table.header[column])) for column in columns.start)
 
 
 def _zone_in_notes(table: Table) -> tzinfo | None:

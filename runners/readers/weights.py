@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from runners.readers import words
-from runners.readers.numbers import is_number, read_numbers
+from runners.readers.numbers import is_missing, is_number, read_numbers
 from runners.readers.options import ReadOptions
 from runners.readers.table import Table, read_table
+from runners.readers.text import WESTERN
 
 _NO_OPTIONS = ReadOptions()
 
@@ -18,6 +19,8 @@ def read_weights(path: Path, options: ReadOptions = _NO_OPTIONS) -> pd.DataFrame
     """Weights indexed by the prosumers' names, in the file's order. A table without names counts from "1"."""
     table = read_table(Path(path), options, _header, "rows of weights")
     table.check_widths()
+    if table.code_page not in (None, WESTERN):
+        raise table.error(f"the file is not UTF-8; name its code page with --encoding, perhaps {table.code_page}")
     home = _name_column(table, options)
     columns = [column for column, name in enumerate(table.header) if column != home and name]
     for column in set(range(len(table.header))) - {home, *columns}:
@@ -25,6 +28,7 @@ def read_weights(path: Path, options: ReadOptions = _NO_OPTIONS) -> pd.DataFrame
         counts = [[str(first + n) for n in range(len(cells))] for first in (0, 1)]
         if any(cells) and cells not in counts:
             raise table.error(f"column {column + 1} has no name; name it after its signature")
+    columns = [column for column in columns if not _is_remarks(table, column)]
     if not columns:
         raise table.error("the table has no column of weights")
     signatures = [table.header[column] for column in columns]
@@ -59,12 +63,20 @@ def _header(rows: list[list[str]]) -> int | None:
 def _name_column(table: Table, options: ReadOptions) -> int | None:
     if options.home_column:
         return table.named(options.home_column, "--home-column")
-    texts = (
-        column
-        for column in range(len(table.header))
-        if not any(map(is_number, cells := table.keep(slice(200)).cells(column))) and any(cells)
-    )
-    return next(iter(table.matching(words.HOME)), next(texts, None))
+    for column in table.matching(words.HOME):
+        return column
+    for column, name in enumerate(table.header):
+        texts = [not is_number(cell) for cell in table.keep(slice(200)).cells(column) if not is_missing(cell)]
+        if any(texts) and (all(texts) or not name):
+            return column
+    return None
+
+
+def _is_remarks(table: Table, column: int) -> bool:
+    """Words only. Ticks such as `yes` and `x` are meant as weights, so they stay and are refused."""
+    cells = table.cells(column)
+    meant = cells.str.contains(r"(?i)^\W*\d|^(?:yes|no|ja|nej|nein|true|false|x|y|n)$|^#")
+    return not meant.any() and not all(map(is_missing, cells))
 
 
 def _without_footer(table: Table, columns: list[int]) -> Table:

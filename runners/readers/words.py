@@ -8,7 +8,8 @@ from functools import lru_cache
 # Patterns for whole keys. `.{0,2}` stands where a wrong code page may have mangled a letter.
 TIME = (
     r"(utc|local|interval|period|delivery|settlement|start|end|unix)*"
-    r"(date|dato|datum|time(?!zone)|tid|zeit|uhrzeit|hour|stunde|mtu|epoch|observed|start|fradato|anfang).*"
+    r"(date|dato|datum|time|tid|zeit|uhrzeit|hour|stunde|mtu|epoch|observed|start|fradato|anfang)"
+    r"(date|time|stamp|utc|gmt|local|ces?t|ees?t|dk|start|end|ending|beginning|ofday|von|punkt|unix|m?s|h|hhmm)*"
     r"|t|ts|ds|dt|utc|from|fra|von|clock|klokke.*"
 )
 END = (
@@ -45,7 +46,7 @@ def is_time_word(name: str) -> bool:
 def is_comment(row: list[str]) -> bool:
     """Neither `#1`, which is a name, nor a spreadsheet's `#N/A` or `#####` before other cells starts a comment."""
     first = row[0].lstrip()
-    if not first.startswith(("#", "//")):
+    if not first.startswith(("#", "//", "```")):
         return False
     return not (re.fullmatch(r"#\d.*|#[A-Z/0]+[!?]?|#+", first) and any(row[1:]))
 

@@ -1,0 +1,106 @@
+"""Numbers, units, and what surrounds a table."""
+
+import pytest
+
+
+def table(name, *cells, separator=";"):
+    return f"time_utc{separator}{name}\n" + "".join(f"2024-01-01 0{n}:00{separator}{c}\n" for n, c in enumerate(cells))
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "values"),
+    [
+        (["1.234,5", "2.000"], {}, [1234.5, 2000]),
+        (["1,234.5", "2.000"], {}, [1234.5, 2]),
+        (["1\u00a0234,5", "\u22122"], {}, [1234.5, -2]),
+        (["1'234.5", "2e3"], {}, [1234.5, 2000]),
+        (["1,234", "0,500"], {}, [1.234, 0.5]),
+        (["1,234", "500"], {"decimal": "."}, [1234, 500]),
+        (["1,234", "500"], {"decimal": ","}, [1.234, 500]),
+    ],
+)
+def test_numbers(rows, cells, options, values):
+    assert list(rows("load", table("kW", *cells), **options).values()) == values
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "options", "value"),
+    [
+        ("price", "price_eur_per_mwh", {}, 0.01),
+        ("price", "Pris (øre/kWh)", {}, 0.1),
+        ("price", "Preis [ct/kWh]", {}, 0.1),
+        ("price", "price", {"unit": "DKK/kWh"}, 10),
+        ("price", "value", {}, 10),
+        ("load", "power_w", {}, 0.01),
+        ("load", "Wh", {}, 0.01),
+        ("load", "load", {"unit": "MW"}, 10_000),
+        ("pv", "production [kW]", {"peak_kw": 20}, 0.5),
+        ("temperature", "temp_f", {}, -12.222222222),
+    ],
+)
+def test_units(rows, kind, name, options, value):
+    assert list(rows(kind, table(name, 10, 10), **options).values()) == [value, value]
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "words"),
+    [
+        ("load", table("kW", "1,234", "500"), "line 2: '1,234' in column 'kW' may have a decimal or a thousands"),
+        ("load", table("kW", "1,5", "2,5", "3.5"), "line 4: '3.5'"),
+        ("load", table("kW", "1", "inf"), "line 3: 'inf'"),
+        ("load", table("kW", "1 kW", "2 kW"), "line 2: '1 kW' in column 'kW' is not a number"),
+        ("load", table("kW", "1", "1e300"), "beyond the limit"),
+        ("load", table("kW", "1", "-999"), "mark for a missing value"),
+        ("load", table("kW", "1", "2,5", separator=","), "line 3: the row has more cells"),
+        ("load", table("load", 300, 400), "--unit"),
+        ("load", table("a;a", "1;2", "1;2"), "two columns are named 'a'"),
+        ("load", table("a;;b", "1;2,5;3", "1;2;3"), "column 3 has values but no name"),
+        ("load", table("a;b", "1;", "1;"), "'b' holds no values"),
+        ("price", table("price", 1, 2), "states no unit; give --unit"),
+        ("price", table("value", 80, 90), "--unit"),
+        ("pv", table("irradiance (W/m2)", 1, 2), "--column"),
+        ("temperature", table("temperature", 280, 281), "--unit"),
+        ("temperature", table("a;b", "1;2", "1;2"), "--column"),
+        ("temperature", "2024-01-01 00:00;1\n2024-01-01 01:00;2\n", "no header row"),
+        ("temperature", "", "empty"),
+        ("temperature", '{"hourly": []}', "JSON"),
+        ("temperature", b"PK\x03\x04 cut off", "XLSX"),
+        ("temperature", b"PAR1 cut off", "Parquet"),
+        ("temperature", b"\xd0\xcf\x11\xe0", "save it as XLSX"),
+        ("temperature", b"\x89PNG\r\n\x1a\n\0\0\0", "not text"),
+    ],
+)
+def test_refusals(refusal, kind, text, words):
+    assert words in refusal(kind, text)
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "flag"),
+    [
+        ("temperature", "time;t (°C)\n2024-01-01 00:00;1\n2024-01-01 01:00;2\n", "--timezone"),
+        ("load", "time_utc;load\n2024-01-01 00:00;1\n2024-01-01 00:15;2\n", "--unit kWh"),
+        ("price", table("ct/kWh", 10, 20), "--currency"),
+        ("price", table("EUR/kWh", 80, 90), "unusual"),
+        ("pv", table("kW", 1, 4), "--peak-kw"),
+        ("pv", table("kW", "-", 1, 1), "rows without values"),
+    ],
+)
+def test_what_is_assumed_is_said(read, kind, text, flag):
+    [warning] = read(kind, text).warnings
+    assert flag in warning
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sep=;\nExported;2024-05-01 12:00\n\n" + table("W", 1000, 2000) + ";\nTotal;3000\n",
+        table("power\n;W", 1000, 2000),
+        "Power in W\n# A note; with 2 cells\n" + table("power", 1000, 2000),
+        "# " + table("kW", 1, 2, separator=","),
+        table("kW", 1) + table("kW", 1, 2),
+        ",time_utc,kW,remark\n0,2024-01-01 00:00,1,fine\n1,2024-01-01 01:00,2,\n",
+        "time kW\n2024-01-01T00:00Z   1\n2024-01-01T01:00Z   2\n",
+    ],
+)
+def test_what_surrounds_the_values_is_passed_over(rows, text):
+    assert rows("load", text) == {"2024-01-01 00:00": 1, "2024-01-01 01:00": 2}
