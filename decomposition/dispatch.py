@@ -1,0 +1,66 @@
+"""Dispatch, then price.
+
+Running every signature centrally relaxes the bilevel problem, so it bounds the cost from below. If some prices make
+those schedules best responses and keep the budget rules, the bound is met and the solution is globally optimal.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bips import Day, Options, Solution, VerificationError, conclude
+from bips.options import Deadline
+from bips.values import Floats
+from bips.verifier import TOLERANCE, answer_zero_weights, exceeds
+from decomposition.blocks import Blocks
+from decomposition.central import single_lp
+from decomposition.dantzig_wolfe import dantzig_wolfe
+from decomposition.grid import lagrangian_bound, valid_marginals
+from decomposition.inverse import covers, supporting_prices
+from decomposition.scaling import scaled_prices
+
+# From this many blocks a step, Dantzig-Wolfe is faster than the single LP. `bips bench crossover` measures both.
+DANTZIG_WOLFE_FROM = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    schedules: Floats  # (devices, steps)
+    marginal: Floats  # (steps,)
+    bound: float
+
+
+def central_dispatch(day: Day, decompose: bool | None = None) -> Dispatch:
+    """The bound is the Lagrangian's value at the solver's marginal prices, so it holds whatever the solver did."""
+    blocks = Blocks.of(day)
+    if decompose is None:
+        decompose = bool(blocks.fleet.compiled.all()) and len(blocks.kind) >= DANTZIG_WOLFE_FROM * day.horizon.steps
+    schedules, marginal = (dantzig_wolfe if decompose else single_lp)(day, blocks)
+    marginal = valid_marginals(day.market, marginal)
+    cheapest = blocks.respond(marginal)
+    # A block of next to no weight is invisible to the solver's tolerances, and may have been left anywhere.
+    astray = exceeds(blocks.sign * (schedules @ marginal), blocks.sign * (cheapest @ marginal), TOLERANCE / 10)
+    schedules = np.where((astray | (blocks.weight == 0))[:, None], cheapest, schedules)
+    return Dispatch(schedules[blocks.block_of], marginal, lagrangian_bound(day, marginal, blocks.weight @ cheapest))
+
+
+def price(day: Day, plan: Dispatch, options: Options, deadline: Deadline) -> Solution:
+    """Price a plan: by scaling its marginal prices, and else by the inverse problem."""
+    prices = scaled_prices(day, plan.marginal[None], plan.schedules)
+    if prices is not None and covers(day, prices, plan.schedules):
+        schedules = answer_zero_weights(day, prices, plan.schedules)
+        try:
+            return conclude(day, prices, schedules, plan.bound, options.gap)
+        except VerificationError:
+            pass  # A negative weight, as a rule: its block was dispatched against the marginal prices.
+    prices = supporting_prices(day, plan.schedules, deadline)
+    if prices is None or not (options.allow_shortfall or covers(day, prices, plan.schedules)):
+        cause = "no prices support the central dispatch within the band and the budget rules"
+        return Solution("no_solution", plan.bound, notes=(cause if deadline.left else "the time limit was reached",))
+    schedules = answer_zero_weights(day, prices, plan.schedules)
+    return conclude(day, prices, schedules, plan.bound, options.gap, short=options.allow_shortfall)
+
+
+def dispatch(day: Day, options: Options) -> Solution:
+    deadline = Deadline(options.time_limit)
+    return price(day, central_dispatch(day), options, deadline)

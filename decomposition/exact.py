@@ -1,0 +1,57 @@
+"""The methods that go through the assembler. Pyomo is imported only when one of them runs."""
+
+from dataclasses import replace
+
+from bips import Day, Options, Solution
+from bips.options import Deadline
+from decomposition.alternating import alternating
+from decomposition.dispatch import central_dispatch, price
+
+
+def exact(form: str, day: Day, options: Options, start: Solution | None = None) -> Solution:
+    """Solve one single-level form. With no `start`, the solver gets no help, and the dispatch bound only judges."""
+    from bips import solvers
+    from bips.assembler import assemble
+    from bips.exact import default_solver, solve_model
+
+    solvers.require(options.solver or default_solver(form))
+    deadline = Deadline(options.time_limit)
+    known = start or Solution("no_solution", central_dispatch(day).bound)
+    try:
+        model = assemble(day, form, options.big_m, options.keep_zero_weights, deadline)
+    except TimeoutError as error:
+        return replace(known, notes=(str(error),))
+    return solve_model(model, deadline.share(options), known)
+
+
+def strong_duality(day: Day, options: Options) -> Solution:
+    if not options.global_solve:
+        return alternating(day, options)
+    from bips import solvers
+
+    solvers.require(options.solver or "scip")
+    deadline = Deadline(options.time_limit)
+    first = alternating(day, deadline.share(options, 0.25))
+    return first if first.status == "optimal" else exact("strong-duality", day, deadline.share(options), first)
+
+
+def auto(day: Day, options: Options) -> Solution:
+    """Dispatch; if that proves nothing, alternate for a first solution, then an exact form until the time limit."""
+    deadline, plan = Deadline(options.time_limit), central_dispatch(day)
+    priced = price(day, plan, options, deadline)
+    if priced.status == "optimal":
+        return replace(priced, method="dispatch")
+    first = replace(alternating(day, deadline.share(options, 0.25), plan), method="strong-duality")
+    first = replace(priced, method="dispatch") if priced.status == "feasible" and priced.gap < first.gap else first
+    if first.status == "optimal":
+        return first
+
+    from bips import solvers
+    from bips.reformulations.big_m import NoDerivedM
+
+    try:
+        return exact("big-m", day, deadline.share(options), first)
+    except NoDerivedM as error:
+        if solvers.available("scip"):
+            return exact("sos1", day, deadline.share(options).model_copy(update={"solver": "scip"}), first)
+        return replace(first, notes=(f"nothing is proved beyond the bound: {error}. {solvers.INSTALL_SCIP}",))
