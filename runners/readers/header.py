@@ -30,5 +30,5 @@ def series_header(rows: list[list[str]]) -> int | None:
         if not timed and not (names and is_unit_row(row)):
             names.append(at)
     # No value is a number. Naming the header lets the error name the cell.
-    above_times = (n for n in names if n + 1 < len(rows) and len(rows[n + 1]) > 1 and shape(rows[n + 1][0]))
+    above_times = (n for n in names if n + 1 < len(rows) and len(rows[n + 1]) > 1 and any(map(shape, rows[n + 1][:20])))
     return next((n for n in above_times if any(map(is_time_word, rows[n]))), None)

@@ -14,6 +14,8 @@ from runners.readers.options import ReadOptions
 from runners.readers.table import Table
 from runners.readers.track import DAY, HOUR
 
+SPREADSHEET_1970 = 25_569  # The number that spreadsheets give 1970-01-01.
+
 _HOURS_EAST = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
 _HOURS_EAST |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
 _WINTER_NAMES = ["wet", "cet", "mez", "eet"]
@@ -134,6 +136,6 @@ def _counted(cells: "pd.Series[str]") -> Stamps | None:
         if ((counts > 3e8 * per_second) & (counts < 4e9 * per_second)).all():
             return Stamps(np.rint(counts / per_second).astype(np.int64), np.zeros(len(counts)), dated)
     if ((counts > 29_000) & (counts < 73_000)).all():
-        minutes = np.rint((counts - 25_569) * 1440).astype(np.int64)
+        minutes = np.rint((counts - SPREADSHEET_1970) * 1440).astype(np.int64)
         return Stamps(minutes * 60, np.full(len(counts), np.nan), dated)
     return None

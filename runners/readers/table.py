@@ -145,9 +145,7 @@ def is_unit_row(row: list[str]) -> bool:
 
 
 def _repeats(row: list[str], header: list[str]) -> bool:
-    return len(row) == len(header) and all(
-        cell.strip(' \ufeff"') == name for cell, name in zip(row, header, strict=True)
-    )
+    return header[0] in row[0] and [cell.strip(' \ufeff"') for cell in row] == header
 
 
 def _pack(

@@ -9,11 +9,13 @@ import pandas as pd
 from runners.readers.layouts import Layout
 from runners.readers.numbers import is_number
 from runners.readers.options import ReadOptions
-from runners.readers.stamps import shape
+from runners.readers.stamps import SPREADSHEET_1970, shape
 from runners.readers.table import Table
 from runners.readers.timezones import named_zone, same_clock, stated_zone
+from runners.readers.track import HOUR
 from runners.readers.words import END, is_time_word, key, listed
 
+_OFFSET = r"[-+]?\d+( \d{3}|[.,]\d+([eE][-+]?\d+)?)?"
 _HOUR_RANGE = "^(\\d[\\d:.]*)[^\\d:.]*[-\u2013]\\D*(\\d[\\d:.]*)$"
 
 
@@ -99,7 +101,14 @@ def time_text(table: Table, columns: tuple[int, ...]) -> "pd.Series[str]":
     if len(parts) == 1 and shape(parts[0].iloc[0]) != "clock":
         return parts[0]
     clock = parts[-1].str.replace(_HOUR_RANGE, r"\1 - \2", regex=True)
-    return clock if len(parts) == 1 else parts[0].str.replace("[ T]00:00(:00)?$", "", regex=True) + " " + clock
+    if len(parts) == 1:
+        return clock
+    dates = parts[0].str.replace("[ T]00:00(:00)?$", "", regex=True)
+    if dates.str.fullmatch(r"\d{5}").all():
+        dates = pd.Series(
+            (dates.astype("int64").to_numpy() - SPREADSHEET_1970).astype("M8[D]").astype(str), dtype="str"
+        )
+    return dates + " " + clock
 
 
 def file_zone(
@@ -135,11 +144,14 @@ def _zone_in_notes(table: Table) -> tzinfo | None:
         # Open-Meteo keeps one offset all year, whichever zone it names beside it.
         if "utcoffsetseconds" in keys:
             column = keys.index("utcoffsetseconds")
-            offsets = {"".join(below[column : column + 1]) for below in table.notes[at + 1 :] if is_number(below[0])}
-            match = re.fullmatch(r"(-?\d{1,5})([.,]0+)?", re.sub(r"\D(?=\d{3}$)", "", " or ".join(offsets)))
-            if match is None or abs(int(match[1])) > 14 * 3600:
+            cells = {"".join(below[column : column + 1]) for below in table.notes[at + 1 :]}
+            # Offsets are whole quarter hours, so three digits after a mark show a thousands mark.
+            offsets = {
+                float(re.sub(r"[., ](?=\d{3}$)", "", c).replace(",", ".")) for c in cells if re.fullmatch(_OFFSET, c)
+            }
+            if len(offsets) != 1 or abs(seconds := offsets.pop()) > 14 * HOUR or seconds % 900:
                 raise table.error("utc_offset_seconds is not one valid offset; download the file in GMT")
-            return timezone(timedelta(seconds=int(match[1])))
+            return timezone(timedelta(seconds=seconds))
         said = re.search(r"(?i)(?:time ?zone|\btimes?(?:tamps?)? (?:are |is )?in)\W+([^\s,;]+)", " ".join(row))
         if said and (zone := stated_zone(said[1])):
             return zone

@@ -32,7 +32,8 @@ def find_unit(text: str, kind: Kind) -> Unit | None:
     """The unit that a header or a flag names. A lone letter counts only where it cannot be part of a home's name."""
     lower = text.lower().strip()
     if kind == "temperature":
-        letter = r"(?:^|[(\[°º]|deg(?:rees?)?[ _]?|temp\w*[ _]|\bin )\s*{}(?![a-z])"
+        # A wrong code page turns the degree sign into any letter outside ASCII.
+        letter = r"(?:^|[°º]|[(\[][^ -~]*|deg(?:rees?)?[ _]?|temp\w*[ _]|\bin )\s*{}(?![a-z])"
         if re.search(letter.format("f") + "|fahrenheit", lower):
             return Unit("°F", 5 / 9, -32)
         if re.search(letter.format("k") + "|kelvin", lower):

@@ -105,6 +105,7 @@ EUROS, DEGREES, PV = [0.2, -0.02], [10, 20], [0.5, 0.75]
         ("Open-Meteo", "temperature", OPEN_METEO, {}, DEGREES),
         ("DMI observations", "temperature", DMI, {"station": 6180}, DEGREES),
         ("DMI observations", "temperature", DMI, {"station": "06180", "parameter": "temp_mean_past1h"}, DEGREES),
+        ("Open-Meteo", "temperature", OPEN_METEO.replace("3600", "3.6E+03").replace("°", "Â°"), {}, DEGREES),
         ("DMI weather archive", "temperature", DMI_ARCHIVE, {}, DEGREES),
         ("Renewables.ninja", "pv", NINJA, {}, PV),
         ("Renewables.ninja", "temperature", NINJA, {}, DEGREES),

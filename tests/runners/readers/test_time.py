@@ -38,6 +38,7 @@ def test_spellings(rows, times):
     ("text", "options"),
     [
         (table("2024-03-13;22", "2024-03-13;23", head="date;hour;kW\n"), {}),
+        (table("45364;22:00", "45364;23:00", head="date;time;kW\n"), {}),
         (table("2024-03-13;22-23", "2024-03-13;23-00", head="date;hours;kW\n"), {}),
         (table("2024-03-13 00:00:00;22:00", "2024-03-13 00:00:00;23:00", head="date;time;kW\n"), {}),
         (table("2024;3;13;22", "2024;3;13;23", head="year;month;day;hour;kW\n"), {}),
