@@ -125,6 +125,8 @@ def _add_grid(model: Any, day: Day) -> None:
 
 def _add_budget_rules(model: Any, day: Day) -> None:
     outside = {prosumer.name: float(prosumer.outside_cost) for prosumer in day._roster.prosumers}
-    model.individual_rationality = pyo.Constraint(model.prosumers, rule=lambda _, name: model.bill[name] <= outside[name])
+    model.individual_rationality = pyo.Constraint(
+        model.prosumers, rule=lambda _, name: model.bill[name] <= outside[name]
+    )
     owed = model.energy_cost + model.penalty_cost if day.market.recover_penalty else model.energy_cost
     model.revenue_adequacy = pyo.Constraint(expr=pyo.quicksum(model.bill.values()) >= owed)

@@ -19,7 +19,9 @@ def _sums(matrix: Any, variables: Sequence[Any]) -> Iterator[Any]:
     starts, columns, values = rows.indptr.tolist(), rows.indices.tolist(), rows.data.tolist()
     for first, last in zip(starts, starts[1:], strict=False):
         terms = zip(values[first:last], columns[first:last], strict=True)
-        yield LinearExpression([variables[at] if c == 1 else MonomialTermExpression((c, variables[at])) for c, at in terms])
+        yield LinearExpression(
+            [variables[at] if c == 1 else MonomialTermExpression((c, variables[at])) for c, at in terms]
+        )
 
 
 def _bounds(lower: Floats, upper: Floats) -> list[tuple[float | None, float | None]]:
@@ -32,12 +34,16 @@ def price_band(prices: Any, steps: int) -> tuple[Floats, Floats]:
     from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
     ranges = np.array([compute_bounds_on_expr(pyo.as_numeric(prices[step])) for step in range(steps)], dtype=float)
-    return np.where(np.isnan(ranges[:, 0]), -np.inf, ranges[:, 0]), np.where(np.isnan(ranges[:, 1]), np.inf, ranges[:, 1])
+    return np.where(np.isnan(ranges[:, 0]), -np.inf, ranges[:, 0]), np.where(
+        np.isnan(ranges[:, 1]), np.inf, ranges[:, 1]
+    )
 
 
 def primal_block(lp: LinearProgram) -> Any:
     block = pyo.Block(concrete=True)
-    block.variable = pyo.Var(lp.column_names, bounds=dict(zip(lp.column_names, _bounds(lp.lower, lp.upper), strict=True)))
+    block.variable = pyo.Var(
+        lp.column_names, bounds=dict(zip(lp.column_names, _bounds(lp.lower, lp.upper), strict=True))
+    )
     variables = list(block.variable.values())
     rows = zip(lp.row_names, _sums(lp.matrix, variables), _bounds(lp.row_lower, lp.row_upper), strict=True)
     rules = {

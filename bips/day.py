@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,12 @@ class Roster:
             except InputError as error:
                 raise InputError(f"signature {device.name!r}: weight: {error}") from None
 
+    @cached_property
+    def layout(self) -> tuple[tuple[str, ...], set[tuple[str, ...]]]:
+        """The prosumers' names, and the distinct lists of signature names among them."""
+        lists = {tuple(device.name for device in prosumer.devices) for prosumer in self.prosumers}
+        return tuple(prosumer.name for prosumer in self.prosumers), lists
+
     def names(self, device: int) -> tuple[str, str]:
         """The names of a device's prosumer and of the device."""
         prosumer = self.prosumers[self.owner[device]]
@@ -139,8 +146,17 @@ class Day:
         flat = frozen(weights).reshape(-1)
         if flat.shape != self.weights.shape or not (np.abs(flat) <= limits.MAGNITUDE).all():
             raise InputError(f"weights: the day needs {len(self.weights)} finite numbers")
+        return self._changed(weights=flat)
+
+    def with_market(self, market: Market) -> Day:
+        """The same prosumers in another market of as many steps."""
+        if len(market.spot) != self.horizon.steps:
+            raise InputError(f"spot: has {len(market.spot)} values, but the day has {self.horizon.steps} steps")
+        return self._changed(market=market)
+
+    def _changed(self, **fields: object) -> Day:
         day = object.__new__(Day)
-        vars(day).update(vars(self), weights=flat)
+        vars(day).update(vars(self), **fields)
         return day
 
     @property

@@ -1,7 +1,7 @@
 """The manager's side of a day. For a net import in kW, the community pays
 
-    step_hours * sum of (spot + import_tariff) * import - (spot - export_tariff) * export
-                        + penalty * max(import - capacity_kw, 0)
+step_hours * sum of (spot + import_tariff) * import - (spot - export_tariff) * export
+                    + penalty * max(import - capacity_kw, 0)
 """
 
 from dataclasses import dataclass

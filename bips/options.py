@@ -2,13 +2,13 @@
 
 import time
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
+
+from bips.values import Settings
 
 
-class Options(BaseModel):
+class Options(Settings):
     """Each method reads the options that concern it."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     time_limit: float = Field(default=300, gt=0, description="Seconds for one day, building included.")
     gap: float = Field(default=1e-6, ge=0, lt=1, description="The relative gap within which a solution is optimal.")

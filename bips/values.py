@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationError
+from pydantic import BaseModel, ConfigDict, BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationError
 
 from bips import limits
 from bips.errors import InputError
@@ -63,6 +63,12 @@ Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Series = Annotated[float | tuple[float, ...], PlainValidator(_series), _AS_IS]
 Switches = Annotated[float | tuple[float, ...], PlainValidator(_switches), _AS_IS]
+
+
+class Settings(BaseModel):
+    """Named values that cannot change, and in which an unknown name or a NaN is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 def frozen(values: Any) -> Floats:

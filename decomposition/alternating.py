@@ -52,7 +52,9 @@ class _Halves:
         limits = np.r_[day._roster.outside_costs / hours, 0] - self.rules @ self.mixing @ fixed_paid
         point = Simplex(
             np.r_[penalty * (np.abs(self.weight) @ paid), cost, self.none + penalty],
-            sp.block_array([[stack.matrix, None, None], [-net, grid, None], [self.rules @ self.mixing @ paid, owed, self.slack]]),
+            sp.block_array(
+                [[stack.matrix, None, None], [-net, grid, None], [self.rules @ self.mixing @ paid, owed, self.slack]]
+            ),
             *(np.r_[stack.row_lower, fixed_net, -self.open], np.r_[stack.row_upper, fixed_net, limits]),
             *(np.r_[stack.lower, 0 * cost, self.none], np.r_[stack.upper, upper, self.open]),
         ).optimum()

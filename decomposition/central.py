@@ -78,7 +78,9 @@ class _Template:
         self.market, self.kind = day.market, blocks.kind
         self.stack = stack = Stack(blocks.fleet, blocks.kind)
         cost, grid, upper = grid_columns(day.market)
-        self.matrix = sp.csc_array(sp.block_array([[stack.matrix, None], [stack.net(np.ones(len(self.kind)))[0], grid]]))
+        self.matrix = sp.csc_array(
+            sp.block_array([[stack.matrix, None], [stack.net(np.ones(len(self.kind)))[0], grid]])
+        )
         self.matrix.sort_indices()
         self.coupling = self.matrix.indptr[stack.power + 1] - 1
         self.cost = np.r_[np.zeros(len(stack.lower)), cost]

@@ -44,15 +44,22 @@ def central_dispatch(day: Day, decompose: bool | None = None) -> Dispatch:
     return Dispatch(schedules[blocks.block_of], marginal, lagrangian_bound(day, marginal, blocks.weight @ cheapest))
 
 
+def price_by_scaling(day: Day, plan: Dispatch, options: Options) -> Solution | None:
+    """The plan under its marginal prices times a factor for each price group, if that keeps every rule."""
+    prices = scaled_prices(day, plan.marginal[None], plan.schedules)
+    if prices is None or not covers(day, prices, plan.schedules):
+        return None
+    try:
+        # Scaling changes no best response, so devices of weight zero already have theirs.
+        return conclude(day, prices, plan.schedules, plan.bound, options.gap)
+    except VerificationError:
+        return None  # A negative weight, as a rule: its block was dispatched against the marginal prices.
+
+
 def price(day: Day, plan: Dispatch, options: Options, deadline: Deadline) -> Solution:
     """Price a plan: by scaling its marginal prices, and else by the inverse problem."""
-    prices = scaled_prices(day, plan.marginal[None], plan.schedules)
-    if prices is not None and covers(day, prices, plan.schedules):
-        schedules = answer_zero_weights(day, prices, plan.schedules)
-        try:
-            return conclude(day, prices, schedules, plan.bound, options.gap)
-        except VerificationError:
-            pass  # A negative weight, as a rule: its block was dispatched against the marginal prices.
+    if solution := price_by_scaling(day, plan, options):
+        return solution
     prices = supporting_prices(day, plan.schedules, deadline)
     if prices is None or not (options.allow_shortfall or covers(day, prices, plan.schedules)):
         cause = "no prices support the central dispatch within the band and the budget rules"

@@ -109,7 +109,9 @@ def _search(day: Day, problem: Problem, moves: int, random: np.random.Generator,
             break
     return search
 
-_SHAPE=3
+
+_SHAPE = 3
+
 
 def _settle(day: Day, shapes: Floats, options: Options, bound: float) -> Solution | None:
     """Scale each group's prices to the budget rules, no further down than the margin allows."""

@@ -7,13 +7,11 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict
-
 from bips.duality import DualProgram
 from bips.errors import InputError
 from bips.horizon import Horizon
 from bips.linear_program import LinearProgram
-from bips.values import Floats
+from bips.values import Floats, Settings
 
 _TYPES: dict[str, type[Signature]] = {}
 _RESERVED = {"type", "name", "weight"}
@@ -24,10 +22,9 @@ def signature_types() -> Mapping[str, type[Signature]]:
     return MappingProxyType(_TYPES)
 
 
-class Signature(BaseModel):
+class Signature(Settings):
     """Subclass it with `type="name"`, declare fields, and write `primal`."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     type_name: ClassVar[str | None] = None
 
     def __init_subclass__(cls, type: str | None = None, **options: Any) -> None:

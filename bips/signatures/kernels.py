@@ -28,7 +28,9 @@ def workspace(steps: int) -> tuple[Indices, Floats]:
 
 
 @compiled
-def respond(table: Floats, keep: float, gain: float, prices: Floats, power: Floats, order: Indices, unused: Floats) -> None:
+def respond(
+    table: Floats, keep: float, gain: float, prices: Floats, power: Floats, order: Indices, unused: Floats
+) -> None:
     """Write a cheapest schedule into `power`.
 
     Walk through the steps with unused capacity sorted by scaled price. Buy the cheapest to meet a floor, and drop the

@@ -1,0 +1,65 @@
+"""What a belief must do. It covers all prosumers at once, and they are independent of each other."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bips.values import Floats, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """One day's readings y = schedules.T @ weights + noise, in the form that any belief needs:
+
+    log likelihood = weights @ moment - weights @ gram @ weights / 2 - square / 2
+    """
+
+    gram: Floats  # (prosumers, signatures, signatures)
+    moment: Floats  # (prosumers, signatures)
+    square: Floats  # (prosumers,)
+    count: Floats  # (prosumers,): the readings that were not missing
+
+    @classmethod
+    def of(cls, schedules: Floats, readings: Floats, noise_sd_kw: float) -> Self:
+        """Schedules have shape (prosumers, signatures, steps), and readings (prosumers, steps), with NaN if missing."""
+        present = ~np.isnan(readings)
+        design = schedules * (present / noise_sd_kw)[:, None]
+        seen = np.where(present, readings, 0) / noise_sd_kw
+        moment = (design @ seen[..., None])[..., 0]
+        return cls(design @ design.mT, moment, (seen**2).sum(axis=1), present.sum(axis=1).astype(float))
+
+
+class Belief(ABC):
+    """A subclass is built as `Subclass(prior, prosumers)`, with a `Prior` and the number of prosumers."""
+
+    @abstractmethod
+    def mean(self) -> Floats:
+        """The shape is (prosumers, signatures)."""
+
+    @abstractmethod
+    def covariance(self) -> Floats:
+        """The shape is (prosumers, signatures, signatures)."""
+
+    @abstractmethod
+    def sample(self, random: np.random.Generator, count: int) -> Floats:
+        """The shape is (count, prosumers, signatures)."""
+
+    @abstractmethod
+    def update(self, evidence: Evidence) -> None: ...
+
+    @abstractmethod
+    def reset(self, prosumers: Mask) -> None:
+        """Return the marked prosumers to the prior."""
+
+    @abstractmethod
+    def state(self) -> Mapping[str, Floats]:
+        """All that has been learned, as arrays of numbers."""
+
+    @abstractmethod
+    def restore(self, state: Mapping[str, Floats]) -> None: ...
+
+    def sd(self) -> Floats:
+        return np.sqrt(np.maximum(np.diagonal(self.covariance(), axis1=1, axis2=2), 0))

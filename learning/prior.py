@@ -1,0 +1,43 @@
+"""What is believed of every prosumer's weights before the first reading."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from bips.values import Floats, Number, Positive, Settings, unknown
+
+
+class Prior(Settings):
+    """Independent Gaussians, and the groups that a structured belief knows of.
+
+    The weights of a group in `shares` sum to one. Of a group in `choices`, at most one weight is 1 and the rest are 0.
+    """
+
+    signatures: tuple[str, ...] = Field(min_length=1)
+    mean: tuple[Number, ...] | Number = 0.5
+    sd: tuple[Positive, ...] | Positive = 0.15**0.5
+    shares: tuple[tuple[str, ...], ...] = ()
+    choices: tuple[tuple[str, ...], ...] = ()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for field, values in ("mean", self.mean), ("sd", self.sd):
+            if isinstance(values, tuple) and len(values) != len(self.signatures):
+                raise ValueError(f"{field}: has {len(values)} values for {len(self.signatures)} signatures")
+        grouped = [name for group in self.shares + self.choices for name in group]
+        for name in set(grouped) - set(self.signatures):
+            raise unknown("signature in a group:", name, self.signatures)
+        if len(set(grouped)) < len(grouped) or len(set(self.signatures)) < len(self.signatures):
+            raise ValueError("a signature is named twice, or is in two groups")
+        if not all(self.shares + self.choices):
+            raise ValueError("a group is empty")
+        return self
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation, each of shape (signatures,)."""
+        zero = np.zeros(len(self.signatures))
+        return zero + self.mean, zero + self.sd
+
+    def positions(self, group: tuple[str, ...]) -> list[int]:
+        return [self.signatures.index(name) for name in group]

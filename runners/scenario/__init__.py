@@ -1,0 +1,1 @@
+"""Scenarios: the settings of a study, and the days that follow from them."""

@@ -1,0 +1,104 @@
+"""A scenario's series on its own steps, from its files or else synthetic."""
+
+import datetime
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bips import InputError, limits
+from bips.values import Floats, Indices
+from runners.readers import Kind, read_series, read_weights
+from runners.scenario import synthetic
+from runners.scenario.model import MarketSettings, Scenario, Source
+
+_KINDS: dict[str, Kind] = {"prices": "price", "temperature": "temperature", "pv": "pv", "loads": "load"}
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Day d, counted from 1, has the steps from `starts[d - 1]` to `starts[d]`."""
+
+    starts: Indices
+    hour: Floats  # The local clock at each step's start.
+    series: dict[str, Floats]  # prices, temperature and pv have shape (steps,), and loads (steps, homes).
+    homes: tuple[str, ...]
+    weights: pd.DataFrame | None
+    records: dict[str, dict[str, Any]]  # What each input was, for the summary.
+    warnings: tuple[str, ...]
+
+    @property
+    def synthetic(self) -> list[str]:
+        return [name for name, record in self.records.items() if record.get("synthetic")]
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _record(source: Source) -> dict[str, Any]:
+    return {"files": [path.name for path in source.files], "sha256": [file_hash(path) for path in source.files]}
+
+
+def _rate(found: str | None, market: MarketSettings, what: object) -> float:
+    if found is None:
+        raise InputError(f"{what}: the currency is not stated; give it, as in --currency {market.currency}")
+    if found.upper() == market.currency:
+        if market.exchange_rate not in (None, 1):
+            raise InputError(f"{what}: the prices are in {found} already, so leave out the exchange rate")
+        return 1.0
+    if market.exchange_rate is None:
+        raise InputError(
+            f"{what}: the prices are in {found}, but the tariffs are in {market.currency}. Give --exchange-rate "
+            f"({market.currency} per {found}), or state market.currency and its tariffs in a scenario file"
+        )
+    return market.exchange_rate
+
+
+def load_inputs(scenario: Scenario) -> Inputs:
+    minutes, zone, seed = scenario.step_minutes, scenario.timezone, scenario.community.weather_seed
+    dates = pd.DatetimeIndex([scenario.start + datetime.timedelta(days) for days in range(scenario.days + 1)])
+    midnights = dates.tz_localize(zone, ambiguous=np.ones(len(dates), bool), nonexistent="shift_forward")
+    times = pd.date_range(*midnights[[0, -1]].tz_convert("UTC"), freq=f"{minutes}min", inclusive="left")
+    local = times.tz_convert(zone)
+    hour = (local.hour + local.minute / 60).to_numpy(float)
+    series, records, warnings = {}, dict[str, dict[str, Any]](), list[str]()
+    homes = tuple(f"house_{number}" for number in range(1, synthetic.HOMES + 1))
+    weights = None
+    for name, source in scenario.inputs:
+        if source is None:
+            records[name] = {"synthetic": True}
+            if name != "weights":
+                series[name] = (
+                    synthetic.loads(hour, minutes, seed) if name == "loads" else synthetic.series(name, times, seed)
+                )
+            if name == "prices":
+                series[name] = series[name] * _rate("DKK", scenario.market, "the synthetic prices")
+            continue
+        try:
+            if name == "weights":
+                weights = pd.concat([read_weights(path, source.options) for path in source.files])
+                records[name] = _record(source)
+                continue
+            read = read_series(source.files, _KINDS[name], source.options)
+            if len(times) * len(read.columns) > limits.SCHEDULE_VALUES:
+                raise InputError(f"{source.files[0]}: its columns times the steps exceed {limits.SCHEDULE_VALUES:,}")
+            values, filled = read.at(times, minutes, zone)
+        except InputError as error:
+            hint = f" (In a study, a reader's --NAME is --set inputs.{name}.NAME=VALUE.)" if " --" in str(error) else ""
+            raise InputError(f"{error}{hint}") from None
+        warnings += [*read.warnings, *filled]
+        records[name] = {**_record(source), **read.info}
+        if name == "loads":
+            series[name], homes = values, read.columns
+        else:
+            series[name] = values[:, 0] * (
+                _rate(read.currency, scenario.market, source.files[0]) if name == "prices" else 1
+            )
+    series["loads"] = np.ascontiguousarray(series["loads"][:, : scenario.prosumers])
+    starts = times.searchsorted(midnights.tz_convert("UTC"))
+    return Inputs(np.asarray(starts), hour, series, homes[: scenario.prosumers], weights, records, tuple(warnings))

@@ -1,0 +1,155 @@
+"""A scenario's settings, checked. The defaults and their meaning stand in built_in/default.toml."""
+
+import datetime
+import zoneinfo
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from bips import Options, limits
+from bips.values import NonNegative, Number, Positive, Settings, unknown
+from learning import Detection, Prior
+from learning.community import Response
+from runners.readers import ReadOptions
+from runners.scenario.signature import Hours, SignatureSpec
+
+Share = Annotated[Number, Field(ge=0, le=1)]
+Whole = Annotated[int, Field(strict=True, ge=0)]
+
+
+class Source(ReadOptions):
+    files: tuple[Path, ...] = Field(min_length=1)
+
+    @property
+    def options(self) -> ReadOptions:
+        return ReadOptions(**self.model_dump(exclude={"files"}))
+
+
+class Sources(Settings):
+    prices: Source | None = None
+    temperature: Source | None = None
+    pv: Source | None = None
+    loads: Source | None = None
+    weights: Source | None = None
+
+
+class Period(Settings):
+    price: Number
+    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = tuple(range(1, 13))
+    hours: Hours = (0, 24)
+
+
+def _periods(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [{"price": value}]
+
+
+class MarketSettings(Settings):
+    currency: Annotated[str, BeforeValidator(lambda text: text.upper() if isinstance(text, str) else text)]
+    exchange_rate: Positive | None = None
+    clip_negative_prices: bool
+    tax: Number
+    import_tariff: Annotated[tuple[Period, ...], BeforeValidator(_periods)]
+    export_tariff: Number
+    penalty: NonNegative
+    recover_penalty: bool
+    price_min: Number
+    price_max: Number | None = None
+    capacity_kw: NonNegative | None = None
+    planning_share: Annotated[Number, Field(gt=0, le=1)]
+
+
+class Baseline(Settings):
+    pv_kw: Number
+    indoor_c: Number
+    heating_c_per_kw: Positive
+
+
+class Community(Settings):
+    seed: Whole
+    spread: Annotated[Number, Field(ge=0, lt=1)]
+    weather_seed: Whole
+
+
+class Learning(Settings):
+    noise_sd_kw: Positive
+    clip_samples: bool
+
+
+class Change(Settings):
+    day: Annotated[Whole, Field(ge=1)] | None = None
+    share: Share
+    groups: tuple[str, ...]
+
+
+class Scenario(Settings):
+    format: Literal[1]
+    description: str
+    prosumers: Annotated[Whole, Field(ge=1, le=limits.PROSUMERS)]
+    start: datetime.date = Field(ge=datetime.date(1900, 1, 1), le=datetime.date(2200, 1, 1))
+    days: Annotated[Whole, Field(ge=1, le=limits.DAYS)]
+    seeds: Annotated[Whole, Field(ge=1, le=limits.SEEDS)]
+    step_minutes: Literal[15, 30, 60]
+    timezone: str
+    method: str
+    learner: str
+    response: Response
+    plugins: tuple[Path, ...]
+    inputs: Sources
+    market: MarketSettings
+    baseline: Baseline
+    community: Community
+    learning: Learning
+    detection: Detection
+    change: Change
+    options: Options
+    groups: dict[str, Literal["shares", "choice"]]
+    signatures: dict[str, SignatureSpec] = Field(max_length=limits.SIGNATURES_PER_PROSUMER)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            zoneinfo.ZoneInfo(name)
+        except (KeyError, OSError, ValueError):
+            raise ValueError(f"unknown time zone {name!r}; write it as in Europe/Copenhagen") from None
+        return name
+
+    @model_validator(mode="after")
+    def _names_resolve(self) -> Self:
+        if not self.known:
+            raise ValueError("signatures: the manager needs at least one")
+        for name, spec in self.signatures.items():
+            if spec.group is not None and spec.group not in self.groups:
+                raise ValueError(f"signatures.{name}.group: {unknown('group', spec.group, self.groups)}")
+            if spec.enabled and spec.replaces is not None and spec.replaces not in self.known:
+                raise ValueError(f"signatures.{name}.replaces: {unknown('signature', spec.replaces, self.known)}")
+        choices = self.members("choice")
+        for group in self.change.groups if self.change.day else ():
+            if group not in choices:
+                raise ValueError(f"change.groups: {unknown('group of choices', group, choices)}")
+        return self
+
+    @property
+    def known(self) -> dict[str, SignatureSpec]:
+        """The manager's signatures."""
+        return {name: spec for name, spec in self.signatures.items() if spec.enabled and spec.replaces is None}
+
+    @property
+    def hidden(self) -> dict[str, SignatureSpec]:
+        return {name: spec for name, spec in self.signatures.items() if spec.enabled and spec.replaces is not None}
+
+    def members(self, kind: str) -> dict[str, tuple[str, ...]]:
+        """The manager's signatures in each group of this kind that has any."""
+        groups = {g: tuple(name for name, spec in self.known.items() if spec.group == g) for g in self.groups}
+        return {group: names for group, names in groups.items() if names and self.groups[group] == kind}
+
+    @property
+    def prior(self) -> Prior:
+        return Prior(
+            signatures=tuple(self.known),
+            mean=tuple(spec.prior_mean for spec in self.known.values()),
+            sd=tuple(spec.prior_variance**0.5 for spec in self.known.values()),
+            shares=tuple(self.members("shares").values()),
+            choices=tuple(self.members("choice").values()),
+        )

@@ -1,0 +1,64 @@
+"""A made-up year with the daily and seasonal shapes of eastern Denmark. It is seeded, and is no measurement.
+
+Each calendar year is drawn whole, so an hour's values do not depend on the span that is asked for.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from bips.values import Floats
+from learning.streams import stream
+
+HOMES = 100
+_LATITUDE, _LONGITUDE = np.radians(55.7), 12.5
+
+
+def _bump(hour: Floats, centre: Floats | float, width: Floats | float) -> Floats:
+    return np.exp(-0.5 * (((hour - centre + 12) % 24 - 12) / width) ** 2)
+
+
+def _year(year: int, seed: int) -> dict[str, Floats]:
+    """Hourly in UTC: the price in DKK per kWh, the temperature in °C, and the kW of a 1 kW PV system."""
+    times = pd.date_range(f"{year}-01-01", f"{year}-12-31 23:00", freq="h")
+    day, hour = np.arange(len(times)) / 24, times.hour.to_numpy() + 0.5 + _LONGITUDE / 15
+
+    def wandering(purpose: str, hours: float) -> Floats:
+        """Smooth noise of unit variance that forgets itself in about this many hours."""
+        keep = np.exp(-1 / hours)
+        noise = lfilter([1], [1, -2 * keep, keep**2], stream(seed, year, purpose).standard_normal(len(times) + 500))[
+            500:
+        ]
+        return np.asarray((noise - noise.mean()) / noise.std())
+
+    winter = np.cos(2 * np.pi * (day - 20) / 365.25)
+    declination = np.radians(-23.44) * np.cos(2 * np.pi * (day + 10) / 365.25)
+    height = np.sin(_LATITUDE) * np.sin(declination)
+    height += np.cos(_LATITUDE) * np.cos(declination) * np.cos(np.pi * (hour - 12) / 12)
+    clear = 0.15 + 0.85 / (1 + np.exp(0.6 * winter - 0.3 - 1.6 * wandering("clouds", 12)))
+    pv = 0.85 * clear * np.maximum(height, 0) ** 0.9
+    swing = (2.2 - 1.3 * winter) * (0.5 + clear) * np.cos(np.pi * (hour - 15) / 12)
+    temperature = 9.7 - 8 * winter + swing + 2.6 * wandering("warmth", 36)
+    peaks = (0.22 * _bump(hour, 8, 1.7) + 0.38 * _bump(hour, 18.7, 2)) * np.where(times.dayofweek < 5, 1, 0.5)
+    price = 0.55 + 0.08 * winter + peaks - 0.1 * _bump(hour, 3, 2.5) - 0.4 * pv
+    price += 0.27 * wandering("wind", 24) + 0.04 * wandering("market", 1.5)
+    return {"prices": price.round(5), "temperature": temperature.round(1), "pv": pv.round(3)}
+
+
+def series(name: str, times: pd.DatetimeIndex, seed: int) -> Floats:
+    """`prices`, `temperature` or `pv` at these UTC times."""
+    first = times[0].year
+    whole = np.concatenate([_year(year, seed)[name] for year in range(first, times[-1].year + 1)])
+    return np.asarray(whole[(times - pd.Timestamp(f"{first}-01-01", tz="UTC")) // pd.Timedelta(hours=1)])
+
+
+def loads(hour: Floats, step_minutes: int, seed: int) -> Floats:
+    """Each home's typical day in kW at these local hours, of shape (len(hour), HOMES)."""
+    random, quarter = stream(seed, 0, "homes"), (np.arange(96)[:, None] + 0.5) / 4
+    day = random.uniform(0.05, 0.16, HOMES) + np.zeros_like(quarter)
+    for centre, width, height in (7.5, 0.9, 0.55), (13, 2.5, 0.25), (18.5, 1.4, 0.85), (21.5, 1.2, 0.3):
+        own_centre, own_height = random.normal(centre, 0.8, HOMES), height * random.lognormal(0, 0.45, HOMES)
+        day += own_height * _bump(quarter, own_centre, width * random.uniform(0.7, 1.3, HOMES))
+    day *= random.lognormal(0, 0.25, day.shape)
+    steps = day.reshape(-1, step_minutes // 15, HOMES).mean(axis=1).round(4)
+    return np.asarray(steps[(hour * 60 // step_minutes).astype(int)])

@@ -1,0 +1,54 @@
+"""One date's market and outside costs, from the scenario's tariffs and the prosumers' baselines."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bips import EV, Horizon, Market, Signature
+from bips.values import Floats
+from runners.scenario.model import Scenario
+from runners.scenario.signature import within
+
+
+def baselines(
+    scenario: Scenario, series: Mapping[str, Floats], loads: Floats, signatures: Sequence[Signature]
+) -> Floats:
+    """A typical uncontrolled load for each prosumer. `loads` and the result have shape (prosumers, steps)."""
+    horizon, settings, charging = Horizon(loads.shape[1]), scenario.baseline, []
+    for ev in (signature for signature in signatures if isinstance(signature, EV)):
+        home = horizon.series(ev.plugged_in, "plugged_in")
+        charging.append(home * ((1 - home) @ horizon.series(ev.driving_kw, "driving_kw")) / max(home.sum(), 1))
+    heating = (settings.indoor_c - series["temperature"]) / settings.heating_c_per_kw
+    return np.asarray(loads - settings.pv_kw * series["pv"] + heating + sum(charging) / max(len(charging), 1))
+
+
+def markets(scenario: Scenario, month: int, series: Mapping[str, Floats], baseline: Floats) -> tuple[Market, Market]:
+    """The market that the manager plans against, and the one with the full capacity."""
+    settings, prices = scenario.market, series["prices"]
+    spot = (np.maximum(prices, 0) if settings.clip_negative_prices else prices) + settings.tax
+    tariff = np.zeros(len(spot))
+    for period in settings.import_tariff:
+        tariff[within(series["hour"], [period.hours]) & (month in period.months)] = period.price
+    capacity = max(baseline.sum(axis=0).mean(), 0) if settings.capacity_kw is None else settings.capacity_kw
+    highest = max((spot + tariff).max(), settings.price_min)
+    planned, full = (
+        Market(
+            spot=spot,
+            import_tariff=tariff,
+            export_tariff=settings.export_tariff,
+            penalty=settings.penalty,
+            capacity_kw=share * capacity,
+            price_min=settings.price_min,
+            price_max=highest if settings.price_max is None else settings.price_max,
+            recover_penalty=settings.recover_penalty,
+        )
+        for share in (settings.planning_share, 1)
+    )
+    return planned, full
+
+
+def outside_costs(market: Market, baseline: Floats, step_hours: float) -> Floats:
+    """The baseline at retail prices, plus its share in each step of the penalty that all baselines would pay."""
+    total = baseline.sum(axis=0)
+    excess = np.maximum(total - market.capacity_kw, 0)
+    return step_hours * baseline @ (market.buy + market.penalty * excess / np.where(excess > 0, total, 1))

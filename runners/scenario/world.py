@@ -1,0 +1,133 @@
+"""A scenario with its inputs: it builds each date's problem, as the manager knows it and as it really is."""
+
+import datetime
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bips import Day, Device, Prosumer, Signature
+from bips.day import check_size
+from bips.values import Floats, located
+from learning import Manager
+from learning.streams import stream
+from runners.scenario import tariffs
+from runners.scenario.inputs import Inputs
+from runners.scenario.model import Scenario
+from runners.scenario.signature import SignatureSpec
+from runners.scenario.truth import true_community
+
+
+@dataclass(frozen=True)
+class Date:
+    number: int  # From 1.
+    date: datetime.date
+    known: Day  # For the manager: its own signatures, with every weight zero.
+    truth: Day  # The true devices and weights, against the planning capacity.
+    real: Day  # The same against the full capacity.
+
+
+def _distinct(names: tuple[str, ...], count: int) -> tuple[str, ...]:
+    """The names, repeated with a number as often as needed."""
+    result: dict[str, None] = {}
+    for at in range(count):
+        name, copy = names[at % len(names)], at // len(names) + 1
+        while (unique := name if copy == 1 else f"{name} ({copy})") in result:
+            copy += 1
+        result[unique] = None
+    return tuple(result)
+
+
+class World:
+    """It keeps the last date, whose unchanged devices serve the next one. That is left out when it is pickled."""
+
+    def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
+        count = scenario.prosumers
+        check_size(count, count * len(scenario.known), int(np.diff(inputs.starts).max()))
+        self.scenario, self.inputs, self.truth = scenario, inputs, true_community(scenario, inputs.weights)
+        self.names = _distinct(inputs.homes if inputs.weights is None else tuple(inputs.weights.index), count)
+        self._home = np.arange(count) % len(inputs.homes)
+        self._load_factors = self._factors("load", 1)
+        self._device_factors = {
+            name: self._factors(name, len(spec.varied)) for name, spec in scenario.signatures.items()
+        }
+        self.forget()
+
+    def forget(self) -> None:
+        self._last: Date | None = None
+        self._devices: dict[Hashable, list[Device]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_last": None, "_devices": {}}
+
+    def _factors(self, name: str, count: int) -> Floats:
+        community = self.scenario.community
+        random = stream(community.seed, 0, f"spread of {name}")
+        return 1 + community.spread * random.uniform(-1, 1, (self.scenario.prosumers, count))
+
+    def manager(self, seed: int) -> Manager:
+        scenario = self.scenario
+        return Manager(
+            self.names,
+            scenario.prior,
+            learner=scenario.learner,
+            method=scenario.method,
+            options=scenario.options,
+            detection=scenario.detection,
+            noise_sd_kw=scenario.learning.noise_sd_kw,
+            clip_samples=scenario.learning.clip_samples,
+            seed=seed,
+        )
+
+    def changed_by(self, number: int) -> bool:
+        return self.scenario.change.day is not None and number >= self.scenario.change.day
+
+    def true_weights(self, number: int) -> Floats:
+        return self.truth.after if self.changed_by(number) else self.truth.before
+
+    def calendar(self, number: int) -> datetime.date:
+        return self.scenario.start + datetime.timedelta(number - 1)
+
+    def date(self, number: int) -> Date:
+        if self._last is None or self._last.number != number:
+            with located(self.calendar(number)):
+                self._last = self._build(number)
+        return self._last
+
+    def _build(self, number: int) -> Date:
+        scenario, steps = self.scenario, slice(*self.inputs.starts[number - 1 : number + 1])
+        series = {name: values[steps] for name, values in self.inputs.series.items()} | {
+            "hour": self.inputs.hour[steps]
+        }
+        loads, hours = series["loads"].T[self._home] * self._load_factors, scenario.step_minutes / 60
+        earlier, self._devices = self._devices, {}
+        devices, typical = {}, list[Signature]()
+        for name, spec in (scenario.known | scenario.hidden).items():
+            key = (name, *(series["loads" if used == "load" else used].tobytes() for used in ("hour", *spec.inputs)))
+            with located(f"signatures.{name}"):
+                devices[name] = self._devices[key] = earlier.get(key) or self._each(name, spec, series, loads)
+                if spec.replaces is None and spec.type == "ev":
+                    typical.append(spec.build(series | {"load": loads[0]}))
+        baseline = tariffs.baselines(scenario, series, loads, typical)
+        with located("market"):
+            planned, full = tariffs.markets(scenario, self.calendar(number).month, series, baseline)
+        outside = tariffs.outside_costs(full, baseline, hours).tolist()
+        owned = zip(*(devices[name] for name in scenario.known), strict=True)
+        prosumers = [Prosumer(*fields) for fields in zip(self.names, outside, owned, strict=True)]
+        truth = known = Day(planned, prosumers, hours)
+        for (at, seeming), name in self.truth.hidden.items():
+            real = [devices[name][at] if device.name == seeming else device for device in prosumers[at].devices]
+            prosumers[at] = replace(prosumers[at], devices=real)
+        if self.truth.hidden:
+            truth = Day(planned, prosumers, hours)
+        truth = truth.with_weights(self.true_weights(number))
+        return Date(number, self.calendar(number), known, truth, truth.with_market(full))
+
+    def _each(self, name: str, spec: SignatureSpec, series: dict[str, Floats], loads: Floats) -> list[Device]:
+        """This signature for every prosumer. Those that cannot differ share one object."""
+        spread, by_load = self.scenario.community.spread, "load" in spec.inputs
+        distinct = len(loads) if spread and (by_load or spec.varied) else len(self.inputs.homes) if by_load else 1
+        factors = self._device_factors[name].tolist() if spread else [()] * distinct
+        built = [Device(name, spec.build(series | {"load": loads[at]}, factors[at]), 0.0) for at in range(distinct)]
+        return [built[at % distinct] for at in range(len(loads))]
