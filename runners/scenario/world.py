@@ -54,6 +54,15 @@ class World:
         }
         self.forget()
 
+    @property
+    def warnings(self) -> list[str]:
+        warnings, change = [*self.inputs.warnings, *self.truth.warnings], self.scenario.change.day
+        if synthetic := self.inputs.synthetic:
+            warnings.append(f"these inputs are synthetic, not measured: {', '.join(synthetic)}")
+        if change is not None and change > self.scenario.days:
+            warnings.append(f"the change on day {change} comes after the last day, {self.scenario.days}")
+        return warnings
+
     def forget(self) -> None:
         self._last: Date | None = None
         self._devices: dict[Hashable, list[Device]] = {}

@@ -1,0 +1,147 @@
+"""The conformance suite that every signature type should pass, for `bips check` and for users' own tests."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bips import solvers
+from bips.errors import InputError
+from bips.follower import Follower
+from bips.horizon import Horizon
+from bips.lp_analysis import nearest_schedule
+from bips.signatures import Signature
+from bips.values import Floats
+from bips.verifier import exceeds
+
+__all__ = ["check_signature"]
+
+HORIZONS = (Horizon(2, 12), Horizon(3, 8), Horizon(6, 4), Horizon(24, 1))
+Check = Callable[[Follower, Floats, Floats, Floats], str | None]  # (follower, prices, the band's two ends) -> fault
+
+
+def _listed(values: Any) -> str:
+    return f"[{', '.join(f'{value:.6g}' for value in np.asarray(values) + 0.0)}]"
+
+
+def _differ(first: float, second: float) -> bool:
+    return bool(exceeds(first, second) or exceeds(second, first))
+
+
+def _least(follower: Follower, prices: Floats) -> float:
+    return float(prices @ follower.lp.best_response(prices))
+
+
+def _strong_duality(follower: Follower, prices: Floats, low: Floats, high: Floats) -> str | None:
+    primal, dual = _least(follower, prices), follower.dual.value(prices)
+    return f"the primal's value is {primal:.8g}, but the dual's is {dual:.8g}" if _differ(primal, dual) else None
+
+
+def _kkt_block(follower: Follower, prices: Floats, low: Floats, high: Floats) -> str | None:
+    """Close the gap between the block's own primal and dual; every pair must then be complementary."""
+    model = pyo.ConcreteModel()
+    model.kkt = kkt = follower.signature.kkt_block(follower.horizon, prices.tolist())
+    kkt.complementarity.deactivate()
+    bill = sum(price * power for price, power in zip(prices.tolist(), kkt.power, strict=True))
+    model.gap = pyo.Objective(expr=bill - kkt.dual.objective)
+    for variable in kkt.primal.variable.values():  # One that is in no row gets no value from the solver.
+        variable.set_value(next((bound for bound in variable.bounds if bound is not None), 0))
+    if not solvers.run(model, "highs", 60, 0).solved:
+        return "the block has no solution"
+    least = _least(follower, prices)
+    if _differ(pyo.value(bill), least) or _differ(pyo.value(kkt.dual.objective), least):
+        return f"the block's bill is {pyo.value(bill):.8g}, but the least is {least:.8g}"
+    open_pairs = [
+        name for name, row in kkt.complementarity.items() if abs(pyo.value(row.body)) > 1e-6 * max(1, abs(least))
+    ]
+    return f"{open_pairs[0]} is not complementary" if open_pairs else None
+
+
+def _multiplier_bounds(follower: Follower, prices: Floats, low: Floats, high: Floats) -> str | None:
+    free, bounded = follower.dual.value(prices), follower.dual.value(prices, follower.multiplier_bounds(low, high))
+    if _differ(free, bounded):
+        band = f"for the band {_listed(low)} to {_listed(high)}"
+        return f"the bounds {band} are too small: they lower the dual's value from {free:.8g} to {bounded:.8g}"
+    return None
+
+
+def _oracle(follower: Follower, prices: Floats, low: Floats, high: Floats) -> str | None:
+    power = np.asarray(follower.signature.best_response(follower.horizon, prices.copy()), dtype=float)
+    if power.shape != prices.shape or not np.isfinite(power).all():
+        return f"best_response must give {len(prices)} finite numbers, not {power!r}"
+    if exceeds(np.abs(nearest_schedule(follower.lp, power) - power).max(), 0):
+        return f"best_response gives {_listed(power)}, which is infeasible"
+    if exceeds(prices @ power, least := _least(follower, prices)):
+        best = _listed(follower.lp.best_response(prices))
+        return f"best_response gives {_listed(power)} for {prices @ power:.8g}, but {best} costs {least:.8g}"
+    return None
+
+
+def _cases(steps: int, trials: int, random: np.random.Generator) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """Prices within a band: whole numbers first, for a case that is easy to read; then corners, ties and any."""
+    for trial in range(trials):
+        low = np.zeros(steps) - (trial % 3 == 2) * random.integers(0, 4, steps)
+        high = low + random.integers(1, 5, steps if trial % 2 else 1) * (1 if trial < trials // 2 else 25)
+        inside = [random.random(steps) < random.random(), random.random(steps)][trial % 4 > 1]
+        prices = low + inside * (high - low)
+        yield prices.round() if trial < trials // 2 else prices, low, high
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str
+    offered: bool = True
+    fault: str | None = None
+
+
+def findings(signature: Signature, horizons: Sequence[Horizon], trials: int = 40, seed: int = 0) -> list[Finding]:
+    """One finding a check, with the first case that fails; the shortest horizons are tried first."""
+    try:
+        followers = [Follower(signature, horizon) for horizon in sorted(horizons, key=lambda h: h.steps)]
+    except InputError as error:
+        return [Finding("feasibility", fault=str(error))]
+    first, ones = followers[0].horizon, np.ones(followers[0].horizon.steps)
+    checks: list[tuple[str, Check, int, Callable[[], object]]] = [
+        ("strong duality", _strong_duality, trials, lambda: True),
+        ("KKT block", _kkt_block, max(4, trials // 8), lambda: True),
+        ("multiplier bounds", _multiplier_bounds, trials, lambda: signature.multiplier_bounds(first, 0 * ones, ones)),
+        ("oracle", _oracle, trials, lambda: signature.best_response(first, ones.copy())),
+    ]
+    found = [Finding("feasibility")]
+    for name, check, count, offer in checks:
+        try:
+            offered, random = offer() is not None, np.random.default_rng(seed)
+            faults = (
+                f"{follower.horizon.steps} steps of {follower.horizon.step_hours:g} h, prices {_listed(case[0])}: {fault}"
+                for follower in followers
+                for case in _cases(follower.horizon.steps, count, random)
+                if (fault := check(follower, *case))
+            )
+            found.append(Finding(name, offered, next(faults, None) if offered else None))
+        except Exception as error:
+            found.append(Finding(name, fault=f"raised {type(error).__name__}: {error}"))
+    return found
+
+
+def fitting_horizons(signature: Signature) -> list[Horizon]:
+    """Horizons of 24 hours that the signature can be on. If there is none, the one that shows why."""
+    lengths = {len(value) for _, value in signature if isinstance(value, tuple | list) and value}
+    candidates = [Horizon(steps, 24 / steps) for steps in sorted(lengths)] + [
+        h for h in HORIZONS if h.steps not in lengths
+    ]
+    fitting = []
+    for horizon in candidates:
+        try:
+            fitting.append(Follower(signature, horizon).horizon)
+        except InputError:
+            continue
+    return fitting or [candidates[0] if lengths else HORIZONS[-1]]
+
+
+def check_signature(signature: Signature, horizon: Horizon | None = None, trials: int = 40, seed: int = 0) -> None:
+    """Raise AssertionError, with a small failing case, unless the signature conforms at seeded random prices."""
+    results = findings(signature, [horizon] if horizon else fitting_horizons(signature), trials, seed)
+    if faults := [f"{finding.check}: {finding.fault}" for finding in results if finding.fault]:
+        raise AssertionError(f"{signature!r} does not conform:\n" + "\n".join(faults))

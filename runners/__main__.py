@@ -1,0 +1,5 @@
+"""`python -m runners` is the command `bips`."""
+
+from runners.cli import main
+
+main()

@@ -1,0 +1,55 @@
+"""`bips bench`."""
+
+import os
+import platform
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from runners.cli.terminal import print_table
+
+_NAMES = ("seed_day", "milp", "solver_free", "scaling", "crossover", "workers", "start_up", "reading")
+
+
+def bench(
+    names: Annotated[list[str] | None, typer.Argument(help=f"Some of: {', '.join(_NAMES).replace('_', '-')}.")] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Use small sizes. The targets are not meant for them.")
+    ] = False,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Also write the table.")] = None,
+) -> None:
+    """Measure speed and memory, as ratios within this run. All of it takes about ten minutes."""
+    from dataclasses import asdict
+
+    import pandas as pd
+
+    from bips.values import unknown
+    from runners.files import check_writable, write_csv
+
+    chosen = [name.replace("-", "_") for name in names or _NAMES]
+    for name in set(chosen) - set(_NAMES):
+        raise unknown("benchmark", name, (known.replace("_", "-") for known in _NAMES))
+    if out is not None:
+        check_writable(out)
+    ratios = []
+    for name in chosen:
+        print(f"measuring {name.replace('_', '-')}", file=sys.stderr, flush=True)
+        ratios += import_module(f"runners.bench.{name}").measure(quick)
+    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    rows = [
+        (
+            *(ratio.name, f"{ratio.measured:.4g} {ratio.unit}", f"{ratio.reference:.4g} {ratio.unit}"),
+            *(
+                f"{ratio.value:,.2f}",
+                ratio.target,
+                "" if quick or not ratio.target else "met" if ratio.met else "MISSED",
+            ),
+        )
+        for ratio in ratios
+    ]
+    print_table(("measurement", "measured", "reference", "ratio", "target", ""), rows)
+    if out is not None:
+        write_csv(out, [pd.DataFrame([asdict(ratio) | {"ratio": ratio.value} for ratio in ratios])])

@@ -1,0 +1,54 @@
+"""`bips compare`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from runners.cli.flags import Plugins, RayAddress, Workers, checked_options, method_flags, taking
+from runners.cli.terminal import print_table, warn
+
+_METHODS = "With commas between. Each may have options of its own, as in big-m:big_m=1000."
+_SHOWN = {
+    "day": "", "method": "", "status": "", "cost": ".5f", "cost_if_independent": ".2f", "lower_bound": ".5f",
+    "gap": ".3%", "build_seconds": ".3f", "solve_seconds": ".3f", "rows": "", "binaries": "", "verdict": "",
+}
+
+
+@taking(options=method_flags)
+def compare(
+    day_files: Annotated[list[Path], typer.Argument(metavar="DAY.json...")],
+    options: dict[str, Any],
+    methods: Annotated[str, typer.Option(help=_METHODS)] = "dispatch,big-m,sos1,strong-duality,solver-free,auto",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For compare.csv and the profile.")] = Path("runs/compare"),
+    plugin: Plugins = None,
+    workers: Workers = None,
+    ray_address: RayAddress = None,
+) -> None:
+    """Run methods side by side on some days."""
+    import pandas as pd
+
+    from decomposition.ties import relies_on_cooperation
+    from runners import compare as comparison
+    from runners import load_plugins
+    from runners.files import check_writable, write_csv
+    from runners.progress import show_progress
+    from runners.report.profile import write_profile
+
+    plugins, names = load_plugins(plugin or ()), [name.strip() for name in methods.split(",") if name.strip()]
+    check_writable(out / "compare.csv")
+    with show_progress("runs") as progress:
+        table = comparison.compare(day_files, names, checked_options(options), plugins, workers, ray_address, progress)
+    write_csv(out / "compare.csv", [table])
+    write_profile(out, table)
+    rows = table.to_dict("records")
+    cells = [["-" if pd.isna(row[name]) else format(row[name], form) for name, form in _SHOWN.items()] for row in rows]
+    print_table([name.replace("_seconds", " s").replace("_", " ") for name in _SHOWN], cells, left=3)
+    solved = [row for row in rows if pd.notna(row["cost"])]
+    relying = {row["method"]: None for row in solved if relies_on_cooperation(row["cost"], row["cost_if_independent"])}
+    if relying:
+        print(f"\nThe prices of {', '.join(relying)} rely on cooperation wherever the cost if independent is higher.")
+    print(f"\nTable: {out / 'compare.csv'}\nPerformance profile: {out / 'profile.pdf'}", flush=True)
+    for row in rows:
+        if row["status"] == "error":
+            warn(f"{row['method']} failed on {row['day']}: {row['notes']}")

@@ -1,0 +1,116 @@
+"""Flags that several commands share. A group of flags is a function from them to one value."""
+
+import inspect
+import tomllib
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+Plugins = Annotated[
+    list[Path] | None, Option("--plugin", metavar="FILE.py", help="Run a file that adds types, methods or learners.")
+]
+Workers = Annotated[int | None, Option(min=1, help="Tasks at once. 1 stays in this process. By default, every core.")]
+RayAddress = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster: HOST:PORT, or auto.")]
+BigM = Annotated[float | None, Option(help="One guessed M, in place of derived ones. It proves nothing.")]
+KeepZeroWeights = Annotated[
+    bool, Option("--keep-zero-weights", help="Assemble signatures of weight zero, as the paper does.")
+]
+Files = Annotated[list[Path] | None, Option(metavar="FILE", help="A file for this input; repeat the flag for several.")]
+Command = Callable[..., None]
+
+
+def taking(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Give a command each group's flags, and pass it the group's value under the group's name."""
+
+    def decorate(command: Command) -> Command:
+        flags = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+        @wraps(command)
+        def wrapper(**given: Any) -> None:
+            values = {name: groups[name](**{flag: given.pop(flag) for flag in flags[name]}) for name in groups}
+            command(**given, **values)
+
+        own = [p for name, p in inspect.signature(command).parameters.items() if name not in groups]
+        every = [p.replace(kind=p.KEYWORD_ONLY) for p in own + [p for group in flags.values() for p in group.values()]]
+        vars(wrapper)["__signature__"] = inspect.Signature(every)
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in every}
+        return wrapper
+
+    return decorate
+
+
+def _given(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None and value != []}
+
+
+def method_flags(
+    time_limit: Annotated[float | None, Option(metavar="S", help="Seconds for one day.  [default: 300]")] = None,
+    gap: Annotated[float | None, Option(help="The relative gap that counts as optimal.  [default: 1e-6]")] = None,
+    solver: Annotated[str | None, Option(help="A Pyomo solver, in place of HiGHS or SCIP.")] = None,
+    big_m: BigM = None,
+    keep_zero_weights: KeepZeroWeights = False,
+    global_solve: Annotated[bool, Option("--global", help="Solve strong-duality globally, on SCIP.")] = False,
+    margin: Annotated[
+        float | None, Option(help="How far solver-free prices may move, per kWh.  [default: 1e-4]")
+    ] = None,
+    moves: Annotated[int | None, Option(help="Moves in the solver-free search.")] = None,
+    seed: Annotated[int | None, Option(help="The seed of the method's random choices.  [default: 0]")] = None,
+) -> dict[str, Any]:
+    return {name: value for name, value in _given(locals()).items() if value is not False}
+
+
+def checked_options(given: dict[str, Any]) -> Any:
+    from bips import Options
+    from bips.values import located
+
+    with located("options"):
+        return Options(**given)
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    from bips import InputError
+
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {text}: write it as NAME=VALUE, as in market.penalty=20")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return key.strip(), value
+
+
+def scenario_flags(
+    prosumers: Annotated[int | None, Option(help="The number of prosumers.")] = None,
+    start: Annotated[str | None, Option(metavar="DATE", help="The first day, as 2023-01-02.")] = None,
+    days: Annotated[int | None, Option(help="The number of days.")] = None,
+    seeds: Annotated[int | None, Option(help="The number of seeds.")] = None,
+    step_minutes: Annotated[int | None, Option(help="60, 30 or 15.")] = None,
+    prices: Files = None,
+    temperature: Files = None,
+    pv: Files = None,
+    loads: Files = None,
+    weights: Files = None,
+    zone: Annotated[str | None, Option(help="The bidding zone to take from the prices.")] = None,
+    currency: Annotated[str | None, Option(help="The currency to take from the prices, or that they are in.")] = None,
+    exchange_rate: Annotated[float | None, Option(help="The market's currency for one unit of the prices'.")] = None,
+    method: Annotated[str | None, Option(help="Any method of `bips price`, or pass-through.")] = None,
+    learner: Annotated[str | None, Option(help="thompson, greedy, structured, cautious, or BELIEF+POLICY.")] = None,
+    response: Annotated[str | None, Option(help="cooperative or independent.")] = None,
+    change_day: Annotated[int | None, Option(help="The day on which some prosumers change.")] = None,
+    change_share: Annotated[float | None, Option(help="The share of them that change.")] = None,
+    reset: Annotated[bool | None, Option("--reset/--no-reset", help="Reset a belief when a change is noticed.")] = None,
+    plugin: Plugins = None,
+    setting: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Any setting of a scenario file.")
+    ] = None,
+) -> dict[str, Any]:
+    given = _given(locals())
+    names = {name: f"inputs.{name}.files" for name in ("prices", "temperature", "pv", "loads", "weights")}
+    names |= {"zone": "inputs.prices.zone", "currency": "inputs.prices.currency", "plugin": "plugins"}
+    names |= {"change_day": "change.day", "change_share": "change.share", "reset": "detection.reset"}
+    names |= {"exchange_rate": "market.exchange_rate"}
+    by_name = dict(map(_setting, given.pop("setting", [])))
+    return by_name | {names.get(flag, flag): value for flag, value in given.items()}

@@ -1,0 +1,44 @@
+"""`bips inspect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from runners.cli.flags import BigM, KeepZeroWeights, Plugins, checked_options
+from runners.cli.terminal import warn
+
+
+def inspect(
+    day_file: Annotated[Path, typer.Argument(metavar="DAY.json")],
+    signature: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Show the blocks of NAME or PROSUMER/NAME.")
+    ] = None,
+    graph: Annotated[bool, typer.Option("--graph", help="Show the graph of merged blocks and prices.")] = False,
+    export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the whole model as .lp or .mps.")] = None,
+    form: Annotated[str, typer.Option(help="big-m, sos1 or strong-duality.")] = "big-m",
+    big_m: BigM = None,
+    keep_zero_weights: KeepZeroWeights = False,
+    plugin: Plugins = None,
+) -> None:
+    """Show or export a day's sizes, blocks and single-level model."""
+    from bips import assemble
+    from bips.reformulations.big_m import NoDerivedM
+    from runners import inspection, load_plugins, read_day
+
+    load_plugins(plugin or ())
+    day, model = read_day(day_file), None
+    checked_options({"big_m": big_m})
+    if export is not None or not (signature or graph):
+        try:
+            model = assemble(day, form, big_m, keep_zero_weights)
+        except NoDerivedM as error:
+            if export is not None:
+                raise
+            warn(str(error))
+    lines = inspection.signature_lines(day, signature, big_m) if signature else inspection.sizes(day, model)
+    text = "\n".join([*lines, *(["", *inspection.graph_lines(day)] if graph else [])])
+    if export is not None:
+        inspection.export(model, export)
+        text += f"\n\nModel: {export}"
+    print(text)

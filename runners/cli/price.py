@@ -1,0 +1,56 @@
+"""`bips price`."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from runners.cli.flags import Plugins, checked_options, method_flags, taking
+from runners.cli.terminal import warn
+
+_METHODS = "auto, dispatch, big-m, sos1, strong-duality, solver-free, or a plug-in's."
+
+
+@taking(options=method_flags)
+def price(
+    day_file: Annotated[Path, typer.Argument(metavar="DAY.json")],
+    options: dict[str, Any],
+    method: Annotated[str, typer.Option(help=_METHODS)] = "auto",
+    out: Annotated[Path | None, typer.Option(metavar="SOLUTION.json", help="Write the solution file.")] = None,
+    plugin: Plugins = None,
+) -> None:
+    """Price one day."""
+    from bips import solution_to_dict
+    from decomposition import cost_if_independent, solve
+    from decomposition.ties import relies_on_cooperation
+    from runners import load_plugins, read_day
+    from runners.files import check_writable, write_json
+
+    load_plugins(plugin or ())
+    day = read_day(day_file)
+    if out is not None:
+        check_writable(out, keep=day_file)
+    solution = solve(day, method, checked_options(options))
+    content, lines = solution_to_dict(day, solution), {"status": solution.status, "method": solution.method}
+    notes = list(solution.notes)
+    if solution.cost is not None:
+        content["cost_if_independent"] = alone = cost_if_independent(day, solution)
+        lines |= {"cost": f"{solution.cost:.5f}", "cost if independent": f"{alone:.5f}"}
+        if relies_on_cooperation(solution.cost, alone):
+            notes.append(
+                "these prices rely on cooperation: devices must settle ties in the manager's favour. "
+                "--method solver-free finds prices that do not"
+            )
+    if math.isfinite(solution.lower_bound):
+        lines["lower bound"] = f"{solution.lower_bound:.5f}"
+    if math.isfinite(solution.gap):
+        lines["gap"] = f"{solution.gap:.4%}"
+    if solution.margin is not None:
+        lines["margin"] = f"{solution.margin:.3g} per kWh"
+    if out is not None:
+        write_json(out, content)
+    print("\n".join(f"{name:<20} {value}" for name, value in lines.items()), flush=True)
+    for note in notes:
+        warn(note)
+    raise typer.Exit(int(solution.cost is None))

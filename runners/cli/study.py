@@ -1,0 +1,83 @@
+"""`bips study`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from runners.cli.flags import RayAddress, Workers, method_flags, scenario_flags, taking
+from runners.cli.terminal import print_table, warn
+
+
+@taking(settings=scenario_flags, options=method_flags)
+def study(
+    settings: dict[str, Any],
+    options: dict[str, Any],
+    scenario: Annotated[str, typer.Argument(help="A TOML file or a built-in name.")] = "default",
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The study's folder.  [default: runs/NAME]")] = None,
+    workers: Workers = None,
+    ray_address: RayAddress = None,
+    list_them: Annotated[bool, typer.Option("--list", help="List the built-in scenarios.")] = False,
+    print_it: Annotated[bool, typer.Option("--print", help="Print the scenario's file, to copy and edit.")] = False,
+) -> None:
+    """Run the learning loop, or finish what a study's folder lacks.
+
+    Built-in scenarios: default, paper, paper-change, learners and misspecified. Flags override the scenario, and any
+    input without a file is synthetic.
+    """
+    from runners import run_study
+    from runners.progress import show_progress
+    from runners.scenario.loading import built_in_names, load_study, scenario_text
+
+    if list_them:
+        print_table(("scenario", ""), [(name, load_study(name).scenario.description) for name in built_in_names()], 2)
+        return
+    if print_it:
+        print(scenario_text(scenario), end="")
+        return
+    folder = out or Path("runs", Path(scenario).stem)
+    settings |= {f"options.{name}": value for name, value in options.items()}
+    try:
+        with show_progress("days") as progress:
+            summary = run_study(
+                folder, scenario, settings, workers=workers, ray_address=ray_address, progress=progress, warn=warn
+            )
+    except KeyboardInterrupt:
+        print(f"interrupted: finished work is kept in {folder}, and the same command resumes", file=sys.stderr)
+        raise typer.Exit(130) from None
+    _print_summary(summary)
+    print(f"\nReport: {folder / 'report.html'}", flush=True)
+    for failure in summary["failures"]:
+        _print_failure(failure, folder, summary["scenario"])
+    raise typer.Exit(3 if summary["failures"] else 0)
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    from runners.report.tables import overview, periods, title
+
+    print(title(summary), end="\n\n")
+    figures = summary["headline"]
+    print_table(*(overview(summary) if summary["sweep"] else periods(summary, figures[0])))
+    for own in figures:
+        for remark in own["remarks"]:
+            print(f"\n{own['variant']}: {remark}" if own["variant"] else f"\n{remark}", end="")
+    print()
+
+
+def _print_failure(failure: dict[str, Any], folder: Path, scenario: dict[str, Any]) -> None:
+    from bips import Options
+
+    replay = ["bips", "price", str(folder / failure["day_file"]), "--method", failure["method"]]
+    replay += [word for path in scenario["plugins"] for word in ("--plugin", path)]
+    for name, value in (
+        Options(**failure["options"]).model_dump(exclude_defaults=True, exclude={"allow_shortfall"}).items()
+    ):
+        flag = "--global" if name == "global_solve" else f"--{name.replace('_', '-')}"
+        replay += [flag] if value is True else [flag, str(value)]
+    variant = f" of {failure['variant']}" if failure["variant"] else ""
+    print(
+        f"error: seed {failure['seed']}{variant} failed on day {failure['day']}: {failure['message']}", file=sys.stderr
+    )
+    print(f"  replay it with: {shlex.join(replay)}", file=sys.stderr)

@@ -1,0 +1,43 @@
+"""The money that really changed hands. Budget rules hold for the planned weights, and can fail for the true ones."""
+
+import pandas as pd
+
+from runners.report.chart import BLUE, Chart, panels, plain_numbers
+from runners.study.results import Results
+
+
+def revenue(results: Results) -> Chart:
+    figure, ((daily, summed),) = panels(1, 2, 3)
+    table = results.complete.groupby("day")[["owed", "revenue"]].mean().reset_index()
+    surplus, money = table["revenue"] - table["owed"], results.scenario.market.currency
+    daily.plot(table["day"], surplus, ".", color=BLUE, markersize=4)
+    summed.plot(table["day"], surplus.cumsum(), color=BLUE, marker="o" if len(table) == 1 else None)
+    for axes, title in (daily, "Each day"), (summed, "Summed over the days"):
+        axes.axhline(0, color="black", linewidth=0.6)
+        axes.set(title=title, xlabel="Day", ylabel=f"Revenue minus what is owed ({money})")
+        axes.xaxis.get_major_locator().set_params(integer=True)
+        plain_numbers(axes.yaxis)
+    owed = "includes" if results.scenario.market.recover_penalty else "leaves out"
+    caption = f"The mean over the seeds. Below zero, revenue adequacy failed. What is owed {owed} the capacity penalty."
+    return Chart("revenue", "Revenue that resulted", caption, figure, table)
+
+
+def bills(results: Results) -> Chart:
+    figure, ((totals, days),) = panels(1, 2, 3.2)
+    columns, money = ["bill", "outside_cost", "days_above_outside_cost"], results.scenario.market.currency
+    table: pd.DataFrame = results.prosumers.groupby("prosumer", sort=False)[columns].mean().reset_index()
+    totals.plot(table["outside_cost"], table["bill"], "o", color=BLUE, markersize=4, label="A prosumer")
+    totals.axline((0, 0), slope=1, color="black", linestyle=":", label="Bill equals outside cost")
+    totals.set(xlabel=f"Outside cost over all days ({money})", ylabel=f"Bills over all days ({money})")
+    totals.legend()
+    days.plot(range(1, len(table) + 1), table["days_above_outside_cost"], "o", color=BLUE, markersize=4, clip_on=False)
+    days.set(
+        xlabel="Prosumer, in the scenario's order", ylabel="Days with a bill above the outside cost", ylim=(0, None)
+    )
+    days.xaxis.get_major_locator().set_params(integer=True)
+    plain_numbers(totals.xaxis)
+    plain_numbers(totals.yaxis)
+    caption = (
+        "The mean over the seeds. Individual rationality asks that no day's bill be above that day's outside cost."
+    )
+    return Chart("bills", "Bills that resulted", caption, figure, table)

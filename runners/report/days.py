@@ -1,0 +1,90 @@
+"""Figures along the clock and the calendar: the inputs, the load against the capacity, and the prices."""
+
+import numpy as np
+import pandas as pd
+
+from bips.values import Floats
+from runners.report.chart import BLUE, GREEN, ORANGE, VERMILION, Chart, panels, short
+from runners.study.results import Results
+
+
+def _snapshots(results: Results, day: int, name: str) -> Floats:
+    return np.array([own[name] for seed in results.seeds if (own := results.snapshot(seed, day))])
+
+
+def _edges(results: Results, steps: int) -> Floats:
+    return np.arange(steps + 1) * results.scenario.step_minutes / 60
+
+
+def inputs(results: Results) -> Chart:
+    given, scenario = results.world.inputs, results.scenario
+    number = np.repeat(np.arange(1, scenario.days + 1), np.diff(given.starts))
+    figure, grid = panels(3, 1, 4.6, sharex=True)
+    labels = {
+        "prices": f"Day-ahead price\n({scenario.market.currency}/kWh)",
+        "temperature": "Outdoor\ntemperature (°C)",
+        "pv": "PV per kW\ninstalled (kW)",
+    }
+    table = pd.DataFrame({name: given.series[name] for name in labels}).groupby(number).agg(["min", "mean", "max"])
+    for (axes,), (name, label), colour in zip(grid, labels.items(), (BLUE, VERMILION, GREEN), strict=True):
+        axes.fill_between(table.index, table[name, "min"], table[name, "max"], color=colour, alpha=0.25, linewidth=0)
+        axes.plot(table.index, table[name, "mean"], color=colour, linewidth=1, marker="o" if len(table) == 1 else None)
+        axes.set_ylabel(label)
+        if name in given.synthetic:
+            axes.set_title("synthetic", loc="right")
+    grid[-1, 0].set_xlabel(f"Day, from {scenario.start}")
+    grid[-1, 0].xaxis.get_major_locator().set_params(integer=True)
+    table.columns = [f"{name}_{part}" for name in labels for part in ("min", "mean", "max")]
+    caption = "Each day's mean and range. The price is before tax and tariffs, and before any clipping at zero."
+    return Chart("inputs", "Inputs", caption, figure, table.rename_axis("day").reset_index())
+
+
+def load(results: Results) -> Chart:
+    days = results.up_to_last((1, 5, 25, 100))[:4]
+    figure, grid = panels(*((2, 2) if len(days) == 4 else (1, len(days))), 5 if len(days) == 4 else 3)
+    tables = []
+    for axes, day in zip(grid.flat, days, strict=True):
+        nets, best = _snapshots(results, day, "net_kw"), results.clairvoyant[day]
+        edges, (low, high) = _edges(results, nets.shape[1]), np.quantile(nets, [0.05, 0.95], axis=0)
+        axes.stairs(high, edges, baseline=low, fill=True, color=BLUE, alpha=0.2, label="90% of seeds")
+        axes.stairs(nets.mean(axis=0), edges, baseline=None, color=BLUE, linewidth=1.6, label="Learner, mean")
+        axes.stairs(
+            best["net_kw"], edges, baseline=None, color=ORANGE, linestyle="--", linewidth=1.3, label="Clairvoyant"
+        )
+        axes.stairs(best["capacity_kw"], edges, baseline=None, color="black", linestyle=":", label="Capacity")
+        axes.use_sticky_edges = False
+        axes.set(
+            title=f"Day {day}, {results.world.calendar(day)}", xlabel="Hours from midnight", ylabel="Net import (kW)"
+        )
+        axes.set(xticks=range(0, 25, 6), xlim=(0, edges[-1]))
+        columns = {"mean_kw": nets.mean(axis=0), "low_kw": low, "high_kw": high, "clairvoyant_kw": best["net_kw"]}
+        tables.append(pd.DataFrame({"day": day, "hour": edges[:-1], **columns, "capacity_kw": best["capacity_kw"]}))
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    caption = (
+        f"The community's load without meter noise. Plans keep to {results.scenario.market.planning_share:.0%} of the "
+        "capacity. Many plans cost the same, so a learner may differ from the clairvoyant at no regret."
+    )
+    return Chart("load", "Load against capacity", caption, figure, pd.concat(tables))
+
+
+def prices(results: Results) -> Chart:
+    days, tables = results.up_to_last((1,)), []
+    figure, (row,) = panels(1, len(days), 4.2, sharey=True)
+    for axes, day in zip(row, days, strict=True):
+        table = _snapshots(results, day, "prices")[0]
+        edges, names = _edges(results, table.shape[1]), results.world.names[: len(table)]
+        # Flat prices must look flat, and not like their rounding noise.
+        middle, reach = (table.max() + table.min()) / 2, max(np.ptp(table) / 2, 0.01)
+        mesh = axes.pcolormesh(
+            edges, np.arange(len(table) + 1), table, cmap="cividis", vmin=middle - reach, vmax=middle + reach
+        )
+        figure.colorbar(mesh, ax=axes, label=f"Price ({results.scenario.market.currency}/kWh)")
+        shown = np.arange(0, len(names), -(-len(names) // 25))
+        axes.set_yticks(shown + 0.5, [short(names[at]) for at in shown], fontsize=7)
+        axes.set(title=f"Day {day}", xlabel="Hours from midnight", xticks=range(0, 25, 6), ylim=(len(table), 0))
+        where = {"day": day, "prosumer": np.repeat(names, table.shape[1]), "hour": np.tile(edges[:-1], len(names))}
+        tables.append(pd.DataFrame({**where, "price": table.ravel()}))
+    caption = (
+        f"The prices that seed {results.seeds[0]} sent on the first and the last day. Each has its own colour scale."
+    )
+    return Chart("prices", "Prices", caption, figure, pd.concat(tables))

@@ -1,0 +1,44 @@
+"""A comparison's performance profile, after Dolan and Moré: the share of days within a factor of the best method."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bips.atomic import replacing
+from runners.report.chart import Chart, line_style, panels, plain_numbers, styled
+
+
+def profile_numbers(table: pd.DataFrame) -> pd.DataFrame:
+    """Each run's time over the fastest proof's, and its cost's excess over the cheapest; NaN where it has none."""
+    seconds = (table["build_seconds"] + table["solve_seconds"]).where(table["status"].isin(["optimal", "infeasible"]))
+    cost = table["cost"].astype(float)
+    cheapest = cost.groupby(table["day"]).transform("min")
+    return table[["day", "method"]].assign(
+        time_ratio=seconds / seconds.groupby(table["day"]).transform("min"),
+        cost_excess_percent=100 * (cost - cheapest) / cheapest.abs().clip(lower=1),
+    )
+
+
+def _curves(axes: Any, numbers: pd.DataFrame, column: str, first: float, last: float) -> None:
+    for number, (method, own) in enumerate(numbers.groupby("method", sort=False)):
+        reached = np.sort(own[column].dropna())
+        shares = 100 * np.r_[np.arange(len(reached) + 1), len(reached)] / len(own)
+        axes.step(np.r_[first, reached, last], shares, where="post", label=method, linewidth=1.8, **line_style(number))
+    axes.set(ylabel="Share of days (%)", ylim=(-3, 103))
+
+
+def write_profile(folder: Path, table: pd.DataFrame) -> None:
+    numbers = profile_numbers(table)
+    with styled():
+        figure, ((time, cost),) = panels(1, 2, 4)
+        _curves(time, numbers, "time_ratio", 1, 2 * max([5, *numbers["time_ratio"].dropna()]))
+        _curves(cost, numbers, "cost_excess_percent", 0, 1.1 * max([1, *numbers["cost_excess_percent"].dropna()]))
+        time.set(title="Proved optimal or infeasible", xlabel="Time, as a multiple of the fastest proof", xscale="log")
+        cost.set(title="Found a verified solution", xlabel="Cost above the cheapest found (%)")
+        plain_numbers(time.xaxis)
+        figure.legend(*time.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        picture = Chart("profile", "Performance profile", "", figure, numbers).save(folder)
+    with replacing(folder / "profile.png") as scratch:
+        scratch.write_bytes(picture)

@@ -1,0 +1,91 @@
+"""The summary's figures as tables of text, the same for the terminal and the page."""
+
+from typing import Any
+
+Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
+
+
+def _share(value: float | None) -> str:
+    return "-" if value is None else f"{value:.0%}" if abs(value) >= 1 else f"{value:.2%}"
+
+
+def _finished(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    return [figures for figures in summary["headline"] if figures["seeds"]]
+
+
+def title(summary: dict[str, Any]) -> str:
+    scenario, swept, synthetic = summary["scenario"], summary["sweep"], summary["synthetic"]
+    words = {
+        "prosumers": f"{scenario['prosumers']} prosumers",
+        "days": f"{scenario['days']} days" + ("" if "start" in swept else f" from {scenario['start']}"),
+        "seeds": f"{scenario['seeds']} seeds",
+        **{name: f"{name} {scenario[name]}" for name in ("learner", "method", "response")},
+    }
+    inputs = "All inputs are synthetic" if len(synthetic) == 5 else f"Synthetic inputs: {', '.join(synthetic)}"
+    return ", ".join(text for name, text in words.items() if name not in swept) + (f". {inputs}." if synthetic else ".")
+
+
+def periods(summary: dict[str, Any], figures: dict[str, Any]) -> Table:
+    header = (
+        "days",
+        f"regret, {summary['scenario']['market']['currency']}",
+        "of clairvoyant cost",
+        "violation, kWh a day",
+    )
+    rows: list[tuple[str, ...]] = [
+        (own["days"], f"{own['regret']:,.1f}", _share(own["regret_share"]), f"{own['violation_kwh_a_day']:.3f}")
+        for own in figures.get("periods", [])
+    ]
+    return header, rows
+
+
+def overview(summary: dict[str, Any]) -> Table:
+    money = summary["scenario"]["market"]["currency"]
+    header = ("variant", f"regret, {money}", "90% of seeds", f"clairvoyant, {money}", "violation, kWh", "resets")
+    rows: list[tuple[str, ...]] = [
+        (
+            *(own["variant"] or "all days", f"{own['regret']:,.0f}"),
+            "{:,.0f} to {:,.0f}".format(*own["regret_90_percent_band"]),
+            *(f"{own['clairvoyant_cost']:,.0f}", f"{own['violation_kwh']:,.1f}", f"{own['resets']:.1f}"),
+        )
+        for own in _finished(summary)
+    ]
+    return header, rows
+
+
+def money(summary: dict[str, Any]) -> Table:
+    totals = ("planned_cost", "cost", "independent_cost", "owed", "revenue")
+    shares = ("share_of_days_revenue_fell_short", "share_of_bills_above_outside_cost")
+    header = (
+        "variant",
+        "planned cost",
+        "cost",
+        "cost if independent",
+        "owed",
+        "revenue",
+        "days short",
+        "bills above outside cost",
+    )
+    rows = [
+        (
+            own["variant"] or "all days",
+            *(f"{own[name]:,.0f}" for name in totals),
+            *(_share(own[name]) for name in shares),
+        )
+        for own in _finished(summary)
+    ]
+    return header, rows
+
+
+def inputs(summary: dict[str, Any]) -> Table:
+    rows: list[tuple[str, ...]] = [
+        (
+            name,
+            ", ".join(record.get("files", ["synthetic"])),
+            "; ".join(
+                f"{key}: {value}" for key, value in record.items() if key not in ("files", "sha256", "synthetic")
+            ),
+        )
+        for name, record in summary["inputs"].items()
+    ]
+    return ("input", "files", "read as"), rows

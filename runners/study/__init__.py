@@ -1,0 +1,1 @@
+"""Studies: the learning loop over seeds and days, run in parallel and kept in a folder."""

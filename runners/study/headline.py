@@ -1,0 +1,97 @@
+"""A variant's headline figures, for the terminal, the summary and the report. Each is a mean over complete seeds."""
+
+from typing import Any
+
+import numpy as np
+
+from bips.verifier import exceeds
+from decomposition.ties import relies_on_cooperation
+from runners.study.results import Results
+
+_PERIOD_ENDS = (1, 5, 25, 50, 100)
+
+
+def _periods(results: Results) -> list[dict[str, Any]]:
+    change, last = results.scenario.change.day, results.scenario.days
+    around = (change - 1, change, change + 25) if change else ()
+    ends = sorted({end for end in (*_PERIOD_ENDS, *around) if 0 < end < last} | {last})
+    regret, best, violation = (results.by_seed(name) for name in ("regret", "clairvoyant_cost", "violation_kwh"))
+    return [
+        {
+            "days": f"{first + 1}" if end == first + 1 else f"{first + 1}-{end}",
+            "regret": regret[:, first:end].sum(axis=1).mean(),
+            "regret_share": regret[:, first:end].sum() / total if (total := best[:, first:end].sum()) > 0 else None,
+            "violation_kwh_a_day": violation[:, first:end].mean(),
+        }
+        for first, end in zip([0, *ends], ends, strict=False)
+    ]
+
+
+def _detection(results: Results) -> dict[str, Any]:
+    change, changed, seeds = results.scenario.change.day, len(results.world.truth.changed), len(results.seeds)
+    resets = results.resets[results.resets["seed"].isin(results.seeds)]
+    figures = {"resets": len(resets) / seeds, "resets_without_change": int((~resets["changed"]).sum()) / seeds}
+    if change and changed and change <= results.scenario.days:
+        prompt = resets[resets["changed"] & (resets["day"] <= change + 1)].drop_duplicates(["seed", "prosumer"])
+        figures["changed_reset_within_two_days"] = len(prompt) / (changed * seeds)
+    return figures
+
+
+def headline(results: Results) -> dict[str, Any]:
+    if not results.seeds:
+        return {"variant": results.label, "seeds": 0}
+    days, prosumers = results.complete, results.prosumers
+    totals = (
+        "cost",
+        "clairvoyant_cost",
+        "regret",
+        "violation_kwh",
+        "planned_cost",
+        "independent_cost",
+        "revenue",
+        "owed",
+    )
+    flagged = prosumers.groupby("prosumer", sort=False)["badly_explained"].mean()
+    return {
+        "variant": results.label,
+        "seeds": len(results.seeds),
+        **{name: results.by_seed(name).sum(axis=1).mean() for name in totals},
+        "regret_90_percent_band": np.quantile(results.by_seed("regret").sum(axis=1), [0.05, 0.95]).tolist(),
+        "periods": _periods(results),
+        "statuses": {str(status): int(count) for status, count in days["status"].value_counts().items()},
+        "clairvoyant_days_unproved": sum(row["status"] != "optimal" for row in results.clairvoyant.values()),
+        "share_of_days_revenue_fell_short": exceeds(days["owed"].to_numpy(), days["revenue"].to_numpy()).mean(),
+        "share_of_bills_above_outside_cost": days["above_outside_cost"].mean() / results.scenario.prosumers,
+        "badly_explained": [str(name) for name in flagged.index[flagged >= 0.5]],
+        **_detection(results),
+    }
+
+
+def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
+    """What a reader must know before quoting the figures."""
+    scenario, said = results.scenario, []
+    if figures["seeds"] < scenario.seeds:
+        said.append(f"Only {figures['seeds']} of {scenario.seeds} seeds finished, and the figures are over those.")
+    if not figures["seeds"]:
+        return said
+    cooperative = scenario.response == "cooperative"
+    if relies_on_cooperation(figures["cost"], figures["independent_cost"]):
+        said.append(
+            f"These prices rely on cooperation: with independent devices the cost is {figures['independent_cost']:,.0f} "
+            f"{scenario.market.currency}, not {figures['cost']:,.0f}. The method solver-free does not rely on it."
+        )
+    elif not cooperative and scenario.method not in ("solver-free", "pass-through"):
+        said.append(
+            f"These prices rely on cooperation and got none: {figures['planned_cost']:,.0f} {scenario.market.currency} "
+            f"was planned, and it cost {figures['cost']:,.0f}. The method solver-free does not rely on it."
+        )
+    if count := figures["statuses"].get("shortfall"):
+        said.append(f"On {count} seed-days no prices were found that cover the planned cost (status shortfall).")
+    if (count := figures["statuses"].get("pass_through")) and scenario.method != "pass-through":
+        said.append(f"On {count} seed-days the method found no prices, and retail prices went out (pass_through).")
+    if count := figures["clairvoyant_days_unproved"]:
+        said.append(f"On {count} days no optimum was proved for the true weights; central dispatch is the yardstick.")
+    if names := figures["badly_explained"]:
+        more = f" and {len(names) - 12} more" if len(names) > 12 else ""
+        said.append(f"The belief explains these prosumers' readings badly: {', '.join(names[:12])}{more}.")
+    return said

@@ -1,0 +1,112 @@
+"""One variant's tables, read back from the checkpoints."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bips import Day, Options
+from bips.values import Floats
+from learning.archive import unpack
+from runners.scenario.world import World
+from runners.study.store import Store
+from runners.study.tasks import Row, Run
+
+DAY_COLUMNS = (
+    *("seed", "day", "date", "cost", "clairvoyant_cost", "regret", "violation_kwh", "status", "resets", "seconds"),
+    *("planned_cost", "independent_cost", "revenue", "owed", "above_outside_cost", "alarms", "clairvoyant_status"),
+)
+_BELIEF_DAYS = (0, 5, 25, 100)
+
+
+class Results:
+    def __init__(self, label: str, variant: int, world: World, store: Store, yardsticks: tuple[int, int]) -> None:
+        self.label, self.world, self.scenario = label, world, world.scenario
+        self._variant, self._store, self._yardsticks = variant, store, yardsticks
+
+    def up_to_last(self, days: tuple[int, ...]) -> list[int]:
+        return [day for day in days if day < self.scenario.days] + [self.scenario.days]
+
+    def snapshot(self, seed: int, day: int) -> dict[str, Floats] | None:
+        return self._store.snapshot(self._variant, seed, day)
+
+    def next_plan(self, seed: int) -> tuple[Day, Options]:
+        """The day after a seed's last finished one, as its manager plans it, and the options that its method gets."""
+        manager = Run(self.world, seed, self._store.state(self._variant, seed)).manager
+        day = self.world.date(manager.days + 1).known
+        with suppress(Exception):  # Where the learner itself is what failed, the weights stay zero.
+            weights = manager.next_weights()
+            day = day.with_weights(weights.mean(axis=0) if weights.ndim == 3 else weights)
+        return day, manager.next_options()
+
+    @cached_property
+    def clairvoyant(self) -> dict[int, Row]:
+        stored = [self._store.clairvoyant(variant) for variant in self._yardsticks]
+        return {day: stored[self.world.changed_by(day)][day] for day in range(1, self.scenario.days + 1)}
+
+    @cached_property
+    def _rows(self) -> pd.DataFrame:
+        best = self.clairvoyant
+        rows = [
+            row
+            | {"seed": seed, "date": self.world.calendar(row["day"]).isoformat()}
+            | {"clairvoyant_cost": best[row["day"]]["cost"], "clairvoyant_status": best[row["day"]]["status"]}
+            | {"regret": row["cost"] - best[row["day"]]["cost"]}
+            for seed in range(self.scenario.seeds)
+            for row in self._store.rows(self._variant, seed)
+        ]
+        return pd.DataFrame(rows, columns=[*DAY_COLUMNS, "reset_prosumers"])
+
+    @property
+    def days(self) -> pd.DataFrame:
+        """Every finished day, those of a seed that failed later included."""
+        return self._rows[list(DAY_COLUMNS)]
+
+    @cached_property
+    def seeds(self) -> list[int]:
+        """The seeds that reached the last day. Means are over these alone."""
+        return [int(seed) for seed in self._rows.loc[self._rows["day"] == self.scenario.days, "seed"]]
+
+    @cached_property
+    def complete(self) -> pd.DataFrame:
+        return self.days[self.days["seed"].isin(self.seeds)]
+
+    def by_seed(self, column: str) -> Floats:
+        """The shape is (complete seeds, days)."""
+        return self.complete[column].to_numpy(float).reshape(len(self.seeds), self.scenario.days)
+
+    @cached_property
+    def resets(self) -> pd.DataFrame:
+        """A row for each reset; `changed` says whether that prosumer had really changed by then."""
+        changed = set(self.world.truth.changed.tolist())
+        rows = [
+            (seed, day, self.world.names[at], at in changed and self.world.changed_by(day))
+            for seed, day, reset in self._rows[["seed", "day", "reset_prosumers"]].itertuples(index=False)
+            for at in reset
+        ]
+        return pd.DataFrame(rows, columns=["seed", "day", "prosumer", "changed"]).astype({"changed": bool})
+
+    def beliefs(self) -> Iterator[pd.DataFrame]:
+        """A table for each seed and day. `really` names the hidden signature that has the weight, if there is one."""
+        names, signatures = self.world.names, list(self.scenario.known)
+        labels = {"prosumer": np.repeat(names, len(signatures)), "signature": np.tile(signatures, len(names))}
+        really = [self.world.truth.hidden.get((at, name), "") for at in range(len(names)) for name in signatures]
+        for seed in range(self.scenario.seeds):
+            for day in self.up_to_last(_BELIEF_DAYS):
+                if (seen := self.snapshot(seed, day)) is not None:
+                    numbers = {"mean": seen["mean"], "sd": seen["sd"], "true": self.world.true_weights(day)}
+                    flat = {name: values.ravel() for name, values in numbers.items()}
+                    yield pd.DataFrame({"seed": seed, "day": day, **labels, **flat, "really": really})
+
+    @cached_property
+    def prosumers(self) -> pd.DataFrame:
+        """Each prosumer's totals over the days, for each complete seed."""
+        tables = []
+        for seed in self.seeds:
+            tallies = unpack(self._store.state(self._variant, seed) or b"")[1]
+            del tallies["manager"]
+            counts = {name: int for name in tallies if name not in ("bill", "outside_cost")}
+            tables.append(pd.DataFrame({"seed": seed, "prosumer": self.world.names, **tallies}).astype(counts))
+        return pd.concat(tables) if tables else pd.DataFrame()

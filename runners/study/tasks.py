@@ -1,0 +1,156 @@
+"""What a worker does: some days of some seeds, or some of the clairvoyant's days."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bips.values import Floats
+from bips.verifier import exceeds
+from decomposition.ties import independent_schedules
+from learning import Manager, Offer
+from learning.archive import pack, unpack
+from learning.community import cooperative_schedules, meter_readings
+from learning.regret import Outcome, clairvoyant_schedules
+from learning.streams import stream
+from runners.scenario.world import Date, World
+
+SNAPSHOT_DAYS = (0, 1, 5, 25, 100)
+SHOWN_PROSUMERS = 3
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+TALLIES = ("bill", "outside_cost", "days_above_outside_cost", "alarms", "resets", "badly_explained")
+_PRICES_KEPT = 100
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Failure:
+    day: int
+    message: str
+
+
+@dataclass
+class Stretch:
+    """Consecutive days of one seed, and the state after them."""
+
+    seed: int
+    rows: list[Row] = field(default_factory=list)
+    snapshots: dict[int, bytes] = field(default_factory=dict)
+    state: bytes = b""
+    failure: Failure | None = None
+
+
+class Run:
+    """One seed's manager, facing the simulated community."""
+
+    def __init__(self, world: World, seed: int, state: bytes | None = None) -> None:
+        self.world, self.seed, self.stretch = world, seed, Stretch(seed)
+        self._position = {name: at for at, name in enumerate(world.names)}
+        if state is None:
+            self.manager, self.tallies = world.manager(seed), {name: np.zeros(len(world.names)) for name in TALLIES}
+            self._snapshot({})
+        else:
+            self.tallies = unpack(state)[1]
+            self.manager = Manager.from_bytes(self.tallies.pop("manager").tobytes())
+
+    def state(self) -> bytes:
+        return pack({}, {**self.tallies, "manager": np.frombuffer(self.manager.to_bytes(), np.uint8)})
+
+    def live(self, date: Date) -> None:
+        """One day of the paper's Algorithm 1. The manager is given `date.known` and the readings, and nothing else."""
+        scenario, began = self.world.scenario, time.perf_counter()
+        offer = self.manager.ask(date.known)
+        alone = independent_schedules(date.truth, offer.prices, stream(self.seed, date.number, "ties"))
+        schedules = (
+            alone if scenario.response == "independent" else cooperative_schedules(date.truth, date.known, offer)
+        )
+        noise = stream(self.seed, date.number, "meters")
+        alarms = self.manager.tell(meter_readings(date.truth, schedules, scenario.learning.noise_sd_kw, noise))
+
+        outcome, bills = Outcome.of(date.real, schedules), date.real.bills(offer.prices, schedules)
+        above = self._tally(date, bills, alarms.surprising, alarms.reset)
+        if date.number in (*SNAPSHOT_DAYS, scenario.days):
+            self._snapshot({"net_kw": outcome.net_kw, "prices": offer.prices[:_PRICES_KEPT]})
+        self.stretch.rows.append(
+            _row(date, offer, outcome)
+            | {"independent_cost": date.real.cost(alone), "revenue": float(bills.sum()), "above_outside_cost": above}
+            | {"resets": len(alarms.reset), "alarms": len(alarms.surprising)}
+            | {"reset_prosumers": [self._position[name] for name in alarms.reset]}
+            | {"seconds": round(time.perf_counter() - began, 6)}
+        )
+
+    def _tally(self, date: Date, bills: Floats, surprising: Sequence[str], reset: Sequence[str]) -> int:
+        tallies, outside = self.tallies, date.real._roster.outside_costs
+        above = exceeds(bills, outside)
+        tallies["bill"] += bills
+        tallies["outside_cost"] += outside
+        tallies["days_above_outside_cost"] += above
+        tallies["badly_explained"][:] = 0
+        for tally, names in (
+            ("alarms", surprising),
+            ("resets", reset),
+            ("badly_explained", self.manager.badly_explained),
+        ):
+            tallies[tally][[self._position[name] for name in names]] += 1
+        return int(above.sum())
+
+    def _snapshot(self, arrays: dict[str, Floats]) -> None:
+        belief, day = self.manager.belief, self.manager.days
+        random, count = stream(self.seed, day, "quantiles"), max(20, min(1000, 25_000 // len(self.world.names)))
+        quantiles = np.quantile(belief.sample(random, count)[:, :SHOWN_PROSUMERS], QUANTILES, axis=0)
+        self.stretch.snapshots[day] = pack(
+            {}, {"mean": belief.mean(), "sd": belief.sd(), "quantiles": quantiles, **arrays}
+        )
+
+
+def _row(date: Date, offer: Offer, outcome: Outcome) -> Row:
+    return {
+        "day": date.number,
+        "cost": outcome.cost,
+        "violation_kwh": outcome.violation_kwh,
+        "status": offer.status,
+        "planned_cost": offer.planned_cost,
+        "owed": outcome.owed,
+    }
+
+
+def run_seeds(
+    worlds: Sequence[World], variant: int, states: dict[int, bytes | None], days: range, seconds: float
+) -> list[Stretch]:
+    """Take the seeds through `days` side by side, so that they share each date's structure. Stop after `seconds`."""
+    began, world = time.monotonic(), worlds[variant]
+    runs = [Run(world, seed, state) for seed, state in states.items()]
+    for number in days:
+        date = world.date(number)
+        for run in runs:
+            try:
+                if run.stretch.failure is None:
+                    run.live(date)
+            except Exception as error:
+                run.stretch.failure = Failure(number, f"{type(error).__name__}: {error}")
+        if time.monotonic() - began >= seconds:
+            break
+    for run in runs:
+        if (failure := run.stretch.failure) is None:
+            run.stretch.state = run.state()
+        elif run.stretch.rows:
+            # The failing day may have left the manager half updated, so live the good days again.
+            run.stretch = run_seeds(worlds, variant, {run.seed: states[run.seed]}, range(days[0], failure.day), np.inf)[
+                0
+            ]
+            run.stretch.failure = failure
+    return [run.stretch for run in runs]
+
+
+def run_clairvoyant(worlds: Sequence[World], variant: int, days: Sequence[int]) -> list[Row]:
+    rows = []
+    for date in map(worlds[variant].date, days):
+        schedules, status = clairvoyant_schedules(date.truth)
+        outcome, capacity = Outcome.of(date.real, schedules), date.real.market.capacity_kw
+        rows.append(
+            {"day": date.number, "cost": outcome.cost, "status": status}
+            | {"net_kw": outcome.net_kw.tolist(), "capacity_kw": capacity.tolist()}
+        )
+    return rows
