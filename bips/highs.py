@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bips.errors import SolverError
-from bips.values import Floats
+from bips.values import Floats, Mask
 
 _STATUS = highspy.HighsModelStatus
 _DECIDED = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible)
@@ -61,6 +61,11 @@ class Simplex:
     def tighten(self, tolerance: float) -> None:
         self.highs.setOptionValue("primal_feasibility_tolerance", tolerance)
         self.highs.setOptionValue("dual_feasibility_tolerance", tolerance)
+
+    def basic(self) -> Mask:
+        """Which columns, and then which rows, are in the last basis."""
+        basis = self.highs.getBasis()
+        return np.array(list(map(int, [*basis.col_status, *basis.row_status]))) == int(highspy.HighsBasisStatus.kBasic)
 
     @property
     def row_duals(self) -> Floats:

@@ -54,15 +54,14 @@ def nearest_schedule(lp: LinearProgram, wanted: Floats, prices: Floats | None = 
     return _elastic(lp, matrix, np.concatenate([*lower, wanted]), np.concatenate([*upper, wanted]), soft)[: lp.steps]
 
 
-def response_margin(lp: LinearProgram, prices: Floats) -> float:
+def response_margin(lp: LinearProgram, prices: Floats, warm: Simplex | None = None) -> float:
     """How far every price may move before the best response can change: a lower bound, from the optimal basis.
 
     Each non-basic variable opens an edge. Its change in the bill is linear in the prices, and must keep its sign.
     """
-    simplex = lp.simplex(prices)
-    simplex.optimum()
-    basis = simplex.highs.getBasis()
-    basic = np.array([status.name == "kBasic" for status in [*basis.col_status, *basis.row_status]])
+    simplex = warm or lp.simplex()
+    simplex.optimum(lp.cost(prices))
+    basic = simplex.basic()
     full = np.hstack([lp.matrix.toarray(), -np.eye(len(lp.row_names))])
     leaving = np.flatnonzero(~basic & (np.r_[lp.lower, lp.row_lower] < np.r_[lp.upper, lp.row_upper]))
     edges = np.zeros((len(basic), len(leaving)))

@@ -8,6 +8,7 @@ seeded starts are tried. Nothing but the dispatch bound proves a result optimal.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,65 +17,54 @@ from bips import Day, Options, Solution, VerificationError, conclude
 from bips.highs import Simplex
 from bips.options import Deadline
 from bips.values import Floats
-from decomposition.central import Stack
+from decomposition.central import DispatchLp, Stack
 from decomposition.dispatch import Dispatch, central_dispatch
-from decomposition.grid import grid_columns
 from decomposition.support import Support, at_prices
 
 _STARTS = 12
-_PENALTIES = 0.25 * 2.0 ** np.arange(14)
+_PENALTIES = 0.25 * 3.0 ** np.arange(9)
 _ROUNDS_A_PENALTY = 4
+_BUDGET_WEIGHT = 10.0
 _MET = 1e-8
 
 
 class _Halves:
-    """The two LPs, over the devices that have a weight. Both end in one slack for each budget rule."""
+    """The two LPs, over the devices that have a weight.
+
+    The budget rules are left to the prices' LP. In the other they would pin the bills, and no gap could close.
+    """
 
     def __init__(self, day: Day) -> None:
         self.day, roster = day, day._roster
         self.devices = np.flatnonzero(day.weights)
         self.weight, self.owner = day.weights[self.devices], roster.owner[self.devices]
-        self.stack = Stack(roster.fleet, roster.kind[self.devices])
         self.support = Support(day, self.devices.tolist(), roster.group[self.owner], roster.group.max() + 1)
-        count = len(roster.prosumers)
-        self.mixing = sp.csr_array((self.weight, (self.owner, np.arange(len(self.owner)))), (count, len(self.owner)))
-        self.rules = sp.vstack([sp.eye_array(count), -np.ones((1, count))])  # Each bill, then minus the revenue.
-        self.slack = -sp.eye_array(count + 1)
-        self.none, self.open = np.zeros(count + 1), np.full(count + 1, np.inf)
+        self.stack = Stack(roster.fleet, roster.kind[self.devices])
+        self.dispatch = DispatchLp(self.stack, day.market)
+        self.simplex = self.dispatch.simplex(self.weight)
 
     def schedules(self, prices: Floats, penalty: float) -> Floats:
-        day, stack, hours, own = self.day, self.stack, self.day.horizon.step_hours, prices[self.owner]
-        cost, grid, upper = grid_columns(day.market)
-        net, fixed_net = stack.net(self.weight)
-        paid, fixed_paid = stack.priced(own), (own * stack.fixed_power).sum(axis=1)
-        owed = np.zeros((len(self.none), len(cost)))
-        owed[-1] = cost if day.market.recover_penalty else np.r_[cost[: -len(fixed_net)], day.market.buy]
-        limits = np.r_[day._roster.outside_costs / hours, 0] - self.rules @ self.mixing @ fixed_paid
-        point = Simplex(
-            np.r_[penalty * (np.abs(self.weight) @ paid), cost, self.none + penalty],
-            sp.block_array(
-                [[stack.matrix, None, None], [-net, grid, None], [self.rules @ self.mixing @ paid, owed, self.slack]]
-            ),
-            *(np.r_[stack.row_lower, fixed_net, -self.open], np.r_[stack.row_upper, fixed_net, limits]),
-            *(np.r_[stack.lower, 0 * cost, self.none], np.r_[stack.upper, upper, self.open]),
-        ).optimum()
-        schedules = np.zeros((len(day.weights), day.horizon.steps))
-        schedules[self.devices] = stack.schedules(point)
+        cost = self.dispatch.cost.copy()
+        cost[: len(self.stack.lower)] = penalty * (np.abs(self.weight) @ self.stack.priced(prices[self.owner]))
+        schedules = np.zeros((len(self.day.weights), self.day.horizon.steps))
+        schedules[self.devices] = self.stack.schedules(self.simplex.optimum(cost))
         return schedules
 
     def prices(self, schedules: Floats) -> tuple[Floats, float]:
-        """The prices that violate least, and that violation."""
-        day, support, hours = self.day, self.support, self.day.horizon.step_hours
-        bills = at_prices(day.loads(schedules), day._roster.group, len(support.lower))
-        cost = np.r_[np.abs(self.weight) @ support.gaps(schedules[self.devices]), self.none + 1]
-        equal, limits = np.zeros(support.stationarity.shape[0]), np.r_[day._roster.outside_costs, -day.owed(schedules)]
+        """The prices that violate least, and that violation. Each budget rule has a slack."""
+        day, support, roster = self.day, self.support, self.day._roster
+        bills = at_prices(day.loads(schedules), roster.group, len(support.lower))
+        limits = np.r_[roster.outside_costs, -day.owed(schedules)] / day.horizon.step_hours
+        equal, unlimited = np.zeros(support.stationarity.shape[0]), np.full(len(limits), np.inf)
+        cost = np.r_[np.abs(self.weight) @ support.gaps(schedules[self.devices]), np.full(len(limits), _BUDGET_WEIGHT)]
+        rules: Any = sp.vstack([bills, -bills.sum(axis=0)[None]])
         point = Simplex(
             cost,
-            sp.block_array([[support.stationarity, None], [self.rules @ bills, self.slack]]),
-            *(np.r_[equal, -self.open], np.r_[equal, limits / hours]),
-            *(np.r_[support.lower, self.none], np.r_[support.upper, self.open]),
+            sp.block_array([[support.stationarity, None], [rules, -sp.eye_array(len(limits))]]),
+            *(np.r_[equal, -unlimited], np.r_[equal, limits]),
+            *(np.r_[support.lower, 0 * limits], np.r_[support.upper, unlimited]),
         ).optimum()
-        return point[: support.prices].reshape(-1, day.horizon.steps)[day._roster.group], float(cost @ point)
+        return point[: support.prices].reshape(-1, day.horizon.steps)[roster.group], float(cost @ point)
 
 
 def _descend(halves: _Halves, prices: Floats, penalties: Floats, deadline: Deadline) -> tuple[Floats, Floats] | None:

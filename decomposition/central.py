@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import scipy.sparse as sp
 
-from bips import Day
+from bips import Day, Market
 from bips.fleet import Fleet
 from bips.highs import Simplex
 from bips.values import Floats, Indices
@@ -63,36 +63,17 @@ class Stack:
         return sp.csr_array((prices[self.block, self.step], (self.block, self.power)), shape=shape)
 
 
-def _typical_weights(blocks: Blocks) -> Floats:
-    return blocks.sign * np.bincount(blocks.block_of, minlength=len(blocks.kind)) / 3
+class DispatchLp:
+    """A stack on a grid connection. Weights change only the entries and the right-hand side of the balance rows."""
 
-
-class _Template:
-    """The LP of one date. Weights change only the entries and the right-hand side of the balance rows.
-
-    Every solve starts from the optimal basis for one fixed set of weights, and never from an earlier solve's. The LP has
-    many optima, and this way the one that is returned depends on the day alone, not on what a worker solved before.
-    """
-
-    def __init__(self, day: Day, blocks: Blocks) -> None:
-        self.market, self.kind = day.market, blocks.kind
-        self.stack = stack = Stack(blocks.fleet, blocks.kind)
-        cost, grid, upper = grid_columns(day.market)
-        self.matrix = sp.csc_array(
-            sp.block_array([[stack.matrix, None], [stack.net(np.ones(len(self.kind)))[0], grid]])
-        )
+    def __init__(self, stack: Stack, market: Market) -> None:
+        self.stack, (cost, grid, upper) = stack, grid_columns(market)
+        parts: Any = [[stack.matrix, None], [stack.net(np.ones(len(stack.fixed_power)))[0], grid]]
+        self.matrix = sp.csc_array(sp.block_array(parts))
         self.matrix.sort_indices()
         self.coupling = self.matrix.indptr[stack.power + 1] - 1
         self.cost = np.r_[np.zeros(len(stack.lower)), cost]
         self.bounds = np.r_[stack.lower, np.zeros(len(cost))], np.r_[stack.upper, upper]
-        self.typical = _typical_weights(blocks)
-        reference = self.simplex(self.typical)
-        reference.optimum()
-        self.basis = reference.highs.getBasis()
-
-    def fits(self, day: Day, blocks: Blocks) -> bool:
-        same_blocks = np.array_equal(self.kind, blocks.kind) and np.array_equal(self.typical, _typical_weights(blocks))
-        return self.market is day.market and same_blocks
 
     def simplex(self, weights: Floats) -> Simplex:
         stack, matrix = self.stack, self.matrix.copy()
@@ -104,14 +85,24 @@ class _Template:
         return lp
 
 
-_TEMPLATES: WeakKeyDictionary[Fleet, _Template] = WeakKeyDictionary()
+# A date's LP and starting basis, kept for as long as some day has its fleet, with what they were built for.
+_PREPARED: WeakKeyDictionary[Fleet, tuple[object, DispatchLp, Any]] = WeakKeyDictionary()
 
 
 def single_lp(day: Day, blocks: Blocks) -> tuple[Floats, Floats]:
-    """The blocks' schedules, of shape (blocks, steps), and the marginal prices."""
-    template = _TEMPLATES.get(blocks.fleet)
-    if template is None or not template.fits(day, blocks):
-        template = _TEMPLATES[blocks.fleet] = _Template(day, blocks)
-    lp = template.simplex(blocks.weight)
-    lp.highs.setBasis(template.basis)
-    return template.stack.schedules(lp.optimum()), lp.row_duals[-day.horizon.steps :]
+    """The blocks' schedules, of shape (blocks, steps), and the marginal prices.
+
+    It starts from the optimal basis for one fixed set of weights, and never from an earlier solve's. The LP has many
+    optima, and this way the one that is returned depends on the day alone, not on what a worker solved before.
+    """
+    typical = blocks.sign * np.bincount(blocks.block_of, minlength=len(blocks.kind)) / 3
+    purpose = (day.market, blocks.kind.tobytes(), typical.tobytes())
+    if blocks.fleet not in _PREPARED or _PREPARED[blocks.fleet][0] != purpose:
+        problem = DispatchLp(Stack(blocks.fleet, blocks.kind), day.market)
+        reference = problem.simplex(typical)
+        reference.optimum()
+        _PREPARED[blocks.fleet] = purpose, problem, reference.highs.getBasis()
+    _, problem, basis = _PREPARED[blocks.fleet]
+    lp = problem.simplex(blocks.weight)
+    lp.highs.setBasis(basis)
+    return problem.stack.schedules(lp.optimum()), lp.row_duals[-day.horizon.steps :]

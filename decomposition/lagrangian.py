@@ -16,16 +16,18 @@ _SHRINK = 3.0
 _MOST_STRIDES = 50
 
 
-def best_bound(day: Day, deadline: Deadline) -> float:
+def best_bound(day: Day, deadline: Deadline) -> tuple[float, Floats]:
+    """The best bound found, and the marginal prices that give it."""
     blocks, market, steps = Blocks.of(day), day.market, day.horizon.steps
-    best = -np.inf
+    best, best_marginal = -np.inf, market.buy
 
     def ascent(point: Floats) -> Floats:
         """A supergradient. Outside the valid range the bound is extended by a wall that slopes back inside."""
-        nonlocal best
+        nonlocal best, best_marginal
         marginal = valid_marginals(market, point)
         net = blocks.weight @ blocks.respond(marginal)
-        best = max(best, lagrangian_bound(day, marginal, net))
+        if (bound := lagrangian_bound(day, marginal, net)) > best:
+            best, best_marginal = bound, marginal
         slope = net - market.capacity_kw * (marginal > market.buy)
         return np.where(point == marginal, slope, np.sign(marginal - point) * (1 + np.abs(slope)))
 
@@ -49,4 +51,4 @@ def best_bound(day: Day, deadline: Deadline) -> float:
             break
         if length := np.linalg.norm(jump):
             space -= (1 - 1 / _SHRINK) * np.outer(space @ jump, jump) / length**2
-    return float(best - 1e-9 * max(1, abs(best)))  # Rounding must not lift it above the LP's optimum.
+    return float(best - 1e-9 * max(1, abs(best))), best_marginal  # Rounding must not lift it above the LP's optimum.

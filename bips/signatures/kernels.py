@@ -22,12 +22,17 @@ def compiled(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
 
 
+def inner(function: Function) -> Function:
+    """Compile a function that allocates nothing without reference counts, which would cost more than its sums."""
+    return cast(Function, numba.njit(cache=True, error_model="numpy", _nrt=False)(function))
+
+
 @compiled
 def workspace(steps: int) -> tuple[Indices, Floats]:
     return np.empty(steps, np.intp), np.empty(steps)
 
 
-@compiled
+@inner
 def respond(
     table: Floats, keep: float, gain: float, prices: Floats, power: Floats, order: Indices, unused: Floats
 ) -> None:
@@ -73,7 +78,7 @@ def respond(
             tail -= 1
 
 
-@compiled
+@inner
 def holds(table: Floats, keep: float, gain: float, prices: Floats, power: Floats, margin: float) -> bool:
     """Whether `power` is the only best response, and stays so while no price moves by more than `margin`.
 

@@ -10,8 +10,18 @@ from runners.cli.terminal import print_table, warn
 
 _METHODS = "With commas between. Each may have options of its own, as in big-m:big_m=1000."
 _SHOWN = {
-    "day": "", "method": "", "status": "", "cost": ".5f", "cost_if_independent": ".2f", "lower_bound": ".5f",
-    "gap": ".3%", "build_seconds": ".3f", "solve_seconds": ".3f", "rows": "", "binaries": "", "verdict": "",
+    "day": "",
+    "method": "",
+    "status": "",
+    "cost": ".5f",
+    "cost_if_independent": ".2f",
+    "lower_bound": ".5f",
+    "gap": ".3%",
+    "build_seconds": ".3f",
+    "solve_seconds": ".3f",
+    "rows": "",
+    "binaries": "",
+    "verdict": "",
 }
 
 
