@@ -2,6 +2,7 @@
 columns."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ def _sums(matrix: Any, variables: Sequence[Any]) -> Iterator[Any]:
     """Each row of a sparse matrix, times the variables."""
     rows = matrix.tocsr()
     starts, columns, values = rows.indptr.tolist(), rows.indices.tolist(), rows.data.tolist()
-    for first, last in zip(starts, starts[1:], strict=False):
+    for first, last in pairwise(starts):
         terms = zip(values[first:last], columns[first:last], strict=True)
         yield LinearExpression(
             [variables[at] if c == 1 else MonomialTermExpression((c, variables[at])) for c, at in terms]

@@ -45,7 +45,7 @@ def check_size(prosumers: int, devices: int, steps: int) -> None:
 
 
 def _check_names(names: Sequence[object], what: str) -> None:
-    seen = set()
+    seen: set[str] = set()
     for name in names:
         if not isinstance(name, str) or not name:
             raise InputError(f"{what} {len(seen) + 1}: name: must be a text that is not empty, not {shown(name)}")

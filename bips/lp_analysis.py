@@ -36,7 +36,7 @@ def check_sound(lp: LinearProgram) -> None:
         worst = int(missed.argmax())
         raise InputError(f"the primal is infeasible: {lp.row_names[worst]} is missed by {missed[worst]:.6g}")
     for sign, bounds, side in (1, lp.lower, "below"), (-1, lp.upper, "above"):
-        for step in np.flatnonzero(np.isinf(bounds[: lp.steps])):
+        for step in np.flatnonzero(np.isinf(bounds[: lp.steps])).tolist():
             if simplex.solve(sign * np.eye(1, len(lp.lower), step)[0]) is None:
                 raise InputError(f"the primal is unbounded: nothing limits {lp.column_names[step]} from {side}")
 
@@ -45,7 +45,7 @@ def nearest_schedule(lp: LinearProgram, wanted: Floats, prices: Floats | None = 
     """The schedule nearest to `wanted` in total kW; with `prices`, the nearest among the best responses."""
     rows, lower, upper = [lp.matrix], [lp.row_lower], [lp.row_upper]
     if prices is not None:
-        least = prices @ lp.best_response(prices)
+        least = float(prices @ lp.best_response(prices))
         rows.append(sp.csr_array(lp.cost(prices)[None]))
         lower.append(np.array([-np.inf]))
         upper.append(np.array([least + 1e-9 * max(1, abs(least))]))

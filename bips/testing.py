@@ -84,7 +84,7 @@ def _cases(steps: int, trials: int, random: np.random.Generator) -> Iterator[tup
     for trial in range(trials):
         low = np.zeros(steps) - (trial % 3 == 2) * random.integers(0, 4, steps)
         high = low + random.integers(1, 5, steps if trial % 2 else 1) * (1 if trial < trials // 2 else 25)
-        inside = [random.random(steps) < random.random(), random.random(steps)][trial % 4 > 1]
+        inside: Any = [random.random(steps) < random.random(), random.random(steps)][trial % 4 > 1]
         prices = low + inside * (high - low)
         yield prices.round() if trial < trials // 2 else prices, low, high
 
@@ -114,7 +114,7 @@ def findings(signature: Signature, horizons: Sequence[Horizon], trials: int = 40
         try:
             offered, random = offer() is not None, np.random.default_rng(seed)
             faults = (
-                f"{follower.horizon.steps} steps of {follower.horizon.step_hours:g} h, prices {_listed(case[0])}: {fault}"
+                f"steps of {follower.horizon.step_hours:g} h, prices {_listed(case[0])}: {fault}"
                 for follower in followers
                 for case in _cases(follower.horizon.steps, count, random)
                 if (fault := check(follower, *case))

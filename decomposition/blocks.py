@@ -35,7 +35,7 @@ def _graph(key: bytes) -> nx.Graph[Any]:
 
 
 def block_graph(day: Day) -> nx.Graph[Any]:
-    """Nodes are `("block", follower, sign)` and `("prices", group)`; an edge lists its `devices`, in the day's order."""
+    """Nodes are `("block", follower, sign)` and `("prices", group)`; each edge lists its `devices` by number."""
     return _graph(_key(day))
 
 
@@ -44,7 +44,7 @@ def _merge(key: bytes) -> tuple[Indices, Indices, Floats]:
     """Cached on the graph's content, which is the same for every date and seed of a study."""
     graph = _graph(key)
     blocks = sorted(node for node in graph if node[0] == "block")
-    block_of = np.empty(sum(len(devices) for _, _, devices in graph.edges(data="devices")), np.intp)
+    block_of = np.empty(len(key) // (3 * np.dtype(np.intp).itemsize), np.intp)
     for index, block in enumerate(blocks):
         for edge in graph[block].values():
             block_of[edge["devices"]] = index

@@ -10,6 +10,7 @@ import numpy as np
 
 from bips import Day, Options, Solution, VerificationError, conclude
 from bips.options import Deadline
+from bips.signatures.store import STATE_MIN
 from bips.values import Floats
 from bips.verifier import TOLERANCE, answer_zero_weights, exceeds
 from decomposition.blocks import Blocks
@@ -19,9 +20,6 @@ from decomposition.grid import lagrangian_bound, valid_marginals
 from decomposition.inverse import covers, supporting_prices
 from decomposition.scaling import scaled_prices
 
-# From this many blocks a step, Dantzig-Wolfe is faster than the single LP. `bips bench crossover` measures both.
-DANTZIG_WOLFE_FROM = 12
-
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
@@ -30,11 +28,18 @@ class Dispatch:
     bound: float
 
 
+def _too_large_for_one_lp(blocks: Blocks, steps: int) -> bool:
+    """`bips bench crossover` measures where Dantzig-Wolfe overtakes: near 5 * steps**2 rows. It needs fast oracles."""
+    rows = np.isfinite(blocks.fleet.tables[:, STATE_MIN]).sum(axis=1)[blocks.kind]
+    compiled = blocks.fleet.compiled[blocks.kind]
+    return bool(rows[compiled].sum() >= 5 * steps**2 and compiled.mean() > 0.99)
+
+
 def central_dispatch(day: Day, decompose: bool | None = None) -> Dispatch:
     """The bound is the Lagrangian's value at the solver's marginal prices, so it holds whatever the solver did."""
     blocks = Blocks.of(day)
     if decompose is None:
-        decompose = bool(blocks.fleet.compiled.all()) and len(blocks.kind) >= DANTZIG_WOLFE_FROM * day.horizon.steps
+        decompose = _too_large_for_one_lp(blocks, day.horizon.steps)
     schedules, marginal = (dantzig_wolfe if decompose else single_lp)(day, blocks)
     marginal = valid_marginals(day.market, marginal)
     cheapest = blocks.respond(marginal)

@@ -4,6 +4,8 @@ An unrestricted hedge is a best response to no price but zero. So fix the shape 
 the best responses to it. A few shapes are tried, and the one of least mean cost that keeps the budget rules is taken.
 """
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -22,7 +24,7 @@ def _hedged(day: Day, blocks: Blocks, stack: Stack, weights: Floats, shape: Floa
     count, (cost, grid, upper) = len(weights), grid_columns(day.market)
     nets, fixed = zip(*(stack.net(sample) for sample in weights), strict=True)
     least = (blocks.respond(shape) - stack.fixed_power) @ shape
-    rows = [
+    rows: Any = [
         [stack.matrix, None],
         [stack.priced(np.tile(shape, (len(least), 1))), None],
         [-sp.vstack(nets), sp.block_diag([grid] * count)],

@@ -45,7 +45,7 @@ def _mixed(day: Day, group: Indices, schedules: Floats, deadline: Deadline) -> F
         ends[:, members] = extremes[:, None]
     lowest, highest = (day.bills(prices, schedules).sum() for prices in ends)
     share = np.clip((day.owed(schedules) - lowest) / (highest - lowest), 0, 1) if highest > lowest else 1
-    return np.clip(ends[0] + share * (ends[1] - ends[0]), day.market.price_min, day.market.price_max)
+    return np.asarray(np.clip(ends[0] + share * (ends[1] - ends[0]), day.market.price_min, day.market.price_max))
 
 
 def covers(day: Day, prices: Floats | None, schedules: Floats) -> bool:

@@ -41,7 +41,7 @@ def choose_factors(bills: Floats, low: Floats, high: Floats, owed: float) -> Flo
     crossings = np.flatnonzero((surplus[:-1] * surplus[1:] <= 0) & (surplus[:-1] != surplus[1:]))
     if len(crossings):
         roots = corners[crossings] - surplus[crossings] / slopes[crossings]
-        return np.clip(roots[np.abs(roots - 1).argmin()], low, high)
+        return np.asarray(np.clip(roots[np.abs(roots - 1).argmin()], low, high))
     # No common factor will do, so those who pay and those who are paid must part, by as little as is needed.
     nearest = np.flatnonzero(np.abs(surplus) == np.abs(surplus).min())
     common = np.clip(np.clip(1, corners[nearest[0]], corners[nearest[-1]]), low, high)

@@ -49,7 +49,7 @@ def _run(days: Sequence[Any], index: int, method: str, options: Options) -> dict
         solution = solve(day, method, options)
     except Exception as error:
         return {"status": "error", "notes": f"{type(error).__name__}: {error}"}
-    row = {**solution.statistics, "status": solution.status, "notes": "; ".join(solution.notes)}
+    row: dict[str, Any] = {**solution.statistics, "status": solution.status, "notes": "; ".join(solution.notes)}
     row["lower_bound"] = solution.lower_bound if math.isfinite(solution.lower_bound) else None
     if solution.cost is not None:
         row |= {"cost": solution.cost, "cost_if_independent": cost_if_independent(day, solution), "gap": solution.gap}

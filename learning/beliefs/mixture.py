@@ -1,4 +1,4 @@
-"""The exact posterior under a prior of equally likely cases: weights = offset[case] + basis @ u, with u standard normal.
+"""The exact posterior under a prior of equally likely cases: weights = offset[case] + basis @ u, u standard normal.
 
 All evidence so far is summed into a Gram matrix G and a moment h. Every case then has the same posterior precision of
 u, I + basis.T @ G @ basis, so one Cholesky factor a prosumer serves them all.

@@ -1,5 +1,6 @@
 """What was learned: box plots of the posterior, and the mixture that stands in for a hidden signature."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
@@ -51,7 +52,7 @@ def mixtures(results: Results) -> Table:
     """For each prosumer with a hidden signature, the mean weights after the last day."""
     scenario, world = results.scenario, results.world
     snapshots = [results.snapshot(seed, scenario.days) for seed in results.seeds]
-    learned = pd.DataFrame(sum(own["mean"] for own in snapshots if own) / len(snapshots), columns=list(scenario.known))
+    learned = pd.DataFrame(np.mean([own["mean"] for own in snapshots if own], axis=0), columns=list(scenario.known))
     flagged = results.prosumers.groupby("prosumer")["badly_explained"].mean()
     rows: list[tuple[str, ...]] = []
     for at in sorted({prosumer for prosumer, _ in world.truth.hidden})[:50]:

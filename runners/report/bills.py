@@ -29,12 +29,15 @@ def bills(results: Results) -> Chart:
     totals.plot(table["outside_cost"], table["bill"], "o", color=BLUE, markersize=4, label="A prosumer")
     totals.axline((0, 0), slope=1, color="black", linestyle=":", label="Bill equals outside cost")
     totals.set(xlabel=f"Outside cost over all days ({money})", ylabel=f"Bills over all days ({money})")
-    totals.legend()
+    figure.legend(loc="outside lower left", ncols=2)
     days.plot(range(1, len(table) + 1), table["days_above_outside_cost"], "o", color=BLUE, markersize=4, clip_on=False)
     days.set(
-        xlabel="Prosumer, in the scenario's order", ylabel="Days with a bill above the outside cost", ylim=(0, None)
+        xlabel="Prosumer, in the scenario's order",
+        ylabel="Days with a bill above the outside cost",
+        ylim=(0, 1 + table["days_above_outside_cost"].max()),
     )
     days.xaxis.get_major_locator().set_params(integer=True)
+    totals.locator_params(nbins=5)
     plain_numbers(totals.xaxis)
     plain_numbers(totals.yaxis)
     caption = (

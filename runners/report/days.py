@@ -81,7 +81,10 @@ def prices(results: Results) -> Chart:
         figure.colorbar(mesh, ax=axes, label=f"Price ({results.scenario.market.currency}/kWh)")
         shown = np.arange(0, len(names), -(-len(names) // 25))
         axes.set_yticks(shown + 0.5, [short(names[at]) for at in shown], fontsize=7)
-        axes.set(title=f"Day {day}", xlabel="Hours from midnight", xticks=range(0, 25, 6), ylim=(len(table), 0))
+        spread = "all equal" if np.ptp(table) < 1e-6 else f"{table.min():.3f} to {table.max():.3f}"
+        axes.set(
+            title=f"Day {day}: {spread}", xlabel="Hours from midnight", xticks=range(0, 25, 6), ylim=(len(table), 0)
+        )
         where = {"day": day, "prosumer": np.repeat(names, table.shape[1]), "hour": np.tile(edges[:-1], len(names))}
         tables.append(pd.DataFrame({**where, "price": table.ravel()}))
     caption = (

@@ -63,7 +63,7 @@ def money(summary: dict[str, Any]) -> Table:
         "cost if independent",
         "owed",
         "revenue",
-        "days short",
+        "days with too little revenue",
         "bills above outside cost",
     )
     rows = [

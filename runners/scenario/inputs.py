@@ -63,7 +63,8 @@ def load_inputs(scenario: Scenario) -> Inputs:
     minutes, zone, seed = scenario.step_minutes, scenario.timezone, scenario.community.weather_seed
     dates = pd.DatetimeIndex([scenario.start + datetime.timedelta(days) for days in range(scenario.days + 1)])
     midnights = dates.tz_localize(zone, ambiguous=np.ones(len(dates), bool), nonexistent="shift_forward")
-    times = pd.date_range(*midnights[[0, -1]].tz_convert("UTC"), freq=f"{minutes}min", inclusive="left")
+    midnights = midnights.tz_convert("UTC")
+    times = pd.date_range(midnights[0], midnights[-1], freq=f"{minutes}min", inclusive="left")
     local = times.tz_convert(zone)
     hour = (local.hour + local.minute / 60).to_numpy(float)
     series, records, warnings = {}, dict[str, dict[str, Any]](), list[str]()
@@ -100,5 +101,5 @@ def load_inputs(scenario: Scenario) -> Inputs:
                 _rate(read.currency, scenario.market, source.files[0]) if name == "prices" else 1
             )
     series["loads"] = np.ascontiguousarray(series["loads"][:, : scenario.prosumers])
-    starts = times.searchsorted(midnights.tz_convert("UTC"))
+    starts = times.searchsorted(midnights)
     return Inputs(np.asarray(starts), hour, series, homes[: scenario.prosumers], weights, records, tuple(warnings))

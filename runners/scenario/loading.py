@@ -81,7 +81,7 @@ def _with_setting(table: Table, key: str, value: Any, folder: Path) -> Table:
 
 def _flat(table: Table, prefix: str = "") -> Table:
     """TOML reads an unquoted dotted key as nested tables; a sweep means the same by both spellings."""
-    flat = {}
+    flat: Table = {}
     for key, value in table.items():
         flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return flat

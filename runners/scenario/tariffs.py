@@ -51,4 +51,4 @@ def outside_costs(market: Market, baseline: Floats, step_hours: float) -> Floats
     """The baseline at retail prices, plus its share in each step of the penalty that all baselines would pay."""
     total = baseline.sum(axis=0)
     excess = np.maximum(total - market.capacity_kw, 0)
-    return step_hours * baseline @ (market.buy + market.penalty * excess / np.where(excess > 0, total, 1))
+    return np.asarray(step_hours * baseline @ (market.buy + market.penalty * excess / np.where(excess > 0, total, 1)))

@@ -70,7 +70,7 @@ def true_community(scenario: Scenario, table: pd.DataFrame | None) -> Truth:
             columns = scenario.prior.positions(scenario.members("choice")[group])
             preference = stream(seed, 0, f"change of {group}").random((count, len(columns))) - (before[:, columns] != 0)
             owned = (preference == preference.max(axis=1, keepdims=True)) & (preference >= 0)
-            after[np.ix_(changed, columns)] = owned[changed]
+            after[changed[:, None], columns] = owned[changed]
 
     hidden: dict[tuple[int, str], str] = {}
     for name, spec in scenario.hidden.items():

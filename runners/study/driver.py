@@ -98,8 +98,8 @@ class Driver:
     def _submit(self, pool: Pool, share: int) -> None:
         """Seeds first, the least advanced ahead: they are the long chains, and clairvoyant days fill the gaps."""
         if not self._ready:
-            variant, days = self._clairvoyant.popleft()
-            pool.submit(variant, run_clairvoyant, variant, days)
+            variant, missing = self._clairvoyant.popleft()
+            pool.submit(variant, run_clairvoyant, variant, missing)
             return
         done, variant = key = min(self._ready)
         waiting = self._ready.pop(key)

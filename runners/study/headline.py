@@ -77,7 +77,7 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
     cooperative = scenario.response == "cooperative"
     if relies_on_cooperation(figures["cost"], figures["independent_cost"]):
         said.append(
-            f"These prices rely on cooperation: with independent devices the cost is {figures['independent_cost']:,.0f} "
+            f"These prices rely on cooperation: independent devices would cost {figures['independent_cost']:,.0f} "
             f"{scenario.market.currency}, not {figures['cost']:,.0f}. The method solver-free does not rely on it."
         )
     elif not cooperative and scenario.method not in ("solver-free", "pass-through"):

@@ -1,5 +1,6 @@
 """Run a study, or finish what its folder still lacks."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,7 @@ def run_study(
     workers: int | None = None,
     ray_address: str | None = None,
     progress: Progress = silent,
-    warn: Callable[[str], None] | None = None,
+    warn: Callable[[str], object] = warnings.warn,
 ) -> dict[str, Any]:
     """What `bips study` does. `settings` override the scenario by dotted names, as in `{"change.day": 150}`.
 
@@ -53,7 +54,7 @@ def run_study(
         world.manager(0)
         world.date(1)
         world.forget()
-    for line in dict.fromkeys(line for world in worlds for line in world.warnings) if warn else ():
+    for line in dict.fromkeys(line for world in worlds for line in world.warnings):
         warn(line)
     identity = study_identity(list(study.variants), worlds, plugins)
     with open_store(folder, identity, study.scenario.days, study.scenario.seeds) as store:

@@ -1,0 +1,73 @@
+"""What the benchmarks share: synthetic days, the bare LP that times are set against, and fresh processes."""
+
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import linprog
+from threadpoolctl import threadpool_limits
+
+from bips import Day
+from decomposition.blocks import Blocks
+from decomposition.grid import grid_columns
+from runners.scenario.loading import load_study
+from runners.scenario.world import World
+from runners.study.run import build_worlds
+
+Result = TypeVar("Result")
+
+
+def synthetic_world(prosumers: int = 25, days: int = 365, spread: float = 0.0) -> World:
+    return build_worlds(load_study("default", {"prosumers": prosumers, "days": days, "community.spread": spread}))[0]
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The median wall time."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+def linprog_seconds(day: Day) -> float:
+    """A bare `linprog` call on the day's merged dispatch LP, its matrices ready. Blocks of no weight are left out."""
+    blocks, steps = Blocks.of(day), day.horizon.steps
+    active = [(w, blocks.fleet.followers[kind].lp) for w, kind in zip(blocks.weight, blocks.kind, strict=True) if w]
+    cost, grid, upper = grid_columns(day.market)
+    net = sp.hstack([-weight * sp.eye_array(steps, len(lp.lower)) for weight, lp in active])
+    parts: Any = [[sp.block_diag([lp.matrix for _, lp in active]), None], [net, grid]]
+    problem: Any = {
+        "c": np.r_[np.zeros(net.shape[1]), cost],
+        "A_eq": sp.block_array(parts, format="csc"),
+        "b_eq": np.concatenate([*(lp.row_lower for _, lp in active), np.zeros(steps)]),
+        "bounds": np.vstack([*(np.c_[lp.lower, lp.upper] for _, lp in active), np.c_[0 * cost, upper]]),
+    }
+    return seconds(lambda: linprog(**problem), 5)
+
+
+def _peak_megabytes() -> float:
+    if sys.platform == "linux":  # There, the portable figure also counts what the parent held before exec.
+        with open("/proc/self/status") as status:  # noqa: PTH123
+            return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1024
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def _with_peak(work: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
+    threadpool_limits(1)
+    return work(*arguments), _peak_megabytes()
+
+
+def in_fresh_process(work: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
+    """The result, and the process's peak resident memory in MB."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as executor:
+        return executor.submit(_with_peak, work, *arguments).result()

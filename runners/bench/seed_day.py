@@ -1,0 +1,33 @@
+"""A whole seed-day at 25 prosumers (build, sample, solve, price, verify, meter, update) against a bare LP solve."""
+
+from functools import partial
+from math import inf
+from statistics import mean
+
+from runners.bench.measuring import in_fresh_process, linprog_seconds, seconds, synthetic_world
+from runners.bench.ratio import Ratio
+from runners.study.tasks import Run, run_seeds
+
+
+def _times(days: int) -> tuple[float, float, float]:
+    world = synthetic_world(days=days + 1)
+    run, bare = Run(world, 0), []
+    for number in range(1, days + 1):
+        if number % 5 == 1:
+            bare.append(linprog_seconds(world.date(number).known.with_weights(run.manager.next_weights())))
+        run.live(world.date(number))
+    alone, together = (
+        seconds(partial(run_seeds, [world], 0, dict.fromkeys(range(seeds)), range(1, days + 1), inf), 3)
+        / (seeds * days)
+        for seeds in (1, 10)
+    )
+    return alone, together, mean(bare)
+
+
+def measure(quick: bool) -> list[Ratio]:
+    (alone, together, bare), megabytes = in_fresh_process(_times, 3 if quick else 100)
+    return [
+        Ratio("seed-day, one seed a task / linprog", 1e3 * alone, 1e3 * bare, "ms", at_most=2),
+        Ratio("seed-day, ten seeds a task / linprog", 1e3 * together, 1e3 * bare, "ms", at_most=2),
+        Ratio("a worker's peak memory / 1 GB", megabytes, 1024, "MB", at_most=1),
+    ]
