@@ -65,7 +65,8 @@ class Simplex:
     def basic(self) -> Mask:
         """Which columns, and then which rows, are in the last basis."""
         basis = self.highs.getBasis()
-        return np.array(list(map(int, [*basis.col_status, *basis.row_status]))) == int(highspy.HighsBasisStatus.kBasic)
+        basic = int(highspy.HighsBasisStatus.kBasic)
+        return np.array([int(status) == basic for status in (*basis.col_status, *basis.row_status)])
 
     @property
     def row_duals(self) -> Floats:

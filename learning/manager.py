@@ -148,12 +148,14 @@ class Manager:
         return pack({"format": FORMAT, "days": self.days, "setup": self._setup.model_dump(mode="json")}, arrays)
 
     @classmethod
-    def from_bytes(cls, content: bytes) -> Manager:
+    def from_bytes(cls, content: bytes, detection: Detection | None = None) -> Manager:
+        """`detection` takes the place of the saved one from now on."""
         header, arrays = unpack(content)
         if header.get("format") != FORMAT:
             raise InputError(f"this release reads saved managers of format {FORMAT}, not {shown(header.get('format'))}")
         with located("setup"):
-            manager = cls(**dict(_Setup.model_validate(header.get("setup"))))
+            setup = _Setup.model_validate(header.get("setup"))
+        manager = cls(**{**dict(setup), "detection": detection or setup.detection})
         try:
             manager.days, manager._expected = int(header["days"]), arrays.get("expected")
             manager.belief.restore({name[7:]: values for name, values in arrays.items() if name.startswith("belief.")})

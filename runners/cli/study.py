@@ -59,11 +59,13 @@ def _print_summary(summary: dict[str, Any]) -> None:
 
     print(title(summary), end="\n\n")
     figures = summary["headline"]
-    print_table(*(overview(summary) if summary["sweep"] else periods(summary, figures[0])))
-    for own in figures:
-        for remark in own["remarks"]:
-            print(f"\n{own['variant']}: {remark}" if own["variant"] else f"\n{remark}", end="")
-    print()
+    print_table(*overview(summary))
+    if not summary["sweep"]:
+        print()
+        print_table(*periods(summary, figures[0]))
+    for remark in dict.fromkeys(remark for own in figures for remark in own["remarks"]):
+        variants = [own["variant"] for own in figures if remark in own["remarks"]]
+        print(f"\n{remark}" if len(variants) == len(figures) else f"\n{'; '.join(variants)}: {remark}")
 
 
 def _print_failure(failure: dict[str, Any], folder: Path, scenario: dict[str, Any]) -> None:

@@ -21,6 +21,7 @@ def title(summary: dict[str, Any]) -> str:
         "seeds": f"{scenario['seeds']} seeds",
         **{name: f"{name} {scenario[name]}" for name in ("learner", "method", "response")},
     }
+    words["money"] = f"money in {scenario['market']['currency']}"
     inputs = "All inputs are synthetic" if len(synthetic) == 5 else f"Synthetic inputs: {', '.join(synthetic)}"
     return ", ".join(text for name, text in words.items() if name not in swept) + (f". {inputs}." if synthetic else ".")
 
@@ -40,13 +41,15 @@ def periods(summary: dict[str, Any], figures: dict[str, Any]) -> Table:
 
 
 def overview(summary: dict[str, Any]) -> Table:
-    money = summary["scenario"]["market"]["currency"]
-    header = ("variant", f"regret, {money}", "90% of seeds", f"clairvoyant, {money}", "violation, kWh", "resets")
+    """Totals over all days."""
+    totals = ("cost", "independent_cost", "clairvoyant_cost", "regret")
+    header = ("variant", "cost", "if independent", "clairvoyant", "regret", "90% of seeds", "violation, kWh", "resets")
     rows: list[tuple[str, ...]] = [
         (
-            *(own["variant"] or "all days", f"{own['regret']:,.0f}"),
+            own["variant"] or "all days",
+            *(f"{own[name]:,.0f}" for name in totals),
             "{:,.0f} to {:,.0f}".format(*own["regret_90_percent_band"]),
-            *(f"{own['clairvoyant_cost']:,.0f}", f"{own['violation_kwh']:,.1f}", f"{own['resets']:.1f}"),
+            *(f"{own['violation_kwh']:,.1f}", f"{own['resets']:.1f}"),
         )
         for own in _finished(summary)
     ]

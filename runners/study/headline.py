@@ -74,17 +74,11 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
         said.append(f"Only {figures['seeds']} of {scenario.seeds} seeds finished, and the figures are over those.")
     if not figures["seeds"]:
         return said
-    cooperative = scenario.response == "cooperative"
+    instead = "The method solver-free finds prices that do not."
     if relies_on_cooperation(figures["cost"], figures["independent_cost"]):
-        said.append(
-            f"These prices rely on cooperation: independent devices would cost {figures['independent_cost']:,.0f} "
-            f"{scenario.market.currency}, not {figures['cost']:,.0f}. The method solver-free does not rely on it."
-        )
-    elif not cooperative and scenario.method not in ("solver-free", "pass-through"):
-        said.append(
-            f"These prices rely on cooperation and got none: {figures['planned_cost']:,.0f} {scenario.market.currency} "
-            f"was planned, and it cost {figures['cost']:,.0f}. The method solver-free does not rely on it."
-        )
+        said.append(f"These prices rely on cooperation: see the cost if independent. {instead}")
+    elif scenario.response == "independent" and scenario.method not in ("solver-free", "pass-through"):
+        said.append(f"These prices rely on cooperation, and got none. {instead}")
     if count := figures["statuses"].get("shortfall"):
         said.append(f"On {count} seed-days no prices were found that cover the planned cost (status shortfall).")
     if (count := figures["statuses"].get("pass_through")) and scenario.method != "pass-through":

@@ -53,7 +53,8 @@ class Run:
             self._snapshot({})
         else:
             self.tallies = unpack(state)[1]
-            self.manager = Manager.from_bytes(self.tallies.pop("manager").tobytes())
+            # The state may come from a variant that differs in its reset, which alone is not as it was saved.
+            self.manager = Manager.from_bytes(self.tallies.pop("manager").tobytes(), world.scenario.detection)
 
     def state(self) -> bytes:
         return pack({}, {**self.tallies, "manager": np.frombuffer(self.manager.to_bytes(), np.uint8)})

@@ -1,0 +1,95 @@
+"""Seeded random signatures and days, and the plug-in that most tests use."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from bips import EV, PV, Battery, Day, Device, FlexibleLoad, HeatPump, Horizon, InputError, Market, Prosumer
+from runners import load_plugins
+
+TYPES = ["flexible_load", "pv", "battery", "ev", "heat_pump"]
+EXAMPLES = Path(__file__).resolve().parents[1] / "docs" / "examples"
+EXAMPLE_DAY = EXAMPLES / "day.json"
+WATER_HEATER = Path(__file__).with_name("water_heater.py")
+
+
+def example_day():
+    return json.loads(EXAMPLE_DAY.read_text())
+
+
+def plugin_type(path, name):
+    from bips.signatures import signature_types
+
+    load_plugins([path])
+    return signature_types()[name]
+
+
+def _draw(kind, random, steps):
+    def some(low, high):
+        return random.uniform(low, high, steps).round(2)
+
+    if kind == "flexible_load":
+        bounds = {"min_kw": 0.1, "max_kw": 2.5} if random.random() < 0.3 else {}
+        return FlexibleLoad(load_kw=some(0.2, 2), flexible=random.random(steps) < 0.6, **bounds)
+    if kind == "pv":
+        return PV(production_kw=some(0, 1))
+    if kind == "heat_pump":
+        return HeatPump(
+            outdoor_c=some(-5, 8) + random.choice([0, 0, 18]),
+            power_kw=random.uniform(2, 6),
+            cop=3,
+            resistance_c_per_kw=random.uniform(3, 8),
+            capacitance_kwh_per_c=random.uniform(3, 15),
+            temp_min_c=random.choice([16.0, 19.0]),
+            temp_max_c=22,
+            temp_initial_c=20,
+            temp_end_c=random.choice([19.0, 20.0]),
+        )
+    size = random.uniform(2, 12)
+    store = {"charge_kw": random.uniform(1, 4), "discharge_kw": random.choice([0, 1.5, 3.0]), "energy_min_kwh": 0}
+    store |= {"energy_max_kwh": size, "energy_initial_kwh": size * random.choice([0, 0.4, 1])}
+    return Battery(**store) if kind == "battery" else EV(plugged_in=random.random(steps) < 0.7, driving_kw=0.4, **store)
+
+
+def random_signature(kind, random, horizon):
+    while True:
+        try:
+            signature = _draw(kind, random, horizon.steps)
+            signature.primal(horizon)
+        except InputError:
+            continue
+        return signature
+
+
+def random_prices(random, steps):
+    """Any prices, equal ones, few distinct ones or negative ones."""
+    kinds = random.uniform(0, 3, steps), np.full(steps, 1.7), random.integers(-1, 3, steps), random.normal(size=steps)
+    return kinds[random.integers(4)].astype(float)
+
+
+def random_day(seed, prosumers=2, steps=4, tight=True):
+    """A tight day has a narrow band, outside costs that bind, and now and then a negative weight or a shared price."""
+    random = np.random.default_rng(seed)
+    horizon = Horizon(steps, float(random.choice([0.5, 1, 2])))
+    spot = random.uniform(0.5, 2.2, steps)
+    market = Market(
+        spot=spot,
+        import_tariff=0.3,
+        export_tariff=0.05,
+        penalty=3,
+        capacity_kw=random.uniform(1, 2.5) * prosumers,
+        price_min=spot * random.uniform(0.3, 0.9, steps) if tight else 0,
+        price_max=1.5 * spot + 0.6 if tight else 12,
+        recover_penalty=bool(random.random() < 0.5),
+    )
+    group = "all" if tight and random.random() < 0.3 else None
+    members = []
+    for number in range(prosumers):
+        devices = [Device("load", random_signature("flexible_load", random, horizon))]
+        for kind in random.choice(TYPES[1:], 2, replace=False):
+            weight = random.choice([0, 0.5, 1, 1, -0.3 if tight else 2])
+            devices.append(Device(str(kind), random_signature(kind, random, horizon), weight))
+        outside = steps * horizon.step_hours * (random.uniform(1.5, 4.5) if tight else 40)
+        members.append(Prosumer(f"house_{number}", outside, devices, group))
+    return Day(market, members, horizon.step_hours)

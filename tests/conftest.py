@@ -1,0 +1,41 @@
+from typing import NamedTuple
+
+import pytest
+
+from runners import cluster
+from runners.cli import main
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def bips(capsys):
+    """Run the command in this process. Anything that would be a traceback fails the test."""
+
+    def run(*words):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(word) for word in words])
+        return Ran(ended.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def shared_ray():
+    """One Ray with two workers, on loopback, because starting it takes seconds."""
+    cluster.start_local(2)
+    import ray
+
+    yield
+    ray.shutdown()
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing takes longer than a small study does."""
+    monkeypatch.setattr("runners.report.page.write_report", lambda *_: None)

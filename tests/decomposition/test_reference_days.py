@@ -1,0 +1,78 @@
+"""The reference instances and the real year, judged by the referee."""
+
+import datetime
+import json
+
+import numpy as np
+import pytest
+
+from bips import day_from_dict, day_to_dict, solution_to_dict
+from decomposition import solve
+from runners.scenario.loading import load_study
+from runners.study.run import build_worlds
+from tests.shared import INSTANCES, REAL_DAYS, REAL_FILES, TIGHT_DAYS, known, needs_shared, referee
+
+pytestmark = needs_shared
+
+
+def instance(name):
+    return json.loads((INSTANCES / f"{name}.json").read_text())
+
+
+def judged(content, method):
+    day = day_from_dict(content)
+    solution = solve(day, method)
+    if solution.cost is not None:
+        assert referee().judge(content, solution_to_dict(day, solution))[1] == []
+    return solution
+
+
+@pytest.fixture(scope="module")
+def real_day():
+    (world,) = build_worlds(load_study("paper", {f"inputs.{name}": path for name, path in REAL_FILES.items()}))
+    return lambda month, day: day_to_dict(world.date(datetime.date(2023, month, day).timetuple().tm_yday).truth)
+
+
+@pytest.mark.parametrize("name", REAL_DAYS)
+def test_real_days_are_proved_by_dispatch(name):
+    solution = judged(instance(name), "dispatch")
+    assert (solution.status, solution.cost) == ("optimal", pytest.approx(known(name)[1], rel=1e-6))
+
+
+@pytest.mark.parametrize(
+    ("name", "month", "day"), [("winter_25", 1, 11), ("summer_25", 6, 30), ("short_day_25", 3, 26)]
+)
+def test_the_real_files_give_the_reference_days(real_day, name, month, day):
+    built, expected = real_day(month, day), instance(name)
+    assert referee().lower_bound(built) == pytest.approx(known(name)[0], rel=1e-5)
+    costs = [[prosumer["outside_cost"] for prosumer in content["prosumers"]] for content in (built, expected)]
+    assert costs[0] == pytest.approx(costs[1], rel=1e-6)
+
+
+@pytest.mark.parametrize("name", TIGHT_DAYS)
+@pytest.mark.parametrize("method", ["big-m", "sos1", "auto"])
+def test_exact_methods_prove_the_tight_days(name, method):
+    solution, optimum = judged(instance(name), method), known(name)[1]
+    expected = ("infeasible", None) if optimum is None else ("optimal", pytest.approx(optimum, rel=1e-6))
+    assert (solution.status, solution.cost) == expected
+
+
+@pytest.mark.parametrize(("method", "at_least"), [("dispatch", 0), ("strong-duality", 8)])
+def test_other_methods_claim_no_more_than_they_proved(method, at_least):
+    solved = 0
+    for name in TIGHT_DAYS:
+        solution, (bound, optimum) = judged(instance(name), method), known(name)
+        assert solution.lower_bound == pytest.approx(bound, rel=1e-6) and solution.status != "infeasible"
+        assert solution.status != "optimal" or optimum == bound
+        solved += solution.cost is not None
+    assert solved >= at_least
+
+
+def test_solver_free_prices_cost_little_more_than_the_bound_with_independent_devices(real_day):
+    days = [real_day(month, day) for month in range(1, 13) for day in (5, 20)]
+    ratios = []
+    for content in [*days, *map(instance, ["winter_25", "summer_25", "quarter_hours_25"])]:
+        solution, bound = judged(content, "solver-free"), referee().lower_bound(content)
+        assert 0.995 * bound <= solution.lower_bound <= bound
+        ratios.append(referee().cost_if_independent(content, solution.prices) / bound)
+    assert max(ratios) <= 1.03 and np.median(ratios) <= 1.01

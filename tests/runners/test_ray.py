@@ -1,0 +1,162 @@
+"""Every Ray here is started by the product's own recipe, and so talks to loopback only."""
+
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from bips import InputError
+from runners import cluster, pool
+from runners.study import driver
+from tests.builders import WATER_HEATER
+from tests.studies import SMALL, rows, same_results
+
+BIPS = [sys.executable, "-m", "runners"]
+HEATER = '[signatures.water]\ntype = "{}"\npower_kw = 2\ndaily_kwh = 6\n'
+
+
+@pytest.fixture
+def study(bips, tmp_path, no_report):
+    return lambda name, workers, *flags: bips("study", *SMALL, "--workers", workers, "--out", tmp_path / name, *flags)
+
+
+def test_two_workers_give_the_rows_of_one_with_few_tasks_in_flight(study, tmp_path, shared_ray, monkeypatch):
+    in_flight, take = [], pool._OnRay.take
+    monkeypatch.setattr(pool._OnRay, "take", lambda own: in_flight.append(len(own)) or take(own))
+    monkeypatch.setattr(driver, "CHECKPOINT_SECONDS", 0)
+    (tmp_path / "s.toml").write_text(f"plugins = [{str(WATER_HEATER)!r}]\n" + HEATER.format("heater"))
+    flags = tmp_path / "s.toml", "--change-day", 4, "--set", "sweep.detection.reset=[false, true]"
+    assert [study(f"{workers}", workers, *flags).status for workers in (1, 2)] == [0, 0]
+    assert same_results(tmp_path / "1", tmp_path / "2") and max(in_flight) == 2
+    assert ",water," in (tmp_path / "2/beliefs.csv").read_text()
+
+
+def test_an_entry_points_package_reaches_workers_that_lack_it(study, tmp_path, shared_ray, monkeypatch):
+    (tmp_path / "site/boilers").mkdir(parents=True)
+    (tmp_path / "site/boilers/__init__.py").write_text("from boilers import small\n")
+    (tmp_path / "site/boilers/small.py").write_text(WATER_HEATER.read_text().replace('"heater"', '"boiler"'))
+    (tmp_path / "site/boilers-1.dist-info").mkdir()
+    (tmp_path / "site/boilers-1.dist-info/METADATA").write_text("Name: boilers\nVersion: 1\n")
+    (tmp_path / "site/boilers-1.dist-info/entry_points.txt").write_text("[bips.plugins]\nboilers = boilers\n")
+    monkeypatch.syspath_prepend(tmp_path / "site")
+    (tmp_path / "s.toml").write_text(HEATER.format("boiler"))
+    assert study("a", 2, tmp_path / "s.toml").status == 0 and len(rows(tmp_path / "a")) == 24
+
+
+def test_bad_input_on_a_later_date_is_still_one_message(study, tmp_path, shared_ray):
+    ran = study("a", 2, "--start", "2023-03-25", "--set", f"signatures.pv.production_kw={[0] * 24}")
+    assert ran.status == 2 and "Traceback" not in ran.err and "2023-03-26" in ran.err and "23 steps" in ran.err
+
+
+def test_a_seed_that_kills_its_worker_fails_alone(study, tmp_path, shared_ray, monkeypatch):
+    monkeypatch.setattr(pool, "_RETRIES", 0)
+    study("whole", 1)
+    planned = rows(tmp_path / "whole").set_index(["seed", "day"])["planned_cost"][0, 3]
+    (tmp_path / "fatal.py").write_text(
+        "import os\nfrom decomposition import register_method, solve\n"
+        f"register_method('fatal', lambda d, o: s if abs((s := solve(d, 'dispatch', o)).cost - {planned}) > 1e-9 else os._exit(1))\n"
+    )
+    ran = study("a", 2, "--plugin", tmp_path / "fatal.py", "--method", "fatal")
+    assert (
+        ran.status == 3 and "seed 0 failed on day 3" in ran.err and (tmp_path / "a/failed/seed_0_day_3.json").exists()
+    )
+    assert rows(tmp_path / "a").equals(rows(tmp_path / "whole").query("seed != 0 or day < 3").reset_index(drop=True))
+
+
+def test_another_release_on_the_nodes_is_refused(study, shared_ray, monkeypatch):
+    monkeypatch.setattr(pool, "version", lambda name: "99.0")
+    ran = study("a", 2)
+    assert ran.status == 2 and "driver has bips-energy 99.0, but a Ray node has" in ran.err
+
+
+def test_an_unreachable_cluster_gets_a_clear_message(tmp_path):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{closed.getsockname()[1]}"
+        ran = subprocess.run(
+            [*BIPS, "study", *SMALL, "--ray-address", address, "--out", tmp_path], capture_output=True, text=True
+        )
+    assert (
+        ran.returncode == 2
+        and f"cannot join the Ray cluster at {address}" in ran.stderr
+        and "Traceback" not in ran.stderr
+    )
+
+
+@pytest.mark.parametrize(
+    ("joining", "message"),
+    [
+        ("raise RuntimeError('Version mismatch:\\n    Ray: 1.0')", "RuntimeError: Version mismatch: Ray: 1.0$"),
+        ("import time; time.sleep(60)", "no Ray head answered"),
+    ],
+)
+def test_a_head_that_refuses_or_hangs_is_reported(monkeypatch, joining, message):
+    monkeypatch.setattr(cluster, "_JOIN", joining)
+    monkeypatch.setattr(cluster, "_SECONDS_TO_JOIN", 2)
+    with socket.create_server(("127.0.0.1", 0)) as server, pytest.raises(InputError, match=message):
+        cluster.join(f"127.0.0.1:{server.getsockname()[1]}")
+
+
+@pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
+def test_a_local_study_uses_no_address_beyond_loopback_and_leaves_the_home_alone(tmp_path):
+    (home := tmp_path / "home").mkdir()
+    watch = [
+        "strace",
+        "-f",
+        "--seccomp-bpf",
+        "-e",
+        "trace=bind,connect,sendto,sendmsg,sendmmsg",
+        "-o",
+        tmp_path / "calls",
+    ]
+    command = [*watch, *BIPS, "study", *SMALL, "--workers", "2", "--out", tmp_path / "a"]
+    subprocess.run(command, check=True, capture_output=True, env={**os.environ, "HOME": str(home)})
+    calls = (tmp_path / "calls").read_text().splitlines()
+    found = [(call, address) for call in calls for address in re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]+)"', call)]
+    reached = {address for call, address in found if " bind(" not in call}
+    assert "127.0.0.1" in {address.removeprefix("::ffff:") for address in reached}
+    assert reached <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"} and not (home / ".ray").exists()
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_no_process_outlives_the_command(tmp_path, ending):
+    command = [*BIPS, "study", "paper", "--seeds", "200", "--workers", "2", "--out", tmp_path]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if "s left" in line)
+        family = psutil.Process(process.pid).children(recursive=True)
+        process.send_signal(ending)
+        assert process.wait() == (130 if ending == signal.SIGINT else -ending)
+    alive = [own for own in psutil.wait_procs(family, timeout=15)[1] if own.status() != psutil.STATUS_ZOMBIE]
+    for own in alive:
+        own.kill()
+    assert len(family) >= 4 and alive == []
+
+
+def test_a_cluster_that_loses_a_node_gives_the_rows_of_one_process(study, tmp_path):
+    ways = (["unshare", flags] for flags in ("-n", "-rn") if shutil.which("unshare"))
+    unshare = next((way for way in ways if not subprocess.run([*way, "true"], capture_output=True).returncode), None)
+    if unshare is None:
+        pytest.skip("no network namespace can be made here, and a two-node Ray would ask the name server")
+    (marks := tmp_path / "marks").mkdir()
+    (tmp_path / "marking.py").write_text(
+        "import pathlib, sys\nfrom decomposition import register_method, solve\n"
+        "def marking(day, options):\n"
+        "    if 'ray' in sys.modules and sys.modules['ray'].is_initialized():\n"
+        f"        pathlib.Path({str(marks)!r}, sys.modules['ray'].get_runtime_context().get_node_id()).touch()\n"
+        "    return solve(day, 'dispatch', options)\n"
+        "register_method('marking', marking)\n"
+    )
+    flags = ["--days", "250", "--seeds", "4", "--plugin", tmp_path / "marking.py", "--method", "marking"]
+    script = Path(__file__).with_name("two_nodes.py")
+    command = [*unshare, sys.executable, script, marks, *SMALL, *flags, "--out", tmp_path / "cluster"]
+    ran = subprocess.run(command, capture_output=True, text=True, timeout=400)
+    assert ran.returncode == 0 and "lost in mid-study" in ran.stdout, ran.stderr
+    study("single", 1, *flags)
+    assert same_results(tmp_path / "single", tmp_path / "cluster")
