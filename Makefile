@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: study test lint
+.PHONY: study test lint wheel
 
 study: .venv/installed
 	$(BIN)/bips study --prosumers 25 --days 100 --seeds 4 --out runs/study
@@ -14,6 +14,9 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel: .venv/installed
+	.ci/wheel
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

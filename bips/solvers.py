@@ -2,10 +2,14 @@
 
 import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common import tee
+from pyomo.common.enums import CaptureOutputMode
 from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory
@@ -15,7 +19,10 @@ from pyomo.contrib.solver.common.util import IncompatibleModelError
 from bips.errors import InputError, SolverError
 
 _ALIASES = {"scip": "scip_direct", "gurobi": "gurobi_direct", "xpress": "xpress_direct"}
-_TOLERANCES = {"highs": {"mip_feasibility_tolerance": 1e-7}, "scip_direct": {"numerics/feastol": 1e-7}}
+_SETTINGS: dict[str, dict[str, float]] = {
+    "highs": {"mip_feasibility_tolerance": 1e-7},
+    "scip_direct": {"numerics/feastol": 1e-7, "display/verblevel": 0},
+}
 # The older interface has no common name for the gap. A solver whose gap cannot be set proves no bound.
 _GAP_OPTIONS = {"cbc": "ratioGap", "glpk": "mipgap", "cplex": "mipgap", "cplex_direct": "mip_tolerances_mipgap"}
 INSTALL_SCIP = 'SCIP is not installed: run  pip install ".[scip]"  in the checkout, or  pip install pyscipopt'
@@ -52,24 +59,37 @@ def require(name: str) -> Any:
     return solver
 
 
+@contextmanager
+def _output_of(name: str) -> Iterator[None]:
+    """Pyomo pipes a solver's output to a Python thread. SCIP lets no thread run, so it would hang on a full pipe."""
+    before = tee.OVERRIDE_CAPTURE_OUTPUT
+    if name.startswith("scip_"):
+        tee.OVERRIDE_CAPTURE_OUTPUT = CaptureOutputMode.DISABLE_FD_CAPTURE
+    try:
+        yield
+    finally:
+        tee.OVERRIDE_CAPTURE_OUTPUT = before
+
+
 def run(model: Any, name: str, seconds: float, gap: float, warm: bool = False) -> Outcome:
     """With `warm`, the integer variables' present values are offered as a start, where the solver takes one."""
     solver, name = require(name), _ALIASES.get(name, name)
     try:
         if name not in SolverFactory:
             return _run_older_interface(solver, model, name, seconds, gap)
-        results = solver.solve(
-            model,
-            time_limit=seconds,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-            solver_options=_TOLERANCES.get(name, {}),
-            **{
-                option: value
-                for option, value in {"rel_gap": gap, "abs_gap": gap, "warmstart_discrete_vars": warm}.items()
-                if option in solver.config
-            },
-        )
+        with _output_of(name):
+            results = solver.solve(
+                model,
+                time_limit=seconds,
+                load_solutions=False,
+                raise_exception_on_nonoptimal_result=False,
+                solver_options=_SETTINGS.get(name.replace("_persistent", "_direct"), {}),
+                **{
+                    option: value
+                    for option, value in {"rel_gap": gap, "abs_gap": gap, "warmstart_discrete_vars": warm}.items()
+                    if option in solver.config
+                },
+            )
     except (IncompatibleModelError, NotImplementedError) as error:
         raise InputError(f"the solver {name!r} cannot take this model: {error}") from None
     except (ApplicationError, ValueError, RuntimeError) as error:

@@ -1,4 +1,6 @@
 import shutil
+import subprocess
+import sys
 
 import highspy
 import numpy as np
@@ -7,7 +9,7 @@ import pytest
 
 from bips import InputError, Options, assemble, day_from_dict, solve_model, solvers, verify
 from decomposition import solve
-from tests.builders import example_day, random_day
+from tests.builders import EXAMPLES, example_day, random_day
 
 
 @pytest.fixture(scope="module")
@@ -67,9 +69,25 @@ def test_a_huge_m_never_gives_a_wrong_answer(day, optimum, big_m):
     assert found.cost is None or found.cost >= optimum - 1e-6
 
 
-def test_strong_duality_is_proved_globally_on_scip(day, optimum):
-    found = solve(day, "strong-duality", Options(global_solve=True, gap=1e-4, time_limit=60))
-    assert found.status == "optimal" and found.cost == pytest.approx(optimum, rel=1e-4)
+def test_strong_duality_is_proved_globally_on_scip():
+    days = [random_day(seed, steps=2) for seed in range(12)]
+    beyond_dispatch = [day for day in days if solve(day, "dispatch").cost is None]
+    statuses = set()
+    for day in beyond_dispatch:
+        found, expected = solve(day, "strong-duality", Options(global_solve=True, gap=1e-4)), solve(day, "big-m")
+        assert (found.status, found.cost) == (expected.status, pytest.approx(expected.cost, rel=1e-4))
+        statuses.add(found.status)
+    assert statuses == {"optimal", "infeasible"}
+
+
+def test_scip_is_not_hung_by_a_long_log():
+    script = (
+        "from bips import solvers; from decomposition import solve; from tests.builders import random_day\n"
+        "solvers._SETTINGS['scip_direct'] |= {'display/verblevel': 5, 'display/freq': 1, 'display/lpinfo': True}\n"
+        "print(solve(random_day(2, prosumers=3, steps=6), 'sos1').status)"
+    )
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120, cwd=EXAMPLES.parents[1])
+    assert len(ran.stdout) > 2**16 and (b"optimal\n" in ran.stdout or b"infeasible\n" in ran.stdout)
 
 
 @pytest.mark.parametrize("solver", ["scip", "glpk"])

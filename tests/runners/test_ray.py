@@ -61,7 +61,10 @@ def test_a_seed_that_kills_its_worker_fails_alone(study, tmp_path, shared_ray, m
     planned = rows(tmp_path / "whole").set_index(["seed", "day"])["planned_cost"][0, 3]
     (tmp_path / "fatal.py").write_text(
         "import os\nfrom decomposition import register_method, solve\n"
-        f"register_method('fatal', lambda d, o: s if abs((s := solve(d, 'dispatch', o)).cost - {planned}) > 1e-9 else os._exit(1))\n"
+        "def fatal(day, options):\n"
+        "    solution = solve(day, 'dispatch', options)\n"
+        f"    return solution if abs(solution.cost - {planned}) > 1e-9 else os._exit(1)\n"
+        "register_method('fatal', fatal)\n"
     )
     ran = study("a", 2, "--plugin", tmp_path / "fatal.py", "--method", "fatal")
     assert (

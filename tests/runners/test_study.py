@@ -36,9 +36,15 @@ def test_the_folder_holds_what_the_interface_promises(study, tmp_path):
     ran = study("a")
     days, beliefs = pd.read_csv(tmp_path / "a/days.csv"), pd.read_csv(tmp_path / "a/beliefs.csv")
     promised = "seed day date cost clairvoyant_cost regret violation_kwh status resets seconds"
-    assert (
-        list(days)[:10] == promised.split() and list(beliefs)[:7] == ["seed", "day", "prosumer", "signature", "mean", "sd", "true"]
-    )
+    assert list(days)[:10] == promised.split() and list(beliefs)[:7] == [
+        "seed",
+        "day",
+        "prosumer",
+        "signature",
+        "mean",
+        "sd",
+        "true",
+    ]
     assert list(zip(days["seed"], days["day"], strict=True)) == [
         (seed, day) for seed in range(3) for day in range(1, 9)
     ]
