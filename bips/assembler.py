@@ -12,12 +12,13 @@ import pyomo.environ as pyo
 
 from bips.day import Day
 from bips.follower import Follower
-from bips.options import Deadline
+from bips.options import OUT_OF_TIME, Deadline
 from bips.reformulations import big_m as big_m_form
 from bips.reformulations import sos1, strong_duality
 from bips.values import unknown
 
 FORMS = ("big-m", "sos1", "strong-duality")
+_SMALLEST_TRUSTED_WEIGHT = 1e-5
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Assembly:
     devices: tuple[int, ...]
     big_m: float | None
     caveats: tuple[str, ...]
+    objective: Any
     seconds: float
 
 
@@ -41,9 +43,9 @@ def assemble(
 ) -> Any:
     """The single-level problem as a plain Pyomo model. Add constraints to it, then call `solve_model`.
 
-    Its parts are `price[prosumer, step]`, `net_load[prosumer, step]`, `bill[prosumer]`, `bought[step]`, `sold[step]`,
-    `excess[step]`, `follower[prosumer, signature]` and the objective `cost`. Devices of weight zero change nothing, so
-    they are left out unless asked for. Past the `deadline` it raises TimeoutError.
+    Its parts are `price[prosumer, step]`, `net_load[prosumer, step]`, `net_import[step]`, `bill[prosumer]`,
+    `follower[prosumer, signature]` and the objective `cost`. Devices of weight zero change nothing, so they are left
+    out unless asked for. Past the `deadline` it raises TimeoutError.
     """
     if form not in FORMS:
         raise unknown("form", form, FORMS)
@@ -57,19 +59,21 @@ def assemble(
 
     def block(follower: Follower, prices: Any) -> Any:
         if deadline is not None and not deadline.left:
-            raise TimeoutError("the time limit passed while the model was built")
+            raise TimeoutError(f"{OUT_OF_TIME} while the model was built")
         if form == "big-m":
             return big_m_form.block(follower.dual, prices, constants(follower))
         return (sos1 if form == "sos1" else strong_duality).block(follower.dual, prices)
 
     devices = tuple(at for at, weight in enumerate(day.weights) if weight or keep_zero_weights)
+    if (smallest := abs(day.weights[day.weights != 0]).min(initial=1)) < _SMALLEST_TRUSTED_WEIGHT:
+        caveats[f"a weight of {smallest:.3g} is lost in a solver's tolerances"] = None
     model = pyo.ConcreteModel(name=f"BiPS ({form})")
     _add_prices(model, day)
     _add_followers(model, day, devices, block)
     _add_grid(model, day)
     _add_budget_rules(model, day)
     guess = big_m if form == "big-m" else None
-    model.assembly = Assembly(day, form, devices, guess, tuple(filter(None, caveats)), clock.spent)
+    model.assembly = Assembly(day, form, devices, guess, tuple(filter(None, caveats)), model.cost.expr, clock.spent)
     return model
 
 
@@ -112,8 +116,9 @@ def _add_grid(model: Any, day: Day) -> None:
     model.bought = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
     model.sold = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
     model.excess = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
+    model.net_import = pyo.Expression(model.steps, rule=lambda _, t: pyo.quicksum(model.net_load[:, t]))
     model.balance = pyo.Constraint(
-        model.steps, rule=lambda _, t: model.bought[t] - model.sold[t] == pyo.quicksum(model.net_load[:, t])
+        model.steps, rule=lambda _, t: model.bought[t] - model.sold[t] == model.net_import[t]
     )
     model.overload = pyo.Constraint(model.steps, rule=lambda _, t: model.bought[t] - model.excess[t] <= capacity[t])
     model.energy_cost = pyo.Expression(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr.numvalue import as_numeric
 
 from bips.duality import DualProgram
 from bips.linear_program import LinearProgram
@@ -34,7 +35,7 @@ def price_band(prices: Any, steps: int) -> tuple[Floats, Floats]:
     """The range of each price: a variable's bounds, or a number's value."""
     from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-    ranges = np.array([compute_bounds_on_expr(pyo.as_numeric(prices[step])) for step in range(steps)], dtype=float)
+    ranges = np.array([compute_bounds_on_expr(as_numeric(prices[step])) for step in range(steps)], dtype=float)
     return np.where(np.isnan(ranges[:, 0]), -np.inf, ranges[:, 0]), np.where(
         np.isnan(ranges[:, 1]), np.inf, ranges[:, 1]
     )

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
 
 from bips import solvers
 from bips.assembler import Assembly
-from bips.errors import InputError, VerificationError
+from bips.errors import InputError, SolverError, VerificationError
 from bips.options import Deadline, Options
 from bips.solution import Solution
+from bips.values import Floats
 from bips.verifier import answer_zero_weights, conclude, with_bound
 
 _POLISH_SECONDS = 60.0
@@ -44,13 +46,18 @@ def solve_model(model: Any, options: Options | None = None, start: Solution | No
     options, start = options or Options(), start or Solution("no_solution")
     deadline, solver = Deadline(options.time_limit), options.solver or default_solver(assembly.form)
     caveats = assembly.caveats
-    if not model.cost.active or not model.cost.is_minimizing():
+    if not model.cost.active or not model.cost.is_minimizing() or model.cost.expr is not assembly.objective:
         caveats += ("the objective is not the community's cost",)
     notes = [f"{caveat}; the solver's bound and verdict prove nothing" for caveat in caveats]
 
-    with _started_from(model, start):
-        # Half the gap is left for the polish, which may raise the cost by a solver's tolerance.
-        outcome = solvers.run(model, solver, deadline.left, options.gap / 2, warm=start.cost is not None)
+    try:
+        with _started_from(model, start):
+            # Half the gap is left for the polish, which may raise the cost by a solver's tolerance.
+            outcome = solvers.run(model, solver, deadline.left, options.gap / 2, warm=start.cost is not None)
+    except SolverError as error:
+        if start.cost is None:
+            raise
+        outcome = solvers.Outcome(solved=False, stopped=str(error))
     found = Solution("no_solution")
     if outcome.solved:
         notes += _touching(model, assembly.big_m)
@@ -58,8 +65,8 @@ def solve_model(model: Any, options: Options | None = None, start: Solution | No
             found = _polished(model, solver)
         except VerificationError as error:
             notes.append(f"the solver's answer was dropped: {error}")
-    if outcome.timed_out:
-        notes.append("the time limit was reached")
+    if outcome.stopped:
+        notes.append(outcome.stopped)
     if outcome.infeasible and (caveats or start.cost is not None):
         notes.append("the solver found its model infeasible, which does not prove that the day is")
     elif outcome.infeasible:
@@ -150,4 +157,19 @@ def _polished(model: Any, solver: str) -> Solution:
     schedules = np.full((len(day.weights), day.horizon.steps), np.nan)
     for device, block in zip(model.assembly.devices, model.follower.values(), strict=True):
         schedules[device] = [_value(power) for power in block.power]
-    return conclude(day, prices, answer_zero_weights(day, prices, schedules))
+    solution = conclude(day, prices, schedules := answer_zero_weights(day, prices, schedules))
+    _check_grid(model, day.weights @ schedules, day.market.capacity_kw)
+    return solution
+
+
+def _check_grid(model: Any, net_kw: Floats, capacity_kw: Floats) -> None:
+    """A user's row on the grid's variables can be kept by buying and selling at once. That must not pass as kept."""
+    grid = {"bought": net_kw, "sold": -net_kw, "excess": net_kw - capacity_kw}
+    for name, values in grid.items():
+        model.component(name).set_values(dict(enumerate(np.maximum(values, 0).tolist())))
+    for row in model.component_data_objects(pyo.Constraint, active=True):
+        if row.parent_component().name.startswith("follower["):
+            continue
+        on_grid = any(variable.parent_component().name in grid for variable in identify_variables(row.body))
+        if on_grid and row.slack() < -1e-5 * max(1, abs(pyo.value(model.cost))):
+            raise InputError(f"{row.name} is kept only by buying and selling at once; write it on net_import[step]")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -14,7 +16,7 @@ from bips.linear_program import LinearProgram
 from bips.lp_analysis import check_sound
 from bips.signatures.base import Signature
 from bips.signatures.store import Store, StoreSignature
-from bips.values import Floats
+from bips.values import Floats, located, number
 
 _IN_USE: WeakValueDictionary[tuple[type, str, int, float], Follower] = WeakValueDictionary()
 
@@ -43,16 +45,27 @@ class Follower:
     def type_name(self) -> str:
         return self.signature.type_name or type(self.signature).__name__
 
+    def _ask(self, method: str, *arguments: Floats) -> Any:
+        """Call one of the type's own methods, which may be a user's."""
+        try:
+            return getattr(self.signature, method)(self.horizon, *(argument.copy() for argument in arguments))
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"{method} of {self.type_name} raised {type(error).__name__}: {error}") from error
+
+    def oracle(self, prices: Floats) -> Floats | None:
+        """What the type's own `best_response` says, unverified; None where it offers none."""
+        if (offered := self._ask("best_response", prices)) is None:
+            return None
+        with located(f"best_response of {self.type_name}"):
+            return self.horizon.series(offered, "the schedule")
+
     @cached_property
     def lp(self) -> LinearProgram:
         if self.store is not None:
             return self.store.primal()
-        try:
-            lp = self.signature.primal(self.horizon)
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(f"the primal of {self.type_name} raised {type(error).__name__}: {error}") from error
+        lp = self._ask("primal")
         if not isinstance(lp, LinearProgram):
             raise InputError(f"primal must return LinearProgram.from_pyomo(...), not {type(lp).__name__}")
         if lp.steps != self.horizon.steps:
@@ -65,18 +78,14 @@ class Follower:
 
     def multiplier_bounds(self, price_min: Floats, price_max: Floats) -> Floats | None:
         """The type's bound for each multiplier of `dual`, infinite for equalities; None where it offers none."""
-        offered, dual = self.signature.multiplier_bounds(self.horizon, price_min, price_max), self.dual
+        offered, dual = self._ask("multiplier_bounds", price_min, price_max), self.dual
         if offered is None:
             return None
         bounds = np.full(len(dual.names), np.inf)
         for at in np.flatnonzero(dual.inequality):
             name = dual.names[at]
-            if isinstance(offered, int | float):
-                bounds[at] = offered
-            elif name in offered:
-                bounds[at] = offered[name]
-            else:
-                raise InputError(f"multiplier_bounds of {self.type_name}: there is no bound for {name}")
-            if not 0 <= bounds[at] < np.inf:
-                raise InputError(f"multiplier_bounds of {self.type_name}: {name} must be finite and not negative")
+            with located(f"multiplier_bounds of {self.type_name}: {name}"):
+                bounds[at] = number(offered.get(name) if isinstance(offered, Mapping) else offered, largest=1e300)
+                if bounds[at] < 0:
+                    raise InputError("must not be negative")
         return bounds

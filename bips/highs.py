@@ -5,13 +5,14 @@
 The thread count is never set on a model: HiGHS fixes it once a process, and fails any model that asks for another.
 """
 
-from typing import Any
+from typing import Any, Self
 
 import highspy
 import numpy as np
 import scipy.sparse as sp
 
 from bips.errors import SolverError
+from bips.options import OUT_OF_TIME, Deadline
 from bips.values import Floats, Mask
 
 _STATUS = highspy.HighsModelStatus
@@ -42,6 +43,8 @@ class Simplex:
         if cost is not None:
             self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         self.highs.run()
+        if self.highs.getModelStatus() == _STATUS.kTimeLimit:
+            raise TimeoutError(OUT_OF_TIME)
         if self.highs.getModelStatus() not in _DECIDED:
             self.highs.clearSolver()
             self.highs.setOptionValue("presolve", "on")
@@ -57,6 +60,13 @@ class Simplex:
         if point is None:
             raise SolverError("HiGHS found no optimum of an LP that has one; the day's numbers may be badly scaled")
         return point
+
+    def within(self, deadline: Deadline) -> Self:
+        """Let solves raise TimeoutError once the deadline has passed."""
+        if not deadline.left:
+            raise TimeoutError(OUT_OF_TIME)
+        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + deadline.left)
+        return self
 
     def tighten(self, tolerance: float) -> None:
         self.highs.setOptionValue("primal_feasibility_tolerance", tolerance)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bips import limits
 from bips.errors import InputError
 from bips.values import Floats, per_step, require, shown
 
@@ -55,6 +56,10 @@ class Market:
         require(self.penalty >= 0, "penalty: is negative")
         require(self.capacity_kw >= 0, "capacity_kw: is negative")
         require(self.price_min <= self.price_max, "price_min: is above price_max")
+        if 0 < (largest := np.abs([self.buy, self.sell, self.price_min, self.price_max]).max()) < limits.SMALLEST_PRICE:
+            raise InputError(
+                f"spot: no price is above {largest:g} per kWh, which tolerances blur; use a smaller unit of money"
+            )
 
     @property
     def buy(self) -> Floats:

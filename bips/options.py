@@ -6,6 +6,8 @@ from pydantic import Field
 
 from bips.values import Settings
 
+OUT_OF_TIME = "the time limit was reached"
+
 
 class Options(Settings):
     """Each method reads the options that concern it."""

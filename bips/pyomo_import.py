@@ -1,6 +1,6 @@
 """Read a user's Pyomo model into the arrays of a `LinearProgram`, refusing whatever is not an LP."""
 
-from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from pyomo.repn import generate_standard_repn
 
 from bips.errors import InputError
 
+_SMALLEST_ROW = 1e-4
 _UNDERSTOOD = (pyo.Var, pyo.Constraint, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Block)
 
 
@@ -37,6 +38,10 @@ class _Arrays:
         terms = [(self.column(v), float(c)) for v, c in zip(linear.linear_vars, linear.linear_coefs, strict=True) if c]
         if defines is not None:
             terms.append((defines, -1.0))
+        if terms and (largest := max(abs(value) for _, value in terms)) < _SMALLEST_ROW:
+            raise InputError(
+                f"no coefficient of {name} is above {largest:g}, so a solver would overlook it; scale it up"
+            )
         if terms:
             self.entries += [(len(self.rows), column, value) for column, value in terms]
             self.rows.append((name, lower - linear.constant, upper - linear.constant))
@@ -48,6 +53,18 @@ def _range(lower: float | None, upper: float | None) -> tuple[float, float]:
     return -np.inf if lower is None else float(lower), np.inf if upper is None else float(upper)
 
 
+def _in_step_order(power: Any) -> list[Any]:
+    """Numbers as indices give the order. Otherwise it is that of the index set, which is not always that of use."""
+    if not hasattr(power, "keys"):
+        return list(power)
+    keys = list(power.keys())
+    if all(isinstance(key, Real) for key in keys):
+        keys.sort()
+    elif hasattr(power, "index_set"):
+        keys = [key for key in power.index_set() if key in power]
+    return [power[key] for key in keys]
+
+
 def read_model(model: Any, power: Any) -> dict[str, Any]:
     for component in model.component_objects(active=True):
         if component.ctype is pyo.Objective:
@@ -56,10 +73,7 @@ def read_model(model: Any, power: Any) -> dict[str, Any]:
             raise InputError(f"the primal must be an LP, but {component.name} is a {component.ctype.__name__}")
     if hasattr(power, "is_indexed") and not power.is_indexed():
         raise InputError(f"power must have one entry a step, but {power.name} is not indexed")
-    # By index, because a Pyomo component that was filled sparsely iterates in the order of first use.
-    keyed = hasattr(power, "is_indexed") or isinstance(power, Mapping)
-    entries = [power[key] for key in sorted(power.keys())] if keyed else list(power)
-
+    entries = _in_step_order(power)
     arrays, derived = _Arrays(), []
     for step, entry in enumerate(entries):
         if getattr(entry, "is_variable_type", bool)() and id(entry) not in arrays.position:

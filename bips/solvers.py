@@ -2,6 +2,7 @@
 
 import logging
 import math
+import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,13 +11,14 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common import tee
 from pyomo.common.enums import CaptureOutputMode
-from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import IncompatibleModelError
+from pyomo.core.expr.numvalue import is_fixed
 
 from bips.errors import InputError, SolverError
+from bips.options import OUT_OF_TIME
 
 _ALIASES = {"scip": "scip_direct", "gurobi": "gurobi_direct", "xpress": "xpress_direct"}
 _SETTINGS: dict[str, dict[str, float]] = {
@@ -33,7 +35,7 @@ class Outcome:
     solved: bool
     infeasible: bool = False
     bound: float = -math.inf
-    timed_out: bool = False
+    stopped: str = ""  # Why it ended without a verdict, if it did.
 
 
 def _solver(name: str) -> Any:
@@ -74,54 +76,72 @@ def _output_of(name: str) -> Iterator[None]:
 def run(model: Any, name: str, seconds: float, gap: float, warm: bool = False) -> Outcome:
     """With `warm`, the integer variables' present values are offered as a start, where the solver takes one."""
     solver, name = require(name), _ALIASES.get(name, name)
+    # Some interfaces fail on a row without variables, such as the outside cost of a prosumer that has no device.
+    constant = [row for row in model.component_data_objects(pyo.Constraint, active=True) if is_fixed(row.body)]
+    if any(row.slack() < -1e-9 for row in constant):
+        return Outcome(solved=False, infeasible=True)
     try:
-        if name not in SolverFactory:
-            return _run_older_interface(solver, model, name, seconds, gap)
+        for row in constant:
+            row.deactivate()
         with _output_of(name):
-            results = solver.solve(
-                model,
-                time_limit=seconds,
-                load_solutions=False,
-                raise_exception_on_nonoptimal_result=False,
-                solver_options=_SETTINGS.get(name.replace("_persistent", "_direct"), {}),
-                **{
-                    option: value
-                    for option, value in {"rel_gap": gap, "abs_gap": gap, "warmstart_discrete_vars": warm}.items()
-                    if option in solver.config
-                },
-            )
+            if name in SolverFactory:
+                return _run_interface(solver, model, name, seconds, gap, warm)
+            return _run_older_interface(solver, model, name, seconds, gap)
+    except subprocess.TimeoutExpired:
+        return Outcome(solved=False, stopped=OUT_OF_TIME)
     except (IncompatibleModelError, NotImplementedError) as error:
         raise InputError(f"the solver {name!r} cannot take this model: {error}") from None
-    except (ApplicationError, ValueError, RuntimeError) as error:
+    except Exception as error:
         raise SolverError(f"the solver {name!r} failed: {error}") from error
-    ended, solved = results.termination_condition, results.solution_status != SolutionStatus.noSolution
+    finally:
+        for row in constant:
+            row.activate()
+
+
+def _run_interface(solver: Any, model: Any, name: str, seconds: float, gap: float, warm: bool) -> Outcome:
+    optional = {"rel_gap": gap, "abs_gap": gap, "warmstart_discrete_vars": warm}
+    results = solver.solve(
+        model,
+        time_limit=seconds,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+        solver_options=_SETTINGS.get(name.replace("_persistent", "_direct"), {}),
+        **{option: value for option, value in optional.items() if option in solver.config},
+    )
+    ended = results.termination_condition
     if ended == TerminationCondition.interrupted:
         raise KeyboardInterrupt
+    # A local solver has no gap to set, and neither its bound nor its verdict is a proof.
+    is_global = "rel_gap" in solver.config
     # The cost is bounded below, so "infeasible or unbounded" can only be the first.
-    if ended in (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded):
+    if is_global and ended in (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded):
         return Outcome(solved=False, infeasible=True)
-    solved = solved and results.solution_status != SolutionStatus.infeasible
-    if solved:
+    if solved := results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible):
         results.solution_loader.load_vars()
-    timed_out = ended == TerminationCondition.maxTimeLimit
-    # A local solver has no gap to set, and what it calls a bound is none.
-    sound = (timed_out or ended == TerminationCondition.convergenceCriteriaSatisfied) and "rel_gap" in solver.config
-    bound = results.objective_bound if sound else None
-    return Outcome(solved, bound=bound if bound is not None and bound < math.inf else -math.inf, timed_out=timed_out)
+    sound = {TerminationCondition.convergenceCriteriaSatisfied: "", TerminationCondition.maxTimeLimit: OUT_OF_TIME}
+    bound = results.objective_bound if is_global and ended in sound else None
+    stopped = sound.get(ended, f"the solver ended with {ended.name}")
+    return Outcome(solved, bound=bound if bound is not None and bound < math.inf else -math.inf, stopped=stopped)
 
 
 def _run_older_interface(solver: Any, model: Any, name: str, seconds: float, gap: float) -> Outcome:
+    if not solver.has_capability("sos1") and any(model.component_data_objects(pyo.SOSConstraint, active=True)):
+        raise IncompatibleModelError("it has no SOS1 sets")
     options = {_GAP_OPTIONS[name]: gap} if name in _GAP_OPTIONS else {}
-    results = solver.solve(model, load_solutions=False, timelimit=math.ceil(seconds), options=options)
+    results = solver.solve(model, load_solutions=False, timelimit=max(1, math.ceil(seconds)), options=options)
     ended, condition = results.solver.termination_condition, pyo.TerminationCondition
-    if ended in (condition.infeasible, condition.infeasibleOrUnbounded):
-        return Outcome(solved=False, infeasible=name in _GAP_OPTIONS)
-    timed_out = ended == condition.maxTimeLimit
-    if not len(results.solution) or ended not in (condition.optimal, condition.feasible, condition.maxTimeLimit):
-        return Outcome(solved=False, timed_out=timed_out)
+    if name in _GAP_OPTIONS and ended in (condition.infeasible, condition.infeasibleOrUnbounded):
+        return Outcome(solved=False, infeasible=True)
+    sound = {
+        condition.optimal: "",
+        condition.feasible: "the solver stopped before a proof",
+        condition.maxTimeLimit: OUT_OF_TIME,
+    }
+    if not len(results.solution) or ended not in sound:
+        return Outcome(solved=False, stopped=sound.get(ended) or f"the solver ended with the status {ended}")
     with LoggingIntercept(module="pyomo", level=logging.WARNING):
         model.solutions.load_from(results)
     if ended != condition.optimal or name not in _GAP_OPTIONS:
-        return Outcome(solved=True, timed_out=timed_out)
+        return Outcome(solved=True, stopped=sound[ended])
     value = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
     return Outcome(solved=True, bound=value - gap * max(1, abs(value)))

@@ -68,9 +68,8 @@ def _multiplier_bounds(follower: Follower, prices: Floats, low: Floats, high: Fl
 
 
 def _oracle(follower: Follower, prices: Floats, low: Floats, high: Floats) -> str | None:
-    power = np.asarray(follower.signature.best_response(follower.horizon, prices.copy()), dtype=float)
-    if power.shape != prices.shape or not np.isfinite(power).all():
-        return f"best_response must give {len(prices)} finite numbers, not {power!r}"
+    if (power := follower.oracle(prices)) is None:
+        return "best_response gives None"
     if exceeds(np.abs(nearest_schedule(follower.lp, power) - power).max(), 0):
         return f"best_response gives {_listed(power)}, which is infeasible"
     if exceeds(prices @ power, least := _least(follower, prices)):

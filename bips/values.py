@@ -23,11 +23,11 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
-def number(value: object) -> float:
+def number(value: object, largest: float = limits.MAGNITUDE) -> float:
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         raise InputError(f"must be a number, not {shown(value)}")
-    if not -limits.MAGNITUDE <= value <= limits.MAGNITUDE:  # type: ignore[operator]
-        raise InputError(f"must be a finite number within ±{limits.MAGNITUDE:g}, not {shown(value)}")
+    if not -largest <= value <= largest:  # type: ignore[operator]
+        raise InputError(f"must be a finite number within ±{largest:g}, not {shown(value)}")
     return float(value)
 
 
@@ -58,7 +58,7 @@ def _switches(value: Any) -> float | tuple[float, ...]:
 
 
 _AS_IS = PlainSerializer(lambda value: value)
-Number = Annotated[float, BeforeValidator(number)]
+Number = Annotated[float, BeforeValidator(lambda value: number(value))]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Series = Annotated[float | tuple[float, ...], PlainValidator(_series), _AS_IS]

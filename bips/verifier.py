@@ -18,7 +18,7 @@ TOLERANCE = 1e-6
 
 def exceeds(value: Any, limit: Any, tolerance: float = TOLERANCE) -> Mask:
     """Where a value is above its limit by more than the tolerance, which is relative for limits above 1."""
-    return ~np.asarray(value <= limit + tolerance * np.maximum(1, np.abs(limit)))
+    return ~np.asarray(value <= limit + tolerance * np.clip(np.abs(limit), 1, 1e300))
 
 
 def device_bills(day: Day, prices: Floats, schedules: Floats) -> tuple[Floats, Floats, Floats]:

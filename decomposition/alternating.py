@@ -7,6 +7,8 @@ Alternate between the two, and raise the penalty until nothing is violated. The 
 seeded starts are tried. Nothing but the dispatch bound proves a result optimal.
 """
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -34,8 +36,8 @@ class _Halves:
     The budget rules are left to the prices' LP. In the other they would pin the bills, and no gap could close.
     """
 
-    def __init__(self, day: Day) -> None:
-        self.day, roster = day, day._roster
+    def __init__(self, day: Day, deadline: Deadline) -> None:
+        self.day, self.deadline, roster = day, deadline, day._roster
         self.devices = np.flatnonzero(day.weights)
         self.weight, self.owner = day.weights[self.devices], roster.owner[self.devices]
         self.support = Support(day, self.devices.tolist(), roster.group[self.owner], roster.group.max() + 1)
@@ -47,7 +49,7 @@ class _Halves:
         cost = self.dispatch.cost.copy()
         cost[: len(self.stack.lower)] = penalty * (np.abs(self.weight) @ self.stack.priced(prices[self.owner]))
         schedules = np.zeros((len(self.day.weights), self.day.horizon.steps))
-        schedules[self.devices] = self.stack.schedules(self.simplex.optimum(cost))
+        schedules[self.devices] = self.stack.schedules(self.simplex.within(self.deadline).optimum(cost))
         return schedules
 
     def prices(self, schedules: Floats) -> tuple[Floats, float]:
@@ -58,48 +60,51 @@ class _Halves:
         equal, unlimited = np.zeros(support.stationarity.shape[0]), np.full(len(limits), np.inf)
         cost = np.r_[np.abs(self.weight) @ support.gaps(schedules[self.devices]), np.full(len(limits), _BUDGET_WEIGHT)]
         rules: Any = sp.vstack([bills, -bills.sum(axis=0)[None]])
-        point = Simplex(
-            cost,
-            sp.block_array([[support.stationarity, None], [rules, -sp.eye_array(len(limits))]]),
-            *(np.r_[equal, -unlimited], np.r_[equal, limits]),
-            *(np.r_[support.lower, 0 * limits], np.r_[support.upper, unlimited]),
-        ).optimum()
+        point = (
+            Simplex(
+                cost,
+                sp.block_array([[support.stationarity, None], [rules, -sp.eye_array(len(limits))]]),
+                *(np.r_[equal, -unlimited], np.r_[equal, limits]),
+                *(np.r_[support.lower, 0 * limits], np.r_[support.upper, unlimited]),
+            )
+            .within(self.deadline)
+            .optimum()
+        )
         return point[: support.prices].reshape(-1, day.horizon.steps)[roster.group], float(cost @ point)
 
 
-def _descend(halves: _Halves, prices: Floats, penalties: Floats, deadline: Deadline) -> tuple[Floats, Floats] | None:
+def _descend(halves: _Halves, prices: Floats, penalties: Floats) -> tuple[Floats, Floats] | None:
     for penalty in penalties:
         last = np.inf
         for _ in range(_ROUNDS_A_PENALTY):
-            if not deadline.left:
-                return None
             schedules = halves.schedules(prices, penalty)
             prices, violation = halves.prices(schedules)
             if violation < _MET:
-                return prices, schedules
+                return prices, np.where(halves.day.weights[:, None] == 0, halves.day.best_responses(prices), schedules)
             if abs(last - violation) < _MET:
                 break
             last = violation
     return None
 
 
+def _ends(day: Day, plan: Dispatch, seed: int, deadline: Deadline) -> Iterator[tuple[Floats, Floats] | None]:
+    """Where each start leads: first the central dispatch, then random prices under ever higher first penalties."""
+    halves, random, group = _Halves(day, deadline), np.random.default_rng(seed), day._roster.group
+    yield _descend(halves, halves.prices(plan.schedules)[0], _PENALTIES)
+    for start in range(1, _STARTS):
+        drawn = random.uniform(day.market.price_min, day.market.price_max, (len(group), day.horizon.steps))
+        yield _descend(halves, drawn[group], _PENALTIES[start % 4 :])
+
+
 def alternating(day: Day, options: Options, plan: Dispatch | None = None) -> Solution:
-    deadline, random = Deadline(options.time_limit), np.random.default_rng(options.seed)
-    plan, halves, market = plan or central_dispatch(day), _Halves(day), day.market
+    deadline, plan = Deadline(options.time_limit), plan or central_dispatch(day)
     best = Solution("no_solution", plan.bound, notes=("no start of the alternating method closed the duality gap",))
-    for start in range(_STARTS):
-        if start == 0:
-            end = _descend(halves, halves.prices(plan.schedules)[0], _PENALTIES, deadline)
-        else:
-            drawn = random.uniform(market.price_min, market.price_max, (len(day._roster.group), day.horizon.steps))
-            end = _descend(halves, drawn[day._roster.group], _PENALTIES[start % 4 :], deadline)
-        if end is not None:
-            schedules = np.where(day.weights[:, None] == 0, day.best_responses(end[0]), end[1])
-            try:
-                found = conclude(day, end[0], schedules, plan.bound, options.gap)
-            except VerificationError:  # The gap of a device with next to no weight can hide in the sum.
-                continue
-            best = found if found.gap < best.gap else best
-        if best.status == "optimal" or not deadline.left:
-            break
-    return best if deadline.left else replace(best, notes=("the time limit was reached",))
+    try:
+        for end in filter(None, _ends(day, plan, options.seed, deadline)):
+            with suppress(VerificationError):  # The gap of a device with next to no weight can hide in the sum.
+                best = min(best, conclude(day, *end, plan.bound, options.gap), key=lambda solution: solution.gap)
+            if best.status == "optimal":
+                break
+    except TimeoutError as error:
+        return replace(best, notes=(str(error),))
+    return best

@@ -65,10 +65,13 @@ def price(day: Day, plan: Dispatch, options: Options, deadline: Deadline) -> Sol
     """Price a plan: by scaling its marginal prices, and else by the inverse problem."""
     if solution := price_by_scaling(day, plan, options):
         return solution
-    prices = supporting_prices(day, plan.schedules, deadline)
+    try:
+        prices = supporting_prices(day, plan.schedules, deadline)
+    except TimeoutError as error:
+        return Solution("no_solution", plan.bound, notes=(str(error),))
     if prices is None or not (options.allow_shortfall or covers(day, prices, plan.schedules)):
         cause = "no prices support the central dispatch within the band and the budget rules"
-        return Solution("no_solution", plan.bound, notes=(cause if deadline.left else "the time limit was reached",))
+        return Solution("no_solution", plan.bound, notes=(cause,))
     schedules = answer_zero_weights(day, prices, plan.schedules)
     return conclude(day, prices, schedules, plan.bound, options.gap, short=options.allow_shortfall)
 

@@ -39,7 +39,7 @@ def auto(day: Day, options: Options) -> Solution:
     """Dispatch; if that proves nothing, alternate for a first solution, then an exact form until the time limit."""
     deadline, plan = Deadline(options.time_limit), central_dispatch(day)
     priced = price(day, plan, options, deadline)
-    if priced.status == "optimal":
+    if priced.status == "optimal" or not deadline.left:
         return replace(priced, method="dispatch")
     first = replace(alternating(day, deadline.share(options, 0.25), plan), method="strong-duality")
     first = replace(priced, method="dispatch") if priced.status == "feasible" and priced.gap < first.gap else first

@@ -15,7 +15,7 @@ from bips.verifier import exceeds
 from decomposition.support import Support, at_prices
 
 
-def _extremes(day: Day, members: Indices, schedules: Floats, loads: Floats) -> Floats | None:
+def _extremes(day: Day, members: Indices, schedules: Floats, loads: Floats, deadline: Deadline) -> Floats | None:
     """The supporting prices of lowest and of highest revenue, of shape (2, steps); None where there are none."""
     roster = day._roster
     theirs = (device for member in members for device in range(*roster.starts[member : member + 2]))
@@ -31,7 +31,7 @@ def _extremes(day: Day, members: Indices, schedules: Floats, loads: Floats) -> F
         np.r_[equalities, np.full(len(devices), 1e-9), roster.outside_costs[members]],
         *(support.lower, support.upper),
     )
-    lowest = lp.solve()
+    lowest = lp.within(deadline).solve()
     highest = None if lowest is None else lp.solve(-revenue)
     return None if lowest is None or highest is None else np.array([lowest, highest])[:, : support.prices]
 
@@ -39,7 +39,7 @@ def _extremes(day: Day, members: Indices, schedules: Floats, loads: Floats) -> F
 def _mixed(day: Day, group: Indices, schedules: Floats, deadline: Deadline) -> Floats | None:
     loads, ends = day.loads(schedules), np.empty((2, len(group), day.horizon.steps))
     for members in np.split(group.argsort(kind="stable"), np.bincount(group).cumsum()[:-1]):
-        extremes = _extremes(day, members, schedules, loads) if deadline.left else None
+        extremes = _extremes(day, members, schedules, loads, deadline)
         if extremes is None:
             return None
         ends[:, members] = extremes[:, None]
@@ -56,7 +56,7 @@ def covers(day: Day, prices: Floats | None, schedules: Floats) -> bool:
 def supporting_prices(day: Day, schedules: Floats, deadline: Deadline) -> Floats | None:
     """Prices that support the schedules and keep the outside costs, with revenue as near as can be to what is owed.
 
-    One price vector for everybody is preferred to one for each group.
+    One price vector for everybody is preferred to one for each group. Past the deadline it raises TimeoutError.
     """
     group = day._roster.group
     shared = _mixed(day, 0 * group, schedules, deadline)

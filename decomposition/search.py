@@ -36,7 +36,7 @@ class _ByLp:
                 return False
             if margin:
                 return response_margin(follower.lp, prices, self.simplex(kind)) > margin
-            power = follower.signature.best_response(self.day.horizon, prices)
+            power = follower.oracle(prices)
             self.search.answer[:] = (
                 self.simplex(kind).optimum(follower.lp.cost(prices))[: len(prices)] if power is None else power
             )

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
 from pyomo.core.expr.visitor import expression_to_string
 
 from bips import Day, InputError
@@ -108,10 +109,8 @@ def export(model: Any, path: Path) -> None:
     kind = path.suffix.lower().removeprefix(".")
     if kind not in ("lp", "mps"):
         raise InputError(f"{path}: --export writes .lp or .mps")
-    with replacing(path) as scratch:
-        model.write(
-            str(scratch),
-            format=kind,
-            io_options={"labeler": _Labels()},
-            **({"int_marker": True} if kind == "mps" else {}),
-        )
+    if kind == "mps" and model.assembly.form == "sos1":
+        raise InputError(f"{path}: solvers do not read the SOS1 sets that Pyomo writes in MPS; export as .lp")
+    options = {"format": "mps", "int_marker": True} if kind == "mps" else {"format": "cpxlp"}
+    with replacing(path) as scratch, LoggingIntercept(module="pyomo"):
+        model.write(str(scratch), io_options={"labeler": _Labels()}, **options)

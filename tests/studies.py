@@ -6,7 +6,7 @@ SMALL = ["--prosumers", "4", "--days", "8", "--seeds", "3"]
 
 
 def rows(folder):
-    return pd.read_csv(folder / "days.csv", float_precision="round_trip").drop(columns="seconds")
+    return pd.read_csv(folder / "days.csv").drop(columns="seconds")
 
 
 def same_results(first, second):

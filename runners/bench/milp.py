@@ -7,6 +7,7 @@ import highspy
 from pyomo.contrib.solver.solvers.highs import Highs
 
 from bips import Options, SolverError, assemble, day_from_dict, day_to_dict
+from bips.options import OUT_OF_TIME
 from decomposition import solve
 from runners.bench.measuring import seconds, synthetic_world
 from runners.bench.ratio import Ratio
@@ -20,7 +21,7 @@ def measure(quick: bool) -> list[Ratio]:
     copies = [day_from_dict(day_to_dict(day)) for _ in range(9)]  # Each copy builds its own LP and starting basis.
     proof = seconds(lambda: solve(copies.pop()), 9)
     paper = solve(day, "big-m", Options(big_m=1000, keep_zero_weights=True, time_limit=1 if quick else 60))
-    ended = "its time limit" if "the time limit was reached" in paper.notes else paper.status
+    ended = "its time limit" if OUT_OF_TIME in paper.notes else paper.status
 
     build, model = seconds(lambda: assemble(day, keep_zero_weights=True), 3), assemble(day, keep_zero_weights=True)
     with TemporaryDirectory() as folder:

@@ -39,7 +39,7 @@ def _year(year: int, seed: int) -> dict[str, Floats]:
     pv = 0.85 * clear * np.maximum(height, 0) ** 0.9
     swing = (2.2 - 1.3 * winter) * (0.5 + clear) * np.cos(np.pi * (hour - 15) / 12)
     temperature = 9.7 - 8 * winter + swing + 2.6 * wandering("warmth", 36)
-    peaks = (0.22 * _bump(hour, 8, 1.7) + 0.38 * _bump(hour, 18.7, 2)) * np.where(times.dayofweek < 5, 1, 0.5)
+    peaks = (0.22 * _bump(hour, 8, 1.7) + 0.38 * _bump(hour, 18.7, 2)) * np.where(times.day_of_week < 5, 1, 0.5)
     price = 0.55 + 0.08 * winter + peaks - 0.1 * _bump(hour, 3, 2.5) - 0.4 * pv
     price += 0.27 * wandering("wind", 24) + 0.04 * wandering("market", 1.5)
     return {"prices": price.round(5), "temperature": temperature.round(1), "pv": pv.round(3)}

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from bips import InputError, Options, assemble, day_from_dict, solve_model, solvers, verify
+from bips import Day, InputError, Options, Prosumer, SolverError, assemble, day_from_dict, solve_model, solvers, verify
 from decomposition import solve
 from tests.builders import EXAMPLES, example_day, random_day
 
@@ -75,19 +75,20 @@ def test_strong_duality_is_proved_globally_on_scip():
     statuses = set()
     for day in beyond_dispatch:
         found, expected = solve(day, "strong-duality", Options(global_solve=True, gap=1e-4)), solve(day, "big-m")
-        assert (found.status, found.cost) == (expected.status, pytest.approx(expected.cost, rel=1e-4))
+        assert (found.status, found.cost) == (expected.status, expected.cost and pytest.approx(expected.cost, rel=1e-4))
         statuses.add(found.status)
     assert statuses == {"optimal", "infeasible"}
 
 
 def test_scip_is_not_hung_by_a_long_log():
     script = (
-        "from bips import solvers; from decomposition import solve; from tests.builders import random_day\n"
+        "from bips import day_from_dict, solvers; from decomposition import solve\n"
+        "from tests.builders import example_day\n"
         "solvers._SETTINGS['scip_direct'] |= {'display/verblevel': 5, 'display/freq': 1, 'display/lpinfo': True}\n"
-        "print(solve(random_day(2, prosumers=3, steps=6), 'sos1').status)"
+        "print(solve(day_from_dict(example_day()), 'sos1').status)"
     )
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120, cwd=EXAMPLES.parents[1])
-    assert len(ran.stdout) > 2**16 and (b"optimal\n" in ran.stdout or b"infeasible\n" in ran.stdout)
+    assert len(ran.stdout) > 2**16 and b"\noptimal\n" in ran.stdout
 
 
 @pytest.mark.parametrize("solver", ["scip", "glpk"])
@@ -119,12 +120,50 @@ def test_a_users_constraint_binds_and_the_model_can_be_solved_again(day, optimum
     assert solve_model(model).status == "infeasible"
 
 
-def test_another_objective_proves_nothing_about_the_cost(day):
+@pytest.mark.parametrize("in_place", [False, True])
+def test_another_objective_proves_nothing_about_the_cost(day, in_place):
     model = assemble(day)
-    model.cost.deactivate()
-    model.revenue = pyo.Objective(expr=sum(model.bill.values()), sense=pyo.maximize)
+    if in_place:
+        model.cost.expr += 0.01 * model.bill["house_1"]
+    else:
+        model.cost.deactivate()
+        model.revenue = pyo.Objective(expr=sum(model.bill.values()), sense=pyo.maximize)
     found = solve_model(model)
     assert found.status == "feasible" and found.lower_bound == -np.inf
+
+
+def test_a_clone_is_proved_like_its_model(day):
+    assert solve_model(assemble(day).clone()).status == "optimal"
+
+
+def test_a_row_that_only_sham_trades_can_keep_is_refused(day):
+    model = assemble(day)
+    model.sell_some = pyo.Constraint(expr=model.sold[0] >= 0.2)
+    with pytest.raises(InputError, match="sell_some is kept only by buying and selling at once"):
+        solve_model(model)
+
+
+@pytest.mark.parametrize("method", ["dispatch", "big-m", "sos1", "strong-duality", "solver-free", "auto"])
+@pytest.mark.parametrize("outside_cost", [0, -1])
+def test_a_prosumer_with_nothing_pays_nothing(method, outside_cost):
+    alone = random_day(0, prosumers=1, tight=False)
+    day = Day(alone.market, [*alone.prosumers, Prosumer("empty", outside_cost, [])], alone.horizon.step_hours)
+    found = solve(day, method, Options(moves=2000))
+    assert (found.cost is None) == (outside_cost < 0)
+    assert (found.status == "infeasible") == (outside_cost < 0 and method in ("big-m", "sos1", "auto"))
+
+
+def test_a_weight_below_the_solvers_tolerance_proves_nothing(day):
+    found = solve(day.with_weights([1, 2, 1e-7, 1, 1]), "big-m")
+    assert found.lower_bound == solve(day.with_weights([1, 2, 1e-7, 1, 1]), "dispatch").lower_bound
+    assert "weight of 1e-07" in found.notes[0] and found.status != "infeasible"
+
+
+def test_auto_keeps_its_first_solution_when_the_solver_fails(day, monkeypatch):
+    monkeypatch.setattr(solvers, "_run_interface", lambda *_: 1 / 0)
+    with pytest.raises(SolverError, match="'highs' failed"):
+        solve(day, "big-m")
+    assert solve(day).status == "feasible" and "'highs' failed" in solve(day).notes[0]
 
 
 @pytest.mark.parametrize("form", ["big-m", "sos1"])

@@ -130,6 +130,30 @@ def test_ranges_inequalities_and_free_variables_are_read_and_bounded_by_lp():
     assert dual.slack_bounds()[dual.names.index("floor.lower")] == pytest.approx(4 + 1.375)
 
 
+@pytest.mark.parametrize("index", [["t9", "t10", "t11"], [8, 9, 10]])
+def test_power_is_read_in_the_order_of_its_index(index):
+    def change(model):
+        model.kw = pyo.Var(index, dense=False)
+        for value, at in enumerate(reversed(index)):
+            model.kw[at].fix(value)
+        return model.kw
+
+    assert custom(change).primal(Horizon(3)).best_response(np.ones(3)).tolist() == [2, 1, 0]
+
+
+def test_a_broken_extra_is_named():
+    class Broken(Heater):
+        def best_response(self, horizon, prices):
+            return [1, 2]
+
+        def multiplier_bounds(self, horizon, price_min, price_max):
+            return {}["nothing"]
+
+    for method, message in ("solver-free", "best_response of Broken.*2 values"), ("big-m", "of Broken raised KeyError"):
+        with pytest.raises(InputError, match=message):
+            solve(with_device(Broken(power_kw=2, daily_kwh=9)), method)
+
+
 def adding(name, make):
     return lambda model: model.add_component(name, make(model))
 
@@ -150,6 +174,7 @@ def integer(model):
         (adding("wish", lambda m: pyo.Objective(expr=m.power[0])), "the objective wish"),
         (adding("one", lambda m: pyo.SOSConstraint(var=m.power, sos=1)), "one is a SOSConstraint"),
         (lambda m: [m.power[0]], "has 1 steps, but the day has 3"),
+        (adding("faint", lambda m: pyo.Constraint(expr=1e-10 * m.power[0] <= 2e-11)), "faint .* scale it up"),
         (lambda m: 1 / 0, "raised ZeroDivisionError"),
     ],
 )

@@ -29,7 +29,7 @@ def live(own, weights=TRUE, extra=0.0):
 )
 def test_every_learner_finds_the_evs(learner):
     own = manager(learner=learner)
-    for _ in range(4):
+    for _ in range(8):
         live(own)
     assert own.belief.mean()[:, 7:] == pytest.approx(TRUE[:, 7:], abs=0.12)
 

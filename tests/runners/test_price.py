@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from bips import solution_from_dict, verify
+from bips.market import SERIES
 from runners import read_day
 from runners.report.profile import profile_numbers
 from tests.builders import EXAMPLE_DAY, WATER_HEATER, example_day
@@ -73,6 +74,7 @@ MISSING = object()
         (("market", "penalty"), [5, 5], ["market", "penalty", "6 steps"]),
         (("market", "spot"), [1] * 3001, ["market", "spot", "3,000"]),
         (("market", "recover_penalty"), "no", ["market", "recover_penalty"]),
+        (("market",), dict.fromkeys(SERIES, 1e-6) | {"spot": [1e-6] * 6}, ["market", "spot", "unit of money"]),
         (("step_hours",), 0, ["step_hours", "positive"]),
         (("format",), 2, ["format", "not 2"]),
     ],
