@@ -53,7 +53,9 @@ def solve_model(model: Any, options: Options | None = None, start: Solution | No
     try:
         with _started_from(model, start):
             # Half the gap is left for the polish, which may raise the cost by a solver's tolerance.
-            outcome = solvers.run(model, solver, deadline.left, options.gap / 2, warm=start.cost is not None)
+            outcome = solvers.run(
+                model, solver, deadline.left, options.gap / 2, warm=start.cost is not None and assembly.form == "big-m"
+            )
     except SolverError as error:
         if start.cost is None:
             raise

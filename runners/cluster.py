@@ -8,11 +8,14 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 
+import psutil
+
 from bips import InputError
+from runners import watchdog
 
 _SECONDS_TO_JOIN = 22
 _JOIN = "import sys, ray; ray.init(address=sys.argv[1], log_to_driver=False, logging_level='ERROR'); ray.shutdown()"
@@ -54,19 +57,29 @@ def loopback_environment() -> Iterator[None]:
         os.environ.update({name: before[name] for name in temporary if name in before})
 
 
-def start_local(workers: int) -> None:
-    with loopback_environment():
-        import ray
+@contextmanager
+def local_ray(workers: int) -> Iterator[None]:
+    """A Ray of this many workers, none of whose processes outlives the block or this process."""
+    before = set(psutil.Process().children())
+    with ExitStack() as stack:
+        with loopback_environment():
+            import ray
 
-        ray.init(
-            address="local",
-            num_cpus=workers,
-            num_gpus=0,
-            object_store_memory=512 * 2**20,
-            include_dashboard=False,
-            log_to_driver=False,
-            logging_level=logging.ERROR,
-        )
+            stack.callback(ray.shutdown)
+            ray.init(
+                address="local",
+                num_cpus=workers,
+                num_gpus=0,
+                object_store_memory=512 * 2**20,
+                include_dashboard=False,
+                log_to_driver=False,
+                logging_level=logging.ERROR,
+            )
+        started = [str(child.pid) for child in psutil.Process().children() if child not in before]
+        command = [sys.executable, "-P", watchdog.__file__, *started]
+        stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True))
+        stack.callback(ray.shutdown)  # Again here, so that Ray ends in good order before the watchdog acts.
+        yield
 
 
 def _check_reachable(address: str) -> None:
@@ -92,9 +105,14 @@ def _check_reachable(address: str) -> None:
         raise InputError(f"{problem}: {' '.join(line.strip() for line in lines[start:])}")
 
 
-def join(address: str) -> None:
+@contextmanager
+def joined(address: str) -> Iterator[None]:
     """Neither HOME nor the binding is changed: the cluster is the user's."""
     _check_reachable(address)
     import ray
 
-    ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+    try:
+        ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+        yield
+    finally:
+        ray.shutdown()

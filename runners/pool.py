@@ -8,7 +8,7 @@ import sys
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib.metadata import version
@@ -162,18 +162,11 @@ def open_pool(
         with threadpool_limits(1):
             yield _InProcess(context)
         return
-    try:
-        if not running and ray_address is not None:
-            cluster.join(ray_address)
-        elif not running:
-            cluster.start_local(workers := local)
-        if running or ray_address is not None:
+    with ExitStack() as stack:
+        if not running:
+            stack.enter_context(cluster.joined(ray_address) if ray_address else cluster.local_ray(workers := local))
+        if running or ray_address:
             _check_nodes()
         pool = _OnRay(context, plugins, workers)
-        try:
-            yield pool
-        finally:
-            pool.cancel()
-    finally:
-        if not running and "ray" in sys.modules:
-            sys.modules["ray"].shutdown()
+        stack.callback(pool.cancel)
+        yield pool

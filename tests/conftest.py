@@ -28,11 +28,8 @@ def bips(capsys):
 @pytest.fixture(scope="session")
 def shared_ray():
     """One Ray with two workers, on loopback, because starting it takes seconds."""
-    cluster.start_local(2)
-    import ray
-
-    yield
-    ray.shutdown()
+    with cluster.local_ray(2):
+        yield
 
 
 @pytest.fixture

@@ -29,7 +29,7 @@ def inspect(
     load_plugins(plugin or ())
     day, model = read_day(day_file), None
     checked_options({"big_m": big_m})
-    if export is not None or not (signature or graph):
+    if export is not None or not signature:
         try:
             model = assemble(day, form, big_m, keep_zero_weights)
         except NoDerivedM as error:

@@ -127,7 +127,10 @@ def load_study(scenario: str | Path = "default", settings: Mapping[str, Any] | N
     defaults = parse_toml(scenario_text("default"))
     del defaults["sweep"]
     with located(f"scenario {scenario}"):
-        stated = _with_paths(parse_toml(text), folder) if scenario != "default" else {}
+        # The default tariffs must not count as stated, for a flag may change the currency.
+        stated = (
+            _with_paths(parse_toml(text), folder) if scenario != "default" else {"description": defaults["description"]}
+        )
         if stated.get("format", FORMAT) != FORMAT:
             raise InputError(f"format: this release reads scenarios of format {FORMAT}, not {shown(stated['format'])}")
         if not isinstance(swept := stated.pop("sweep", {}), dict):

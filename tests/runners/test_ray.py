@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -104,7 +105,7 @@ def test_a_head_that_refuses_or_hangs_is_reported(monkeypatch, joining, message)
     monkeypatch.setattr(cluster, "_JOIN", joining)
     monkeypatch.setattr(cluster, "_SECONDS_TO_JOIN", 2)
     with socket.create_server(("127.0.0.1", 0)) as server, pytest.raises(InputError, match=message):
-        cluster.join(f"127.0.0.1:{server.getsockname()[1]}")
+        cluster.joined(f"127.0.0.1:{server.getsockname()[1]}").__enter__()
 
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
@@ -128,6 +129,12 @@ def test_a_local_study_uses_no_address_beyond_loopback_and_leaves_the_home_alone
     assert reached <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"} and not (home / ".ray").exists()
 
 
+def is_running(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_no_process_outlives_the_command(tmp_path, ending):
     command = [*BIPS, "study", "paper", "--seeds", "200", "--workers", "2", "--out", tmp_path]
@@ -136,7 +143,7 @@ def test_no_process_outlives_the_command(tmp_path, ending):
         family = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(ending)
         assert process.wait() == (130 if ending == signal.SIGINT else -ending)
-    alive = [own for own in psutil.wait_procs(family, timeout=15)[1] if own.status() != psutil.STATUS_ZOMBIE]
+    alive = [own for own in psutil.wait_procs(family, timeout=5)[1] if is_running(own)]
     for own in alive:
         own.kill()
     assert len(family) >= 4 and alive == []

@@ -186,7 +186,7 @@ def test_every_method_learner_and_response_has_the_same_yardstick(study, tmp_pat
 
 
 def test_a_wrong_signature_set_is_reported_without_daily_resets(study, tmp_path):
-    flags = "--prosumers", 8, "--days", 20, "--seeds", 1, "--learner", "structured"
+    flags = "--prosumers", 18, "--days", 20, "--seeds", 1, "--learner", "structured"
     ran = study("a", "misspecified", *flags, "--set", "signatures.ev_late_shift.share=1")
     beliefs, prosumers = pd.read_csv(tmp_path / "a/beliefs.csv"), pd.read_csv(tmp_path / "a/prosumers.csv")
     hidden, flagged = beliefs.dropna(subset="really"), set(prosumers.query("badly_explained == 1")["prosumer"])
@@ -198,7 +198,18 @@ def test_a_wrong_signature_set_is_reported_without_daily_resets(study, tmp_path)
 def test_the_report_is_one_offline_file_in_which_names_stay_text(bips, tmp_path):
     names = ["=1+1", "<script>alert(1)</script>", "$\\frac$ @"]
     pd.DataFrame({"prosumer": names, "battery": 1}).to_csv(tmp_path / "w.csv", index=False)
-    flags = "--weights", tmp_path / "w.csv", "--change-day", 5, "--learner", "thompson", "--workers", 1
+    flags = (
+        "--weights",
+        tmp_path / "w.csv",
+        "--change-day",
+        5,
+        "--learner",
+        "thompson",
+        "--workers",
+        1,
+        "--set",
+        f"description={names[1]}",
+    )
     assert bips("study", "misspecified", *SMALL, *flags, "--out", tmp_path / "a").status == 0
     page = (tmp_path / "a/report.html").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page and "http" not in re.sub('"data:[^"]*"', "", page)
