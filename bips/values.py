@@ -31,7 +31,7 @@ def number(value: object, largest: float = limits.MAGNITUDE) -> float:
     return float(value)
 
 
-def _series(value: Any) -> float | tuple[float, ...]:
+def checked_series(value: Any) -> float | tuple[float, ...]:
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if not isinstance(value, list | tuple):
@@ -50,7 +50,7 @@ def _switches(value: Any) -> float | tuple[float, ...]:
     items = value.tolist() if isinstance(value, np.ndarray) else value
     if isinstance(items, list | tuple):
         items = [int(item) if isinstance(item, bool) else item for item in items]
-    series = _series(int(items) if isinstance(items, bool) else items)
+    series = checked_series(int(items) if isinstance(items, bool) else items)
     wrong = set(series if isinstance(series, tuple) else [series]) - {0, 1}
     if wrong:
         raise InputError(f"must be 0 or 1 in each step, not {min(wrong):g}")
@@ -61,7 +61,7 @@ _AS_IS = PlainSerializer(lambda value: value)
 Number = Annotated[float, BeforeValidator(lambda value: number(value))]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
-Series = Annotated[float | tuple[float, ...], PlainValidator(_series), _AS_IS]
+Series = Annotated[float | tuple[float, ...], PlainValidator(checked_series), _AS_IS]
 Switches = Annotated[float | tuple[float, ...], PlainValidator(_switches), _AS_IS]
 
 
@@ -80,7 +80,7 @@ def frozen(values: Any) -> Floats:
 def per_step(value: Any, steps: int, field: str) -> Floats:
     """One number, or a list with one number a step, as an array of shape (steps,)."""
     with located(field):
-        series = _series(value)
+        series = checked_series(value)
         if isinstance(series, tuple) and len(series) != steps:
             raise InputError(f"has {len(series)} values, but the day has {steps} steps")
     return frozen(series if isinstance(series, tuple) else np.full(steps, series))

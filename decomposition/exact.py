@@ -8,13 +8,21 @@ from decomposition.alternating import alternating
 from decomposition.dispatch import central_dispatch, price
 
 
+def require_solver(method: str, options: Options) -> None:
+    """Refuse, before any work is done, a solver that the method would need and cannot have."""
+    by_name = method == "auto" and options.solver
+    if by_name or method in ("big-m", "sos1") or (method == "strong-duality" and options.global_solve):
+        from bips import solvers
+        from bips.exact import default_solver
+
+        solvers.require(options.solver or default_solver(method))
+
+
 def exact(form: str, day: Day, options: Options, start: Solution | None = None) -> Solution:
     """Solve one single-level form. With no `start`, the solver gets no help, and the dispatch bound only judges."""
-    from bips import solvers
     from bips.assembler import assemble
-    from bips.exact import default_solver, solve_model
+    from bips.exact import solve_model
 
-    solvers.require(options.solver or default_solver(form))
     deadline = Deadline(options.time_limit)
     known = start or Solution("no_solution", central_dispatch(day).bound)
     try:
@@ -27,9 +35,6 @@ def exact(form: str, day: Day, options: Options, start: Solution | None = None) 
 def strong_duality(day: Day, options: Options) -> Solution:
     if not options.global_solve:
         return alternating(day, options)
-    from bips import solvers
-
-    solvers.require(options.solver or "scip")
     deadline = Deadline(options.time_limit)
     first = alternating(day, deadline.share(options, 0.25))
     return first if first.status == "optimal" else exact("strong-duality", day, deadline.share(options), first)

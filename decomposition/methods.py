@@ -9,7 +9,7 @@ from bips.options import Deadline
 from bips.values import unknown
 from bips.verifier import verified
 from decomposition.dispatch import dispatch
-from decomposition.exact import auto, exact, strong_duality
+from decomposition.exact import auto, exact, require_solver, strong_duality
 from decomposition.solver_free import solver_free
 
 Method = Callable[[Day, Options], Solution]
@@ -52,6 +52,7 @@ def solve(day: Day, method: str = "auto", options: Options | None = None) -> Sol
     if method not in _METHODS:
         raise unknown("method", method, _METHODS)
     options = options or Options()
+    require_solver(method, options)
     clock = Deadline(options.time_limit)
     solution = _METHODS[method](day, options)
     statistics = {"build_seconds": 0.0, **solution.statistics}

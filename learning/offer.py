@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bips import Day, InputError, Options, Solution
+from bips import Day, InputError, Options
 from bips.values import Floats
 from decomposition import solve
 from decomposition.hedging import hedge
@@ -21,6 +21,7 @@ class Offer:
     weights: Floats  # (prosumers, signatures): what it planned on
     planned_cost: float
     status: str
+    method: str  # The one that was asked for, unless another had to stand in.
 
 
 def check_hedging(method: str) -> None:
@@ -28,25 +29,20 @@ def check_hedging(method: str) -> None:
         raise InputError(f"a learner that plans against many samples needs the method dispatch or auto, not {method}")
 
 
-def _solution(day: Day, weights: Floats, method: str, options: Options) -> Solution:
+def make_offer(day: Day, weights: Floats, method: str, options: Options) -> Offer:
+    """Price a day for a policy's weights: by the method; else by dispatch, short if need be; else at retail prices."""
+    planned, options = weights, options.model_copy(update={"allow_shortfall": True})
     if weights.ndim == 3:
         check_hedging(method)
-        return hedge(day, weights.reshape(len(weights), -1), options)
-    solution = solve(day, method, options)
-    # Flat prices are no stand-in for prices that were meant to steer by themselves.
-    if solution.cost is None and method not in ("dispatch", "solver-free"):
-        return solve(day, "dispatch", options)
-    return solution
-
-
-def make_offer(day: Day, weights: Floats, method: str, options: Options) -> Offer:
-    """Price a day for a policy's weights: by the method; else with the least shortfall; else at retail prices."""
-    planned = weights.mean(axis=0) if weights.ndim == 3 else weights
+        planned = weights.mean(axis=0)
     day, shape = day.with_weights(planned), (*planned.shape, day.horizon.steps)
-    if method != PASS_THROUGH:
-        solution = _solution(day, weights, method, options.model_copy(update={"allow_shortfall": True}))
-        if solution.prices is not None and solution.schedules is not None and solution.cost is not None:
-            return Offer(solution.prices, solution.schedules.reshape(shape), planned, solution.cost, solution.status)
+    # Flat prices are no stand-in for prices that were meant to steer by themselves.
+    attempts = {PASS_THROUGH: [], "solver-free": [method], "dispatch": [method]}.get(method, [method, "dispatch"])
+    for name in attempts:
+        hedging = weights.ndim == 3 and name == method
+        found = hedge(day, weights.reshape(len(weights), -1), options) if hedging else solve(day, name, options)
+        if found.prices is not None and found.schedules is not None and found.cost is not None:
+            return Offer(found.prices, found.schedules.reshape(shape), planned, found.cost, found.status, name)
     retail = np.tile(np.clip(day.market.buy, day.market.price_min, day.market.price_max), (len(planned), 1))
     schedules = day.best_responses(retail)
-    return Offer(retail, schedules.reshape(shape), planned, day.cost(schedules), "pass_through")
+    return Offer(retail, schedules.reshape(shape), planned, day.cost(schedules), "pass_through", PASS_THROUGH)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import secrets
 import site
 import socket
 import subprocess
@@ -23,10 +24,13 @@ _JOIN = "import sys, ray; ray.init(address=sys.argv[1], log_to_driver=False, log
 
 @cache
 def _private_home() -> tempfile.TemporaryDirectory[str]:
-    """One for the process, because Ray remembers the token that it made there."""
+    """One for the process, because Ray remembers the token that it found there."""
     home = tempfile.TemporaryDirectory(prefix="bips-ray-")
     # Without this file Ray's head asks cloud metadata addresses at every start, even with statistics off.
     Path(home.name, "ray_bootstrap_config.yaml").write_text("{}\n")
+    # Ray would make a token itself, but announce it on every run. Only this user can enter the folder.
+    Path(home.name, ".ray").mkdir()
+    Path(home.name, ".ray", "auth_token").write_text(secrets.token_hex(32))
     return home
 
 

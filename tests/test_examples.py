@@ -17,6 +17,7 @@ EXPECTED = {
     "new_method.py": "feasible",
     "new_types.toml": "10 prosumers, 10 days",
     "own_meters.py": "learned [0.99 3.01 1.  ], true [1, 3, 1]",
+    "ties_picture.py": "wrote ties.png",
     "water_tank.py": "All checks passed",
 }
 
@@ -27,6 +28,7 @@ def test_an_example_runs(name, bips, capsys, tmp_path, monkeypatch, no_report):
     command = re.search(r"^[# ]*((?:bips|python) .*)$", (EXAMPLES / name).read_text(), re.M)[1]
     program, *words = (word.replace("docs/examples", str(EXAMPLES)) for word in shlex.split(command))
     if program == "python":
+        monkeypatch.setattr("sys.argv", words)
         runpy.run_path(words[0])
         printed = capsys.readouterr().out
     else:

@@ -34,6 +34,8 @@ def study(
     if list_them:
         print_table(("scenario", ""), [(name, load_study(name).scenario.description) for name in built_in_names()], 2)
         return
+    if print_it and (settings or options):
+        raise typer.BadParameter("--print shows the file as it is, and takes no settings")
     if print_it:
         print(scenario_text(scenario), end="")
         return

@@ -80,5 +80,6 @@ def change(variants: Sequence[Results]) -> Chart:
     axes.set(xlabel="Day", ylabel=f"Cumulative regret ({variants[0].scenario.market.currency})")
     inset.set_title("Around the change" + (", with reset" if any_reset else ""))
     _legend(figure, variants)
-    caption = "From the grey line on, some prosumers have another heat pump and EV. The inset has the same units."
+    groups = " and ".join(dict.fromkeys(group for results in variants for group in results.scenario.change.groups))
+    caption = f"From the grey line on, some prosumers have another {groups}. The inset has the same units."
     return Chart("change", "Regret around the change", caption, figure, pd.concat(tables))

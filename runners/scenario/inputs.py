@@ -75,7 +75,9 @@ def load_inputs(scenario: Scenario) -> Inputs:
             records[name] = {"synthetic": True}
             if name != "weights":
                 series[name] = (
-                    synthetic.loads(hour, minutes, seed) if name == "loads" else synthetic.series(name, times, seed)
+                    synthetic.loads(hour, minutes, seed)
+                    if name == "loads"
+                    else synthetic.series(name, times, zone, seed)
                 )
             if name == "prices":
                 series[name] = series[name] * _rate("DKK", scenario.market, "the synthetic prices")

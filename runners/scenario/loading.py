@@ -131,6 +131,8 @@ def load_study(scenario: str | Path = "default", settings: Mapping[str, Any] | N
         stated = (
             _with_paths(parse_toml(text), folder) if scenario != "default" else {"description": defaults["description"]}
         )
+        if not stated:
+            raise InputError("the file states no setting")
         if stated.get("format", FORMAT) != FORMAT:
             raise InputError(f"format: this release reads scenarios of format {FORMAT}, not {shown(stated['format'])}")
         if not isinstance(swept := stated.pop("sweep", {}), dict):
@@ -141,7 +143,8 @@ def load_study(scenario: str | Path = "default", settings: Mapping[str, Any] | N
             if key.startswith("sweep."):
                 sweep[key.removeprefix("sweep.")] = (value, Path())
             else:
-                sweep.pop(key, None)
+                ended = {name.removesuffix(".files") for name in _flat({key: value})}
+                sweep = {name: own for name, own in sweep.items() if name.removesuffix(".files") not in ended}
                 stated = _with_setting(stated, key, value, Path())
         if isinstance(plugins, list) and isinstance(stated.get("plugins"), list):
             stated["plugins"] = plugins + [path for path in stated["plugins"] if path not in plugins]

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from bips import Signature
 from bips.day_file import signature_type
-from bips.values import Floats, Mask, Number, Positive, Settings, located, unknown
+from bips.values import Floats, Mask, Number, Positive, Settings, checked_series, located, unknown
 
 Hour = Annotated[Number, Field(ge=0, le=24)]
 Hours = tuple[Hour, Hour]
@@ -83,6 +83,8 @@ class SignatureSpec(Settings):
         fields: dict[str, Any] = dict(self.model_extra or {})
         fields |= {field: recipe.values(series) for field, recipe in self.recipes.items()}
         for names, factor in zip(self.varied, factors, strict=False):
-            fields |= {name: np.multiply(fields[name], factor) for name in names}
+            for name in names:
+                with located(name):
+                    fields[name] = np.multiply(checked_series(fields[name]), factor)
         plain = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in fields.items()}
         return signature_type(self.type).model_validate(plain)

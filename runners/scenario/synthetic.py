@@ -3,6 +3,9 @@
 Each calendar year is drawn whole, so an hour's values do not depend on the span that is asked for.
 """
 
+import datetime
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
@@ -11,6 +14,7 @@ from bips.values import Floats
 from learning.streams import stream
 
 HOMES = 100
+_HOUR = datetime.timedelta(hours=1)
 _LATITUDE, _LONGITUDE = np.radians(55.7), 12.5
 
 
@@ -45,11 +49,14 @@ def _year(year: int, seed: int) -> dict[str, Floats]:
     return {"prices": price.round(5), "temperature": temperature.round(1), "pv": pv.round(3)}
 
 
-def series(name: str, times: pd.DatetimeIndex, seed: int) -> Floats:
-    """`prices`, `temperature` or `pv` at these UTC times."""
+def series(name: str, times: pd.DatetimeIndex, timezone: str, seed: int) -> Floats:
+    """`prices`, `temperature` or `pv` at these UTC times, shifted so that noon falls at noon in the time zone."""
+    # A fixed date, so that the shift does not depend on the span.
+    moment = datetime.datetime(2023, 1, 1, tzinfo=ZoneInfo(timezone))
+    times = times + ((moment.utcoffset() or 0 * _HOUR) - (moment.dst() or 0 * _HOUR) - _HOUR)
     first = times[0].year
     whole = np.concatenate([_year(year, seed)[name] for year in range(first, times[-1].year + 1)])
-    return np.asarray(whole[(times - pd.Timestamp(f"{first}-01-01", tz="UTC")) // pd.Timedelta(hours=1)])
+    return np.asarray(whole[(times - pd.Timestamp(f"{first}-01-01", tz="UTC")) // _HOUR])
 
 
 def loads(hour: Floats, step_minutes: int, seed: int) -> Floats:

@@ -1,5 +1,6 @@
 """What the prosumers really own: their weights before and after a change, and signatures hidden from the manager."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from bips import InputError
 from bips.values import Floats, Indices, unknown
+from learning import Prior
 from learning.streams import stream
 from runners.scenario.model import Scenario
 
@@ -40,10 +42,11 @@ def _drawn(scenario: Scenario) -> Floats:
 
 
 def _from_table(scenario: Scenario, table: pd.DataFrame, weights: Floats) -> tuple[str, ...]:
-    """Put the table's columns into `weights`, repeating its rows; and warn of the signatures that it lacks."""
+    """Put the table's columns into `weights`, repeating its rows; and return warnings of what does not fit."""
     assert scenario.inputs.weights is not None
     path, names = scenario.inputs.weights.files[0], {name.casefold(): name for name in scenario.signatures}
     known, missing = list(scenario.known), list(scenario.known)
+    warnings = []
     for column in table.columns:
         name = names.get(column.casefold())
         if name is None or name in scenario.hidden:
@@ -53,10 +56,29 @@ def _from_table(scenario: Scenario, table: pd.DataFrame, weights: Floats) -> tup
         if name in missing:
             weights[:, known.index(name)] = np.resize(table[column].to_numpy(float), len(weights))
             missing.remove(name)
+        elif table[column].any():
+            warnings.append(f"{path}: the weights of {column} are dropped, because that signature is not enabled")
     for group in scenario.prior.shares + scenario.prior.choices:
         if 0 < len(lacking := [name for name in group if name in missing]) < len(group):
             raise InputError(f"{path}: has no column for {', '.join(lacking)}, but has others of that group")
-    return (f"{path} has no column for {', '.join(missing)}; those true weights are drawn",) if missing else ()
+    if missing:
+        warnings.append(f"{path} has no column for {', '.join(missing)}; those true weights are drawn")
+    return (*warnings, *(f"{path}: {problem}" for problem in _broken_groups(scenario.prior, weights)))
+
+
+def _broken_groups(prior: Prior, weights: Floats) -> Iterator[str]:
+    """A file may break the groups on purpose, to try a wrong prior; more often it is in percent, or lacks a column."""
+    for group in prior.shares + prior.choices:
+        own, shares = weights[:, prior.positions(group)], group in prior.shares
+        kept = (
+            np.isclose(own.sum(axis=1), 1, atol=0.011)
+            if shares
+            else np.isin(own, [0, 1]).all(axis=1) & (own.sum(axis=1) <= 1)
+        )
+        if not kept.all():
+            rule = "do not sum to 1" if shares else "are not 0 or 1, with at most one 1,"
+            whose = f"for {(~kept).sum()} prosumers, first in row {kept.argmin() + 1}"
+            yield f"the weights of {', '.join(group)} {rule} {whose}"
 
 
 def true_community(scenario: Scenario, table: pd.DataFrame | None) -> Truth:

@@ -59,6 +59,7 @@ def headline(results: Results) -> dict[str, Any]:
         "regret_90_percent_band": np.quantile(results.by_seed("regret").sum(axis=1), [0.05, 0.95]).tolist(),
         "periods": _periods(results),
         "statuses": {str(status): int(count) for status, count in days["status"].value_counts().items()},
+        "methods": {str(method): int(count) for method, count in days["method"].value_counts().items()},
         "clairvoyant_days_unproved": sum(row["status"] != "optimal" for row in results.clairvoyant.values()),
         "share_of_days_revenue_fell_short": exceeds(days["owed"].to_numpy(), days["revenue"].to_numpy()).mean(),
         "share_of_bills_above_outside_cost": days["above_outside_cost"].mean() / results.scenario.prosumers,
@@ -81,8 +82,9 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
         said.append(f"These prices rely on cooperation, and got none. {instead}")
     if count := figures["statuses"].get("shortfall"):
         said.append(f"On {count} seed-days no prices were found that cover the planned cost (status shortfall).")
-    if (count := figures["statuses"].get("pass_through")) and scenario.method != "pass-through":
-        said.append(f"On {count} seed-days the method found no prices, and retail prices went out (pass_through).")
+    for method, count in figures["methods"].items():
+        if method != scenario.method:
+            said.append(f"On {count} seed-days {scenario.method} found no prices, and those of {method} went out.")
     if count := figures["clairvoyant_days_unproved"]:
         said.append(f"On {count} days no optimum was proved for the true weights; central dispatch is the yardstick.")
     if names := figures["badly_explained"]:

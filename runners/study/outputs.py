@@ -21,6 +21,8 @@ _LIBRARIES = ("bips-energy", "highspy", "networkx", "numba", "numpy", "pandas", 
 
 
 def _save_failures(folder: Path, variants: Sequence[Results], failures: dict[tuple[int, int], Failure]) -> list[Any]:
+    for earlier in (folder / "failed").glob("*seed_*_day_*.json"):
+        earlier.unlink()
     records = []
     for (variant, seed), failure in sorted(failures.items()):
         results, name = variants[variant], f"seed_{seed}_day_{failure.day}.json"
@@ -71,7 +73,11 @@ def write_outputs(
         "headline": [
             own
             | {"remarks": remarks(results, own)}
-            | ({} if results.world.inputs is inputs else {"inputs": results.world.inputs.records})
+            | (
+                {"scenario": results.scenario.model_dump(mode="json"), "inputs": results.world.inputs.records}
+                if study.sweep
+                else {}
+            )
             for results, own in zip(variants, figures, strict=True)
         ],
     }

@@ -17,6 +17,7 @@ from runners.study.tasks import Row, Run
 DAY_COLUMNS = (
     *("seed", "day", "date", "cost", "clairvoyant_cost", "regret", "violation_kwh", "status", "resets", "seconds"),
     *("planned_cost", "independent_cost", "revenue", "owed", "above_outside_cost", "alarms", "clairvoyant_status"),
+    "method",
 )
 _BELIEF_DAYS = (0, 5, 25, 100)
 

@@ -5,11 +5,13 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from decomposition.exact import require_solver
 from runners.plugins import load_plugins
 from runners.pool import open_pool
 from runners.progress import Progress, silent
 from runners.scenario.inputs import Inputs, load_inputs
 from runners.scenario.loading import Study, load_study
+from runners.scenario.unused import unused_settings
 from runners.scenario.world import World
 from runners.study.driver import Driver
 from runners.study.identity import study_identity, yardsticks
@@ -52,9 +54,11 @@ def run_study(
     worlds = build_worlds(study)
     for world in worlds:  # Most mistakes show here, before anything is written or started.
         world.manager(0)
+        require_solver(world.scenario.method, world.scenario.options)
         world.date(1)
         world.forget()
-    for line in dict.fromkeys(line for world in worlds for line in world.warnings):
+    unused = unused_settings(list(study.variants.values()), load_study().scenario)
+    for line in dict.fromkeys([*(line for world in worlds for line in world.warnings), *unused]):
         warn(line)
     identity = study_identity(list(study.variants), worlds, plugins)
     with open_store(folder, identity, study.scenario.days, study.scenario.seeds) as store:

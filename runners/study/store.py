@@ -93,6 +93,10 @@ class Store:
         ((stored,),) = self._run("SELECT identity FROM study")
         if found := differences(json.loads(stored), json.loads(json.dumps(identity))):
             raise InputError(f"{folder} holds a different study: {'; '.join(found[:4])}. Choose another --out")
+        # A run keeps its beliefs only on certain days, and on the day that was meant to be its last.
+        runs = "SELECT variant, seed FROM {} WHERE day = :days"
+        if self._run(f"{runs.format('states')} EXCEPT {runs.format('snapshots')}", {"days": days}).fetchone():
+            raise InputError(f"{folder} was stopped on day {days} of a longer study. Ask for more days than that")
         if most_days > days or most_seeds > seeds:
             raise InputError(
                 f"{folder} already holds up to {most_days} days and {most_seeds} seeds. "

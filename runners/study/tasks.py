@@ -112,6 +112,7 @@ def _row(date: Date, offer: Offer, outcome: Outcome) -> Row:
         "cost": outcome.cost,
         "violation_kwh": outcome.violation_kwh,
         "status": offer.status,
+        "method": offer.method,
         "planned_cost": offer.planned_cost,
         "owed": outcome.owed,
     }

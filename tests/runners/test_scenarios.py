@@ -7,6 +7,7 @@ import pytest
 from bips import InputError
 from decomposition import solve
 from runners.scenario.loading import built_in_names, load_study
+from runners.scenario.unused import unused_settings
 from runners.study.run import build_worlds
 
 
@@ -37,6 +38,9 @@ def test_a_sweep_is_every_combination_and_a_flag_ends_one():
     [
         ("prosumer = 3", "prosumer: unknown field"),
         ("days = 0", "days"),
+        ("# nothing", "states no setting"),
+        ('method = "big-m"\n[options]\nsolver = "abacus"', "'abacus' is unknown"),
+        ('[community]\nspread = 0.1\n[signatures.battery]\ncharge_kw = "2,5"', "charge_kw: must be a number"),
         ("days = 7501", "7500"),
         ("seeds = 10001", "10000"),
         ("prosumers = 100001", "100000"),
@@ -161,3 +165,43 @@ def test_bips_day_writes_the_studys_day_on_either_side_of_a_change(bips, tmp_pat
     assert json.loads((tmp_path / "day.json").read_text()) == day_to_dict(
         world(change__day=5, prosumers=5).date(number).truth
     )
+
+
+def test_weights_that_break_a_group_or_are_dropped_get_a_warning(tmp_path):
+    (tmp_path / "w.csv").write_text(
+        "prosumer,load_morning,load_day,load_evening,battery\nann,0.5,0.5,0,1\nbo,1,0,0,2\n"
+    )
+    given = {"inputs__weights": tmp_path / "w.csv", "prosumers": 2}
+    assert not any("sum to 1" in line for line in world(**given).warnings)
+    text = "\n".join(world(**given, signatures__load_day__enabled=False).warnings)
+    assert "load_day are dropped" in text and "do not sum to 1 for 1 prosumers, first in row 1" in text
+    assert "battery are not 0 or 1, with at most one 1, for 1 prosumers, first in row 2" in text
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"options.seed": 7}, "--seeds is the number of runs"),
+        ({"change.share": 0.8}, "change.day is not set"),
+        ({"change.day": 2, "change.share": 0.01}, "rounds to none"),
+        ({"signatures.battery.true_weights": [1]}, "true_weights has no effect"),
+        ({"signatures.battery.share": 0.5}, "without `replaces`"),
+        ({"options.moves": 9, "sweep.method": ["dispatch", "solver-free"], "change.day": 2}, ""),
+    ],
+)
+def test_a_setting_that_changes_nothing_is_pointed_out(settings, words):
+    found = list(unused_settings(list(load_study("default", settings).variants.values()), load_study().scenario))
+    assert len(found) == bool(words) and words in "".join(found)
+
+
+def test_a_file_flag_ends_a_sweep_of_that_input():
+    swept = {"sweep.inputs.prices": ["a.csv", "b.csv"], "inputs.prices.zone": "DK1"}
+    assert len(load_study("default", swept).variants) == 2
+    (only,) = load_study("default", swept | {"inputs.prices.files": ["c.csv"]}).variants.values()
+    assert only.inputs.prices.files[0].name == "c.csv"
+
+
+@pytest.mark.parametrize("timezone", ["UTC", "Australia/Sydney", "America/Denver"])
+def test_the_synthetic_sun_is_highest_near_local_noon(timezone):
+    inputs = world(timezone=timezone, days=30).inputs
+    assert 11 <= pd.Series(inputs.series["pv"]).groupby(inputs.hour).mean().idxmax() <= 13

@@ -138,6 +138,7 @@ def test_a_full_disk_or_an_interrupt_loses_no_finished_work(study, tmp_path, mon
         patched.setattr(driver, "CHECKPOINT_SECONDS", 0)
         patched.setattr(Store, "save", troubled)
         assert message in study("broken", status=status).err
+    assert "of a longer study" in study("broken", "--days", 3, status=2).err
     assert int(re.search(r"(\d+)/32", study("broken").err)[1]) >= 9
     assert same_results(tmp_path / "whole", tmp_path / "broken")
 
@@ -183,6 +184,11 @@ def test_every_method_learner_and_response_has_the_same_yardstick(study, tmp_pat
     independent = days[days.index.str.contains("independent")]
     assert independent["cost"].equals(independent["independent_cost"])
     assert days["cost"].filter(like="solver-free").nunique() == 1 < days["cost"].filter(like="dispatch").nunique()
+
+
+def test_a_method_that_another_stood_in_for_is_not_credited(study, tmp_path):
+    ran = study("a", "--days", 1, "--method", "big-m", "--time-limit", 1e-4)
+    assert set(rows(tmp_path / "a")["method"]) == {"dispatch"} and "3 seed-days big-m found no prices" in ran.out
 
 
 def test_a_wrong_signature_set_is_reported_without_daily_resets(study, tmp_path):

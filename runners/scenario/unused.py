@@ -1,0 +1,35 @@
+"""Settings that are stated but change nothing, which a user would otherwise take for an experiment."""
+
+from collections.abc import Iterator
+
+from runners.scenario.model import Scenario
+
+_EXACT = {"solver", "keep_zero_weights"}
+_OPTIONS_READ = {
+    "pass-through": set[str](),
+    "dispatch": set[str](),
+    "big-m": _EXACT | {"big_m"},
+    "sos1": _EXACT,
+    "strong-duality": _EXACT | {"global_solve", "seed"},
+    "solver-free": {"margin", "moves", "seed"},
+    "auto": _EXACT | {"big_m", "seed"},
+}
+
+
+def unused_settings(variants: list[Scenario], default: Scenario) -> Iterator[str]:
+    """A setting counts as used if any variant uses it."""
+    for scenario in variants:
+        if all(own.change.day is None for own in variants) and scenario.change != default.change:
+            yield "nobody changes, because change.day is not set"
+        if scenario.change.day is not None and not round(scenario.change.share * scenario.prosumers):
+            yield f"nobody changes: {scenario.change.share:g} of {scenario.prosumers} prosumers rounds to none"
+        for name, spec in scenario.known.items():
+            if spec.group is not None and "true_weights" in spec.model_fields_set:
+                yield f"signatures.{name}.true_weights has no effect, because the group {spec.group} draws its weight"
+            if "share" in spec.model_fields_set:
+                yield f"signatures.{name}.share has no effect without `replaces`"
+        for name in sorted({name for names in _OPTIONS_READ.values() for name in names}):
+            changed = getattr(scenario.options, name) != getattr(default.options, name)
+            if changed and not any(name in _OPTIONS_READ.get(own.method, {name}) for own in variants):
+                hint = "; --seeds is the number of runs, and community.seed draws another community" * (name == "seed")
+                yield f"the option {name} has no effect on the method {scenario.method}{hint}"

@@ -1,0 +1,40 @@
+"""The manual's links lead somewhere, its Python runs, and it names the whole public API."""
+
+import importlib
+import re
+
+import pytest
+
+from bips.testing import check_signature
+from tests.builders import EXAMPLES
+
+DOCS = EXAMPLES.parent
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+
+
+def first_python(page):
+    names = {"__name__": "manual"}
+    exec(re.search(r"```python\n(.*?)```", (DOCS / page).read_text(), re.S)[1], names)
+    return names
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_first_examples_of_the_api_and_of_a_new_type_work():
+    solution = first_python("api.md")["solution"]
+    assert (solution.status, solution.cost) == ("optimal", pytest.approx(2 * 1.3 + 2.3))
+    check_signature(first_python("signatures.md")["PoolPump"](power_kw=0.8, hours=6))
+
+
+@pytest.mark.parametrize("package", ["bips", "decomposition", "learning", "runners"])
+def test_every_exported_name_exists_and_is_in_the_manual(package):
+    module, manual = importlib.import_module(package), (DOCS / "api.md").read_text()
+    assert [name for name in module.__all__ if not getattr(module, name) or f"`{name}" not in manual] == []
