@@ -20,6 +20,7 @@ from decomposition.search_state import COLLECTIBLE, ENERGY, UNAFFORDABLE, Proble
 # into `Search.answer`; otherwise it returns whether that response holds by the margin.
 Callback = Callable[[int, float], bool]
 DICE = 6  # The uniform numbers that one move takes.
+_UNDO = 1e300  # The limit that marks a return to earlier prices, which are known to be firm.
 _PARTNERS = 8  # The most groups that are asked to undo a shift.
 
 
@@ -112,7 +113,7 @@ def _respond(
         for t in range(len(new)):
             s.new_net[t] += p.weight[device] * (new[t] - old[t])
         # The smaller devices that follow seldom make up for so bad a start.
-        if _costs(p, stage, s.new_net)[0] > limit + 2 * stage.temperature:
+        if limit < _UNDO and _costs(p, stage, s.new_net)[0] > limit + 2 * stage.temperature:
             return False
     return True
 
@@ -159,7 +160,7 @@ def _try(p: Problem, s: Search, stage: Stage, group: int, first: int, second: in
         s.totals[UNAFFORDABLE] + over - s.unaffordable[group],
     )
     energy = cost + stage.budget_penalty * (max(owed - collectible, 0.0) + unaffordable)
-    if energy > limit or not _firm(p, s, group, first, second, factor, ask):
+    if energy > limit or (limit != _UNDO and not _firm(p, s, group, first, second, factor, ask)):
         return False
     for device in devices:
         if s.changed[device]:
@@ -196,7 +197,7 @@ def _pair(
             if tried >= _PARTNERS:
                 break
     _copy(s.old_prices, s.trial)
-    _try(p, s, stage, group, first, second, np.inf, ask)
+    _try(p, s, stage, group, first, second, _UNDO, ask)
 
 
 @inner

@@ -47,7 +47,7 @@ def best_bound(day: Day, deadline: Deadline) -> tuple[float, Floats]:
                 break
         stride *= 0.95 if count == 1 else 1
         jump, slope = space.T @ (beyond - slope), beyond
-        if np.linalg.norm(point - start) < 1e-6 * scale:
+        if np.linalg.norm(point - start) < 1e-5 * scale:
             break
         if length := np.linalg.norm(jump):
             space -= (1 - 1 / _SHRINK) * np.outer(space @ jump, jump) / length**2

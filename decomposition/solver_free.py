@@ -17,9 +17,9 @@ from decomposition.scaling import scaled_prices
 from decomposition.search_state import new_problem
 
 _BANDS = (0.04, 0.015, 0.3, None)  # Shares of the top price. A later one is tried only while there is no solution.
-_RUNS = 3  # In the band that gave a solution, while its gap is above _GOOD_GAP.
+_RUNS = 4  # In the band that gave a solution, while its gap is above _GOOD_GAP.
 _GOOD_GAP = 0.025
-_MOVES_A_GROUP, _MOVES_A_GROUP_BY_LP, _MOST_MOVES = 13_000, 1_200, 20_000_000
+_MOVES_A_GROUP, _MOVES_A_GROUP_BY_LP, _MOST_MOVES = 9_500, 1_000, 20_000_000
 
 
 def _settle(day: Day, shapes: Floats, options: Options, bound: float) -> Solution | None:

@@ -28,9 +28,11 @@ def _private_home() -> tempfile.TemporaryDirectory[str]:
     home = tempfile.TemporaryDirectory(prefix="bips-ray-")
     # Without this file Ray's head asks cloud metadata addresses at every start, even with statistics off.
     Path(home.name, "ray_bootstrap_config.yaml").write_text("{}\n")
-    # Ray would make a token itself, but announce it on every run. Only this user can enter the folder.
-    Path(home.name, ".ray").mkdir()
-    Path(home.name, ".ray", "auth_token").write_text(secrets.token_hex(32))
+    # Ray would make a token itself, but announce it on every run.
+    token = Path(home.name, ".ray", "auth_token")
+    token.parent.mkdir(mode=0o700)
+    token.touch(mode=0o600)
+    token.write_text(secrets.token_hex(32))
     return home
 
 

@@ -27,8 +27,8 @@ def measure(quick: bool) -> list[Ratio]:
         (small_seconds, small_mb), (large_seconds, large_mb) = pool.map(_cost, [rows, 10 * rows])
     sizes = f"{10 * rows:,} rows against {rows:,}"
     return [
-        Ratio(f"Time to read {sizes}", large_seconds, small_seconds, "s", at_most=12),
-        Ratio(f"Memory to read {sizes}", large_mb, small_mb, "MB", at_most=12),
+        Ratio(f"time to read {sizes}", large_seconds, small_seconds, "s", at_most=12),
+        Ratio(f"memory to read {sizes}", large_mb, small_mb, "MB", at_most=12),
     ]
 
 

@@ -21,7 +21,7 @@ def _seed_day(prosumers: int, spread: float) -> float:
 
 def _study(prosumers: int, days: int) -> None:
     with TemporaryDirectory() as folder:
-        run_study(folder, settings={"prosumers": prosumers, "days": days, "seeds": 1}, workers=1)
+        run_study(folder, settings={"prosumers": prosumers, "days": days, "seeds": 1}, workers=1, warn=lambda _: None)
 
 
 def measure(quick: bool) -> list[Ratio]:

@@ -12,7 +12,14 @@ def _study(workers: int, quick: bool) -> tuple[float, float]:
     began, marks = time.perf_counter(), list[float]()
     with TemporaryDirectory() as folder:
         settings = {"days": 2, "seeds": 2} if quick else {}
-        run_study(folder, "paper", settings, workers=workers, progress=lambda *_: marks.append(time.perf_counter()))
+        run_study(
+            folder,
+            "paper",
+            settings,
+            workers=workers,
+            progress=lambda *_: marks.append(time.perf_counter()),
+            warn=lambda _: None,
+        )
     return time.perf_counter() - began, marks[-1] - marks[0]
 
 

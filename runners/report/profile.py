@@ -37,7 +37,10 @@ def write_profile(folder: Path, table: pd.DataFrame) -> None:
         _curves(cost, numbers, "cost_excess_percent", 0, 1.1 * max([1, *numbers["cost_excess_percent"].dropna()]))
         time.set(title="Proved optimal or infeasible", xlabel="Time, as a multiple of the fastest proof", xscale="log")
         cost.set(title="Found a verified solution", xlabel="Cost above the cheapest found (%)")
+        cost.set_xscale("symlog", linthresh=1)
+        cost.set_xlim(left=-0.05)
         plain_numbers(time.xaxis)
+        plain_numbers(cost.xaxis)
         figure.legend(*time.get_legend_handles_labels(), loc="outside lower center", ncols=3)
         picture = Chart("profile", "Performance profile", "", figure, numbers).save(folder)
     with replacing(folder / "profile.png") as scratch:

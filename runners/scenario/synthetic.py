@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from bips.values import Floats
 from learning.streams import stream
@@ -24,6 +23,8 @@ def _bump(hour: Floats, centre: Floats | float, width: Floats | float) -> Floats
 
 def _year(year: int, seed: int) -> dict[str, Floats]:
     """Hourly in UTC: the price in DKK per kWh, the temperature in °C, and the kW of a 1 kW PV system."""
+    from scipy.signal import lfilter  # Slow to import, and workers never need it.
+
     times = pd.date_range(f"{year}-01-01", f"{year}-12-31 23:00", freq="h")
     day, hour = np.arange(len(times)) / 24, times.hour.to_numpy() + 0.5 + _LONGITUDE / 15
 
