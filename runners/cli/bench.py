@@ -11,7 +11,7 @@ import typer
 
 from runners.cli.terminal import print_table
 
-_NAMES = ("seed_day", "milp", "solver_free", "scaling", "crossover", "workers", "start_up", "reading")
+_NAMES = ("seed_day", "milp", "solver_free", "scaling", "crossover", "workers", "driver", "start_up", "reading")
 
 
 def bench(
@@ -21,7 +21,7 @@ def bench(
     ] = False,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Also write the table.")] = None,
 ) -> None:
-    """Measure speed and memory, as ratios within this run. All of it takes about ten minutes."""
+    """Measure speed and memory, as ratios within this run. All of it takes about six minutes."""
     from dataclasses import asdict
 
     import pandas as pd

@@ -5,10 +5,19 @@ from runners.bench.ratio import Ratio
 
 def test_a_quick_bench_writes_ratios_and_judges_nothing(bips, tmp_path):
     ran = bips(
-        "bench", "seed-day", "milp", "solver-free", "crossover", "start-up", "--quick", "--out", tmp_path / "b.csv"
+        "bench",
+        "seed-day",
+        "milp",
+        "solver-free",
+        "crossover",
+        "start-up",
+        "driver",
+        "--quick",
+        "--out",
+        tmp_path / "b.csv",
     )
     table = pd.read_csv(tmp_path / "b.csv")
-    assert ran.status == 0 and len(table) == 10 and (table["ratio"] > 0).all() and "MISSED" not in ran.out
+    assert ran.status == 0 and len(table) == 11 and (table["ratio"] > 0).all() and "MISSED" not in ran.out
     assert bips("bench", "seeds").status == 2
 
 
