@@ -1,7 +1,8 @@
 """Everything that touches files, terminals and clusters."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from runners.lazy import on_first_use
 
 if TYPE_CHECKING:
     from runners.documents import read_day
@@ -10,11 +11,5 @@ if TYPE_CHECKING:
 
 __all__ = ["load_plugins", "read_day", "run_study"]
 
-# Imported on first use, so that `bips --help` waits for none of them.
-_MODULES = {"load_plugins": "runners.plugins", "read_day": "runners.documents", "run_study": "runners.study.run"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'runners' has no attribute {name!r}")
-    return getattr(import_module(_MODULES[name]), name)
+if not TYPE_CHECKING:
+    __getattr__ = on_first_use(__name__, {"load_plugins": "plugins", "read_day": "documents", "run_study": "study.run"})

@@ -35,10 +35,6 @@ class Mixture(Belief):
         evidence = ((self._moment[:, None] - pulled / 2) * offsets).sum(axis=2) + (whitened**2).sum(axis=2) / 2
         return softmax(evidence, axis=1), offsets + whitened @ root.mT, root
 
-    def probabilities(self) -> Floats:
-        """Of each row of `offsets`; the shape is (prosumers, cases)."""
-        return self._posterior[0].copy()
-
     def mean(self) -> Floats:
         probability, means, _ = self._posterior
         return (probability[:, None] @ means)[:, 0]

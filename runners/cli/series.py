@@ -7,6 +7,8 @@ from typing import Annotated, Literal
 
 import typer
 
+from runners.cli.terminal import warn
+
 _Text = str | None
 
 
@@ -60,7 +62,7 @@ def series(
     for name, fact in read.info.items():
         print(f"{name}: {fact}", file=sys.stderr)
     for warning in (*read.warnings, *filled):
-        print(f"warning: {warning}", file=sys.stderr)
+        warn(warning)
 
     daily = read.repeats == "day"
     stamps_utc = table.index.to_numpy("timedelta64[s]" if daily else "datetime64[s]").astype("int64").astype("M8[s]")

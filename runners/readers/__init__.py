@@ -4,8 +4,9 @@ A series goes bytes (`text`, `rows`) → `table` → `layouts` and `columns` →
 → `readings` → `merge` → `series`.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from runners.lazy import on_first_use
 
 if TYPE_CHECKING:
     from runners.readers.assemble import read_series
@@ -26,9 +27,4 @@ _MODULES = {
 }
 
 if not TYPE_CHECKING:  # Type checkers would take any misspelt name for an export.
-
-    def __getattr__(name: str) -> Any:
-        """Import on first use, so that reading a day file does not wait for pandas."""
-        if name not in _MODULES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    __getattr__ = on_first_use(__name__, _MODULES)

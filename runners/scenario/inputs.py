@@ -2,6 +2,7 @@
 
 import datetime
 import hashlib
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import pandas as pd
 
 from bips import InputError, limits
 from bips.values import Floats, Indices
-from runners.readers import Kind, read_series, read_weights
+from runners.readers import Kind, ReadOptions, read_series, read_weights
 from runners.scenario import synthetic
 from runners.scenario.model import MarketSettings, Scenario, Source
 
@@ -59,6 +60,13 @@ def _rate(found: str | None, market: MarketSettings, what: object) -> float:
     return market.exchange_rate
 
 
+def _for_a_study(message: str, name: str) -> str:
+    """A reader names the flags of `bips series`, which a study spells as settings of that input."""
+    fields = (flag.replace("-", "_") for flag in re.findall(r"(?<= --)[a-z-]+", message))
+    field = next((field for field in fields if field in ReadOptions.model_fields), None)
+    return message if field is None else f"{message} (here: --set inputs.{name}.{field}=...)"
+
+
 def load_inputs(scenario: Scenario) -> Inputs:
     minutes, zone, seed = scenario.step_minutes, scenario.timezone, scenario.community.weather_seed
     dates = pd.DatetimeIndex([scenario.start + datetime.timedelta(days) for days in range(scenario.days + 1)])
@@ -92,9 +100,8 @@ def load_inputs(scenario: Scenario) -> Inputs:
                 raise InputError(f"{source.files[0]}: its columns times the steps exceed {limits.SCHEDULE_VALUES:,}")
             values, filled = read.at(times, minutes, zone)
         except InputError as error:
-            hint = f" (In a study, a reader's --NAME is --set inputs.{name}.NAME=VALUE.)" if " --" in str(error) else ""
-            raise InputError(f"{error}{hint}") from None
-        warnings += [*read.warnings, *filled]
+            raise InputError(_for_a_study(str(error), name)) from None
+        warnings += [_for_a_study(line, name) for line in (*read.warnings, *filled)]
         records[name] = {**_record(source), **read.info}
         if name == "loads":
             series[name], homes = values, read.columns

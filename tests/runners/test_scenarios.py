@@ -205,3 +205,12 @@ def test_a_file_flag_ends_a_sweep_of_that_input():
 def test_the_synthetic_sun_is_highest_near_local_noon(timezone):
     inputs = world(timezone=timezone, days=30).inputs
     assert 11 <= pd.Series(inputs.series["pv"]).groupby(inputs.hour).mean().idxmax() <= 13
+
+
+def test_a_readers_advice_is_spelt_as_a_setting_that_works(tmp_path):
+    times = pd.date_range("2022-12-31", periods=96, freq="h")
+    pd.DataFrame({"time": times, "temperature": times.hour}).to_csv(tmp_path / "t.csv", index=False)
+    given = {"inputs__temperature": tmp_path / "t.csv", "days": 1}
+    assert "--set inputs.temperature.timezone=" in world(**given).warnings[0]
+    local = world(**given, inputs__temperature__timezone="Europe/Copenhagen").inputs
+    assert local.series["temperature"].tolist() == list(range(24)) and not local.warnings
