@@ -24,14 +24,22 @@ def live(own, weights=TRUE, extra=0.0):
     return own.tell(np.einsum("nk,nkt->nt", weights, offer.schedules) + noise + extra)
 
 
-@pytest.mark.parametrize(
-    "learner", ["thompson", "greedy", "structured", "cautious", "structured+sample", "gaussian+many"]
-)
+@pytest.mark.parametrize("learner", ["thompson", "greedy", "structured", "cautious", "structured+sample"])
 def test_every_learner_finds_the_evs(learner):
     own = manager(learner=learner)
     for _ in range(8):
         live(own)
     assert own.belief.mean()[:, 7:] == pytest.approx(TRUE[:, 7:], abs=0.12)
+
+
+def test_a_hedge_on_the_gaussian_belief_learns_and_knows_how_little():
+    """A hedge avoids the swings that would tell EVs apart, so it learns more slowly than the others."""
+    own = manager(learner="gaussian+many")
+    before = own.belief.sd()[:, 7:]
+    for _ in range(8):
+        live(own)
+    sd = own.belief.sd()[:, 7:]
+    assert (sd < before / 2).all() and (np.abs(own.belief.mean() - TRUE)[:, 7:] < 3.5 * sd).all()
 
 
 def test_the_days_own_weights_are_ignored():

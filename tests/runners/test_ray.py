@@ -71,7 +71,8 @@ def test_a_seed_that_kills_its_worker_fails_alone(study, tmp_path, shared_ray, m
     assert (
         ran.status == 3 and "seed 0 failed on day 3" in ran.err and (tmp_path / "a/failed/seed_0_day_3.json").exists()
     )
-    assert rows(tmp_path / "a").equals(rows(tmp_path / "whole").query("seed != 0 or day < 3").reset_index(drop=True))
+    finished = rows(tmp_path / "whole").query("seed != 0 or day < 3").assign(method="fatal")
+    assert rows(tmp_path / "a").equals(finished.reset_index(drop=True))
 
 
 def test_another_release_on_the_nodes_is_refused(study, shared_ray, monkeypatch):

@@ -170,7 +170,8 @@ def test_one_failing_seed_stops_no_other_and_its_day_can_be_replayed(study, bips
     )
     ran = study("a", "--plugin", plugin, "--method", "fragile", status=3)
     assert "seed 1 failed on day 4: SolverError: snapped" in ran.err and "Only 2 of 3 seeds" in ran.out
-    assert rows(tmp_path / "a").equals(rows(tmp_path / "whole").query("seed != 1 or day < 4").reset_index(drop=True))
+    finished = rows(tmp_path / "whole").query("seed != 1 or day < 4").assign(method="fragile")
+    assert rows(tmp_path / "a").equals(finished.reset_index(drop=True))
     replay = shlex.split(re.search("replay it with: bips (.*)", ran.err)[1])
     assert "snapped" in bips(*replay).err and f"{planned:.5f}" in bips("price", replay[1]).out
 
