@@ -3,15 +3,18 @@
 import logging
 import os
 import secrets
+import signal
 import site
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -63,6 +66,16 @@ def loopback_environment() -> Iterator[None]:
         os.environ.update({name: before[name] for name in temporary if name in before})
 
 
+def _init(**options: Any) -> None:
+    """Start or join Ray quietly, and take back SIGTERM: under Ray's handler it can abort the driver."""
+    import ray
+
+    handler = signal.getsignal(signal.SIGTERM)
+    ray.init(log_to_driver=False, logging_level=logging.ERROR, **options)
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, handler)
+
+
 @contextmanager
 def local_ray(workers: int) -> Iterator[None]:
     """A Ray of this many workers, none of whose processes outlives the block or this process."""
@@ -72,15 +85,7 @@ def local_ray(workers: int) -> Iterator[None]:
             import ray
 
             stack.callback(ray.shutdown)
-            ray.init(
-                address="local",
-                num_cpus=workers,
-                num_gpus=0,
-                object_store_memory=512 * 2**20,
-                include_dashboard=False,
-                log_to_driver=False,
-                logging_level=logging.ERROR,
-            )
+            _init(address="local", num_cpus=workers, num_gpus=0, object_store_memory=2**29, include_dashboard=False)
         started = [str(child.pid) for child in psutil.Process().children() if child not in before]
         command = [sys.executable, "-P", watchdog.__file__, *started]
         stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True))
@@ -118,7 +123,7 @@ def joined(address: str) -> Iterator[None]:
     import ray
 
     try:
-        ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+        _init(address=address)
         yield
     finally:
         ray.shutdown()

@@ -137,7 +137,7 @@ def is_running(process):
     return False
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_process_outlives_the_command(tmp_path, ending):
     command = [*BIPS, "study", "paper", "--seeds", "200", "--workers", "2", "--out", tmp_path]
     hear_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # A background job inherits it as ignored.
@@ -145,7 +145,7 @@ def test_no_process_outlives_the_command(tmp_path, ending):
         next(line for line in process.stderr if "s left" in line)
         family = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(ending)
-        assert process.wait() == (130 if ending == signal.SIGINT else -ending)
+        assert process.wait() == (-ending if ending == signal.SIGKILL else 130)
     alive = [own for own in psutil.wait_procs(family, timeout=5)[1] if is_running(own)]
     for own in alive:
         own.kill()
