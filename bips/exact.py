@@ -159,7 +159,8 @@ def _polished(model: Any, solver: str) -> Solution:
     schedules = np.full((len(day.weights), day.horizon.steps), np.nan)
     for device, block in zip(model.assembly.devices, model.follower.values(), strict=True):
         schedules[device] = [_value(power) for power in block.power]
-    solution = conclude(day, prices, schedules := answer_zero_weights(day, prices, schedules))
+    schedules = answer_zero_weights(day, prices, schedules)
+    solution = conclude(day, prices, schedules)
     _check_grid(model, day.weights @ schedules, day.market.capacity_kw)
     return solution
 

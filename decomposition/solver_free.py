@@ -57,20 +57,26 @@ def solver_free(day: Day, options: Options) -> Solution:
         problem = new_problem(day, options.margin, bound, band)
         return _settle(day, search_prices(day, problem, marginal, moves, random, deadline), options, bound)
 
-    found: list[Solution] = []
+    def improved(best: Solution, band: float | None) -> Solution:
+        for _ in range(_RUNS - 1):
+            if best.gap <= _GOOD_GAP or not in_time():
+                break
+            again = run(band)
+            if again is not None and again.status != "shortfall" and again.gap < best.gap:
+                best = again
+        return best
+
+    found = None
     for band in _BANDS:
         first = run(band)
-        found += [first] if first else []
         if first is not None and first.status != "shortfall":
-            found = [first]
-            for _ in range(_RUNS - 1):
-                if found[-1].gap > _GOOD_GAP and in_time() and (again := run(band)) and again.status != "shortfall":
-                    found = [min(found[0], again, key=lambda solution: solution.gap)]
+            found = improved(first, band)
             break
+        found = found or first  # The first shortfall stands, unless a later band covers the cost.
         if not in_time():
             break
     if not in_time():
         notes.append("the time limit cut the search short")
-    if not found:
+    if found is None:
         notes.append(f"the search found no prices that keep the budget rules with a margin of {options.margin:g}")
-    return replace(found[0] if found else Solution("no_solution", bound), notes=tuple(notes))
+    return replace(found or Solution("no_solution", bound), notes=tuple(notes))

@@ -10,8 +10,10 @@ from runners.report.chart import COLOURS, Chart, line_style, panels, plain_numbe
 from runners.study.results import Results
 
 
-def _cumulative(results: Results) -> pd.DataFrame:
+def _cumulative(results: Results, with_day_1: bool = True) -> pd.DataFrame:
     total = results.by_seed("regret").cumsum(axis=1)
+    if not with_day_1:
+        total = total - total[:, :1]
     low, high = np.quantile(total, [0.05, 0.95], axis=0)
     day = np.arange(1, total.shape[1] + 1)
     return pd.DataFrame({"variant": results.label, "day": day, "mean": total.mean(axis=0), "low": low, "high": high})
@@ -47,10 +49,10 @@ def regret(variants: Sequence[Results]) -> Chart:
     tables, money = [_cumulative(results) for results in variants], variants[0].scenario.market.currency
     for results, table, style in zip(variants, tables, _styles(variants), strict=True):
         _draw(whole, table, style, results.label)
-        after = results.by_seed("regret").cumsum(axis=1) - results.by_seed("regret")[:, :1]
-        low, high = np.quantile(after, [0.05, 0.95], axis=0)
-        table[["mean_after_day_1", "low_after_day_1", "high_after_day_1"]] = np.c_[after.mean(axis=0), low, high]
-        _draw(later, table.assign(mean=after.mean(axis=0), low=low, high=high), style, None)
+        after = _cumulative(results, with_day_1=False)
+        _draw(later, after, style, None)
+        for column in "mean", "low", "high":
+            table[f"{column}_after_day_1"] = after[column]
     whole.set_ylim(bottom=min(0, whole.get_ylim()[0]))
     for axes, title in (whole, "All days"), (later, "Without day 1"):
         axes.set(title=title, xlabel="Day", ylabel=f"Cumulative regret ({money})")

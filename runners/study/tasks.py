@@ -139,9 +139,8 @@ def run_seeds(
             run.stretch.state = run.state()
         elif run.stretch.rows:
             # The failing day may have left the manager half updated, so live the good days again.
-            run.stretch = run_seeds(worlds, variant, {run.seed: states[run.seed]}, range(days[0], failure.day), np.inf)[
-                0
-            ]
+            good_days = range(days[0], failure.day)
+            (run.stretch,) = run_seeds(worlds, variant, {run.seed: states[run.seed]}, good_days, np.inf)
             run.stretch.failure = failure
     return [run.stretch for run in runs]
 
