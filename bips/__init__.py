@@ -3,21 +3,21 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bips.day import Day, Device, Prosumer
-from bips.day_file import day_from_dict, day_to_dict
-from bips.errors import InputError, SolverError, VerificationError
-from bips.horizon import Horizon
-from bips.linear_program import LinearProgram
-from bips.market import Market
-from bips.options import Options
+from bips.basics.errors import InputError, SolverError, VerificationError
+from bips.basics.fields import Series
+from bips.lp.program import LinearProgram
+from bips.problem.day import Day, Device, Prosumer
+from bips.problem.day_file import day_from_dict, day_to_dict
+from bips.problem.market import Market
+from bips.problem.options import Options
+from bips.problem.solution import Solution, solution_from_dict, solution_to_dict
+from bips.problem.verifier import conclude, verify
 from bips.signatures import EV, PV, Battery, FlexibleLoad, HeatPump, Signature
-from bips.solution import Solution, solution_from_dict, solution_to_dict
-from bips.values import Series
-from bips.verifier import conclude, verify
+from bips.signatures.horizon import Horizon
 
 if TYPE_CHECKING:
-    from bips.assembler import assemble
-    from bips.exact import solve_model
+    from bips.reformulations.assembler import assemble
+    from bips.reformulations.solving import solve_model
 
 __all__ = [
     "EV",
@@ -49,7 +49,7 @@ __all__ = [
 ]
 
 # Pyomo takes most of a second to import, and most days never need it.
-_NEED_PYOMO = {"assemble": "bips.assembler", "solve_model": "bips.exact"}
+_NEED_PYOMO = {"assemble": "bips.reformulations.assembler", "solve_model": "bips.reformulations.solving"}
 
 
 def __getattr__(name: str) -> Any:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bips import solvers
-from bips.errors import InputError
-from bips.follower import Follower
-from bips.horizon import Horizon
-from bips.lp_analysis import nearest_schedule
+from bips.basics.arrays import Floats
+from bips.basics.errors import InputError
+from bips.lp.analysis import nearest_schedule
+from bips.problem.verifier import exceeds
+from bips.reformulations import solvers
 from bips.signatures import Signature
-from bips.values import Floats
-from bips.verifier import exceeds
+from bips.signatures.follower import Follower
+from bips.signatures.horizon import Horizon
 
 __all__ = ["check_signature"]
 

@@ -3,25 +3,25 @@
 from dataclasses import replace
 
 from bips import Day, Options, Solution
-from bips.options import Deadline
-from decomposition.alternating import alternating
-from decomposition.dispatch import central_dispatch, price
+from bips.basics.deadline import Deadline
+from decomposition.alternating.method import alternating
+from decomposition.dispatch.method import central_dispatch, price
 
 
 def require_solver(method: str, options: Options) -> None:
     """Refuse, before any work is done, a solver that the method would need and cannot have."""
     by_name = method == "auto" and options.solver
     if by_name or method in ("big-m", "sos1") or (method == "strong-duality" and options.global_solve):
-        from bips import solvers
-        from bips.exact import default_solver
+        from bips.reformulations import solvers
+        from bips.reformulations.solving import default_solver
 
         solvers.require(options.solver or default_solver(method))
 
 
 def exact(form: str, day: Day, options: Options, start: Solution | None = None) -> Solution:
     """Solve one single-level form. With no `start`, the solver gets no help, and the dispatch bound only judges."""
-    from bips.assembler import assemble
-    from bips.exact import solve_model
+    from bips.reformulations.assembler import assemble
+    from bips.reformulations.solving import solve_model
 
     deadline = Deadline(options.time_limit)
     known = start or Solution("no_solution", central_dispatch(day).bound)
@@ -29,15 +29,15 @@ def exact(form: str, day: Day, options: Options, start: Solution | None = None) 
         model = assemble(day, form, options.big_m, options.keep_zero_weights, deadline)
     except TimeoutError as error:
         return replace(known, notes=(str(error),))
-    return solve_model(model, deadline.share(options), known)
+    return solve_model(model, options.within(deadline.left), known)
 
 
 def strong_duality(day: Day, options: Options) -> Solution:
     if not options.global_solve:
         return alternating(day, options)
     deadline = Deadline(options.time_limit)
-    first = alternating(day, deadline.share(options, 0.25))
-    return first if first.status == "optimal" else exact("strong-duality", day, deadline.share(options), first)
+    first = alternating(day, options.within(deadline.left / 4))
+    return first if first.status == "optimal" else exact("strong-duality", day, options.within(deadline.left), first)
 
 
 def auto(day: Day, options: Options) -> Solution:
@@ -46,17 +46,17 @@ def auto(day: Day, options: Options) -> Solution:
     priced = price(day, plan, options, deadline)
     if priced.status == "optimal" or not deadline.left:
         return replace(priced, method="dispatch")
-    first = replace(alternating(day, deadline.share(options, 0.25), plan), method="strong-duality")
+    first = replace(alternating(day, options.within(deadline.left / 4), plan), method="strong-duality")
     first = replace(priced, method="dispatch") if priced.status == "feasible" and priced.gap < first.gap else first
     if first.status == "optimal":
         return first
 
-    from bips import solvers
+    from bips.reformulations import solvers
     from bips.reformulations.big_m import NoDerivedM
 
     try:
-        return exact("big-m", day, deadline.share(options), first)
+        return exact("big-m", day, options.within(deadline.left), first)
     except NoDerivedM as error:
         if solvers.available("scip"):
-            return exact("sos1", day, deadline.share(options).model_copy(update={"solver": "scip"}), first)
+            return exact("sos1", day, options.within(deadline.left).model_copy(update={"solver": "scip"}), first)
         return replace(first, notes=(f"nothing is proved beyond the bound: {error}. {solvers.INSTALL_SCIP}",))

@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 from bips import Day, InputError, Options, Solution, VerificationError
-from bips.options import Deadline
-from bips.values import unknown
-from bips.verifier import verified
-from decomposition.dispatch import dispatch
+from bips.basics.deadline import Deadline
+from bips.basics.errors import unknown
+from bips.problem.verifier import verified
+from decomposition.dispatch.method import dispatch
 from decomposition.exact import auto, exact, require_solver, strong_duality
-from decomposition.solver_free import solver_free
+from decomposition.solver_free.method import solver_free
 
 Method = Callable[[Day, Options], Solution]
 

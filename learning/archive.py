@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bips import InputError
-from bips.values import Floats
+from bips.basics.arrays import Floats
 
 
 def pack(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:

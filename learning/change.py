@@ -11,7 +11,8 @@ import numpy as np
 from pydantic import Field
 from scipy.special import chdtri
 
-from bips.values import Floats, Mask, Settings
+from bips.basics.arrays import Floats, Mask
+from bips.basics.fields import Settings
 from learning.beliefs.base import Belief, Evidence
 
 _FIRST_WAIT_DAYS = 7

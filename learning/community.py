@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 
 from bips import Day
-from bips.lp_analysis import nearest_schedule
-from bips.values import Floats
+from bips.basics.arrays import Floats
+from bips.lp.analysis import nearest_schedule
 from learning.offer import Offer
 
 Response = Literal["cooperative", "independent"]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from bips import InputError
-from bips.values import unknown
+from bips.basics.errors import unknown
 from learning import policies
 from learning.beliefs.base import Belief
 from learning.beliefs.gaussian import GaussianBelief

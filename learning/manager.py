@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from bips import Day, InputError, Options, limits
-from bips.atomic import replacing
-from bips.values import Floats, Mask, Positive, Settings, located, shown, unknown
+from bips import Day, InputError, Options
+from bips.basics import limits
+from bips.basics.arrays import Floats, Mask
+from bips.basics.atomic import replacing
+from bips.basics.errors import located, shown, unknown
+from bips.basics.fields import Positive, Settings
 from decomposition import method_names
 from learning import policies
 from learning.archive import pack, unpack

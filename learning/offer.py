@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bips import Day, InputError, Options
-from bips.values import Floats
+from bips.basics.arrays import Floats
 from decomposition import solve
-from decomposition.hedging import hedge
+from decomposition.dispatch.hedging import hedge
 
 PASS_THROUGH = "pass-through"
 

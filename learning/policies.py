@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bips.values import Floats
+from bips.basics.arrays import Floats
 from learning.beliefs.base import Belief
 
 Policy = Callable[[Belief, np.random.Generator], Floats]

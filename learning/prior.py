@@ -5,7 +5,9 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from bips.values import Floats, Number, Positive, Settings, unknown
+from bips.basics.arrays import Floats
+from bips.basics.errors import unknown
+from bips.basics.fields import Number, Positive, Settings
 
 
 class Prior(Settings):

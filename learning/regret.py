@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bips import Day, Options
-from bips.values import Floats
+from bips.basics.arrays import Floats
 from decomposition import solve
-from decomposition.dispatch import central_dispatch
+from decomposition.dispatch.method import central_dispatch
 
 _SECONDS_FOR_A_PROOF = 30
 

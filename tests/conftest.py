@@ -2,8 +2,8 @@ from typing import NamedTuple
 
 import pytest
 
-from runners import cluster
 from runners.cli import main
+from runners.cluster import starting
 
 
 class Ran(NamedTuple):
@@ -28,7 +28,7 @@ def bips(capsys):
 @pytest.fixture(scope="session")
 def shared_ray():
     """One Ray with two workers, on loopback, because starting it takes seconds."""
-    with cluster.local_ray(2):
+    with starting.local_ray(2):
         yield
 
 

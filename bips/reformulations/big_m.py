@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bips.blocks import primal_dual_block
-from bips.duality import DualProgram
-from bips.errors import InputError
-from bips.follower import Follower
-from bips.values import Floats
-from bips.verifier import exceeds
+from bips.basics.arrays import Floats
+from bips.basics.errors import InputError
+from bips.lp.blocks import primal_dual_block
+from bips.lp.duality import DualProgram
+from bips.problem.verifier import exceeds
+from bips.signatures.follower import Follower
 
 _LARGEST_TRUSTED = 1e6  # A solver's proof means little once M times its integer tolerance nears a real price.
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from bips.blocks import primal_dual_block
-from bips.duality import DualProgram
+from bips.lp.blocks import primal_dual_block
+from bips.lp.duality import DualProgram
 
 
 def block(dual: DualProgram, prices: Any) -> Any:

@@ -7,11 +7,12 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar
 
-from bips.duality import DualProgram
-from bips.errors import InputError
-from bips.horizon import Horizon
-from bips.linear_program import LinearProgram
-from bips.values import Floats, Settings
+from bips.basics.arrays import Floats
+from bips.basics.errors import InputError
+from bips.basics.fields import Settings
+from bips.lp.duality import DualProgram
+from bips.lp.program import LinearProgram
+from bips.signatures.horizon import Horizon
 
 _TYPES: dict[str, type[Signature]] = {}
 _RESERVED = {"type", "name", "weight"}
@@ -64,27 +65,27 @@ class Signature(Settings):
 
     def primal_block(self, horizon: Horizon) -> Any:
         """A Pyomo block of the primal's `variable` and `row`, and `power[step]`."""
-        from bips import blocks
+        from bips.lp import blocks
 
         return blocks.primal_block(self.primal(horizon))
 
     def dual_block(self, horizon: Horizon, prices: Any) -> Any:
         """A Pyomo block of `multiplier`, `stationarity` and `objective`. `prices[step]` is a number or a variable."""
-        from bips import blocks
+        from bips.lp import blocks
 
         return blocks.dual_block(self.dual(horizon), prices)
 
     def kkt_block(self, horizon: Horizon, prices: Any) -> Any:
         """A Pyomo block of `primal`, `dual`, `slack` and bilinear `complementarity`."""
-        from bips import blocks
+        from bips.lp import blocks
 
         return blocks.kkt_block(self.dual(horizon), prices)
 
     def big_m_block(self, horizon: Horizon, prices: Any, big_m: float | None = None) -> Any:
         """The KKT block with binaries. Each M is derived from the bounds of `prices`, unless `big_m` gives one."""
-        from bips import blocks
-        from bips.follower import Follower
+        from bips.lp import blocks
         from bips.reformulations import big_m as form
+        from bips.signatures.follower import Follower
 
         follower = Follower.of(self, horizon)
         constants = form.constants(follower, *blocks.price_band(prices, horizon.steps), big_m)

@@ -5,9 +5,10 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from bips.horizon import Horizon
+from bips.basics.arrays import Floats
+from bips.basics.fields import NonNegative, Number
+from bips.signatures.horizon import Horizon
 from bips.signatures.store import Store, StoreSignature
-from bips.values import Floats, NonNegative, Number
 
 
 class EnergyStore(StoreSignature):

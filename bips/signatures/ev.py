@@ -1,9 +1,9 @@
 """An electric vehicle: a battery that has no power while it is away, and then uses `driving_kw`."""
 
-from bips.horizon import Horizon
+from bips.basics.fields import Series, Switches, require
 from bips.signatures.battery import EnergyStore
+from bips.signatures.horizon import Horizon
 from bips.signatures.store import Store
-from bips.values import Series, Switches, require
 
 
 class EV(EnergyStore, type="ev"):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bips.errors import InputError
-from bips.horizon import Horizon
+from bips.basics.errors import InputError
+from bips.basics.fields import Number, Series, Switches
+from bips.signatures.horizon import Horizon
 from bips.signatures.store import Store, StoreSignature
-from bips.values import Number, Series, Switches
 
 
 class FlexibleLoad(StoreSignature, type="flexible_load"):

@@ -11,10 +11,10 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from bips.errors import InputError
-from bips.horizon import Horizon
+from bips.basics.errors import InputError
+from bips.basics.fields import NonNegative, Number, Positive, Series
+from bips.signatures.horizon import Horizon
 from bips.signatures.store import Store, StoreSignature
-from bips.values import NonNegative, Number, Positive, Series
 
 
 class HeatPump(StoreSignature, type="heat_pump"):

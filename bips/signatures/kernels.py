@@ -10,8 +10,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from bips.basics.arrays import Floats, Indices
 from bips.signatures.store import DECAY, DRIFT, POWER_MAX, POWER_MIN, STATE_MAX, STATE_MIN
-from bips.values import Floats, Indices
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _ROUNDING = 1e-12

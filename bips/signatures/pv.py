@@ -1,8 +1,8 @@
 """Solar panels that are never curtailed: the power is minus the production."""
 
-from bips.horizon import Horizon
+from bips.basics.fields import Series
+from bips.signatures.horizon import Horizon
 from bips.signatures.store import Store, StoreSignature
-from bips.values import Series
 
 
 class PV(StoreSignature, type="pv"):

@@ -16,11 +16,11 @@ from functools import lru_cache
 import numpy as np
 import scipy.sparse as sp
 
-from bips.errors import InputError
-from bips.horizon import Horizon
-from bips.linear_program import LinearProgram, indexed
+from bips.basics.arrays import Floats
+from bips.basics.errors import InputError
+from bips.lp.program import LinearProgram, indexed
 from bips.signatures.base import Signature
-from bips.values import Floats
+from bips.signatures.horizon import Horizon
 
 # The rows of a store's table. DRIFT includes what is kept of the initial state; DECAY is keep**t.
 POWER_MIN, POWER_MAX, STATE_MIN, STATE_MAX, DRIFT, DECAY = range(6)

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from bips.values import Floats, Mask
+from bips.basics.arrays import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)

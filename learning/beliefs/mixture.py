@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
-from bips.values import Floats, Mask
+from bips.basics.arrays import Floats, Mask
 from learning.beliefs.base import Belief, Evidence
 
 

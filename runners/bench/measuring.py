@@ -14,11 +14,10 @@ from scipy.optimize import linprog
 from threadpoolctl import threadpool_limits
 
 from bips import Day
-from decomposition.blocks import Blocks
-from decomposition.grid import grid_columns
+from decomposition.shared.blocks import Blocks
+from decomposition.shared.grid import grid_columns
 from runners.scenario.loading import load_study
-from runners.scenario.world import World
-from runners.study.run import build_worlds
+from runners.scenario.world import World, build_worlds
 
 Result = TypeVar("Result")
 

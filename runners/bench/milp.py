@@ -7,11 +7,11 @@ import highspy
 from pyomo.contrib.solver.solvers.highs import Highs
 
 from bips import Options, SolverError, assemble, day_from_dict, day_to_dict
-from bips.options import OUT_OF_TIME
+from bips.basics.deadline import OUT_OF_TIME
 from decomposition import solve
 from runners.bench.measuring import seconds, synthetic_world
 from runners.bench.ratio import Ratio
-from runners.inspection import export
+from runners.inspection.listing import export
 
 
 def measure(quick: bool) -> list[Ratio]:

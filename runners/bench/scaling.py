@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 from runners.bench.measuring import in_fresh_process, seconds, synthetic_world
 from runners.bench.ratio import Ratio
-from runners.study.run import run_study
+from runners.run import run_study
 from runners.study.tasks import Run
 
 _DAYS = 5

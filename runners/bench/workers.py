@@ -5,7 +5,7 @@ from tempfile import TemporaryDirectory
 
 from runners.bench.measuring import in_fresh_process
 from runners.bench.ratio import Ratio
-from runners.study.run import run_study
+from runners.run import run_study
 
 
 def _study(workers: int, quick: bool) -> tuple[float, float]:

@@ -26,8 +26,8 @@ def bench(
 
     import pandas as pd
 
-    from bips.values import unknown
-    from runners.files import check_writable, write_csv
+    from bips.basics.errors import unknown
+    from runners.files.writing import check_writable, write_csv
 
     chosen = [name.replace("-", "_") for name in names or _NAMES]
     for name in set(chosen) - set(_NAMES):

@@ -13,10 +13,10 @@ def check(
     seed: Annotated[int, typer.Option(min=0, help="The seed of those prices.")] = 0,
 ) -> None:
     """Check the signature types in a file at random prices; with no file, the built-in types."""
+    from bips.basics.errors import shown
     from bips.testing import findings
-    from bips.values import shown
     from runners import load_plugins, read_day
-    from runners.checking import built_in_subjects, subjects_in_day, subjects_in_file
+    from runners.inspection.checking import built_in_subjects, subjects_in_day, subjects_in_file
 
     load_plugins([plugin_file] if plugin_file else [])
     given = read_day(day) if day else None

@@ -38,11 +38,11 @@ def compare(
     """Run methods side by side on some days."""
     import pandas as pd
 
-    from decomposition.ties import relies_on_cooperation
-    from runners import compare as comparison
+    from decomposition.shared.ties import relies_on_cooperation
     from runners import load_plugins
-    from runners.files import check_writable, write_csv
-    from runners.progress import show_progress
+    from runners.cluster.progress import show_progress
+    from runners.comparison import running as comparison
+    from runners.files.writing import check_writable, write_csv
     from runners.report.profile import write_profile
 
     plugins, names = load_plugins(plugin or ()), [name.strip() for name in methods.split(",") if name.strip()]

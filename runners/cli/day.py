@@ -20,7 +20,7 @@ def day(
 ) -> None:
     """Write a study's day, with the true weights."""
     from bips import day_to_dict
-    from runners.files import write_json
+    from runners.files.writing import write_json
     from runners.scenario.single_day import world_of_date
 
     world = world_of_date(scenario, settings, date.date())

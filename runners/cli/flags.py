@@ -64,7 +64,7 @@ def method_flags(
 
 def checked_options(given: dict[str, Any]) -> Any:
     from bips import Options
-    from bips.values import located
+    from bips.basics.errors import located
 
     with located("options"):
         return Options(**given)

@@ -24,7 +24,8 @@ def inspect(
     """Show or export a day's sizes, blocks and single-level model."""
     from bips import assemble
     from bips.reformulations.big_m import NoDerivedM
-    from runners import inspection, load_plugins, read_day
+    from runners import load_plugins, read_day
+    from runners.inspection import listing as inspection
 
     load_plugins(plugin or ())
     day, model = read_day(day_file), None

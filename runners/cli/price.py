@@ -23,9 +23,9 @@ def price(
     """Price one day."""
     from bips import solution_to_dict
     from decomposition import cost_if_independent, solve
-    from decomposition.ties import relies_on_cooperation
+    from decomposition.shared.ties import relies_on_cooperation
     from runners import load_plugins, read_day
-    from runners.files import check_writable, write_json
+    from runners.files.writing import check_writable, write_json
 
     load_plugins(plugin or ())
     day = read_day(day_file)

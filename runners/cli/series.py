@@ -48,8 +48,8 @@ def series(
 
     from pydantic import ValidationError
 
-    from bips.errors import InputError
-    from runners.files import as_text
+    from bips.basics.errors import InputError
+    from runners.files.writing import as_text
     from runners.readers import ReadOptions, read_series
 
     try:

@@ -28,7 +28,7 @@ def study(
     input without a file is synthetic.
     """
     from runners import run_study
-    from runners.progress import show_progress
+    from runners.cluster.progress import show_progress
     from runners.scenario.loading import built_in_names, load_study, scenario_text
 
     if list_them:

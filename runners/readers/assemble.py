@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bips.errors import InputError
+from bips.basics.errors import InputError
 from runners.readers.merge import Readings, merge
 from runners.readers.options import Kind, ReadOptions
 from runners.readers.readings import File, read_file

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bips.errors import InputError
+from bips.basics.errors import InputError
 from runners.readers.track import Track, moment
 
 

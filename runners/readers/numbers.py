@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bips import limits
+from bips.basics import limits
 from runners.readers.table import Table
 from runners.readers.words import END, TIME
 

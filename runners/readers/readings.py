@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bips import limits
+from bips.basics import limits
 from runners.readers import clock, words
 from runners.readers.columns import Choice, choose
 from runners.readers.header import series_header

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from datetime import datetime, timedelta
 from typing import Any
 
-from bips import limits
-from bips.errors import InputError
+from bips.basics import limits
+from bips.basics.errors import InputError
 
 Rows = Iterator[tuple[int, list[str]]]
 

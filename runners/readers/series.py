@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bips.errors import InputError
+from bips.basics.errors import InputError
 from runners.readers.gaps import LONGEST_GAP, bridge
 from runners.readers.timezones import named_zone
 from runners.readers.track import DAY, HOUR, Track, moment

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from bips.errors import InputError
+from bips.basics.errors import InputError
 from runners.readers.options import ReadOptions
 from runners.readers.rows import SEPARATORS, Rows, check_size, parquet_rows, sheets, text_rows
 from runners.readers.text import decode, read_bytes

@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from bips import limits
-from bips.errors import InputError
+from bips.basics import limits
+from bips.basics.errors import InputError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (

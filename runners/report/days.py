@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bips.values import Floats
+from bips.basics.arrays import Floats
 from runners.report.chart import BLUE, GREEN, ORANGE, VERMILION, Chart, panels, short
 from runners.study.results import Results
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import jinja2
 
-from runners.files import write_text
+from runners.files.writing import write_text
 from runners.report import beliefs, bills, days, regret, tables
 from runners.report.chart import Chart, styled
 from runners.study.results import Results

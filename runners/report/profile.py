@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bips.atomic import replacing
+from bips.basics.atomic import replacing
 from runners.report.chart import Chart, line_style, panels, plain_numbers, styled
 
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bips import InputError, limits
-from bips.values import Floats, Indices
+from bips import InputError
+from bips.basics import limits
+from bips.basics.arrays import Floats, Indices
 from runners.readers import Kind, ReadOptions, read_series, read_weights
 from runners.scenario import synthetic
 from runners.scenario.model import MarketSettings, Scenario, Source

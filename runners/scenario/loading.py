@@ -10,9 +10,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from bips import InputError, limits
-from bips.values import located, shown, unknown
-from runners.documents import parse_toml
+from bips import InputError
+from bips.basics import limits
+from bips.basics.errors import located, shown, unknown
+from runners.files.documents import parse_toml
 from runners.readers import read_text
 from runners.scenario.model import Scenario
 

@@ -7,8 +7,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from bips import Options, limits
-from bips.values import NonNegative, Number, Positive, Settings, unknown
+from bips import Options
+from bips.basics import limits
+from bips.basics.errors import unknown
+from bips.basics.fields import NonNegative, Number, Positive, Settings
 from learning import Detection, Prior
 from learning.community import Response
 from runners.readers import ReadOptions

@@ -8,8 +8,10 @@ import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from bips import Signature
-from bips.day_file import signature_type
-from bips.values import Floats, Mask, Number, Positive, Settings, checked_series, located, unknown
+from bips.basics.arrays import Floats, Mask
+from bips.basics.errors import located, unknown
+from bips.basics.fields import Number, Positive, Settings, checked_series
+from bips.problem.day_file import signature_type
 
 Hour = Annotated[Number, Field(ge=0, le=24)]
 Hours = tuple[Hour, Hour]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from runners.plugins import load_plugins
+from runners.files.plugins import load_plugins
 from runners.scenario.inputs import load_inputs
 from runners.scenario.loading import load_study
 from runners.scenario.world import World

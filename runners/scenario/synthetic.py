@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from bips.values import Floats
+from bips.basics.arrays import Floats
 from learning.streams import stream
 
 HOMES = 100

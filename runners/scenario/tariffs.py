@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bips import EV, Horizon, Market, Signature
-from bips.values import Floats
+from bips.basics.arrays import Floats
 from runners.scenario.model import Scenario
 from runners.scenario.signature import within
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bips import InputError
-from bips.values import Floats, Indices, unknown
+from bips.basics.arrays import Floats, Indices
+from bips.basics.errors import unknown
 from learning import Prior
 from learning.streams import stream
 from runners.scenario.model import Scenario

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from bips import Day, Device, Prosumer, Signature
-from bips.day import check_size
-from bips.values import Floats, located
+from bips.basics.arrays import Floats
+from bips.basics.errors import located
+from bips.problem.day import check_size
 from learning import Manager
 from learning.streams import stream
 from runners.scenario import tariffs
-from runners.scenario.inputs import Inputs
+from runners.scenario.inputs import Inputs, load_inputs
+from runners.scenario.loading import Study
 from runners.scenario.model import Scenario
 from runners.scenario.signature import SignatureSpec
 from runners.scenario.truth import true_community
@@ -140,3 +142,18 @@ class World:
         factors = self._device_factors[name].tolist() if spread else [()] * distinct
         built = [Device(name, spec.build(series | {"load": loads[at]}, factors[at]), 0.0) for at in range(distinct)]
         return [built[at % distinct] for at in range(len(loads))]
+
+
+def build_worlds(study: Study) -> list[World]:
+    """Variants with the same inputs share one copy of them."""
+    read: dict[object, Inputs] = {}
+    worlds = []
+    for scenario in study.variants.values():
+        key = (
+            *(scenario.inputs, scenario.start, scenario.step_minutes, scenario.timezone, scenario.prosumers),
+            *(scenario.market.currency, scenario.market.exchange_rate, scenario.community.weather_seed),
+        )
+        if key not in read:
+            read[key] = load_inputs(scenario)
+        worlds.append(World(scenario, read[key]))
+    return worlds

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bips import SolverError
-from runners.pool import Lost, Pool
-from runners.progress import Progress
+from runners.cluster.pool import Lost, Pool
+from runners.cluster.progress import Progress
 from runners.scenario.world import World
 from runners.study.identity import leaders, yardsticks
 from runners.study.store import Store

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bips.verifier import exceeds
-from decomposition.ties import relies_on_cooperation
+from bips.problem.verifier import exceeds
+from decomposition.shared.ties import relies_on_cooperation
 from runners.study.results import Results
 
 _PERIOD_ENDS = (1, 5, 25, 50, 100)

@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from runners.plugins import Plugin
+from runners.files.plugins import Plugin
 from runners.scenario.world import World
 
 _ONLY_THE_MANAGER = {"method", "learner", "response", "learning", "detection", "options"}

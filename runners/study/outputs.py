@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from bips import day_to_dict
-from runners.files import write_csv, write_json
-from runners.plugins import Plugin
+from runners.files.plugins import Plugin
+from runners.files.writing import write_csv, write_json
 from runners.scenario.loading import Study
 from runners.study.headline import headline, remarks
 from runners.study.results import Results
@@ -43,8 +43,7 @@ def write_outputs(
     plugins: Sequence[Plugin],
     failures: dict[tuple[int, int], Failure],
 ) -> dict[str, Any]:
-    """Write the tables, the summary and the report, and return the summary."""
-    from runners.report.page import write_report
+    """Write the tables and the summary, and return the summary."""
 
     def write(name: str, tables: Callable[[Results], Iterable[pd.DataFrame]]) -> None:
         labelled = (
@@ -82,5 +81,4 @@ def write_outputs(
         ],
     }
     write_json(folder / "summary.json", summary, indent=1)
-    write_report(folder, variants, summary)
     return summary

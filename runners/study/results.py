@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bips import Day, Options
-from bips.values import Floats
+from bips.basics.arrays import Floats
 from learning.archive import unpack
 from runners.scenario.world import World
 from runners.study.store import Store

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from bips import InputError
-from bips.values import Floats
+from bips.basics.arrays import Floats
 from learning.archive import unpack
 from runners.study.identity import differences
 from runners.study.tasks import Row, Stretch

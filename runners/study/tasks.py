@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bips.values import Floats
-from bips.verifier import exceeds
-from decomposition.ties import independent_schedules
+from bips.basics.arrays import Floats
+from bips.problem.verifier import exceeds
+from decomposition.shared.ties import independent_schedules
 from learning import Manager, Offer
 from learning.archive import pack, unpack
 from learning.community import cooperative_schedules, meter_readings

@@ -7,7 +7,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from bips import Day, InputError, Options, Prosumer, SolverError, assemble, day_from_dict, solve_model, solvers, verify
+from bips import Day, InputError, Options, Prosumer, SolverError, assemble, day_from_dict, solve_model, verify
+from bips.reformulations import solvers
 from decomposition import solve
 from tests.builders import EXAMPLES, example_day, random_day
 
@@ -85,7 +86,8 @@ def test_strong_duality_is_proved_globally_on_scip():
 
 def test_scip_is_not_hung_by_a_long_log():
     script = (
-        "from bips import Options, day_from_dict, solvers; from decomposition import solve\n"
+        "from bips import Options, day_from_dict; from bips.reformulations import solvers\n"
+        "from decomposition import solve\n"
         "from tests.builders import example_day\n"
         "solvers._SETTINGS['scip_direct'] |= {'display/verblevel': 5, 'display/freq': 1, 'display/lpinfo': True}\n"
         "options = Options(global_solve=True, time_limit=8)\n"

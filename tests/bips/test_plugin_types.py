@@ -4,8 +4,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from bips import Day, Device, FlexibleLoad, Horizon, InputError, LinearProgram, Options, Prosumer, Signature, solvers
-from bips.follower import Follower
+from bips import Day, Device, FlexibleLoad, Horizon, InputError, LinearProgram, Options, Prosumer, Signature
+from bips.reformulations import solvers
+from bips.signatures.follower import Follower
 from bips.testing import check_signature
 from decomposition import cost_if_independent, solve
 from runners import read_day

@@ -3,10 +3,11 @@ import pyomo.environ as pyo
 import pytest
 from scipy.optimize import linprog
 
-from bips import Battery, Horizon, Signature, solvers
-from bips.fleet import Fleet
-from bips.follower import Follower
-from bips.lp_analysis import response_margin
+from bips import Battery, Horizon, Signature
+from bips.lp.analysis import response_margin
+from bips.reformulations import solvers
+from bips.signatures.fleet import Fleet
+from bips.signatures.follower import Follower
 from bips.testing import check_signature
 from tests.builders import TYPES, random_prices, random_signature
 from tests.shared import needs_shared, referee

@@ -13,12 +13,12 @@ from bips import (
     day_to_dict,
     verify,
 )
-from bips.options import Deadline
+from bips.basics.deadline import Deadline
 from decomposition import block_graph, register_method, solve
-from decomposition.dispatch import central_dispatch, price_by_scaling
-from decomposition.hedging import hedge
-from decomposition.lagrangian import best_bound
-from decomposition.scaling import choose_factors
+from decomposition.dispatch.hedging import hedge
+from decomposition.dispatch.method import central_dispatch, price_by_scaling
+from decomposition.shared.scaling import choose_factors
+from decomposition.solver_free.lagrangian import best_bound
 from runners.bench.measuring import synthetic_world
 from tests.builders import random_day
 from tests.shared import needs_shared, referee
@@ -55,7 +55,7 @@ def test_distinct_devices_are_proved_by_dantzig_wolfe(monkeypatch):
     day = synthetic_world(60, 3, spread=0.2).date(3).truth
     assert sum(node[0] == "block" for node in block_graph(day)) == 600
     bound = central_dispatch(day, decompose=False).bound
-    monkeypatch.setattr("decomposition.dispatch.single_lp", None)
+    monkeypatch.setattr("decomposition.dispatch.method.single_lp", None)
     solution = solve(day, "dispatch")
     assert (solution.status, solution.lower_bound) == ("optimal", pytest.approx(bound, rel=1e-8))
 
@@ -121,7 +121,7 @@ def test_the_answer_does_not_depend_on_what_was_solved_before(winter):
 
 
 def test_auto_proves_a_case_study_day_without_a_milp(winter, monkeypatch):
-    monkeypatch.setattr("bips.assembler.assemble", None)
+    monkeypatch.setattr("bips.reformulations.assembler.assemble", None)
     assert (solve(winter).status, solve(winter).method) == ("optimal", "dispatch")
 
 

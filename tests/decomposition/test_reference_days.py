@@ -9,7 +9,7 @@ import pytest
 from bips import day_from_dict, day_to_dict, solution_to_dict
 from decomposition import solve
 from runners.scenario.loading import load_study
-from runners.study.run import build_worlds
+from runners.scenario.world import build_worlds
 from tests.shared import INSTANCES, REAL_DAYS, REAL_FILES, TIGHT_DAYS, known, needs_shared, referee
 
 pytestmark = needs_shared

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from bips import solution_from_dict, verify
-from bips.market import SERIES
+from bips.problem.market import SERIES
 from runners import read_day
 from runners.report.profile import profile_numbers
 from tests.builders import EXAMPLE_DAY, WATER_HEATER, example_day

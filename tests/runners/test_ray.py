@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 from bips import InputError
-from runners import cluster, pool
+from runners.cluster import pool, starting
 from runners.study import driver
 from tests.builders import WATER_HEATER
 from tests.studies import SMALL, rows, same_results
@@ -104,10 +104,10 @@ def test_an_unreachable_cluster_gets_a_clear_message(tmp_path):
     ],
 )
 def test_a_head_that_refuses_or_hangs_is_reported(monkeypatch, joining, message):
-    monkeypatch.setattr(cluster, "_JOIN", joining)
-    monkeypatch.setattr(cluster, "_SECONDS_TO_JOIN", 2)
+    monkeypatch.setattr(starting, "_JOIN", joining)
+    monkeypatch.setattr(starting, "_SECONDS_TO_JOIN", 2)
     with socket.create_server(("127.0.0.1", 0)) as server, pytest.raises(InputError, match=message):
-        cluster.joined(f"127.0.0.1:{server.getsockname()[1]}").__enter__()
+        starting.joined(f"127.0.0.1:{server.getsockname()[1]}").__enter__()
 
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")

@@ -8,7 +8,7 @@ from bips import InputError
 from decomposition import solve
 from runners.scenario.loading import built_in_names, load_study
 from runners.scenario.unused import unused_settings
-from runners.study.run import build_worlds
+from runners.scenario.world import build_worlds
 
 
 def world(scenario="default", **settings):

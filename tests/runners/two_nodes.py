@@ -8,7 +8,7 @@ import sys
 import time
 from pathlib import Path
 
-from runners.cluster import loopback_environment
+from runners.cluster.starting import loopback_environment
 
 with socket.socket() as control:  # Bring the namespace's loopback up.
     fcntl.ioctl(control, 0x8914, struct.pack("16sH14x", b"lo", 0x41))

@@ -2,7 +2,7 @@ import itertools
 
 import pytest
 
-from bips.errors import InputError
+from bips.basics.errors import InputError
 from runners.readers import ReadOptions, read_series
 
 

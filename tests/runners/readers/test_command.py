@@ -4,7 +4,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from bips.errors import InputError
+from bips.basics.errors import InputError
 from runners.cli.series import series
 from runners.readers import ReadOptions, read_weights
 from tests.shared import DATA, REAL_FILES, needs_shared

@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from bips.errors import InputError
+from bips.basics.errors import InputError
 
 ZONE = "Europe/Copenhagen"
 UNITS = {

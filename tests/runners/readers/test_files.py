@@ -8,8 +8,8 @@ from datetime import datetime, time
 import openpyxl
 import pytest
 
-from bips import limits
-from bips.errors import InputError
+from bips.basics import limits
+from bips.basics.errors import InputError
 from runners.readers import ReadOptions, read_text, read_weights
 
 

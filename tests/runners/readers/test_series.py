@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bips.errors import InputError
+from bips.basics.errors import InputError
 
 ZONE = "Europe/Copenhagen"
 

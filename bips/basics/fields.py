@@ -1,0 +1,74 @@
+"""Numbers and series as users give them, checked and turned into read-only arrays."""
+
+from numbers import Real
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
+
+from bips.basics import limits
+from bips.basics.arrays import Floats, Mask, frozen
+from bips.basics.errors import InputError, located, shown
+
+
+def number(value: object, largest: float = limits.MAGNITUDE) -> float:
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+        raise InputError(f"must be a number, not {shown(value)}")
+    if not -largest <= value <= largest:  # type: ignore[operator]
+        raise InputError(f"must be a finite number within ±{largest:g}, not {shown(value)}")
+    return float(value)
+
+
+def checked_series(value: Any) -> float | tuple[float, ...]:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if not isinstance(value, list | tuple):
+        return number(value)
+    if len(value) > limits.STEPS:
+        raise InputError(f"has {len(value):,} values; the limit is {limits.STEPS:,} steps")
+    values: list[float] = []
+    try:
+        values.extend(map(number, value))
+    except InputError as error:
+        raise InputError(f"step {len(values)} {error}") from None
+    return tuple(values)
+
+
+def _switches(value: Any) -> float | tuple[float, ...]:
+    items = value.tolist() if isinstance(value, np.ndarray) else value
+    if isinstance(items, list | tuple):
+        items = [int(item) if isinstance(item, bool) else item for item in items]
+    series = checked_series(int(items) if isinstance(items, bool) else items)
+    wrong = set(series if isinstance(series, tuple) else [series]) - {0, 1}
+    if wrong:
+        raise InputError(f"must be 0 or 1 in each step, not {min(wrong):g}")
+    return series
+
+
+_AS_IS = PlainSerializer(lambda value: value)
+Number = Annotated[float, BeforeValidator(lambda value: number(value))]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Series = Annotated[float | tuple[float, ...], PlainValidator(checked_series), _AS_IS]
+Switches = Annotated[float | tuple[float, ...], PlainValidator(_switches), _AS_IS]
+
+
+class Settings(BaseModel):
+    """Named values that cannot change, and in which an unknown name or a NaN is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def per_step(value: Any, steps: int, field: str) -> Floats:
+    """One number, or a list with one number a step, as an array of shape (steps,)."""
+    with located(field):
+        series = checked_series(value)
+        if isinstance(series, tuple) and len(series) != steps:
+            raise InputError(f"has {len(series)} values, but the day has {steps} steps")
+    return frozen(series if isinstance(series, tuple) else np.full(steps, series))
+
+
+def require(holds: Mask, problem: str) -> None:
+    """Refuse a rule that fails in some step, naming the first."""
+    if not holds.all():
+        raise InputError(f"{problem} in step {int(holds.argmin())}")

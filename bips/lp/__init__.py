@@ -1,0 +1,1 @@
+"""Linear programs, their duals and HiGHS."""

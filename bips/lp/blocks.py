@@ -1,0 +1,95 @@
+"""A signature's primal, dual and KKT conditions as Pyomo blocks, indexed by the names of the primal's rows and
+columns."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr.numvalue import as_numeric
+
+from bips.basics.arrays import Floats
+from bips.lp.duality import DualProgram
+from bips.lp.program import LinearProgram
+
+
+def _sums(matrix: Any, variables: Sequence[Any]) -> Iterator[Any]:
+    """Each row of a sparse matrix, times the variables."""
+    rows = matrix.tocsr()
+    starts, columns, values = rows.indptr.tolist(), rows.indices.tolist(), rows.data.tolist()
+    for first, last in pairwise(starts):
+        terms = zip(values[first:last], columns[first:last], strict=True)
+        yield LinearExpression(
+            [variables[at] if c == 1 else MonomialTermExpression((c, variables[at])) for c, at in terms]
+        )
+
+
+def _bounds(lower: Floats, upper: Floats) -> list[tuple[float | None, float | None]]:
+    pairs = zip(lower.tolist(), upper.tolist(), strict=True)
+    return [(None if low == -np.inf else low, None if high == np.inf else high) for low, high in pairs]
+
+
+def price_band(prices: Any, steps: int) -> tuple[Floats, Floats]:
+    """The range of each price: a variable's bounds, or a number's value."""
+    from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+    ranges = np.array([compute_bounds_on_expr(as_numeric(prices[step])) for step in range(steps)], dtype=float)
+    return np.where(np.isnan(ranges[:, 0]), -np.inf, ranges[:, 0]), np.where(
+        np.isnan(ranges[:, 1]), np.inf, ranges[:, 1]
+    )
+
+
+def primal_block(lp: LinearProgram) -> Any:
+    block = pyo.Block(concrete=True)
+    block.variable = pyo.Var(
+        lp.column_names, bounds=dict(zip(lp.column_names, _bounds(lp.lower, lp.upper), strict=True))
+    )
+    variables = list(block.variable.values())
+    rows = zip(lp.row_names, _sums(lp.matrix, variables), _bounds(lp.row_lower, lp.row_upper), strict=True)
+    rules = {
+        name: (body, low) if low == high else (low, body, high)
+        for name, body, (low, high) in rows
+        if (low, high) != (None, None)
+    }
+    block.row = pyo.Constraint(list(rules), rule=rules)
+    block.power = tuple(variables[: lp.steps])
+    return block
+
+
+def dual_block(dual: DualProgram, prices: Any) -> Any:
+    lp, block = dual.primal, pyo.Block(concrete=True)
+    signs = [(0 if inequality else None, None) for inequality in dual.inequality.tolist()]
+    block.multiplier = pyo.Var(dual.names, bounds=dict(zip(dual.names, signs, strict=True)))
+    multipliers = list(block.multiplier.values())
+    rules = {
+        name: body == (prices[at] if at < lp.steps else 0)
+        for at, (name, body) in enumerate(zip(lp.column_names, _sums(dual.matrix.T, multipliers), strict=True))
+        if body.nargs()
+    }
+    block.stationarity = pyo.Constraint(list(rules), rule=rules)
+    terms = zip(dual.rhs.tolist(), multipliers, strict=True)
+    block.objective = pyo.Expression(expr=LinearExpression([MonomialTermExpression(term) for term in terms if term[0]]))
+    return block
+
+
+def primal_dual_block(dual: DualProgram, prices: Any) -> Any:
+    """Primal and dual feasibility, and each inequality's `slack`. A form adds `complementarity` in its own way."""
+    block = pyo.Block(concrete=True)
+    block.primal, block.dual = primal_block(dual.primal), dual_block(dual, prices)
+    block.power = block.primal.power
+    chosen = np.flatnonzero(dual.inequality)
+    sums = _sums(dual.matrix[chosen], list(block.primal.variable.values()))
+    slacks = {dual.names[at]: body - rhs for at, body, rhs in zip(chosen, sums, dual.rhs[chosen].tolist(), strict=True)}
+    block.pairs = pyo.Set(initialize=list(slacks))
+    block.slack = pyo.Expression(block.pairs, initialize=slacks)
+    return block
+
+
+def kkt_block(dual: DualProgram, prices: Any) -> Any:
+    block = primal_dual_block(dual, prices)
+    block.complementarity = pyo.Constraint(
+        block.pairs, rule=lambda _, name: block.slack[name] * block.dual.multiplier[name] == 0
+    )
+    return block

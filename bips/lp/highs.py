@@ -1,0 +1,91 @@
+"""HiGHS on plain arrays, for the LPs that are solved too often to go through Pyomo.
+
+    minimise cost @ z   subject to   row_lower <= matrix @ z <= row_upper,   lower <= z <= upper
+
+The thread count is never set on a model: HiGHS fixes it once a process, and fails any model that asks for another.
+"""
+
+from typing import Any, Self
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from bips.basics.arrays import Floats, Mask
+from bips.basics.deadline import OUT_OF_TIME, Deadline
+from bips.basics.errors import SolverError
+
+_STATUS = highspy.HighsModelStatus
+_DECIDED = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible)
+
+
+class Simplex:
+    """One LP. It keeps its basis, so a second solve after a change starts warm."""
+
+    def __init__(
+        self, cost: Floats, matrix: Any, row_lower: Floats, row_upper: Floats, lower: Floats, upper: Floats
+    ) -> None:
+        by_column = matrix if isinstance(matrix, sp.csc_array) else sp.csc_array(matrix)
+        rows, columns = by_column.shape
+        self.highs: Any = highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+        self.highs.setOptionValue("presolve", "off")
+        status = self.highs.passModel(
+            *(columns, rows, by_column.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
+            *(cost, lower, upper, row_lower, row_upper),
+            *(by_column.indptr, by_column.indices, by_column.data, np.zeros(columns, np.int32)),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused an LP; its coefficients may span too many orders of magnitude")
+
+    def solve(self, cost: Floats | None = None) -> Floats | None:
+        """An optimal point, or None where the LP is infeasible or unbounded."""
+        if cost is not None:
+            self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        self.highs.run()
+        if self.highs.getModelStatus() == _STATUS.kTimeLimit:
+            raise TimeoutError(OUT_OF_TIME)
+        if self.highs.getModelStatus() not in _DECIDED:
+            self.highs.clearSolver()
+            self.highs.setOptionValue("presolve", "on")
+            self.highs.run()
+        status = self.highs.getModelStatus()
+        if status not in _DECIDED:
+            raise SolverError(f"HiGHS could not solve an LP: {self.highs.modelStatusToString(status)}")
+        return np.array(self.highs.getSolution().col_value) if status == _STATUS.kOptimal else None
+
+    def optimum(self, cost: Floats | None = None) -> Floats:
+        """An optimal point of an LP that is known to have one."""
+        point = self.solve(cost)
+        if point is None:
+            raise SolverError("HiGHS found no optimum of an LP that has one; the day's numbers may be badly scaled")
+        return point
+
+    def within(self, deadline: Deadline) -> Self:
+        """Let solves raise TimeoutError once the deadline has passed."""
+        if not deadline.left:
+            raise TimeoutError(OUT_OF_TIME)
+        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + deadline.left)
+        return self
+
+    def tighten(self, tolerance: float) -> None:
+        self.highs.setOptionValue("primal_feasibility_tolerance", tolerance)
+        self.highs.setOptionValue("dual_feasibility_tolerance", tolerance)
+
+    def basic(self) -> Mask:
+        """Which columns, and then which rows, are in the last basis."""
+        basis = self.highs.getBasis()
+        basic = int(highspy.HighsBasisStatus.kBasic)
+        return np.array([int(status) == basic for status in (*basis.col_status, *basis.row_status)])
+
+    @property
+    def row_duals(self) -> Floats:
+        return np.array(self.highs.getSolution().row_dual)
+
+
+def use_one_thread() -> None:
+    """Give HiGHS one thread for the rest of this process."""
+    highspy.Highs.resetGlobalScheduler(True)
+    lp = Simplex(np.ones(1), np.ones((1, 1)), np.zeros(1), np.ones(1), np.zeros(1), np.ones(1))
+    lp.highs.setOptionValue("threads", 1)
+    lp.optimum()

@@ -1,0 +1,56 @@
+"""A signature's primal LP, in sparse arrays with named rows and columns.
+
+    minimise prices @ z[:steps]   subject to   row_lower <= matrix @ z <= row_upper,   lower <= z <= upper
+
+The first `steps` columns are the power in kW, import positive.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from bips.basics.arrays import Floats
+from bips.lp.highs import Simplex
+
+
+@lru_cache(maxsize=256)
+def indexed(name: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{name}[{index}]" for index in range(count))
+
+
+@dataclass(frozen=True, eq=False)
+class LinearProgram:
+    steps: int
+    matrix: sp.csr_array[np.float64, tuple[int, int]]
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    row_names: tuple[str, ...]
+    column_names: tuple[str, ...]
+
+    @classmethod
+    def from_pyomo(cls, model: Any, power: Any) -> LinearProgram:
+        """Read a linear Pyomo model. `power` has a variable or a linear expression for each step, in order."""
+        from bips.lp.pyomo_import import read_model
+
+        return cls(**read_model(model, power))
+
+    def cost(self, prices: Floats) -> Floats:
+        """The objective over all columns, for prices of shape (steps,)."""
+        return np.concatenate([prices, np.zeros(len(self.lower) - self.steps)])
+
+    def simplex(self, prices: Floats | None = None) -> Simplex:
+        cost = np.zeros(len(self.lower)) if prices is None else self.cost(prices)
+        lp = Simplex(cost, self.matrix, self.row_lower, self.row_upper, self.lower, self.upper)
+        lp.tighten(1e-9)
+        return lp
+
+    def best_response(self, prices: Floats) -> Floats:
+        """A cheapest schedule, of shape (steps,), by HiGHS."""
+        return self.simplex(prices).optimum()[: self.steps]

@@ -1,0 +1,107 @@
+"""Read a user's Pyomo model into the arrays of a `LinearProgram`, refusing whatever is not an LP."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+import scipy.sparse as sp
+from pyomo.repn import generate_standard_repn
+
+from bips.basics.errors import InputError
+
+_SMALLEST_ROW = 1e-4
+_UNDERSTOOD = (pyo.Var, pyo.Constraint, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Block)
+
+
+class _Arrays:
+    def __init__(self) -> None:
+        self.position: dict[int, int] = {}
+        self.columns: list[tuple[str, float, float]] = []
+        self.rows: list[tuple[str, float, float]] = []
+        self.entries: list[tuple[int, int, float]] = []
+
+    def column(self, variable: Any) -> int:
+        if id(variable) not in self.position:
+            if not variable.is_continuous():
+                raise InputError(f"the primal must be an LP, but the variable {variable.name} is integer")
+            self.position[id(variable)] = len(self.columns)
+            self.columns.append((variable.name, *_range(*[variable.value] * 2 if variable.fixed else variable.bounds)))
+        return self.position[id(variable)]
+
+    def row(self, name: str, body: Any, lower: float, upper: float, defines: int | None = None) -> None:
+        linear = generate_standard_repn(body, quadratic=False)
+        if not linear.is_linear():
+            raise InputError(f"the primal must be an LP, but {name} is nonlinear")
+        if not np.isfinite([linear.constant, *linear.linear_coefs]).all() or np.isnan([lower, upper]).any():
+            raise InputError(f"the primal's {name} holds a number that is not finite")
+        terms = [(self.column(v), float(c)) for v, c in zip(linear.linear_vars, linear.linear_coefs, strict=True) if c]
+        if defines is not None:
+            terms.append((defines, -1.0))
+        if terms and (largest := max(abs(value) for _, value in terms)) < _SMALLEST_ROW:
+            raise InputError(
+                f"no coefficient of {name} is above {largest:g}, so a solver would overlook it; scale it up"
+            )
+        if terms:
+            self.entries += [(len(self.rows), column, value) for column, value in terms]
+            self.rows.append((name, lower - linear.constant, upper - linear.constant))
+        elif not lower - 1e-9 <= linear.constant <= upper + 1e-9:
+            raise InputError(f"the primal is infeasible: {name} has no free variable and does not hold")
+
+
+def _range(lower: float | None, upper: float | None) -> tuple[float, float]:
+    return -np.inf if lower is None else float(lower), np.inf if upper is None else float(upper)
+
+
+def _in_step_order(power: Any) -> list[Any]:
+    """Numbers as indices give the order. Otherwise it is that of the index set, which is not always that of use."""
+    if not hasattr(power, "keys"):
+        return list(power)
+    keys = list(power.keys())
+    if all(isinstance(key, Real) for key in keys):
+        keys.sort()
+    elif hasattr(power, "index_set"):
+        keys = [key for key in power.index_set() if key in power]
+    return [power[key] for key in keys]
+
+
+def read_model(model: Any, power: Any) -> dict[str, Any]:
+    for component in model.component_objects(active=True):
+        if component.ctype is pyo.Objective:
+            raise InputError(f"the primal has the objective {component.name}; leave it out, for the bill is implied")
+        if component.ctype not in (*_UNDERSTOOD, pyo.Suffix):
+            raise InputError(f"the primal must be an LP, but {component.name} is a {component.ctype.__name__}")
+    if hasattr(power, "is_indexed") and not power.is_indexed():
+        raise InputError(f"power must have one entry a step, but {power.name} is not indexed")
+    entries = _in_step_order(power)
+    arrays, derived = _Arrays(), []
+    for step, entry in enumerate(entries):
+        if getattr(entry, "is_variable_type", bool)() and id(entry) not in arrays.position:
+            arrays.column(entry)
+        else:
+            arrays.columns.append((f"net_power[{step}]", -np.inf, np.inf))
+            derived.append(step)
+    for step in derived:
+        arrays.row(f"net_power_is[{step}]", entries[step], 0, 0, defines=step)
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        try:
+            sides = _range(constraint.lb, constraint.ub)
+        except ValueError as error:
+            raise InputError(f"the primal's {constraint.name} needs constant, finite bounds: {error}") from None
+        arrays.row(constraint.name, constraint.body, *sides)
+
+    names = [name for name, _, _ in arrays.columns + arrays.rows]
+    if len(set(names)) < len(names):
+        raise InputError("the primal uses a name twice; net_power and net_power_is are taken where power is derived")
+    rows, columns, values = np.array(arrays.entries).reshape(-1, 3).T
+    shape = (len(arrays.rows), len(arrays.columns))
+    return {
+        "steps": len(entries),
+        "matrix": sp.csr_array((values, (rows.astype(int), columns.astype(int))), shape=shape),
+        "row_lower": np.array([lower for _, lower, _ in arrays.rows]),
+        "row_upper": np.array([upper for _, _, upper in arrays.rows]),
+        "lower": np.array([lower for _, lower, _ in arrays.columns]),
+        "upper": np.array([upper for _, _, upper in arrays.columns]),
+        "row_names": tuple(names[shape[1] :]),
+        "column_names": tuple(names[: shape[1]]),
+    }

@@ -1,0 +1,1 @@
+"""The leader: the market, the day, its solution and the verifier."""

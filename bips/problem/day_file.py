@@ -1,0 +1,106 @@
+"""The day file, format 1, as plain data. A day names its types, and can never make the product import one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bips.basics.arrays import Floats
+from bips.basics.errors import InputError, located, shown, unknown
+from bips.problem.day import Day, Device, Prosumer, check_size
+from bips.problem.market import SERIES, Market
+from bips.signatures import Signature, signature_types
+from bips.signatures.horizon import Horizon
+
+FORMAT = 1
+
+
+def _table(data: Any, required: Sequence[str], optional: Sequence[str] | None = ()) -> dict[str, Any]:
+    """`data` as an object with these fields. With `optional=None`, other fields are for the caller to check."""
+    if not isinstance(data, dict):
+        raise InputError(f"must be an object with the fields {', '.join(required)}, not {shown(data)}")
+    for field in data:
+        if optional is not None and field not in required and field not in optional:
+            raise unknown("field", field, [*required, *optional])
+    for field in required:
+        if field not in data:
+            raise InputError(f"{field}: is missing")
+    return data
+
+
+def _list(data: dict[str, Any], field: str) -> list[Any]:
+    if not isinstance(data[field], list):
+        raise InputError(f"{field}: must be a list, not {shown(data[field])}")
+    return list(data[field])
+
+
+def _label(what: str, data: Any, index: int) -> str:
+    name = data.get("name") if isinstance(data, dict) else None
+    return f"{what} {shown(name)}" if isinstance(name, str) else f"{what} {index + 1}"
+
+
+def signature_type(name: object) -> type[Signature]:
+    types = signature_types()
+    if not isinstance(name, str) or name not in types:
+        raise InputError(f"type: {unknown('type', name, types)}. A new type is loaded with --plugin")
+    return types[name]
+
+
+def _device(data: Any, index: int) -> Device:
+    with located(_label("signature", data, index)):
+        fields = dict(_table(data, ("type", "name", "weight"), None))
+        kind, name, weight = signature_type(fields.pop("type")), fields.pop("name"), fields.pop("weight")
+        _table(fields, (), list(kind.model_fields))
+        return Device(name, kind.model_validate(fields), weight)
+
+
+def _prosumer(data: Any, index: int) -> Prosumer:
+    with located(_label("prosumer", data, index)):
+        _table(data, ("name", "outside_cost", "signatures"), ("price_group",))
+        devices = [_device(device, at) for at, device in enumerate(_list(data, "signatures"))]
+        return Prosumer(data["name"], data["outside_cost"], devices, data.get("price_group"))
+
+
+def day_from_dict(data: Any) -> Day:
+    """Build a day from the content of a day file."""
+    if isinstance(data, dict) and (data.get("format", FORMAT) != FORMAT or data.get("format") is True):
+        raise InputError(f"format: this release reads day files of format {FORMAT}, not {shown(data['format'])}")
+    _table(data, ("step_hours", "market", "prosumers"), ("format",))
+    with located("market"):
+        market = Market(**_table(data["market"], SERIES, ("recover_penalty",)))
+    horizon, prosumers = Horizon(len(market.spot), data["step_hours"]), _list(data, "prosumers")
+    check_size(len(prosumers), 0, horizon.steps)
+    return Day(market, [_prosumer(prosumer, index) for index, prosumer in enumerate(prosumers)], horizon.step_hours)
+
+
+def _compact(series: Floats) -> Any:
+    return float(series[0]) if np.ptp(series) == 0 else series.tolist()
+
+
+def _device_to_dict(device: Device) -> dict[str, Any]:
+    signature = device.signature
+    if signature.type_name is None:
+        raise InputError(f'{type(signature).__name__} needs a name to be saved: subclass Signature with type="..."')
+    fields = signature.model_dump(mode="json")
+    defaults = {name: field.default for name, field in type(signature).model_fields.items()}
+    stated = {name: value for name, value in fields.items() if value is not None or defaults[name] is not None}
+    return {"type": signature.type_name, "name": device.name, "weight": device.weight, **stated}
+
+
+def day_to_dict(day: Day) -> dict[str, Any]:
+    """The content of a day file."""
+    market = {field: _compact(getattr(day.market, field)) for field in SERIES}
+    return {
+        "format": FORMAT,
+        "step_hours": float(day.horizon.step_hours),
+        "market": {**market, "spot": day.market.spot.tolist(), "recover_penalty": day.market.recover_penalty},
+        "prosumers": [
+            {
+                "name": prosumer.name,
+                "outside_cost": float(prosumer.outside_cost),
+                **({"price_group": prosumer.price_group} if prosumer.price_group else {}),
+                "signatures": [_device_to_dict(device) for device in prosumer.devices],
+            }
+            for prosumer in day.prosumers
+        ],
+    }

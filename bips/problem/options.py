@@ -1,0 +1,26 @@
+"""What a user may set on a method."""
+
+from typing import Self
+
+from pydantic import Field
+
+from bips.basics.fields import Settings
+
+
+class Options(Settings):
+    """Each method reads the options that concern it."""
+
+    time_limit: float = Field(default=300, gt=0, description="Seconds for one day, building included.")
+    gap: float = Field(default=1e-6, ge=0, lt=1, description="The relative gap within which a solution is optimal.")
+    solver: str | None = Field(default=None, description="A Pyomo solver, in place of HiGHS or SCIP.")
+    big_m: float | None = Field(default=None, gt=0, le=1e12, description="One guessed M, in place of derived ones.")
+    keep_zero_weights: bool = Field(default=False, description="Assemble signatures of weight zero too.")
+    global_solve: bool = Field(default=False, description="Solve strong-duality globally, on SCIP.")
+    margin: float = Field(default=1e-4, gt=0, description="How far solver-free prices may move and change nothing.")
+    moves: int | None = Field(default=None, gt=0, description="Moves in the solver-free search; by size if not set.")
+    seed: int = Field(default=0, ge=0, description="The seed of every random choice.")
+    allow_shortfall: bool = Field(default=False, description="Where no prices cover the cost, fall short the least.")
+
+    def within(self, seconds: float) -> Self:
+        """The options for a part of the work that may take this long."""
+        return self.model_copy(update={"time_limit": max(seconds, 1e-3)})

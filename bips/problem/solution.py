@@ -1,0 +1,82 @@
+"""What a method returns, and the solution file, format 1, as plain data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from bips.basics.arrays import Floats, frozen
+from bips.basics.errors import InputError, shown
+from bips.problem.day import Day
+
+FORMAT = 1
+Status = Literal["optimal", "feasible", "infeasible", "no_solution", "shortfall"]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`optimal` and `infeasible` are proved. `shortfall` keeps every rule but revenue adequacy, and comes only on
+    request. Prices have shape (prosumers, steps); schedules have shape (devices, steps), and are unweighted."""
+
+    status: Status
+    lower_bound: float = -math.inf
+    cost: float | None = None
+    prices: Floats | None = field(default=None, repr=False)
+    schedules: Floats | None = field(default=None, repr=False)
+    method: str = ""
+    margin: float | None = None
+    notes: tuple[str, ...] = ()
+    statistics: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.status not in get_args(Status):
+            raise InputError(f"status: must be one of {', '.join(get_args(Status))}, not {shown(self.status)}")
+        expected = self.status not in ("infeasible", "no_solution")
+        if any((part is not None) != expected for part in (self.cost, self.prices, self.schedules)):
+            raise InputError(f"a solution that is {self.status} has {'' if expected else 'no '}cost, prices, schedules")
+        if expected:
+            vars(self).update(prices=frozen(self.prices), schedules=frozen(self.schedules))
+
+    @property
+    def gap(self) -> float:
+        """(cost - lower_bound) / max(1, |cost|), or infinity without a solution."""
+        return math.inf if self.cost is None else (self.cost - self.lower_bound) / max(1.0, abs(self.cost))
+
+
+def solution_to_dict(day: Day, solution: Solution) -> dict[str, Any]:
+    """The content of a solution file."""
+    bound, margin = solution.lower_bound, solution.margin
+    data: dict[str, Any] = {"format": FORMAT, "status": solution.status, "method": solution.method}
+    data |= {"lower_bound": bound if math.isfinite(bound) else None}
+    data |= {"notes": list(solution.notes), "statistics": dict(solution.statistics)}
+    if margin is not None:
+        data["margin"] = margin
+    if solution.prices is not None and solution.schedules is not None:
+        schedules = np.split(solution.schedules + 0.0, day._roster.starts[1:-1])
+        data |= {"cost": solution.cost, "prices": solution.prices.tolist()}
+        data |= {"schedules": [own.tolist() for own in schedules]}
+    return data
+
+
+def solution_from_dict(data: Mapping[str, Any]) -> Solution:
+    """Read the content of a solution file. It is not verified: `verify` does that."""
+    if data.get("format", FORMAT) != FORMAT:
+        raise InputError(f"format: this release reads solution files of format {FORMAT}, not {shown(data['format'])}")
+    try:
+        return Solution(
+            data["status"],
+            -math.inf if data.get("lower_bound") is None else data["lower_bound"],
+            data.get("cost"),
+            data.get("prices"),
+            frozen([row for own in data["schedules"] for row in own]) if "schedules" in data else None,
+            data.get("method", ""),
+            data.get("margin"),
+            tuple(data.get("notes", ())),
+            dict(data.get("statistics", {})),
+        )
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"this is not a solution file: {error}") from None

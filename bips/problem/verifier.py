@@ -1,0 +1,107 @@
+"""The verifier: every rule of the bilevel problem, checked on prices and schedules alone.
+
+It shares no code with the reformulations. Best responses come from the exact oracle, or from the signature's own LP.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bips.basics.arrays import Floats, Mask
+from bips.basics.errors import VerificationError
+from bips.problem.day import Day
+from bips.problem.solution import Solution
+
+TOLERANCE = 1e-6
+
+
+def exceeds(value: Any, limit: Any, tolerance: float = TOLERANCE) -> Mask:
+    """Where a value is above its limit by more than the tolerance, which is relative for limits above 1."""
+    return ~np.asarray(value <= limit + tolerance * np.clip(np.abs(limit), 1, 1e300))
+
+
+def device_bills(day: Day, prices: Floats, schedules: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each device's prices times its schedule, the least that this could be, and a schedule that reaches it."""
+    own, best = prices[day._roster.owner], day._roster.respond(prices)
+    return np.einsum("dt,dt->d", own, schedules), np.einsum("dt,dt->d", own, best), best
+
+
+def verify(day: Day, solution: Solution) -> list[str]:
+    """Every rule that a solution breaks; none, if it is sound. A `shortfall` is excused from revenue adequacy."""
+    prices, schedules, roster, market = solution.prices, solution.schedules, day._roster, day.market
+    if prices is None or schedules is None or solution.cost is None:
+        return []
+    shapes = (len(roster.prosumers), day.horizon.steps), (len(day.weights), day.horizon.steps)
+    if (prices.shape, schedules.shape) != shapes:
+        return [f"prices and schedules have the shapes {prices.shape}, {schedules.shape}; the day needs {shapes}"]
+    if not (np.isfinite(prices).all() and np.isfinite(schedules).all()):
+        return ["a price or a schedule is not a finite number"]
+
+    bills = day.bills(prices, schedules)
+    first_of_group = np.unique(roster.group, return_index=True)[1][roster.group]
+    by_prosumer = {
+        "a price is outside the band": exceeds(np.maximum(market.price_min - prices, prices - market.price_max), 0),
+        "its prices differ from its price group's": exceeds(np.abs(prices - prices[first_of_group]), 0),
+        "its bill is above its outside cost": exceeds(bills, roster.outside_costs)[:, None],
+    }
+    paid, least, _ = device_bills(day, prices, schedules)
+    by_device = {
+        "the schedule is infeasible": exceeds(roster.fleet.violations(roster.kind, schedules), 0),
+        "the schedule is not a best response": exceeds(paid, least),
+    }
+    faults = [
+        f"{roster.prosumers[at].name}: {rule}"
+        for rule, broken in by_prosumer.items()
+        for at in np.flatnonzero(broken.any(axis=1))
+    ]
+    for rule, broken in by_device.items():
+        faults += [f"{'/'.join(roster.names(at))}: {rule}" for at in np.flatnonzero(broken).tolist()]
+
+    cost, owed = day.cost(schedules), day.owed(schedules)
+    if solution.status != "shortfall" and exceeds(owed, bills.sum()):
+        faults.append(f"the revenue {bills.sum():.6f} does not cover {owed:.6f}")
+    if exceeds(solution.cost, cost) or exceeds(cost, solution.cost):
+        faults.append(f"the stated cost {solution.cost:.6f} is not the schedules' {cost:.6f}")
+    if exceeds(solution.lower_bound, cost):
+        faults.append(f"the lower bound {solution.lower_bound:.6f} is above the cost {cost:.6f}")
+    return faults
+
+
+def verified(day: Day, solution: Solution) -> Solution:
+    faults = verify(day, solution)
+    if faults:
+        more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
+        raise VerificationError(f"the answer failed the verifier: {'; '.join(faults[:3])}{more}")
+    return solution
+
+
+def with_bound(solution: Solution, lower_bound: float, gap: float) -> Solution:
+    """The solution with another proved bound, and `optimal` exactly where the better bound is within the gap."""
+    bound = max(solution.lower_bound, lower_bound)
+    if solution.cost is None:
+        return replace(solution, lower_bound=bound)
+    if exceeds(bound, solution.cost):
+        raise VerificationError(f"the lower bound {bound:.6f} is above a solution's cost, {solution.cost:.6f}")
+    bounded = replace(solution, lower_bound=min(bound, solution.cost))
+    if solution.status == "shortfall":
+        return bounded
+    return replace(bounded, status="optimal" if bounded.gap <= gap + 1e-12 else "feasible")
+
+
+def conclude(
+    day: Day, prices: Floats, schedules: Floats, lower_bound: float = -np.inf, gap: float = 1e-6, short: bool = False
+) -> Solution:
+    """Verify prices and schedules, and return them as a solution. `lower_bound` must be proved.
+
+    With `short`, revenue that does not cover the cost gives the status `shortfall` and not an error.
+    """
+    falls_short = short and bool(exceeds(day.owed(schedules), day.bills(prices, schedules).sum()))
+    solution = Solution("shortfall" if falls_short else "feasible", -np.inf, day.cost(schedules), prices, schedules)
+    return with_bound(verified(day, solution), lower_bound, gap)
+
+
+def answer_zero_weights(day: Day, prices: Floats, schedules: Floats) -> Floats:
+    """Give each device of weight zero a best response, unless it has one. NaN marks a device with no schedule."""
+    paid, least, best = device_bills(day, prices, schedules)
+    return np.where(((day.weights == 0) & exceeds(paid, least, TOLERANCE / 100))[:, None], best, schedules)

@@ -1,0 +1,92 @@
+"""A signature on a horizon: checked once, with its LP and dual kept for as long as some day uses it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from bips.basics.arrays import Floats
+from bips.basics.errors import InputError, located
+from bips.basics.fields import number
+from bips.lp.analysis import check_sound
+from bips.lp.duality import DualProgram
+from bips.lp.program import LinearProgram
+from bips.signatures.base import Signature
+from bips.signatures.horizon import Horizon
+from bips.signatures.store import Store, StoreSignature
+
+_IN_USE: WeakValueDictionary[tuple[type, str, int, float], Follower] = WeakValueDictionary()
+
+
+class Follower:
+    def __init__(self, signature: Signature, horizon: Horizon) -> None:
+        self.signature, self.horizon = signature, horizon
+        self.store: Store | None = None
+        if isinstance(signature, StoreSignature) and signature.is_store():
+            self.store = signature.store(horizon)
+        else:
+            check_sound(self.lp)
+
+    @classmethod
+    def of(cls, signature: Signature, horizon: Horizon) -> Follower:
+        """Equal signatures get the same follower, so that identity tells which blocks merge."""
+        if not isinstance(signature, Signature):
+            raise InputError(f"must be a Signature, not {type(signature).__name__}")
+        key = (type(signature), signature.model_dump_json(), horizon.steps, horizon.step_hours)
+        follower = _IN_USE.get(key)
+        if follower is None:
+            follower = _IN_USE[key] = cls(signature, horizon)
+        return follower
+
+    @property
+    def type_name(self) -> str:
+        return self.signature.type_name or type(self.signature).__name__
+
+    def _ask(self, method: str, *arguments: Floats) -> Any:
+        """Call one of the type's own methods, which may be a user's."""
+        try:
+            return getattr(self.signature, method)(self.horizon, *(argument.copy() for argument in arguments))
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"{method} of {self.type_name} raised {type(error).__name__}: {error}") from error
+
+    def oracle(self, prices: Floats) -> Floats | None:
+        """What the type's own `best_response` says, unverified; None where it offers none."""
+        if (offered := self._ask("best_response", prices)) is None:
+            return None
+        with located(f"best_response of {self.type_name}"):
+            return self.horizon.series(offered, "the schedule")
+
+    @cached_property
+    def lp(self) -> LinearProgram:
+        if self.store is not None:
+            return self.store.primal()
+        lp = self._ask("primal")
+        if not isinstance(lp, LinearProgram):
+            raise InputError(f"primal must return LinearProgram.from_pyomo(...), not {type(lp).__name__}")
+        if lp.steps != self.horizon.steps:
+            raise InputError(f"the primal's power has {lp.steps} steps, but the day has {self.horizon.steps}")
+        return lp
+
+    @cached_property
+    def dual(self) -> DualProgram:
+        return DualProgram.of(self.lp)
+
+    def multiplier_bounds(self, price_min: Floats, price_max: Floats) -> Floats | None:
+        """The type's bound for each multiplier of `dual`, infinite for equalities; None where it offers none."""
+        offered, dual = self._ask("multiplier_bounds", price_min, price_max), self.dual
+        if offered is None:
+            return None
+        bounds = np.full(len(dual.names), np.inf)
+        for at in np.flatnonzero(dual.inequality):
+            name = dual.names[at]
+            with located(f"multiplier_bounds of {self.type_name}: {name}"):
+                bounds[at] = number(offered.get(name) if isinstance(offered, Mapping) else offered, largest=1e300)
+                if bounds[at] < 0:
+                    raise InputError("must not be negative")
+        return bounds

@@ -1,0 +1,1 @@
+"""The strong-duality form, by alternating LPs."""

@@ -1,0 +1,110 @@
+"""The strong-duality form by the penalty alternating method.
+
+    minimise cost + penalty * (the followers' duality gaps + the budget rules' violations)
+
+is bilinear. It is an LP in the schedules for given prices, and an LP in prices and multipliers for given schedules.
+Alternate between the two, and raise the penalty until nothing is violated. The end depends on the start, so several
+seeded starts are tried. Nothing but the dispatch bound proves a result optimal.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from bips import Day, Options, Solution, VerificationError, conclude
+from bips.basics.arrays import Floats
+from bips.basics.deadline import Deadline
+from bips.lp.highs import Simplex
+from decomposition.dispatch.method import Dispatch, central_dispatch
+from decomposition.shared.central import DispatchLp, Stack
+from decomposition.shared.support import Support, at_prices
+
+_STARTS = 12
+_PENALTIES = 0.25 * 3.0 ** np.arange(9)
+_ROUNDS_A_PENALTY = 4
+_BUDGET_WEIGHT = 10.0
+_MET = 1e-8
+
+
+class _Halves:
+    """The two LPs, over the devices that have a weight.
+
+    The budget rules are left to the prices' LP. In the other they would pin the bills, and no gap could close.
+    """
+
+    def __init__(self, day: Day, deadline: Deadline) -> None:
+        self.day, self.deadline, roster = day, deadline, day._roster
+        self.devices = np.flatnonzero(day.weights)
+        self.weight, self.owner = day.weights[self.devices], roster.owner[self.devices]
+        self.support = Support(day, self.devices.tolist(), roster.group[self.owner], roster.group.max() + 1)
+        self.stack = Stack(roster.fleet, roster.kind[self.devices])
+        self.dispatch = DispatchLp(self.stack, day.market)
+        self.simplex = self.dispatch.simplex(self.weight)
+
+    def schedules(self, prices: Floats, penalty: float) -> Floats:
+        cost = self.dispatch.cost.copy()
+        cost[: len(self.stack.lower)] = penalty * (np.abs(self.weight) @ self.stack.priced(prices[self.owner]))
+        schedules = np.zeros((len(self.day.weights), self.day.horizon.steps))
+        schedules[self.devices] = self.stack.schedules(self.simplex.within(self.deadline).optimum(cost))
+        return schedules
+
+    def prices(self, schedules: Floats) -> tuple[Floats, float]:
+        """The prices that violate least, and that violation. Each budget rule has a slack."""
+        day, support, roster = self.day, self.support, self.day._roster
+        bills = at_prices(day.loads(schedules), roster.group, len(support.lower))
+        limits = np.r_[roster.outside_costs, -day.owed(schedules)] / day.horizon.step_hours
+        equal, unlimited = np.zeros(support.stationarity.shape[0]), np.full(len(limits), np.inf)
+        cost = np.r_[np.abs(self.weight) @ support.gaps(schedules[self.devices]), np.full(len(limits), _BUDGET_WEIGHT)]
+        rules: Any = sp.vstack([bills, -bills.sum(axis=0)[None]])
+        point = (
+            Simplex(
+                cost,
+                sp.block_array([[support.stationarity, None], [rules, -sp.eye_array(len(limits))]]),
+                *(np.r_[equal, -unlimited], np.r_[equal, limits]),
+                *(np.r_[support.lower, 0 * limits], np.r_[support.upper, unlimited]),
+            )
+            .within(self.deadline)
+            .optimum()
+        )
+        return point[: support.prices].reshape(-1, day.horizon.steps)[roster.group], float(cost @ point)
+
+
+def _descend(halves: _Halves, prices: Floats, penalties: Floats) -> tuple[Floats, Floats] | None:
+    for penalty in penalties:
+        last = np.inf
+        for _ in range(_ROUNDS_A_PENALTY):
+            schedules = halves.schedules(prices, penalty)
+            prices, violation = halves.prices(schedules)
+            if violation < _MET:
+                return prices, np.where(halves.day.weights[:, None] == 0, halves.day.best_responses(prices), schedules)
+            if abs(last - violation) < _MET:
+                break
+            last = violation
+    return None
+
+
+def _ends(day: Day, plan: Dispatch, seed: int, deadline: Deadline) -> Iterator[tuple[Floats, Floats] | None]:
+    """Where each start leads: first the central dispatch, then random prices under ever higher first penalties."""
+    halves, random, group = _Halves(day, deadline), np.random.default_rng(seed), day._roster.group
+    yield _descend(halves, halves.prices(plan.schedules)[0], _PENALTIES)
+    for start in range(1, _STARTS):
+        drawn = random.uniform(day.market.price_min, day.market.price_max, (len(group), day.horizon.steps))
+        yield _descend(halves, drawn[group], _PENALTIES[start % 4 :])
+
+
+def alternating(day: Day, options: Options, plan: Dispatch | None = None) -> Solution:
+    deadline, plan = Deadline(options.time_limit), plan or central_dispatch(day)
+    best = Solution("no_solution", plan.bound, notes=("no start of the alternating method closed the duality gap",))
+    try:
+        for end in filter(None, _ends(day, plan, options.seed, deadline)):
+            with suppress(VerificationError):  # The gap of a device with next to no weight can hide in the sum.
+                best = min(best, conclude(day, *end, plan.bound, options.gap), key=lambda solution: solution.gap)
+            if best.status == "optimal":
+                break
+    except TimeoutError as error:
+        return replace(best, notes=(str(error),))
+    return best

@@ -1,0 +1,1 @@
+"""Run every device centrally, then find prices that support that."""

@@ -1,0 +1,73 @@
+"""Central dispatch by Dantzig-Wolfe, with the oracles as subproblems.
+
+Similar blocks form a cluster, and a column is a cluster's summed response to some prices. The master LP mixes each
+cluster's columns under the balance rows, so its size does not grow with the community. It restarts from its last basis.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from bips import Day
+from bips.basics.arrays import Floats, Indices
+from bips.lp.highs import Simplex
+from bips.signatures.store import POWER_MAX, POWER_MIN
+from decomposition.shared.blocks import Blocks
+from decomposition.shared.grid import grid_columns, lagrangian_bound, valid_marginals
+
+_CLUSTERS = 48
+_SMOOTHING = 0.7  # Ask the oracles this far from the master's prices towards the best prices so far.
+_MOST_ROUNDS = 5_000
+
+
+def _clusters(blocks: Blocks) -> list[Indices]:
+    """Equal shares of the blocks that have a weight, with those of one pattern of free steps side by side."""
+    fleet, active = blocks.fleet, np.flatnonzero(blocks.weight)
+    room = (fleet.tables[:, POWER_MAX] - fleet.tables[:, POWER_MIN])[blocks.kind[active]]
+    pattern = np.packbits(room > 0, axis=1)
+    order = active[np.lexsort((room.max(axis=1), fleet.keep[blocks.kind[active]], *pattern.T))]
+    return np.array_split(order, max(1, min(_CLUSTERS, len(order))))
+
+
+def dantzig_wolfe(day: Day, blocks: Blocks) -> tuple[Floats, Floats]:
+    """The blocks' schedules, of shape (blocks, steps), and the marginal prices."""
+    steps, clusters = day.horizon.steps, _clusters(blocks)
+    cost, grid, upper = grid_columns(day.market)
+    sums = np.r_[np.zeros(steps), np.ones(len(clusters))]
+    master = Simplex(cost, sp.vstack([grid, sp.csc_array((len(clusters), len(cost)))]), sums, sums, 0 * cost, upper)
+    master.tighten(1e-9)
+    columns: list[tuple[int, Floats]] = []  # A column is kept as its cluster and prices, and is recomputed at the end.
+
+    def cheapest(prices: Floats) -> Floats:
+        return np.array([blocks.weight[cluster] @ blocks.respond(prices, cluster) for cluster in clusters])
+
+    def add(prices: Floats, nets: Floats, chosen: Indices) -> None:
+        entries, none = sp.csr_array(np.c_[-nets, np.eye(len(clusters))][chosen]), np.zeros(len(chosen))
+        master.highs.addCols(
+            len(chosen), none, none, none + np.inf, entries.nnz, entries.indptr[:-1], entries.indices, entries.data
+        )
+        columns.extend((cluster, prices) for cluster in chosen.tolist())
+
+    best_prices, best_bound = np.full(steps, day.market.buy.mean()), -np.inf
+    add(best_prices, cheapest(best_prices), np.arange(len(clusters)))
+    for _ in range(_MOST_ROUNDS):
+        point, duals = master.optimum(), master.row_duals
+        marginal, worth = duals[:steps], duals[steps:]
+        for smoothing in (_SMOOTHING, 0.0):
+            prices = valid_marginals(day.market, smoothing * best_prices + (1 - smoothing) * marginal)
+            nets = cheapest(prices)
+            if (bound := lagrangian_bound(day, prices, nets.sum(axis=0))) > best_bound:
+                best_prices, best_bound = prices, bound
+            improving = np.flatnonzero(nets @ marginal - worth < -1e-8 - 1e-12 * (np.abs(nets) @ np.abs(marginal)))
+            if len(improving):
+                add(prices, nets, improving)
+                break
+        else:
+            break
+
+    schedules = np.zeros((len(blocks.kind), steps))
+    for (cluster, prices), share in zip(columns, point[len(cost) :], strict=False):
+        if share:
+            schedules[clusters[cluster]] += share * blocks.respond(prices, clusters[cluster])
+    idle = np.flatnonzero(blocks.weight == 0)
+    schedules[idle] = blocks.respond(marginal, idle)
+    return schedules, marginal

@@ -1,0 +1,81 @@
+"""Dispatch, then price.
+
+Running every signature centrally relaxes the bilevel problem, so it bounds the cost from below. If some prices make
+those schedules best responses and keep the budget rules, the bound is met and the solution is globally optimal.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bips import Day, Options, Solution, VerificationError, conclude
+from bips.basics.arrays import Floats
+from bips.basics.deadline import Deadline
+from bips.problem.verifier import TOLERANCE, answer_zero_weights, exceeds
+from bips.signatures.store import STATE_MIN
+from decomposition.dispatch.dantzig_wolfe import dantzig_wolfe
+from decomposition.dispatch.inverse import covers, supporting_prices
+from decomposition.shared.blocks import Blocks
+from decomposition.shared.central import single_lp
+from decomposition.shared.grid import lagrangian_bound, valid_marginals
+from decomposition.shared.scaling import scaled_prices
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    schedules: Floats  # (devices, steps)
+    marginal: Floats  # (steps,)
+    bound: float
+
+
+def _too_large_for_one_lp(blocks: Blocks, steps: int) -> bool:
+    """`bips bench crossover` measures where Dantzig-Wolfe overtakes: near 5 * steps**2 rows. It needs fast oracles."""
+    rows = np.isfinite(blocks.fleet.tables[:, STATE_MIN]).sum(axis=1)[blocks.kind]
+    compiled = blocks.fleet.compiled[blocks.kind]
+    return bool(rows[compiled].sum() >= 5 * steps**2 and compiled.mean() > 0.99)
+
+
+def central_dispatch(day: Day, decompose: bool | None = None) -> Dispatch:
+    """The bound is the Lagrangian's value at the solver's marginal prices, so it holds whatever the solver did."""
+    blocks = Blocks.of(day)
+    if decompose is None:
+        decompose = _too_large_for_one_lp(blocks, day.horizon.steps)
+    schedules, marginal = (dantzig_wolfe if decompose else single_lp)(day, blocks)
+    marginal = valid_marginals(day.market, marginal)
+    cheapest = blocks.respond(marginal)
+    # A block of next to no weight is invisible to the solver's tolerances, and may have been left anywhere.
+    astray = exceeds(blocks.sign * (schedules @ marginal), blocks.sign * (cheapest @ marginal), TOLERANCE / 10)
+    schedules = np.where((astray | (blocks.weight == 0))[:, None], cheapest, schedules)
+    return Dispatch(schedules[blocks.block_of], marginal, lagrangian_bound(day, marginal, blocks.weight @ cheapest))
+
+
+def price_by_scaling(day: Day, plan: Dispatch, options: Options) -> Solution | None:
+    """The plan under its marginal prices times a factor for each price group, if that keeps every rule."""
+    prices = scaled_prices(day, plan.marginal[None], plan.schedules)
+    if prices is None or not covers(day, prices, plan.schedules):
+        return None
+    try:
+        # Scaling changes no best response, so devices of weight zero already have theirs.
+        return conclude(day, prices, plan.schedules, plan.bound, options.gap)
+    except VerificationError:
+        return None  # A negative weight, as a rule: its block was dispatched against the marginal prices.
+
+
+def price(day: Day, plan: Dispatch, options: Options, deadline: Deadline) -> Solution:
+    """Price a plan: by scaling its marginal prices, and else by the inverse problem."""
+    if solution := price_by_scaling(day, plan, options):
+        return solution
+    try:
+        prices = supporting_prices(day, plan.schedules, deadline)
+    except TimeoutError as error:
+        return Solution("no_solution", plan.bound, notes=(str(error),))
+    if prices is None or not (options.allow_shortfall or covers(day, prices, plan.schedules)):
+        cause = "no prices support the central dispatch within the band and the budget rules"
+        return Solution("no_solution", plan.bound, notes=(cause,))
+    schedules = answer_zero_weights(day, prices, plan.schedules)
+    return conclude(day, prices, schedules, plan.bound, options.gap, short=options.allow_shortfall)
+
+
+def dispatch(day: Day, options: Options) -> Solution:
+    deadline = Deadline(options.time_limit)
+    return price(day, central_dispatch(day), options, deadline)

@@ -1,0 +1,72 @@
+"""The graph of blocks and shared prices.
+
+A block is one follower with one sign of weight. A weighted sum of points of one convex set is the set times the summed
+weight, so a block's devices merge. An edge joins a block to each price vector that one of its devices answers. Given
+the schedules, each price vector's problem involves only its own edges.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from bips import Day
+from bips.basics.arrays import Floats, Indices
+from bips.signatures.fleet import Fleet
+
+
+def _key(day: Day) -> bytes:
+    roster = day._roster
+    return np.stack([roster.kind, np.where(day.weights < 0, -1, 1), roster.group[roster.owner]]).tobytes()
+
+
+def _graph(key: bytes) -> nx.Graph[Any]:
+    graph: nx.Graph[Any] = nx.Graph()
+    for device, (kind, sign, group) in enumerate(np.frombuffer(key, np.intp).reshape(3, -1).T.tolist()):
+        block, prices = ("block", kind, sign), ("prices", group)
+        if not graph.has_edge(block, prices):
+            graph.add_edge(block, prices, devices=[])
+        graph[block][prices]["devices"].append(device)
+    return graph
+
+
+def block_graph(day: Day) -> nx.Graph[Any]:
+    """Nodes are `("block", follower, sign)` and `("prices", group)`; each edge lists its `devices` by number."""
+    return _graph(_key(day))
+
+
+@lru_cache(maxsize=4)
+def _merge(key: bytes) -> tuple[Indices, Indices, Floats]:
+    """Cached on the graph's content, which is the same for every date and seed of a study."""
+    graph = _graph(key)
+    blocks = sorted(node for node in graph if node[0] == "block")
+    block_of = np.empty(len(key) // (3 * np.dtype(np.intp).itemsize), np.intp)
+    for index, block in enumerate(blocks):
+        for edge in graph[block].values():
+            block_of[edge["devices"]] = index
+    return block_of, np.array([block[1] for block in blocks], np.intp), np.array([block[2] for block in blocks], float)
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """A day's merged blocks. `block_of` has shape (devices,), and the others (blocks,)."""
+
+    fleet: Fleet
+    block_of: Indices
+    kind: Indices
+    sign: Floats
+    weight: Floats
+
+    @classmethod
+    def of(cls, day: Day) -> Blocks:
+        block_of, kind, sign = _merge(_key(day))
+        return cls(day._roster.fleet, block_of, kind, sign, np.bincount(block_of, day.weights, len(kind)).astype(float))
+
+    def respond(self, marginal: Floats, chosen: Indices | slice = slice(None)) -> Floats:
+        """The schedules that cost the community least at these marginal prices. A negative weight wants the dearest."""
+        rows = (self.sign[chosen] < 0).astype(np.intp)
+        return self.fleet.respond(self.kind[chosen], np.stack([marginal, -marginal]), rows)

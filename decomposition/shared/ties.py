@@ -1,0 +1,28 @@
+"""What happens when devices settle ties themselves: each sees its prices blurred a little, and minimises that bill."""
+
+import numpy as np
+
+from bips import Day, InputError, Solution
+from bips.basics.arrays import Floats
+
+BLUR = 2e-5  # Per kWh. Prices that differ by less than this are a tie to a device.
+_TRIALS = 4
+
+
+def independent_schedules(day: Day, prices: Floats, random: np.random.Generator) -> Floats:
+    """What each device does when it sees only its prices. The shape is (devices, steps)."""
+    roster = day._roster
+    seen = prices[roster.owner] + random.uniform(-BLUR, BLUR, (len(roster.owner), day.horizon.steps))
+    return roster.fleet.respond(roster.kind, seen, np.arange(len(seen)))
+
+
+def cost_if_independent(day: Day, solution: Solution) -> float:
+    """The community's cost when devices settle ties themselves: the worst of four seeded trials."""
+    if solution.prices is None:
+        raise InputError(f"a solution that is {solution.status} has no prices to answer")
+    random = np.random.default_rng(0)
+    return max(day.cost(independent_schedules(day, solution.prices, random)) for _ in range(_TRIALS))
+
+
+def relies_on_cooperation(planned: float, independent: float) -> bool:
+    return independent > planned + 1e-4 * max(1, abs(planned))

@@ -1,0 +1,1 @@
+"""Prices under which no device has a tie, by annealing on the oracles."""

@@ -1,0 +1,221 @@
+"""The compiled moves of the solver-free search.
+
+A move changes one or two prices of one price group, and recomputes only the responses that no longer hold. It is kept
+by the Metropolis rule, on the community's cost plus the budget rules' violation, and only if no device is near a tie.
+
+An EV shifts so much power at once that its moves alone stop long before the search is cold. So a move that fails is
+tried again together with the opposite shift by another group.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bips.basics.arrays import Floats
+from bips.signatures.kernels import holds, inner, respond
+from bips.signatures.store import POWER_MAX, POWER_MIN
+from decomposition.solver_free.search_state import COLLECTIBLE, ENERGY, UNAFFORDABLE, Problem, Search, Stage
+
+# Called for a type that is not compiled, as (kind, margin). With margin 0 it writes the response to `Search.trial`
+# into `Search.answer`; otherwise it returns whether that response holds by the margin.
+Callback = Callable[[int, float], bool]
+DICE = 6  # The uniform numbers that one move takes.
+_UNDO = 1e300  # The limit that marks a return to earlier prices, which are known to be firm.
+_PARTNERS = 8  # The most groups that are asked to undo a shift.
+
+
+@inner
+def _copy(source: Floats, target: Floats) -> None:
+    for at in range(len(source)):
+        target[at] = source[at]
+
+
+@inner
+def _budget(p: Problem, group: int, prices: Floats, bills: Floats) -> tuple[float, float, float]:
+    """The group's `collectible`, `unaffordable` and `factor`, were it to have these prices and bills."""
+    low, high, total, over = 0.02, 1.0, 0.0, 0.0
+    for t in range(len(prices)):
+        if prices[t] > 0 and p.price_min[t] > 0:
+            low = max(low, p.price_min[t] / prices[t])
+        elif prices[t] < 0 and p.price_max[t] < 0:
+            low = max(low, p.price_max[t] / prices[t])
+    for member in range(p.first_member[group], p.first_member[group + 1]):
+        total += bills[member]
+        if bills[member] > 0:
+            high = min(high, max(p.outside[member] / bills[member], low))
+    for member in range(p.first_member[group], p.first_member[group + 1]):
+        over += max(high * bills[member] - p.outside[member], 0.0)
+    return high * total, over, min(high, max(low, p.least_factor))
+
+
+@inner
+def _costs(p: Problem, stage: Stage, net: Floats) -> tuple[float, float]:
+    """The community's cost at this stage's penalty, and how much of it the bills must cover."""
+    energy = penalty = 0.0
+    for t in range(len(net)):
+        energy += max(net[t] * p.buy[t], net[t] * p.sell[t])
+        penalty += stage.penalty[t] * max(net[t] - p.capacity[t], 0.0)
+    return energy + penalty, energy + penalty * p.recover_penalty
+
+
+@inner
+def _swap(p: Problem, prices: Floats, trial: Floats, first: int, second: int) -> None:
+    _copy(prices, trial)
+    trial[first] = min(max(prices[second], p.draw_low[first]), p.draw_high[first])
+    trial[second] = min(max(prices[first], p.draw_low[second]), p.draw_high[second])
+
+
+@inner
+def _propose(p: Problem, prices: Floats, trial: Floats, dice: Floats) -> tuple[int, int]:
+    """Redraw a price, nudge one, or swap two; write the result into `trial`, and return the steps that may differ."""
+    steps, choice = len(prices), dice[2]
+    first = int(dice[1] * steps)
+    if choice >= 0.8:
+        second = (first + 1 + int(dice[3] * (steps - 1 if choice < 0.85 else max(1, steps // 6)))) % steps
+        _swap(p, prices, trial, first, second)
+        return first, second
+    _copy(prices, trial)
+    low, high = p.draw_low[first], p.draw_high[first]
+    drawn = low + dice[3] * (high - low) if choice < 0.2 else prices[first] + 0.4 * (dice[3] - 0.5) * (high - low)
+    if low <= drawn <= high:
+        trial[first] = drawn
+    return first, first
+
+
+@inner
+def _concerns(p: Problem, kind: int, first: int, second: int) -> bool:
+    """Whether the price of one of the two steps can matter to a device."""
+    table = p.tables[kind]
+    free = table[POWER_MIN, first] < table[POWER_MAX, first] or table[POWER_MIN, second] < table[POWER_MAX, second]
+    return bool(free or not p.is_compiled[kind])
+
+
+@inner
+def _respond(
+    p: Problem, s: Search, stage: Stage, group: int, first: int, second: int, limit: float, ask: Callback
+) -> bool:
+    """Work out the group's answer to `trial` and the `new_net`. Give up where the cost passes the limit."""
+    fresh = s.factor[group] == 0
+    _copy(s.net, s.new_net)
+    for device in range(p.first_device[group], p.first_device[group + 1]):
+        kind, old, new = p.kind[device], s.power[device], s.new_power[device]
+        s.changed[device] = False
+        if p.weight[device] == 0 or not (fresh or _concerns(p, kind, first, second)):
+            continue
+        if not p.is_compiled[kind]:
+            ask(kind, 0.0)
+            _copy(s.answer, new)
+        elif fresh or not holds(p.tables[kind], p.keep[kind], p.gain[kind], s.trial, old, 0.0):
+            respond(p.tables[kind], p.keep[kind], p.gain[kind], s.trial, new, s.order, s.unused)
+        else:
+            continue
+        s.changed[device] = True
+        for t in range(len(new)):
+            s.new_net[t] += p.weight[device] * (new[t] - old[t])
+        # The smaller devices that follow seldom make up for so bad a start.
+        if limit < _UNDO and _costs(p, stage, s.new_net)[0] > limit + 2 * stage.temperature:
+            return False
+    return True
+
+
+@inner
+def _firm(p: Problem, s: Search, group: int, first: int, second: int, factor: float, ask: Callback) -> bool:
+    """Whether every device of the group, with a weight or without, answers `trial` by the margin."""
+    fresh, margin = s.factor[group] == 0, p.margin / factor
+    for device in range(p.first_device[group], p.first_device[group + 1]):
+        kind, power = p.kind[device], s.new_power[device] if s.changed[device] else s.power[device]
+        table, keep, gain, idle = p.tables[kind], p.keep[kind], p.gain[kind], p.weight[device] == 0
+        if not (fresh or factor < s.factor[group] or _concerns(p, kind, first, second)):
+            continue
+        if not p.is_compiled[kind]:
+            if not ask(kind, margin):
+                return False
+        elif (fresh and idle) or not holds(table, keep, gain, s.trial, power, margin):
+            if idle:  # Its schedule is only a guess, kept from some earlier trial.
+                respond(table, keep, gain, s.trial, power, s.order, s.unused)
+            if not (idle and holds(table, keep, gain, s.trial, power, margin)):
+                return False
+    return True
+
+
+@inner
+def _try(p: Problem, s: Search, stage: Stage, group: int, first: int, second: int, limit: float, ask: Callback) -> bool:
+    """Give the group the prices in `trial`, if that leaves the energy within the limit and no device near a tie."""
+    if not _respond(p, s, stage, group, first, second, limit, ask):
+        return False
+    cost, owed = _costs(p, stage, s.new_net)
+    if cost > limit:
+        return False
+    devices = range(p.first_device[group], p.first_device[group + 1])
+    s.bills[p.first_member[group] : p.first_member[group + 1]] = 0
+    for device in devices:
+        if p.weight[device] != 0:
+            power, bill = s.new_power[device] if s.changed[device] else s.power[device], 0.0
+            for t in range(len(power)):
+                bill += s.trial[t] * power[t]
+            s.bills[p.member[device]] += p.weight[device] * bill
+    most, over, factor = _budget(p, group, s.trial, s.bills)
+    collectible, unaffordable = (
+        s.totals[COLLECTIBLE] + most - s.collectible[group],
+        s.totals[UNAFFORDABLE] + over - s.unaffordable[group],
+    )
+    energy = cost + stage.budget_penalty * (max(owed - collectible, 0.0) + unaffordable)
+    if energy > limit or (limit != _UNDO and not _firm(p, s, group, first, second, factor, ask)):
+        return False
+    for device in devices:
+        if s.changed[device]:
+            _copy(s.new_power[device], s.power[device])
+    _copy(s.trial, s.prices[group])
+    _copy(s.new_net, s.net)
+    s.collectible[group], s.unaffordable[group], s.factor[group] = most, over, factor
+    s.totals[COLLECTIBLE], s.totals[UNAFFORDABLE], s.totals[ENERGY] = collectible, unaffordable, energy
+    return True
+
+
+@inner
+def _pair(
+    p: Problem, s: Search, stage: Stage, group: int, first: int, second: int, limit: float, start: float, ask: Callback
+) -> None:
+    """Force the move in `trial`, and look for another group that shifts load the opposite way. Else take it back."""
+    _copy(s.prices[group], s.old_prices)
+    _copy(s.net, s.old_net)
+    if not _try(p, s, stage, group, first, second, np.inf, ask) or s.totals[ENERGY] <= limit:
+        return
+    gained = lost = 0
+    for t in range(len(s.net)):
+        change = s.net[t] - s.old_net[t]
+        gained = t if change > s.net[gained] - s.old_net[gained] else gained
+        lost = t if change < s.net[lost] - s.old_net[lost] else lost
+    groups, tried = len(s.prices), 0
+    for offset in range(groups):
+        other = (int(start * groups) + offset) % groups
+        if other != group and s.factor[other] and s.prices[other, gained] < s.prices[other, lost]:
+            _swap(p, s.prices[other], s.trial, gained, lost)
+            if _try(p, s, stage, other, gained, lost, limit, ask):
+                return
+            tried += 1
+            if tried >= _PARTNERS:
+                break
+    _copy(s.old_prices, s.trial)
+    _try(p, s, stage, group, first, second, _UNDO, ask)
+
+
+@inner
+def anneal(p: Problem, s: Search, stage: Stage, dice: Floats, ask: Callback) -> None:
+    """Make one move for each row of `dice`.
+
+    A group whose `factor` is 0 has no prices yet. It wanders until nothing is near a tie, and takes those.
+    """
+    cost, owed = _costs(p, stage, s.net)
+    s.totals[ENERGY] = cost + stage.budget_penalty * (max(owed - s.totals[COLLECTIBLE], 0.0) + s.totals[UNAFFORDABLE])
+    for move in range(len(dice)):
+        group = int(dice[move, 0] * len(s.prices))
+        first, second = _propose(p, s.prices[group], s.trial, dice[move])
+        limit = s.totals[ENERGY] - stage.temperature * np.log(dice[move, 4])
+        if s.factor[group] == 0:
+            _copy(s.trial, s.prices[group])
+            _try(p, s, stage, group, first, second, np.inf, ask)
+        elif p.in_pairs:
+            _pair(p, s, stage, group, first, second, limit, dice[move, 5], ask)
+        else:
+            _try(p, s, stage, group, first, second, limit, ask)

@@ -1,0 +1,82 @@
+"""Prices that steer by themselves: every device, whatever its weight, has one best response, by a margin.
+
+Anneal each price group's prices in a thin band at the top of the allowed range, where little is lost to arbitrage; then
+scale them to meet the budget rules. No LP or MILP solver is called for the built-in types.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bips import Day, Options, Solution, conclude
+from bips.basics.arrays import Floats
+from bips.basics.deadline import Deadline
+from decomposition.dispatch.inverse import covers
+from decomposition.shared.scaling import scaled_prices
+from decomposition.solver_free.lagrangian import best_bound
+from decomposition.solver_free.search_state import new_problem
+
+_BANDS = (0.04, 0.015, 0.3, None)  # Shares of the top price. A later one is tried only while there is no solution.
+_RUNS = 4  # In the band that gave a solution, while its gap is above _GOOD_GAP.
+_GOOD_GAP = 0.025
+_MOVES_A_GROUP, _MOVES_A_GROUP_BY_LP, _MOST_MOVES = 9_500, 1_000, 20_000_000
+
+
+def _settle(day: Day, shapes: Floats, options: Options, bound: float) -> Solution | None:
+    """Scale each group's prices to the budget rules, no further down than the margin allows."""
+    roster = day._roster
+    schedules, least = roster.respond(shapes[roster.group]), np.zeros(len(shapes))
+    unscaled = roster.fleet.margins(roster.kind, shapes[roster.group[roster.owner]], schedules)
+    if not (unscaled >= options.margin / 1e6).all():
+        return None
+    np.maximum.at(least, roster.group[roster.owner], 1.0001 * options.margin / unscaled)
+    prices = scaled_prices(day, shapes, schedules, least)
+    if prices is None or not (options.allow_shortfall or covers(day, prices, schedules)):
+        return None
+    margins = roster.fleet.margins(roster.kind, prices[roster.owner], schedules)
+    margin = float(margins.min(initial=np.abs(prices).max() + options.margin))  # Finite, even if nobody has a choice.
+    if margin < options.margin:
+        return None
+    return replace(conclude(day, prices, schedules, bound, options.gap, options.allow_shortfall), margin=margin)
+
+
+def solver_free(day: Day, options: Options) -> Solution:
+    from decomposition.solver_free.search import search_prices
+
+    deadline, random, fleet = Deadline(options.time_limit), np.random.default_rng(options.seed), day._roster.fleet
+    slow = sorted({follower.type_name for follower in fleet.followers if follower.store is None})
+    notes = [f"the type {name!r} has no compiled oracle and falls back on its LP, which is slower" for name in slow]
+    bound, marginal = best_bound(day, Deadline(0.2 * options.time_limit))
+    groups = int(day._roster.group.max()) + 1
+    moves = options.moves or min(max(groups, 4) * (_MOVES_A_GROUP_BY_LP if slow else _MOVES_A_GROUP), _MOST_MOVES)
+
+    def in_time() -> bool:
+        return deadline.left > 0.15 * options.time_limit
+
+    def run(band: float | None) -> Solution | None:
+        problem = new_problem(day, options.margin, bound, band)
+        return _settle(day, search_prices(day, problem, marginal, moves, random, deadline), options, bound)
+
+    def improved(best: Solution, band: float | None) -> Solution:
+        for _ in range(_RUNS - 1):
+            if best.gap <= _GOOD_GAP or not in_time():
+                break
+            again = run(band)
+            if again is not None and again.status != "shortfall" and again.gap < best.gap:
+                best = again
+        return best
+
+    found = None
+    for band in _BANDS:
+        first = run(band)
+        if first is not None and first.status != "shortfall":
+            found = improved(first, band)
+            break
+        found = found or first  # The first shortfall stands, unless a later band covers the cost.
+        if not in_time():
+            break
+    if not in_time():
+        notes.append("the time limit cut the search short")
+    if found is None:
+        notes.append(f"the search found no prices that keep the budget rules with a margin of {options.margin:g}")
+    return replace(found or Solution("no_solution", bound), notes=tuple(notes))

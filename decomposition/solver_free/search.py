@@ -1,0 +1,75 @@
+"""One run of the solver-free search: cool down, and raise the capacity penalty to its true size on the way."""
+
+import ctypes
+from functools import cache
+
+import numpy as np
+
+from bips import Day
+from bips.basics.arrays import Floats
+from bips.basics.deadline import Deadline
+from bips.lp.analysis import response_margin
+from bips.lp.highs import Simplex
+from decomposition.solver_free.annealing import DICE, anneal
+from decomposition.solver_free.search_state import Problem, Search, Stage, new_search
+
+_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_bool, ctypes.c_int64, ctypes.c_double)
+
+
+class _ByLp:
+    """Answers the compiled moves for the types that are not compiled. An error cannot cross them, so it is kept."""
+
+    def __init__(self, day: Day, search: Search) -> None:
+        self.day, self.search = day, search
+        self.errors: list[BaseException] = []
+
+        @cache
+        def simplex(kind: int) -> Simplex:
+            return day._roster.fleet.followers[kind].lp.simplex()
+
+        self.simplex = simplex
+
+    def __call__(self, kind: int, margin: float) -> bool:
+        follower, prices = self.day._roster.fleet.followers[kind], self.search.trial.copy()
+        try:
+            if self.errors:
+                return False
+            if margin:
+                return response_margin(follower.lp, prices, self.simplex(kind)) > margin
+            power = follower.oracle(prices)
+            self.search.answer[:] = (
+                self.simplex(kind).optimum(follower.lp.cost(prices))[: len(prices)] if power is None else power
+            )
+        except BaseException as error:
+            self.errors.append(error)
+        return True
+
+
+def _stage(day: Day, marginal: Floats, progress: float) -> Stage:
+    """At first an overload costs little more than the capacity's shadow price, so that the search can cross it."""
+    market = day.market
+    stakes = np.abs(marginal - market.buy).mean() + 0.15 * np.abs(market.buy).mean() or 1.0
+    temperature = stakes * np.exp(np.interp(progress, [0, 0.85, 1], np.log([1.5, 0.25, 0.02])))
+    eased = np.maximum(marginal - market.buy, 0) + (1.5 * stakes) ** (1 - progress**6) * market.penalty ** (progress**6)
+    return Stage(float(temperature), np.minimum(market.penalty, eased), 2 + 20 * progress)
+
+
+def search_prices(
+    day: Day, problem: Problem, marginal: Floats, moves: int, random: np.random.Generator, deadline: Deadline
+) -> Floats:
+    """Each group's prices, of shape (groups, steps), before they are scaled. `marginal` are the Lagrangian's."""
+    search = new_search(problem, random)
+    by_lp = _ByLp(day, search)
+    ask = _CALLBACK(by_lp)
+    anneal(problem, search, _stage(day, marginal, 0.0), np.empty((0, DICE)), ask)  # Compile before the clock starts.
+    batch = int(np.clip(moves // 100, 1, 3_000 if problem.is_compiled.all() else 50))
+    clock = Deadline(0.9 * deadline.left)
+    for done in range(batch, moves + batch, batch):
+        # Under a tight time limit the clock sets the pace, so that the search still ends cold.
+        progress = min(1.0, max(done / moves, 1.25 * clock.spent / (clock.spent + clock.left) - 0.25))
+        anneal(problem, search, _stage(day, marginal, progress), random.random((batch, DICE)), ask)
+        if by_lp.errors:
+            raise by_lp.errors[0]
+        if not clock.left:
+            break
+    return search.prices

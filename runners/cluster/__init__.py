@@ -1,0 +1,1 @@
+"""Tasks in this process or on Ray, and their progress."""

@@ -1,0 +1,1 @@
+"""Day, scenario and plug-in files coming in, and results going out."""

@@ -1,0 +1,65 @@
+"""Find what `bips check` should check: a plug-in's own examples, a day's signatures, or guessed field values."""
+
+import datetime
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bips import Day, Horizon, InputError, Signature
+from bips.signatures import signature_types
+from bips.signatures.follower import Follower
+from bips.testing import HORIZONS, fitting_horizons
+from runners.files.plugins import file_plugin
+from runners.scenario.single_day import world_of_date
+
+Subject = tuple[Signature, Sequence[Horizon]]
+_GUESSES, _KEPT = 200, 2
+
+
+def subjects_in_day(day: Day) -> list[Subject]:
+    return [(follower.signature, [day.horizon]) for follower in day._roster.fleet.followers]
+
+
+def built_in_subjects() -> list[Subject]:
+    """The ten signatures of the paper's case study, on a synthetic day."""
+    return subjects_in_day(world_of_date("default", {"prosumers": 1}, datetime.date(2023, 3, 15)).date(1).truth)
+
+
+def _guessed(kind: type[Signature], seed: int) -> Iterator[Signature]:
+    """Try round numbers for the required fields, and keep the first few that give a sound primal."""
+    random, required = np.random.default_rng(seed), [name for name, f in kind.model_fields.items() if f.is_required()]
+    valid, kept = None, 0
+    for _ in range(_GUESSES if required else 1):
+        try:
+            valid = kind.model_validate({name: random.choice([0.5, 1, 2, 3, 5, 10, 20]).item() for name in required})
+            Follower(valid, HORIZONS[-1])
+        except ValueError:
+            continue
+        yield valid
+        if (kept := kept + 1) == _KEPT:
+            return
+    if valid is None:
+        raise InputError(
+            f"no field values could be guessed for {kind.__name__}: put an example in the file, "
+            f"as in EXAMPLE = {kind.__name__}(...), or give a day that uses it with --day"
+        )
+    if not kept:
+        yield valid  # Its check then says what is wrong with the primal.
+
+
+def subjects_in_file(path: Path, day: Day | None, seed: int) -> list[Subject]:
+    """For each type that the loaded file defines: its signatures in `day`, else in the file, else guessed ones."""
+    module = file_plugin(path).module
+    kinds = [kind for kind in signature_types().values() if kind.__module__ == module]
+    if not kinds:
+        raise InputError(f'{path} defines no signature type: subclass Signature with type="..."')
+    values = vars(sys.modules[module]).values()
+    examples = [item for value in values for item in (value if isinstance(value, list | tuple) else [value])]
+    subjects: list[Subject] = []
+    for kind in kinds:
+        used = [subject for subject in subjects_in_day(day) if type(subject[0]) is kind] if day else []
+        own = [] if used else [item for item in examples if type(item) is kind] or list(_guessed(kind, seed))
+        subjects += used + [(signature, fitting_horizons(signature)) for signature in own]
+    return subjects

@@ -1,0 +1,116 @@
+"""A day's structure as text, and its assembled model as an LP or MPS file."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.core.expr.visitor import expression_to_string
+
+from bips import Day, InputError
+from bips.basics.atomic import replacing
+from bips.basics.errors import unknown
+from bips.reformulations.big_m import NoDerivedM
+from bips.reformulations.solving import model_size
+from decomposition import block_graph
+
+
+def sizes(day: Day, model: Any | None) -> Iterator[str]:
+    roster, graph = day._roster, block_graph(day)
+    types = Counter(roster.follower(device).type_name for device in range(len(day.weights)))
+    yield f"steps       {day.horizon.steps} of {day.horizon.step_hours:g} h"
+    yield f"prosumers   {len(roster.prosumers)}, with {roster.group.max() + 1} price vectors"
+    yield f"signatures  {len(day.weights)}, of which {(day.weights != 0).sum()} have a weight"
+    yield f"types       {', '.join(f'{count} {name}' for name, count in types.items())}"
+    yield f"blocks      {sum(node[0] == 'block' for node in graph)} once equal signatures are merged"
+    if model is not None:
+        counts = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in model_size(model).items() if count)
+        yield f"{model.assembly.form:<11} {counts}"
+
+
+def graph_lines(day: Day) -> Iterator[str]:
+    """Each merged block, and the price vectors that it answers."""
+    roster, graph = day._roster, block_graph(day)
+    groups = {int(g): p.price_group or p.name for g, p in zip(roster.group, roster.prosumers, strict=True)}
+    for number, block in enumerate(node for node in graph if node[0] == "block"):
+        devices = [device for edge in graph[block].values() for device in edge["devices"]]
+        names = ", ".join(dict.fromkeys(roster.names(device)[1] for device in devices))
+        yield f"block {number + 1}: {names} ({len(devices)} merged, weight {day.weights[devices].sum():g})"
+        yield f"    answers the prices of {', '.join(groups[prices[1]] for prices in graph[block])}"
+
+
+def _find(day: Day, name: str) -> int:
+    """By `prosumer/signature`, or else the first with this signature name."""
+    names = [day._roster.names(device) for device in range(len(day.weights))]
+    for spellings in ["/".join(pair) for pair in names], [signature for _, signature in names]:
+        if name in spellings:
+            return spellings.index(name)
+    raise unknown("signature", name, dict.fromkeys(signature for _, signature in names))
+
+
+def _short_name(component: Any) -> str:
+    parent, index = component.parent_component().local_name, component.index()
+    return {"variable": f"{index}", "multiplier": f"y({index})", "price": f"price[{index}]"}.get(
+        parent, f"{parent}({index})"
+    )
+
+
+def _text(expression: Any) -> str:
+    text = expression_to_string(expression, labeler=_short_name)
+    return re.sub(r"(?<![\w\[])\d+\.\d+", lambda number: f"{float(number[0]):.6g}", " ".join(text.split()))
+
+
+def _rows(constraints: Any) -> Iterator[str]:
+    return (f"  {name}:  {_text(row.expr)}" for name, row in constraints.items())
+
+
+def signature_lines(day: Day, name: str, big_m: float | None) -> Iterator[str]:
+    device, market = _find(day, name), day.market
+    follower, model = day._roster.follower(device), pyo.ConcreteModel()
+    model.price = pyo.Var(range(day.horizon.steps), bounds=lambda _, t: (market.price_min[t], market.price_max[t]))
+    model.kkt = kkt = follower.signature.kkt_block(day.horizon, model.price)
+    yield f"{'/'.join(day._roster.names(device))}: {follower.type_name}, weight {day.weights[device]:g}"
+    yield "\nPrimal: minimise the sum of price[t] times the power in step t"
+    yield from _rows(kkt.primal.row)
+    for column, lower, upper in zip(follower.lp.column_names, follower.lp.lower, follower.lp.upper, strict=True):
+        yield f"  {column} == {lower:g}" if lower == upper else f"  {lower:g} <= {column} <= {upper:g}"
+    yield f"\nDual: maximise {_text(kkt.dual.objective.expr)}"
+    yield "  y(... .lower) and y(... .upper) are at least 0, and the other multipliers are free"
+    yield from _rows(kkt.dual.stationarity)
+    yield "\nKKT: the primal's and the dual's rows, and"
+    yield from _rows(kkt.complementarity)
+    yield "\nBig-M: the primal's and the dual's rows, and with a binary binding(...) for each pair"
+    try:
+        model.big_m = follower.signature.big_m_block(day.horizon, model.price, big_m)
+    except NoDerivedM as error:
+        yield f"  none, because {error}"
+        return
+    pairs = model.big_m.complementarity
+    for lines in zip(_rows(pairs.slack_off), _rows(pairs.multiplier_off), strict=True):
+        yield from lines
+
+
+class _Labels:
+    """Names that any solver's reader takes, and that stay distinct where users' names differ only in odd characters."""
+
+    def __init__(self) -> None:
+        self._seen: Counter[str] = Counter()
+
+    def __call__(self, component: Any) -> str:
+        label = re.sub(r"[^A-Za-z0-9]+", "_", component.name).strip("_")[:200]
+        self._seen[label] += 1
+        return label if self._seen[label] == 1 else f"{label}__{self._seen[label]}"
+
+
+def export(model: Any, path: Path) -> None:
+    kind = path.suffix.lower().removeprefix(".")
+    if kind not in ("lp", "mps"):
+        raise InputError(f"{path}: --export writes .lp or .mps")
+    if kind == "mps" and model.assembly.form == "sos1":
+        raise InputError(f"{path}: solvers do not read the SOS1 sets that Pyomo writes in MPS; export as .lp")
+    options = {"format": "mps", "int_marker": True} if kind == "mps" else {"format": "cpxlp"}
+    with replacing(path) as scratch, LoggingIntercept(module="pyomo"):
+        model.write(str(scratch), io_options={"labeler": _Labels()}, **options)

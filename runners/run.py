@@ -1,0 +1,58 @@
+"""Run a study, or finish what its folder still lacks."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from decomposition.exact import require_solver
+from runners.cluster.pool import open_pool
+from runners.cluster.progress import Progress, silent
+from runners.files.plugins import load_plugins
+from runners.scenario.loading import load_study
+from runners.scenario.unused import unused_settings
+from runners.scenario.world import build_worlds
+from runners.study.driver import Driver
+from runners.study.identity import study_identity, yardsticks
+from runners.study.outputs import write_outputs
+from runners.study.results import Results
+from runners.study.store import open_store
+
+
+def run_study(
+    out: str | Path,
+    scenario: str | Path = "default",
+    settings: Mapping[str, Any] | None = None,
+    *,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    progress: Progress = silent,
+    warn: Callable[[str], object] = warnings.warn,
+) -> dict[str, Any]:
+    """What `bips study` does. `settings` override the scenario by dotted names, as in `{"change.day": 150}`.
+
+    It returns the content of summary.json. A seed that fails raises nothing, and is listed there under `failures`.
+    """
+    folder, study = Path(out), load_study(scenario, settings)
+    plugins = load_plugins(study.scenario.plugins)
+    worlds = build_worlds(study)
+    for world in worlds:  # Most mistakes show here, before anything is written or started.
+        world.manager(0)
+        require_solver(world.scenario.method, world.scenario.options)
+        world.date(1)
+        world.forget()
+    unused = unused_settings(list(study.variants.values()), load_study().scenario)
+    for line in dict.fromkeys([*(line for world in worlds for line in world.warnings), *unused]):
+        warn(line)
+    identity = study_identity(list(study.variants), worlds, plugins)
+    with open_store(folder, identity, study.scenario.days, study.scenario.seeds) as store:
+        driver = Driver(worlds, store)
+        with open_pool(worlds, plugins, driver.tasks, workers, ray_address) as pool:
+            driver.run(pool, progress)
+        parts = zip(study.variants, worlds, yardsticks(worlds), strict=True)
+        variants = [Results(label, at, world, store, shared) for at, (label, world, shared) in enumerate(parts)]
+        summary = write_outputs(folder, study, variants, plugins, driver.failures)
+        from runners.report.page import write_report  # Matplotlib is slow to import.
+
+        write_report(folder, variants, summary)
+        return summary
