@@ -4,27 +4,14 @@ A kW bought in step i adds gain * keep**(t - i) to the state in step t. So steps
 prices[i] * keep**i, whenever the comparison is made.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 
 from bips.basics.arrays import Floats, Indices
+from bips.signatures.compiling import compiled, inner
 from bips.signatures.store import DECAY, DRIFT, POWER_MAX, POWER_MIN, STATE_MAX, STATE_MIN
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 _ROUNDING = 1e-12
 _SLACK = 1e-9  # Less room than this, in kW or in the state's unit, is no room.
-
-
-def compiled(function: Function) -> Function:
-    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
-
-
-def inner(function: Function) -> Function:
-    """Compile a function that allocates nothing without reference counts, which would cost more than its sums."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy", _nrt=False)(function))  # type: ignore[call-overload]
 
 
 @compiled

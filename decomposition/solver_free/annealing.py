@@ -12,7 +12,8 @@ from collections.abc import Callable
 import numpy as np
 
 from bips.basics.arrays import Floats
-from bips.signatures.kernels import holds, inner, respond
+from bips.signatures.compiling import inner
+from bips.signatures.kernels import holds, respond
 from bips.signatures.store import POWER_MAX, POWER_MIN
 from decomposition.solver_free.search_state import COLLECTIBLE, ENERGY, UNAFFORDABLE, Problem, Search, Stage
 
