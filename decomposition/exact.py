@@ -6,6 +6,7 @@ from bips import Day, Options, Solution
 from bips.basics.deadline import Deadline
 from decomposition.alternating.method import alternating
 from decomposition.dispatch.method import central_dispatch, price
+from decomposition.shared.causes import proved_causes
 
 
 def require_solver(method: str, options: Options) -> None:
@@ -36,19 +37,24 @@ def strong_duality(day: Day, options: Options) -> Solution:
     if not options.global_solve:
         return alternating(day, options)
     deadline = Deadline(options.time_limit)
-    first = alternating(day, options.within(deadline.left / 4))
+    first = alternating(day, options)
     return first if first.status == "optimal" else exact("strong-duality", day, options.within(deadline.left), first)
 
 
 def auto(day: Day, options: Options) -> Solution:
-    """Dispatch; if that proves nothing, alternate for a first solution, then an exact form until the time limit."""
+    """Dispatch; if that proves nothing, alternate; then an exact form in the time that is left.
+
+    The alternating method may take all the time. Where its few LPs need that long, branching has no chance.
+    """
     deadline, plan = Deadline(options.time_limit), central_dispatch(day)
     priced = price(day, plan, options, deadline)
     if priced.status == "optimal" or not deadline.left:
         return replace(priced, method="dispatch")
-    first = replace(alternating(day, options.within(deadline.left / 4), plan), method="strong-duality")
+    if causes := proved_causes(day, plan.bound):
+        return Solution("infeasible", plan.bound, notes=causes)
+    first = replace(alternating(day, options.within(deadline.left), plan), method="strong-duality")
     first = replace(priced, method="dispatch") if priced.status == "feasible" and priced.gap < first.gap else first
-    if first.status == "optimal":
+    if first.status == "optimal" or not deadline.left:
         return first
 
     from bips.reformulations import solvers

@@ -7,9 +7,11 @@ from functools import partial
 from bips import Day, InputError, Options, Solution, VerificationError
 from bips.basics.deadline import Deadline
 from bips.basics.errors import unknown
+from bips.problem.doubts import doubts
 from bips.problem.verifier import verified
 from decomposition.dispatch.method import dispatch
 from decomposition.exact import auto, exact, require_solver, strong_duality
+from decomposition.shared.causes import causes_of_infeasibility
 from decomposition.solver_free.method import solver_free
 
 Method = Callable[[Day, Options], Solution]
@@ -27,6 +29,10 @@ _METHODS = dict(_BUILT_IN)
 
 def method_names() -> tuple[str, ...]:
     return tuple(_METHODS)
+
+
+def is_built_in(name: str) -> bool:
+    return name in _BUILT_IN
 
 
 def register_method(name: str, method: Method) -> None:
@@ -57,4 +63,6 @@ def solve(day: Day, method: str = "auto", options: Options | None = None) -> Sol
     solution = _METHODS[method](day, options)
     statistics = {"build_seconds": 0.0, **solution.statistics}
     statistics["solve_seconds"] = clock.spent - statistics["build_seconds"]
-    return replace(solution, method=solution.method or method, statistics=statistics)
+    causes = causes_of_infeasibility(day, solution.lower_bound) if solution.status == "infeasible" else ()
+    notes = tuple(dict.fromkeys((*solution.notes, *causes, *doubts(day))))
+    return replace(solution, method=solution.method or method, statistics=statistics, notes=notes)

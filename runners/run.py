@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from bips.problem.doubts import doubts
 from decomposition.exact import require_solver
 from runners.cluster.pool import open_pool
 from runners.cluster.progress import Progress, silent
@@ -35,14 +36,14 @@ def run_study(
     """
     folder, study = Path(out), load_study(scenario, settings)
     plugins = load_plugins(study.scenario.plugins)
-    worlds = build_worlds(study)
+    worlds, odd = build_worlds(study), []
     for world in worlds:  # Most mistakes show here, before anything is written or started.
         world.manager(0)
         require_solver(world.scenario.method, world.scenario.options)
-        world.date(1)
+        odd += doubts(world.date(1).truth)
         world.forget()
     unused = unused_settings(list(study.variants.values()), load_study().scenario)
-    for line in dict.fromkeys([*(line for world in worlds for line in world.warnings), *unused]):
+    for line in dict.fromkeys([*(line for world in worlds for line in world.warnings), *odd, *unused]):
         warn(line)
     identity = study_identity(list(study.variants), worlds, plugins)
     with open_store(folder, identity, study.scenario.days, study.scenario.seeds) as store:

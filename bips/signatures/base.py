@@ -60,6 +60,10 @@ class Signature(Settings):
         """Optional: a cheapest schedule of shape (steps,), found faster than an LP solver would."""
         return None
 
+    def doubts(self, horizon: Horizon) -> list[str]:
+        """Optional: warnings of values that are allowed but are more likely a slip, each as `field: what is odd`."""
+        return []
+
     def dual(self, horizon: Horizon) -> DualProgram:
         return DualProgram.of(self.primal(horizon))
 

@@ -26,3 +26,9 @@ class FlexibleLoad(StoreSignature, type="flexible_load"):
         return Store.of(power, horizon.step_hours, end=horizon.step_hours * load.sum()).reachable(
             "max_kw: too low for the energy of load_kw, in kWh", "min_kw: too high for the energy of load_kw, in kWh"
         )
+
+    def doubts(self, horizon: Horizon) -> list[str]:
+        load = self.load_kw if isinstance(self.load_kw, tuple) else (self.load_kw,)
+        return (
+            ["load_kw: is never above zero; consumption is a positive number"] if max(load) <= 0 and any(load) else []
+        )

@@ -63,6 +63,10 @@ class Follower:
             return self.horizon.series(offered, "the schedule")
 
     @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        return tuple(self._ask("doubts"))
+
+    @cached_property
     def lp(self) -> LinearProgram:
         if self.store is not None:
             return self.store.primal()

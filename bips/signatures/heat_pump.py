@@ -16,6 +16,8 @@ from bips.basics.fields import NonNegative, Number, Positive, Series
 from bips.signatures.horizon import Horizon
 from bips.signatures.store import Store, StoreSignature
 
+_HOTTEST_C = 57  # No weather has been hotter.
+
 
 class HeatPump(StoreSignature, type="heat_pump"):
     outdoor_c: Series
@@ -59,3 +61,12 @@ class HeatPump(StoreSignature, type="heat_pump"):
             "power_kw: too low to keep temp_min_c and reach temp_end_c, in °C",
             "temp_end_c: the house cannot cool to it from temp_min_c, in °C",
         )
+
+    def doubts(self, horizon: Horizon) -> list[str]:
+        fields = ("outdoor_c", "temp_min_c", "temp_max_c", "temp_initial_c", "temp_end_c")
+        peaks = {field: np.max(getattr(self, field)) for field in fields}
+        return [
+            f"{field}: reaches {peak:g} °C; is it in {'kelvin' if peak > 200 else 'Fahrenheit'}?"
+            for field, peak in peaks.items()
+            if peak > _HOTTEST_C
+        ]

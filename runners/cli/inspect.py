@@ -23,12 +23,15 @@ def inspect(
 ) -> None:
     """Show or export a day's sizes, blocks and single-level model."""
     from bips import assemble
+    from bips.problem.doubts import doubts
     from bips.reformulations.big_m import NoDerivedM
     from runners import load_plugins, read_day
     from runners.inspection import listing as inspection
 
     load_plugins(plugin or ())
     day, model = read_day(day_file), None
+    for line in doubts(day):
+        warn(line)
     checked_options({"big_m": big_m})
     if export is not None or not signature:
         try:
