@@ -35,21 +35,24 @@ def compare(
     workers: Workers = None,
     ray_address: RayAddress = None,
 ) -> None:
-    """Run methods side by side on some days."""
+    """Run methods side by side on some days, and add the rows to the folder's table."""
     import pandas as pd
 
     from decomposition.shared.ties import relies_on_cooperation
     from runners import load_plugins
     from runners.cluster.progress import show_progress
     from runners.comparison import running as comparison
-    from runners.files.writing import check_writable, write_csv
+    from runners.files.writing import check_writable
     from runners.report.profile import write_profile
 
     plugins, names = load_plugins(plugin or ()), [name.strip() for name in methods.split(",") if name.strip()]
     check_writable(out / "compare.csv")
     with show_progress("runs") as progress:
-        table = comparison.compare(day_files, names, checked_options(options), plugins, workers, ray_address, progress)
-    write_csv(out / "compare.csv", [table])
+        table, kept = comparison.compare(
+            day_files, names, checked_options(options), out, plugins, workers, ray_address, progress
+        )
+    if kept:
+        warn(f"{kept} runs were in {out} already, and were not repeated; to time them afresh, give another --out")
     write_profile(out, table)
     rows = table.to_dict("records")
     cells = [["-" if pd.isna(row[name]) else format(row[name], form) for name, form in _SHOWN.items()] for row in rows]
