@@ -14,7 +14,8 @@ PASS_THROUGH = "pass-through"
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """`status` is the solution's; or `pass_through` for plain retail prices, which need keep no budget rule."""
+    """`status` is the solution's; `stand_in` where another method's prices keep every rule; or `pass_through` for
+    plain retail prices, which need keep none."""
 
     prices: Floats  # (prosumers, steps)
     schedules: Floats  # (prosumers, signatures, steps): what the manager expects of each signature, unweighted
@@ -22,6 +23,11 @@ class Offer:
     planned_cost: float
     status: str
     method: str  # The one that was asked for, unless another had to stand in.
+
+
+def credited(status: str, sender: str, asked: str) -> str:
+    """`optimal` and `feasible` speak of the method that was asked for, and of no other."""
+    return "stand_in" if sender != asked and status in ("optimal", "feasible") else status
 
 
 def check_hedging(method: str) -> None:
@@ -42,7 +48,8 @@ def make_offer(day: Day, weights: Floats, method: str, options: Options) -> Offe
         hedging = weights.ndim == 3 and name == method
         found = hedge(day, weights.reshape(len(weights), -1), options) if hedging else solve(day, name, options)
         if found.prices is not None and found.schedules is not None and found.cost is not None:
-            return Offer(found.prices, found.schedules.reshape(shape), planned, found.cost, found.status, name)
+            status = credited(found.status, name, method)
+            return Offer(found.prices, found.schedules.reshape(shape), planned, found.cost, status, name)
     retail = np.tile(np.clip(day.market.buy, day.market.price_min, day.market.price_max), (len(planned), 1))
     schedules = day.best_responses(retail)
     return Offer(retail, schedules.reshape(shape), planned, day.cost(schedules), "pass_through", PASS_THROUGH)

@@ -57,7 +57,7 @@ def study(
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
-    from runners.report.tables import overview, periods, title
+    from runners.report.tables import overview, periods, rule_breaking, title
 
     print(title(summary), end="\n\n")
     figures = summary["headline"]
@@ -65,6 +65,9 @@ def _print_summary(summary: dict[str, Any]) -> None:
     if not summary["sweep"]:
         print()
         print_table(*periods(summary, figures[0]))
+    if (apart := rule_breaking(summary))[1]:
+        print()
+        print_table(*apart)
     for remark in dict.fromkeys(remark for own in figures for remark in own["remarks"]):
         variants = [own["variant"] for own in figures if remark in own["remarks"]]
         print(f"\n{remark}" if len(variants) == len(figures) else f"\n{'; '.join(variants)}: {remark}")

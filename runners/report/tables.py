@@ -43,7 +43,8 @@ def periods(summary: dict[str, Any], figures: dict[str, Any]) -> Table:
 def overview(summary: dict[str, Any]) -> Table:
     """Totals over all days."""
     totals = ("cost", "independent_cost", "clairvoyant_cost", "regret")
-    header = ("variant", "cost", "if independent", "clairvoyant", "regret", "90% of seeds", "violation, kWh", "resets")
+    header: tuple[str, ...] = ("variant", "cost", "if independent", "clairvoyant", "regret", "90% of seeds")
+    header += ("violation, kWh", "resets")
     rows: list[tuple[str, ...]] = [
         (
             own["variant"] or "all days",
@@ -52,6 +53,25 @@ def overview(summary: dict[str, Any]) -> Table:
             *(f"{own['violation_kwh']:,.1f}", f"{own['resets']:.1f}"),
         )
         for own in _finished(summary)
+    ]
+    counts = {
+        "stand-in days": [own["stand_in_days"] for own in _finished(summary)],
+        "rule-breaking days": [own["rule_breaking_days"]["seed_days"] for own in _finished(summary)],
+    }
+    for name, days in counts.items():
+        if any(days):
+            header, rows = (*header, name), [(*row, f"{count}") for row, count in zip(rows, days, strict=True)]
+    return header, rows
+
+
+def rule_breaking(summary: dict[str, Any]) -> Table:
+    """The days that were planned short of revenue, or that undercut the clairvoyant by breaking a rule."""
+    totals = ("cost", "clairvoyant_cost", "regret", "shortfall", "withheld_gain")
+    header = ("days that broke a rule", "seed-days", "cost", "clairvoyant", "regret", "shortfall", "gain not counted")
+    rows = [
+        (own["variant"] or "all", f"{apart['seed_days']}", *(f"{apart[name]:,.1f}" for name in totals))
+        for own in _finished(summary)
+        if (apart := own["rule_breaking_days"])["seed_days"]
     ]
     return header, rows
 

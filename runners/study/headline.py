@@ -8,6 +8,7 @@ from bips.problem.verifier import exceeds
 from decomposition.shared.ties import relies_on_cooperation
 from runners.study.results import Results
 
+_APART = ("cost", "clairvoyant_cost", "regret", "shortfall", "withheld_gain")
 _PERIOD_ENDS = (1, 5, 25, 50, 100)
 
 
@@ -60,6 +61,11 @@ def headline(results: Results) -> dict[str, Any]:
         "periods": _periods(results),
         "statuses": {str(status): int(count) for status, count in days["status"].value_counts().items()},
         "methods": {str(method): int(count) for method, count in days["method"].value_counts().items()},
+        "stand_in_days": int((days["method"] != results.scenario.method).sum()),
+        "rule_breaking_days": {
+            "seed_days": len(results.apart),
+            **{name: results.apart[name].sum() / len(results.seeds) for name in _APART},
+        },
         "clairvoyant_days_unproved": sum(row["status"] != "optimal" for row in results.clairvoyant.values()),
         "share_of_days_revenue_fell_short": exceeds(days["owed"].to_numpy(), days["revenue"].to_numpy()).mean(),
         "share_of_bills_above_outside_cost": days["above_outside_cost"].mean() / results.scenario.prosumers,
@@ -82,6 +88,11 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
         said.append(f"These prices rely on cooperation, and got none. {instead}")
     if count := figures["statuses"].get("shortfall"):
         said.append(f"On {count} seed-days no prices were found that cover the planned cost (status shortfall).")
+    if withheld := figures["rule_breaking_days"]["withheld_gain"]:
+        said.append(
+            f"Days that broke a rule cost {withheld:,.1f} less than the clairvoyant's, who keeps it. "
+            "That is no gain: their regret is 0."
+        )
     for method, count in figures["methods"].items():
         if method != scenario.method:
             said.append(f"On {count} seed-days {scenario.method} found no prices, and those of {method} went out.")

@@ -9,7 +9,10 @@ import pandas as pd
 
 from bips import Day, Options
 from bips.basics.arrays import Floats
+from bips.problem.verifier import TOLERANCE
 from learning.archive import unpack
+from learning.offer import credited
+from learning.regret import held_back_by_rules
 from runners.scenario.world import World
 from runners.study.store import Store
 from runners.study.tasks import Row, Run
@@ -17,8 +20,9 @@ from runners.study.tasks import Row, Run
 DAY_COLUMNS = (
     *("seed", "day", "date", "cost", "clairvoyant_cost", "regret", "violation_kwh", "status", "resets", "seconds"),
     *("planned_cost", "independent_cost", "revenue", "owed", "above_outside_cost", "alarms", "clairvoyant_status"),
-    "method",
+    *("method", "shortfall", "withheld_gain"),
 )
+_NOT_KEPT = ("shortfall", "pass_through")  # Such prices were not even planned to keep every rule.
 _BELIEF_DAYS = (0, 5, 25, 100)
 
 
@@ -47,6 +51,26 @@ class Results:
         stored = [self._store.clairvoyant(variant) for variant in self._yardsticks]
         return {day: stored[self.world.changed_by(day)][day] for day in range(1, self.scenario.days + 1)}
 
+    def _held_back(self, day: int) -> bool:
+        best = self.clairvoyant[day]
+        if "held_back" not in best:  # The first release did not store it.
+            truth = self.world.date(day).truth
+            best["held_back"] = held_back_by_rules(truth, sum(truth.cost_parts(np.array(best["net_kw"]))))
+        return bool(best["held_back"])
+
+    def _regret(self, row: Row) -> Row:
+        """A cost below the clairvoyant's is no gain where it may come from a rule that only the clairvoyant kept."""
+        above = row["cost"] - self.clairvoyant[row["day"]]["cost"]
+        missing = row["owed"] - row["revenue"]
+        shortfall = missing if missing > TOLERANCE * max(1, abs(row["revenue"])) else 0.0
+        broke_a_rule = shortfall > 0 or row["above_outside_cost"] > 0
+        unearned = above < 0 and (row["status"] in _NOT_KEPT or (broke_a_rule and self._held_back(row["day"])))
+        return {
+            "regret": 0.0 if unearned else above,
+            "withheld_gain": -above if unearned else 0.0,
+            "shortfall": shortfall,
+        }
+
     @cached_property
     def _rows(self) -> pd.DataFrame:
         best = self.clairvoyant
@@ -54,7 +78,8 @@ class Results:
             row
             | {"seed": seed, "date": self.world.calendar(row["day"]).isoformat()}
             | {"clairvoyant_cost": best[row["day"]]["cost"], "clairvoyant_status": best[row["day"]]["status"]}
-            | {"regret": row["cost"] - best[row["day"]]["cost"]}
+            | {"status": credited(row["status"], row["method"], self.scenario.method)}
+            | self._regret(row)
             for seed in range(self.scenario.seeds)
             for row in self._store.rows(self._variant, seed)
         ]
@@ -73,6 +98,12 @@ class Results:
     @cached_property
     def complete(self) -> pd.DataFrame:
         return self.days[self.days["seed"].isin(self.seeds)]
+
+    @cached_property
+    def apart(self) -> pd.DataFrame:
+        """The complete seeds' days that were planned short of revenue, or that undercut the clairvoyant by a rule."""
+        days = self.complete
+        return days[(days["status"] == "shortfall") | (days["withheld_gain"] > 0)]
 
     def by_seed(self, column: str) -> Floats:
         """The shape is (complete seeds, days)."""

@@ -13,7 +13,7 @@ from decomposition.shared.ties import independent_schedules
 from learning import Manager, Offer
 from learning.archive import pack, unpack
 from learning.community import cooperative_schedules, meter_readings
-from learning.regret import Outcome, clairvoyant_schedules
+from learning.regret import Outcome, clairvoyant
 from learning.streams import stream
 from runners.scenario.world import Date, World
 
@@ -148,10 +148,10 @@ def run_seeds(
 def run_clairvoyant(worlds: Sequence[World], variant: int, days: Sequence[int]) -> list[Row]:
     rows = []
     for date in map(worlds[variant].date, days):
-        schedules, status = clairvoyant_schedules(date.truth)
-        outcome, capacity = Outcome.of(date.real, schedules), date.real.market.capacity_kw
+        best = clairvoyant(date.truth)
+        outcome, capacity = Outcome.of(date.real, best.schedules), date.real.market.capacity_kw
         rows.append(
-            {"day": date.number, "cost": outcome.cost, "status": status}
+            {"day": date.number, "cost": outcome.cost, "status": best.status, "held_back": best.held_back}
             | {"net_kw": outcome.net_kw.tolist(), "capacity_kw": capacity.tolist()}
         )
     return rows

@@ -190,6 +190,22 @@ def test_every_method_learner_and_response_has_the_same_yardstick(study, tmp_pat
 def test_a_method_that_another_stood_in_for_is_not_credited(study, tmp_path):
     ran = study("a", "--days", 1, "--method", "big-m", "--time-limit", 1e-4)
     assert set(rows(tmp_path / "a")["method"]) == {"dispatch"} and "3 seed-days big-m found no prices" in ran.out
+    assert set(rows(tmp_path / "a")["status"]) == {"stand_in"} and "stand-in days" in ran.out
+    assert json.loads((tmp_path / "a/summary.json").read_text())["headline"][0]["stand_in_days"] == 3
+
+
+@pytest.mark.parametrize("planned_short", [True, False])
+def test_a_broken_rule_is_no_gain_and_is_shown_apart(study, tmp_path, monkeypatch, planned_short):
+    """With no room in the band, revenue adequacy holds the clairvoyant far above dispatch, which falls short."""
+    row = tasks._row
+    if not planned_short:  # As when the plan covers the cost for the planned weights, and not for the true ones.
+        monkeypatch.setattr(tasks, "_row", lambda *arguments: row(*arguments) | {"status": "optimal"})
+    band = "--set", "market.price_min=1.2", "--set", "market.price_max=1.5", "--set", "learning.noise_sd_kw=0.01"
+    ran = study("a", "--start", "2022-12-31", "--days", 2, "--prosumers", 3, "--seeds", 1, *band)
+    last = rows(tmp_path / "a").iloc[-1]
+    assert last["withheld_gain"] == pytest.approx(last["clairvoyant_cost"] - last["cost"]) and last["regret"] == 0
+    assert last["withheld_gain"] > 500 and last["shortfall"] == pytest.approx(last["owed"] - last["revenue"])
+    assert "days that broke a rule" in ran.out and "That is no gain" in ran.out
 
 
 def test_a_wrong_signature_set_is_reported_without_daily_resets(study, tmp_path):
