@@ -48,7 +48,7 @@ def run_study(
     identity = study_identity(list(study.variants), worlds, plugins)
     with open_store(folder, identity, study.scenario.days, study.scenario.seeds) as store:
         driver = Driver(worlds, store)
-        with open_pool(worlds, plugins, driver.tasks, workers, ray_address) as pool:
+        with open_pool(worlds, plugins, driver.tasks, workers, ray_address, warn) as pool:
             driver.run(pool, progress)
         parts = zip(study.variants, worlds, yardsticks(worlds), strict=True)
         variants = [Results(label, at, world, store, shared) for at, (label, world, shared) in enumerate(parts)]

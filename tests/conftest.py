@@ -3,7 +3,7 @@ from typing import NamedTuple
 import pytest
 
 from runners.cli import main
-from runners.cluster import starting
+from runners.cluster import loopback, starting
 
 
 class Ran(NamedTuple):
@@ -25,8 +25,21 @@ def bips(capsys):
     return run
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "shared_ray" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("ray"))
+
+
 @pytest.fixture(scope="session")
-def shared_ray():
+def local_ray_allowed():
+    if reason := loopback.unchecked_release():
+        pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def shared_ray(local_ray_allowed):
     """One Ray with two workers, on loopback, because starting it takes seconds."""
     with starting.local_ray(2):
         yield

@@ -9,6 +9,7 @@ from multiprocessing import get_context
 from typing import Any, TypeVar
 
 import numpy as np
+import psutil
 import scipy.sparse as sp
 from scipy.optimize import linprog
 from threadpoolctl import threadpool_limits
@@ -56,9 +57,11 @@ def _peak_megabytes() -> float:
     if sys.platform == "linux":  # There, the portable figure also counts what the parent held before exec.
         with open("/proc/self/status") as status:  # noqa: PTH123
             return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1024
+    if sys.platform == "win32":
+        return float(psutil.Process().memory_info().peak_wset) / 2**20
     import resource
 
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def _with_peak(work: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:

@@ -1,6 +1,5 @@
 """`bips bench`."""
 
-import os
 import platform
 import sys
 from importlib import import_module
@@ -27,6 +26,7 @@ def bench(
     import pandas as pd
 
     from bips.basics.errors import unknown
+    from runners.cluster.cores import usable_cores
     from runners.files.writing import check_writable, write_csv
 
     chosen = [name.replace("-", "_") for name in names or _NAMES]
@@ -38,7 +38,7 @@ def bench(
     for name in chosen:
         print(f"measuring {name.replace('_', '-')}", file=sys.stderr, flush=True)
         ratios += import_module(f"runners.bench.{name}").measure(quick)
-    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    print(f"{platform.system()} {platform.machine()}, {usable_cores()} cores, Python {platform.python_version()}\n")
     rows = [
         (
             *(ratio.name, f"{ratio.measured:.4g} {ratio.unit}", f"{ratio.reference:.4g} {ratio.unit}"),

@@ -3,13 +3,15 @@
 A task is `function(context, *arguments)`. The context goes to each worker once, and tasks take and return plain data.
 """
 
-import os
+import math
 import sys
+import time
+import warnings
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from importlib.metadata import version
 from typing import Any
@@ -19,10 +21,14 @@ from threadpoolctl import threadpool_limits
 from bips import InputError
 from bips.lp.highs import use_one_thread
 from runners.cluster import starting
+from runners.cluster.cores import usable_cores
+from runners.cluster.loopback import unchecked_release
 from runners.files.plugins import Plugin
 
 _RETRIES = 3
 _SECONDS_TO_CHECK = 20
+_SECONDS_BETWEEN_COUNTS = 1
+_TASKS_FOR_NO_CPUS = 16
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,10 @@ class Lost:
 
 
 class Pool(ABC):
-    workers: int
+    @property
+    @abstractmethod
+    def workers(self) -> int:
+        """How many tasks to keep in flight. On a cluster it follows the cluster's size, so read it each time."""
 
     @abstractmethod
     def __len__(self) -> int:
@@ -49,8 +58,12 @@ class Pool(ABC):
 
 class _InProcess(Pool):
     def __init__(self, context: Any) -> None:
-        self.workers, self._context = 1, context
+        self._context = context
         self._waiting: deque[tuple[Any, Callable[..., Any], tuple[Any, ...]]] = deque()
+
+    @property
+    def workers(self) -> int:
+        return 1
 
     def __len__(self) -> int:
         return len(self._waiting)
@@ -89,6 +102,13 @@ def _check_release(here: str, there: str) -> None:
         raise InputError(f"the driver has bips-energy {here}, but a Ray node has {there}; install the same on all")
 
 
+def _node_cpus() -> dict[str, float]:
+    """The CPUs of each living node that has some."""
+    import ray
+
+    return {node["NodeID"]: cpus for node in ray.nodes() if node["Alive"] and (cpus := node["Resources"].get("CPU"))}
+
+
 def _check_nodes() -> None:
     import ray
     from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
@@ -99,74 +119,137 @@ def _check_nodes() -> None:
 
         return next((found.version for found in distributions(name="bips-energy")), "none")
 
-    nodes = [node["NodeID"] for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
-    ask = ray.remote(installed)
+    ask = ray.remote(num_cpus=0, max_retries=0)(installed)
     asked = [
-        ask.options(num_cpus=0, scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=True)).remote()
-        for node in nodes
+        ask.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=True)).remote()
+        for node in _node_cpus()
     ]
     for answer in ray.wait(asked, num_returns=len(asked), timeout=_SECONDS_TO_CHECK)[0] if asked else []:
-        _check_release(version("bips-energy"), ray.get(answer))
+        with suppress(ray.exceptions.RayError):  # Each worker checks again before its first task.
+            _check_release(version("bips-energy"), ray.get(answer))
+
+
+@dataclass(frozen=True)
+class _Task:
+    tag: Any
+    call: tuple[Any, ...]
+    retries: int = 0
+    cpus: int = 1
 
 
 class _OnRay(Pool):
     def __init__(self, context: Any, plugins: Sequence[Plugin], workers: int | None) -> None:
         import ray
 
-        self.workers = workers or max(1, int(ray.cluster_resources().get("CPU", 1)))
+        self._bound, self._cpus, self._counted = workers, 0, -math.inf
         # In a list, so that Ray passes the reference, and a worker unpickles the context once and not for each task.
         self._shared = [ray.put((version("bips-energy"), tuple(plugins), context))]
-        self._remote = ray.remote(_on_worker).options(num_cpus=1, max_retries=_RETRIES)
-        self._tags: dict[Any, Any] = {}
+        # With any other max_retries, Ray retries a task that it killed for memory without end. So `take` retries.
+        self._remote = ray.remote(num_cpus=1, max_retries=0)(_on_worker)
+        self._tasks: dict[Any, _Task] = {}
+
+    @property
+    def workers(self) -> int:
+        """Twice the CPUs, because a cluster that scales does so only for tasks that wait."""
+        if self._bound is not None:
+            return self._bound
+        if time.monotonic() - self._counted >= _SECONDS_BETWEEN_COUNTS:
+            self._cpus, self._counted = int(sum(_node_cpus().values())), time.monotonic()
+        return 2 * self._cpus or _TASKS_FOR_NO_CPUS
 
     def __len__(self) -> int:
-        return len(self._tags)
+        return len(self._tasks)
 
     def submit(self, tag: Any, function: Callable[..., Any], *arguments: Any) -> None:
-        self._tags[self._remote.remote(self._shared, function, *arguments)] = tag
+        self._start(_Task(tag, (function, *arguments)))
+
+    def _start(self, task: _Task) -> None:
+        remote = self._remote if task.cpus == 1 else self._remote.options(num_cpus=task.cpus)
+        self._tasks[remote.remote(self._shared, *task.call)] = task
 
     def take(self) -> tuple[Any, Any]:
         import ray
 
-        (finished,), _ = ray.wait(list(self._tags), num_returns=1)
-        tag = self._tags.pop(finished)
-        try:
-            result = ray.get(finished)
-        except ray.exceptions.RayError as error:
-            return tag, Lost(f"{type(error).__name__}: {str(error).strip().splitlines()[-1]}")
-        if isinstance(result, InputError):
-            raise result
-        return tag, result
+        while True:
+            (finished,), _ = ray.wait(list(self._tasks), num_returns=1)
+            task = self._tasks.pop(finished)
+            try:
+                result = ray.get(finished)
+            except ray.exceptions.RayError as error:
+                if retry := _retry(task, error):
+                    self._start(retry)
+                    continue
+                return task.tag, Lost(_cause(error))
+            if isinstance(result, InputError):
+                raise result
+            return task.tag, result
 
     def cancel(self) -> None:
         import ray
 
-        for task in self._tags:
+        for task in self._tasks:
             ray.cancel(task, force=True)
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _retry(task: _Task, error: Exception) -> _Task | None:
+    """The next try of a task whose worker was lost. An exception of the task's own would only be raised again."""
+    from ray.exceptions import OutOfMemoryError, RayTaskError
+
+    if isinstance(error, RayTaskError) or task.retries == _RETRIES:
+        return None
+    task = replace(task, retries=task.retries + 1)
+    if isinstance(error, OutOfMemoryError):
+        # Reserve more CPUs, so that fewer tasks share the memory: at the last try, all those of the smallest node.
+        smallest = max(1, int(min(_node_cpus().values(), default=1)))
+        return replace(task, cpus=math.ceil(smallest ** (task.retries / _RETRIES)))
+    return task
+
+
+def _cause(error: Exception) -> str:
+    from ray.exceptions import OutOfMemoryError
+
+    if isinstance(error, OutOfMemoryError):  # Ray's own text is a page long, and ends in advice on its settings.
+        return "OutOfMemoryError: Ray killed the task on every try, because its node ran out of memory"
+    return f"{type(error).__name__}: {str(error).strip().splitlines()[-1]}"
+
+
+def _default_workers(tasks: int, warn: Callable[[str], object]) -> int:
+    count = min(usable_cores(), tasks)
+    if count > 1 and (reason := unchecked_release()):
+        warn(f"running on one core. {reason}")
+        return 1
+    return count
 
 
 @contextmanager
 def open_pool(
-    context: Any, plugins: Sequence[Plugin], tasks: int, workers: int | None, ray_address: str | None
+    context: Any,
+    plugins: Sequence[Plugin],
+    tasks: int,
+    workers: int | None,
+    ray_address: str | None,
+    warn: Callable[[str], object] = warnings.warn,
 ) -> Iterator[Pool]:
     """`tasks` is the most that could run at once. A Ray that is already running is used, and is left running."""
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be at least 1, not {workers}")
     running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-    local = min(workers or _cores(), tasks)
-    if not tasks or (ray_address is None and (workers == 1 if workers or running else local == 1)):
-        with threadpool_limits(1):
-            yield _InProcess(context)
-        return
+    if not ray_address and not running and workers is None:
+        workers = _default_workers(tasks, warn)
     with ExitStack() as stack:
-        if not running:
-            stack.enter_context(starting.joined(ray_address) if ray_address else starting.local_ray(workers := local))
+        if not tasks or (not ray_address and workers == 1):
+            stack.enter_context(threadpool_limits(1))
+            yield _InProcess(context)
+            return
         if running or ray_address:
+            if ray_address and not running:
+                stack.enter_context(starting.joined(ray_address))
             _check_nodes()
+            if not _node_cpus():
+                warn("the Ray cluster has no CPUs yet, so the tasks wait for a node that has some")
+        else:
+            workers = min(workers or 1, tasks)
+            stack.enter_context(starting.local_ray(workers))
         pool = _OnRay(context, plugins, workers)
         stack.callback(pool.cancel)
         yield pool

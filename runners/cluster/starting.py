@@ -1,69 +1,24 @@
 """Start a Ray instance that talks to loopback only, or join a cluster that the user names."""
 
 import logging
-import os
-import secrets
 import signal
-import site
 import socket
 import subprocess
 import sys
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache
-from pathlib import Path
+from importlib.util import find_spec
 from typing import Any
 
 import psutil
 
 from bips import InputError
 from runners.cluster import watchdog
+from runners.cluster.loopback import loopback_environment, unchecked_release
 
 _SECONDS_TO_JOIN = 22
 _JOIN = "import sys, ray; ray.init(address=sys.argv[1], log_to_driver=False, logging_level='ERROR'); ray.shutdown()"
-
-
-@cache
-def _private_home() -> tempfile.TemporaryDirectory[str]:
-    """One for the process, because Ray remembers the token that it found there."""
-    home = tempfile.TemporaryDirectory(prefix="bips-ray-")
-    # Without this file Ray's head asks cloud metadata addresses at every start, even with statistics off.
-    Path(home.name, "ray_bootstrap_config.yaml").write_text("{}\n")
-    # Ray would make a token itself, but announce it on every run.
-    token = Path(home.name, ".ray", "auth_token")
-    token.parent.mkdir(mode=0o700)
-    token.touch(mode=0o600)
-    token.write_text(secrets.token_hex(32))
-    return home
-
-
-@contextmanager
-def loopback_environment() -> Iterator[None]:
-    """The environment in which a local Ray must be imported and started. Its processes inherit it."""
-    constants = sys.modules.get("ray._private.ray_constants")
-    if constants is not None and constants.ENABLE_RAY_CLUSTER:
-        raise InputError(
-            "Ray was imported before BiPS could bind it to loopback. Call ray.init yourself first, or set "
-            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 before importing Ray, or use one worker"
-        )
-    os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_AUTH_MODE="token")
-    before = dict(os.environ)
-    temporary = {
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-        "HOME": _private_home().name,
-        # What workers would have found through the real HOME:
-        "PYTHONUSERBASE": site.getuserbase(),
-        "XDG_CACHE_HOME": before.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
-    }
-    os.environ.update(temporary)
-    try:
-        yield
-    finally:
-        for name in temporary:
-            del os.environ[name]
-        os.environ.update({name: before[name] for name in temporary if name in before})
 
 
 def _init(**options: Any) -> None:
@@ -79,6 +34,8 @@ def _init(**options: Any) -> None:
 @contextmanager
 def local_ray(workers: int) -> Iterator[None]:
     """A Ray of this many workers, none of whose processes outlives the block or this process."""
+    if reason := unchecked_release():
+        raise InputError(reason)
     before = set(psutil.Process().children())
     with ExitStack() as stack:
         with loopback_environment():
@@ -100,6 +57,8 @@ def _check_reachable(address: str) -> None:
         host, _, port = address.removeprefix("ray://").rpartition(":")
         if not host or not port.isdecimal() or int(port) > 65535 or "/" in host:
             raise InputError(f"{problem}: write it as HOST:PORT, ray://HOST:PORT or auto")
+        if address.startswith("ray://") and find_spec("grpc") is None:
+            raise InputError(f"{problem}: ray:// needs Ray's client; run pip install 'bips-energy[client]'")
         try:
             socket.create_connection((host.strip("[]"), int(port)), timeout=4).close()
         except OSError as error:

@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import json
 import sqlite3
+import sys
+import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +38,22 @@ class StoreError(OSError):
     """The checkpoints could not be written. What was saved before is whole."""
 
 
+def _require_locks(folder: Path) -> None:
+    """SQLite says "busy" for another's lock, and also on a disk without locks. So lock a file that is ours alone."""
+    if sys.platform == "win32":  # It has no fcntl.
+        return
+    import fcntl
+
+    with suppress(OSError), tempfile.TemporaryFile(dir=folder) as probe:  # SQLite reports a full or read-only disk.
+        try:
+            fcntl.lockf(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            raise InputError(
+                f"{folder} is on a disk without file locks ({error.strerror}), where two studies could spoil each "
+                "other's checkpoints; choose an --out on another disk, and copy the folder afterwards"
+            ) from None
+
+
 @contextmanager
 def open_store(folder: Path, identity: dict[str, Any], days: int, seeds: int) -> Iterator[Store]:
     """Create a folder's store, or resume it if it holds this study. A refusal changes nothing in the folder."""
@@ -46,6 +64,7 @@ def open_store(folder: Path, identity: dict[str, Any], days: int, seeds: int) ->
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made a study's folder: {error.strerror}") from None
+    _require_locks(folder)
     try:
         with closing(sqlite3.connect(path, timeout=0, isolation_level=None)) as database:
             database.execute("PRAGMA locking_mode = EXCLUSIVE")

@@ -21,6 +21,7 @@ from tests.builders import WATER_HEATER
 from tests.studies import SMALL, rows, same_results
 
 BIPS = [sys.executable, "-m", "runners"]
+HASTY = [sys.executable, Path(__file__).with_name("hasty.py")]
 HEATER = '[signatures.water]\ntype = "{}"\npower_kw = 2\ndaily_kwh = 6\n'
 
 
@@ -82,6 +83,51 @@ def test_another_release_on_the_nodes_is_refused(study, shared_ray, monkeypatch)
     assert ran.status == 2 and "driver has bips-energy 99.0, but a Ray node has" in ran.err
 
 
+def test_tasks_stay_queued_as_a_cluster_grows_unless_the_user_bounds_them(shared_ray, monkeypatch):
+    import ray
+
+    monkeypatch.setattr(pool, "_SECONDS_BETWEEN_COUNTS", 0)
+    with pool.open_pool(None, [], 99, None, None) as free, pool.open_pool(None, [], 99, 3, None) as bounded:
+        for cpus in 0, 1, 40, 2:
+            nodes = [{"NodeID": alive, "Alive": alive, "Resources": {"CPU": cpus}} for alive in (True, False)]
+            monkeypatch.setattr(ray, "nodes", nodes.copy)
+            assert (free.workers, bounded.workers) == (2 * cpus or 16, 3)
+
+
+@pytest.mark.parametrize(("deaths", "ending", "tries"), [(1, "exit", 2), (9, "exit", 2), (9, "raise", 1)])
+def test_only_a_lost_workers_task_is_tried_again_and_not_for_ever(
+    tmp_path, shared_ray, monkeypatch, deaths, ending, tries
+):
+    def task(log):
+        with log.open("a") as file:
+            file.write("x")
+        if len(log.read_text()) <= deaths:
+            return os._exit(1) if ending == "exit" else 1 / 0
+        return "done"
+
+    monkeypatch.setattr(pool, "_RETRIES", 1)
+    with pool.open_pool(tmp_path / "log", [], 1, 2, None) as own:
+        own.submit("tag", task)
+        tag, result = own.take()
+    assert (tag, len((tmp_path / "log").read_text())) == ("tag", tries)
+    assert result == "done" if deaths == 1 else isinstance(result, pool.Lost)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Ray watches memory only on Linux")
+def test_a_task_killed_for_memory_is_tried_with_a_node_to_itself_and_then_given_up(local_ray_allowed):
+    script = (
+        "import time\nfrom runners.cluster import pool\n"
+        "start = pool._OnRay._start\n"
+        "pool._OnRay._start, pool._RETRIES = lambda own, task: print(task.cpus) or start(own, task), 1\n"
+        "with pool.open_pool(60, [], 2, 2, None) as own:\n"
+        "    own.submit('tag', time.sleep)\n"
+        "    print(own.take()[1].cause)\n"
+    )
+    always_full = {**os.environ, "RAY_memory_usage_threshold": "0.001", "RAY_min_memory_free_bytes": "-1"}
+    ran = subprocess.run([sys.executable, "-c", script], env=always_full, capture_output=True, text=True, timeout=120)
+    assert ran.stdout.startswith("1\n2\nOutOfMemoryError: ") and "ran out of memory" in ran.stdout, ran.stderr
+
+
 def test_an_unreachable_cluster_gets_a_clear_message(tmp_path):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -111,7 +157,7 @@ def test_a_head_that_refuses_or_hangs_is_reported(monkeypatch, joining, message)
 
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
-def test_a_local_study_uses_no_address_beyond_loopback_and_leaves_the_home_alone(tmp_path):
+def test_a_local_study_under_a_long_tmpdir_stays_on_loopback_and_leaves_the_home_alone(tmp_path, local_ray_allowed):
     (home := tmp_path / "home").mkdir()
     watch = [
         "strace",
@@ -122,8 +168,10 @@ def test_a_local_study_uses_no_address_beyond_loopback_and_leaves_the_home_alone
         "-o",
         tmp_path / "calls",
     ]
-    command = [*watch, *BIPS, "study", *SMALL, "--workers", "2", "--out", tmp_path / "a"]
-    subprocess.run(command, check=True, capture_output=True, env={**os.environ, "HOME": str(home)})
+    command = [*watch, *HASTY, "study", *SMALL, "--workers", "2", "--out", tmp_path / "a"]
+    (scratch := tmp_path / ("slurm" * 10)).mkdir()  # Too long a path for Ray's sockets.
+    environment = {**os.environ, "HOME": str(home), "TMPDIR": str(scratch)}
+    subprocess.run(command, check=True, capture_output=True, env=environment)
     calls = (tmp_path / "calls").read_text().splitlines()
     found = [(call, address) for call in calls for address in re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]+)"', call)]
     reached = {address for call, address in found if " bind(" not in call}
@@ -138,8 +186,8 @@ def is_running(process):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_no_process_outlives_the_command(tmp_path, ending):
-    command = [*BIPS, "study", "paper", "--seeds", "200", "--workers", "2", "--out", tmp_path]
+def test_no_process_outlives_the_command(tmp_path, ending, local_ray_allowed):
+    command = [*HASTY, "study", *SMALL, "--days", "365", "--seeds", "200", "--workers", "2", "--out", tmp_path]
     hear_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # A background job inherits it as ignored.
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c) as process:
         next(line for line in process.stderr if "s left" in line)
@@ -152,24 +200,27 @@ def test_no_process_outlives_the_command(tmp_path, ending):
     assert len(family) >= 4 and alive == []
 
 
-def test_a_cluster_that_loses_a_node_gives_the_rows_of_one_process(study, tmp_path):
+def test_a_cluster_that_grows_from_no_cpus_and_loses_a_node_gives_the_rows_of_one_process(study, tmp_path):
     ways = (["unshare", flags] for flags in ("-n", "-rn") if shutil.which("unshare"))
     unshare = next((way for way in ways if not subprocess.run([*way, "true"], capture_output=True).returncode), None)
     if unshare is None:
         pytest.skip("no network namespace can be made here, and a two-node Ray would ask the name server")
     (marks := tmp_path / "marks").mkdir()
     (tmp_path / "marking.py").write_text(
-        "import pathlib, sys\nfrom decomposition import register_method, solve\n"
+        "import pathlib, sys, time\nfrom decomposition import register_method, solve\n"
         "def marking(day, options):\n"
         "    if 'ray' in sys.modules and sys.modules['ray'].is_initialized():\n"
-        f"        pathlib.Path({str(marks)!r}, sys.modules['ray'].get_runtime_context().get_node_id()).touch()\n"
+        f"        marks, node = pathlib.Path({str(marks)!r}), sys.modules['ray'].get_runtime_context().get_node_id()\n"
+        "        (marks / node).touch()\n"
+        "        while not (marks / 'lost').exists():\n"
+        "            time.sleep(0.01)\n"
         "    return solve(day, 'dispatch', options)\n"
         "register_method('marking', marking)\n"
     )
-    flags = ["--days", "250", "--seeds", "4", "--plugin", tmp_path / "marking.py", "--method", "marking"]
+    flags = ["--plugin", tmp_path / "marking.py", "--method", "marking"]
     script = Path(__file__).with_name("two_nodes.py")
     command = [*unshare, sys.executable, script, marks, *SMALL, *flags, "--out", tmp_path / "cluster"]
     ran = subprocess.run(command, capture_output=True, text=True, timeout=400)
-    assert ran.returncode == 0 and "lost in mid-study" in ran.stdout, ran.stderr
+    assert ran.returncode == 0 and "both nodes were busy" in ran.stdout and "no CPUs yet" in ran.stdout, ran.stderr
     study("single", 1, *flags)
     assert same_results(tmp_path / "single", tmp_path / "cluster")
