@@ -30,7 +30,7 @@ def exact(form: str, day: Day, options: Options, start: Solution | None = None) 
         model = assemble(day, form, options.big_m, options.keep_zero_weights, deadline)
     except TimeoutError as error:
         return replace(known, notes=(str(error),))
-    return solve_model(model, options.within(deadline.left), known)
+    return solve_model(model, options.within(deadline.left), known, lower_bound=known.lower_bound)
 
 
 def strong_duality(day: Day, options: Options) -> Solution:

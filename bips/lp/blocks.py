@@ -89,7 +89,6 @@ def primal_dual_block(dual: DualProgram, prices: Any) -> Any:
 
 def kkt_block(dual: DualProgram, prices: Any) -> Any:
     block = primal_dual_block(dual, prices)
-    block.complementarity = pyo.Constraint(
-        block.pairs, rule=lambda _, name: block.slack[name] * block.dual.multiplier[name] == 0
-    )
+    products = {name: block.slack[name] * block.dual.multiplier[name] == 0 for name in block.pairs}
+    block.complementarity = pyo.Constraint(block.pairs, rule=products)
     return block

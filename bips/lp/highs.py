@@ -14,9 +14,26 @@ import scipy.sparse as sp
 from bips.basics.arrays import Floats, Mask
 from bips.basics.deadline import OUT_OF_TIME, Deadline
 from bips.basics.errors import SolverError
+from bips.basics.interrupts import held_interrupts
 
 _STATUS = highspy.HighsModelStatus
 _DECIDED = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible)
+_QUICK_ENTRIES = 20_000  # An LP with fewer ends soon anyway, and is not worth a callback an iteration.
+
+
+def run_interruptibly(highs: Any) -> None:
+    """Run HiGHS so that Ctrl-C or SIGTERM stops it at its next check, and is then raised here."""
+    checks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt
+    with held_interrupts() as interrupted:
+
+        def look(event: Any) -> None:
+            event.interrupt(interrupted())
+
+        for check in checks:
+            check.subscribe(look)
+        highs.run()
+        for check in checks:
+            check.unsubscribe(look)
 
 
 class Simplex:
@@ -42,17 +59,23 @@ class Simplex:
         """An optimal point, or None where the LP is infeasible or unbounded."""
         if cost is not None:
             self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-        self.highs.run()
+        self._run()
         if self.highs.getModelStatus() == _STATUS.kTimeLimit:
             raise TimeoutError(OUT_OF_TIME)
         if self.highs.getModelStatus() not in _DECIDED:
             self.highs.clearSolver()
             self.highs.setOptionValue("presolve", "on")
-            self.highs.run()
+            self._run()
         status = self.highs.getModelStatus()
         if status not in _DECIDED:
             raise SolverError(f"HiGHS could not solve an LP: {self.highs.modelStatusToString(status)}")
         return np.array(self.highs.getSolution().col_value) if status == _STATUS.kOptimal else None
+
+    def _run(self) -> None:
+        if self.highs.getNumNz() < _QUICK_ENTRIES:
+            self.highs.run()
+        else:
+            run_interruptibly(self.highs)
 
     def optimum(self, cost: Floats | None = None) -> Floats:
         """An optimal point of an LP that is known to have one."""

@@ -1,6 +1,8 @@
 """The BiPS assembler: the manager's problem, composed with one block of optimality conditions a device.
 
 A bill is bilinear, prices @ power. At a follower's optimum it equals the dual objective, which is linear.
+
+Pyomo keeps a component's rule, so rules are dictionaries here and in the forms: a lambda could not be pickled.
 """
 
 from collections.abc import Callable
@@ -15,6 +17,7 @@ from bips.basics.errors import unknown
 from bips.problem.day import Day
 from bips.reformulations import big_m as big_m_form
 from bips.reformulations import sos1, strong_duality
+from bips.reformulations.edits import Inventory
 from bips.signatures.follower import Follower
 
 FORMS = ("big-m", "sos1", "strong-duality")
@@ -31,6 +34,7 @@ class Assembly:
     big_m: float | None
     caveats: tuple[str, ...]
     objective: Any
+    inventory: Inventory
     seconds: float
 
 
@@ -73,7 +77,9 @@ def assemble(
     _add_grid(model, day)
     _add_budget_rules(model, day)
     guess = big_m if form == "big-m" else None
-    model.assembly = Assembly(day, form, devices, guess, tuple(filter(None, caveats)), model.cost.expr, clock.spent)
+    model.assembly = Assembly(
+        day, form, devices, guess, tuple(filter(None, caveats)), model.cost.expr, Inventory.of(model), clock.spent
+    )
     return model
 
 
@@ -82,14 +88,13 @@ def _add_prices(model: Any, day: Day) -> None:
     model.prosumers = pyo.Set(initialize=[prosumer.name for prosumer in prosumers])
     model.steps = pyo.RangeSet(0, day.horizon.steps - 1)
     band = list(zip(market.price_min.tolist(), market.price_max.tolist(), strict=True))
-    model.price = pyo.Var(model.prosumers, model.steps, bounds=lambda _, name, step: band[step])
+    bounds = {(name, t): band[t] for name in model.prosumers for t in model.steps}
+    model.price = pyo.Var(model.prosumers, model.steps, bounds=bounds)
     first: dict[int, str] = {}
     leader = {p.name: first.setdefault(group, p.name) for p, group in zip(prosumers, day._roster.group, strict=True)}
-    model.same_price = pyo.Constraint(
-        [name for name in leader if leader[name] != name],
-        model.steps,
-        rule=lambda _, name, step: model.price[name, step] == model.price[leader[name], step],
-    )
+    led = [name for name in leader if leader[name] != name]
+    same = {(name, t): model.price[name, t] == model.price[leader[name], t] for name in led for t in model.steps}
+    model.same_price = pyo.Constraint(led, model.steps, rule=same)
 
 
 def _add_followers(model: Any, day: Day, devices: tuple[int, ...], block: Callable[[Follower, Any], Any]) -> None:
@@ -102,12 +107,10 @@ def _add_followers(model: Any, day: Day, devices: tuple[int, ...], block: Callab
         follower.transfer_attributes_from(block(roster.follower(device), [model.price[name, t] for t in model.steps]))
         mix[name].append((float(day.weights[device]), follower))
     hours = day.horizon.step_hours
-    model.net_load = pyo.Expression(
-        model.prosumers, model.steps, rule=lambda _, name, t: pyo.quicksum(w * own.power[t] for w, own in mix[name])
-    )
-    model.bill = pyo.Expression(
-        model.prosumers, rule=lambda _, name: pyo.quicksum(hours * w * own.dual.objective for w, own in mix[name])
-    )
+    loads = {(name, t): pyo.quicksum(w * own.power[t] for w, own in mix[name]) for name in mix for t in model.steps}
+    bills = {name: pyo.quicksum(hours * w * own.dual.objective for w, own in mix[name]) for name in mix}
+    model.net_load = pyo.Expression(model.prosumers, model.steps, rule=loads)
+    model.bill = pyo.Expression(model.prosumers, rule=bills)
 
 
 def _add_grid(model: Any, day: Day) -> None:
@@ -116,11 +119,13 @@ def _add_grid(model: Any, day: Day) -> None:
     model.bought = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
     model.sold = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
     model.excess = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
-    model.net_import = pyo.Expression(model.steps, rule=lambda _, t: pyo.quicksum(model.net_load[:, t]))
+    model.net_import = pyo.Expression(model.steps, rule={t: pyo.quicksum(model.net_load[:, t]) for t in model.steps})
     model.balance = pyo.Constraint(
-        model.steps, rule=lambda _, t: model.bought[t] - model.sold[t] == model.net_import[t]
+        model.steps, rule={t: model.bought[t] - model.sold[t] == model.net_import[t] for t in model.steps}
     )
-    model.overload = pyo.Constraint(model.steps, rule=lambda _, t: model.bought[t] - model.excess[t] <= capacity[t])
+    model.overload = pyo.Constraint(
+        model.steps, rule={t: model.bought[t] - model.excess[t] <= capacity[t] for t in model.steps}
+    )
     model.energy_cost = pyo.Expression(
         expr=hours * pyo.quicksum(buy[t] * model.bought[t] - sell[t] * model.sold[t] for t in model.steps)
     )
@@ -131,7 +136,7 @@ def _add_grid(model: Any, day: Day) -> None:
 def _add_budget_rules(model: Any, day: Day) -> None:
     outside = {prosumer.name: float(prosumer.outside_cost) for prosumer in day._roster.prosumers}
     model.individual_rationality = pyo.Constraint(
-        model.prosumers, rule=lambda _, name: model.bill[name] <= outside[name]
+        model.prosumers, rule={name: model.bill[name] <= outside[name] for name in outside}
     )
     owed = model.energy_cost + model.penalty_cost if day.market.recover_penalty else model.energy_cost
     model.revenue_adequacy = pyo.Constraint(expr=pyo.quicksum(model.bill.values()) >= owed)

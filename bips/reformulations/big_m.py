@@ -69,10 +69,9 @@ def block(dual: DualProgram, prices: Any, m: Constants) -> Any:
     multiplier_m = dict(zip(dual.names, m.multiplier.tolist(), strict=True))
     follower.binding = pyo.Var(follower.pairs, domain=pyo.Binary)
     follower.complementarity = pairs = pyo.Block(concrete=True)
-    pairs.slack_off = pyo.Constraint(
-        follower.pairs, rule=lambda _, at: follower.slack[at] + slack_m[at] * follower.binding[at] <= slack_m[at]
-    )
-    pairs.multiplier_off = pyo.Constraint(
-        follower.pairs, rule=lambda _, at: follower.dual.multiplier[at] <= multiplier_m[at] * follower.binding[at]
-    )
+    slack, multiplier, binding = follower.slack, follower.dual.multiplier, follower.binding
+    slack_off = {at: slack[at] + slack_m[at] * binding[at] <= slack_m[at] for at in follower.pairs}
+    multiplier_off = {at: multiplier[at] <= multiplier_m[at] * binding[at] for at in follower.pairs}
+    pairs.slack_off = pyo.Constraint(follower.pairs, rule=slack_off)
+    pairs.multiplier_off = pyo.Constraint(follower.pairs, rule=multiplier_off)
     return follower

@@ -12,8 +12,11 @@ def block(dual: DualProgram, prices: Any) -> Any:
     follower = primal_dual_block(dual, prices)
     follower.complementarity = pairs = pyo.Block(concrete=True)
     pairs.slack = pyo.Var(follower.pairs, domain=pyo.NonNegativeReals)
-    pairs.slack_is = pyo.Constraint(follower.pairs, rule=lambda _, at: pairs.slack[at] == follower.slack[at])
-    pairs.either = pyo.SOSConstraint(
-        follower.pairs, rule=lambda _, at: ([pairs.slack[at], follower.dual.multiplier[at]], [1, 2]), sos=1
-    )
+    slack_is = {at: pairs.slack[at] == follower.slack[at] for at in follower.pairs}
+    pairs.slack_is = pyo.Constraint(follower.pairs, rule=slack_is)
+    pairs.either = pyo.SOSConstraint(follower.pairs, rule=_either, sos=1)
     return follower
+
+
+def _either(pairs: Any, at: str) -> tuple[list[Any], list[int]]:
+    return [pairs.slack[at], pairs.parent_block().dual.multiplier[at]], [1, 2]

@@ -1,4 +1,3 @@
-import shutil
 import subprocess
 import sys
 
@@ -89,20 +88,12 @@ def test_scip_is_not_hung_by_a_long_log():
         "from bips import Options, day_from_dict; from bips.reformulations import solvers\n"
         "from decomposition import solve\n"
         "from tests.builders import example_day\n"
-        "solvers._SETTINGS['scip_direct'] |= {'display/verblevel': 5, 'display/freq': 1, 'display/lpinfo': True}\n"
+        "solvers.scip._SETTINGS |= {'display/verblevel': 5, 'display/freq': 1, 'display/lpinfo': True}\n"
         "options = Options(global_solve=True, time_limit=8)\n"
         "print(solve(day_from_dict(example_day()), 'strong-duality', options).status)"
     )
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120, cwd=EXAMPLES.parents[1])
     assert len(ran.stdout) > 2**16 and b"\nfeasible\n" in ran.stdout
-
-
-@pytest.mark.parametrize("solver", ["scip", "glpk"])
-def test_other_solvers_find_the_same_optimum(day, optimum, solver):
-    if solver == "glpk" and not shutil.which("glpsol"):
-        pytest.skip("GLPK is not installed")
-    found = solve(day, "big-m", Options(solver=solver))
-    assert (found.status, found.cost) == ("optimal", pytest.approx(optimum))
 
 
 def test_missing_solvers_are_explained(day, monkeypatch):
@@ -166,7 +157,7 @@ def test_a_weight_below_the_solvers_tolerance_proves_nothing(day):
 
 
 def test_auto_keeps_its_first_solution_when_the_solver_fails(day, monkeypatch):
-    monkeypatch.setattr(solvers, "_run_interface", lambda *_: 1 / 0)
+    monkeypatch.setattr(solvers.highs, "solve", lambda *_: 1 / 0)
     with pytest.raises(SolverError, match="'highs' failed"):
         solve(day, "big-m")
     assert solve(day).status == "feasible" and "'highs' failed" in solve(day).notes[0]

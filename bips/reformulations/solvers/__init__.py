@@ -1,0 +1,75 @@
+"""Run a solver by name, and say only what it established. Values are loaded only if it has a solution.
+
+HiGHS and SCIP have a file each, in which Pyomo only translates the model. Pyomo runs every other solver.
+"""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.util import IncompatibleModelError
+from pyomo.core.expr.numvalue import is_fixed
+
+from bips.basics.errors import InputError, SolverError
+from bips.reformulations.solvers import highs, others, scip
+from bips.reformulations.solvers.contract import Outcome, Request
+
+INSTALL_SCIP = 'SCIP is not installed: run  pip install ".[scip]"  in the checkout, or  pip install pyscipopt'
+
+# Pyomo has several interfaces to most solvers. These lead to one that takes our models, time limit and gap.
+_ALIASES = {
+    "scip_direct": "scip",
+    "scip_persistent": "scip",
+    "gurobi": "gurobi_persistent",
+    "gurobi_direct": "gurobi_persistent",  # The direct one takes neither SOS1 sets nor bilinear rows.
+    "xpress": "xpress_direct",
+    "cplex_persistent": "cplex_direct",
+    "appsi_highs": "highs",
+    "appsi_gurobi": "gurobi_persistent",
+    "appsi_cplex": "cplex_direct",
+    "appsi_cbc": "cbc",
+    "appsi_ipopt": "ipopt",
+}
+
+
+def _solver(name: str) -> Callable[[Any, Request], Outcome] | None:
+    name = name.removesuffix("_v2")
+    name = _ALIASES.get(name, name)
+    if name == "highs":
+        return highs.solve
+    if name == "scip":
+        return scip.solve if scip.available() else None
+    return partial(others.solve, name) if others.available(name) else None
+
+
+def available(name: str) -> bool:
+    return _solver(name) is not None
+
+
+def require(name: str) -> Callable[[Any, Request], Outcome]:
+    solver = _solver(name)
+    if solver is None:
+        missing = f"the solver {name!r} is unknown to Pyomo, not installed or not licensed"
+        raise InputError(INSTALL_SCIP if name.startswith("scip") else missing)
+    return solver
+
+
+def run(model: Any, name: str, seconds: float, gap: float, warm: bool = False) -> Outcome:
+    """With `warm`, the integer variables' present values are offered as a start, where the solver takes one."""
+    solver = require(name)
+    # Some interfaces fail on a row without variables, such as the outside cost of a prosumer that has no device.
+    constant = [row for row in model.component_data_objects(pyo.Constraint, active=True) if is_fixed(row.body)]
+    if any(row.slack() < -1e-9 for row in constant):
+        return Outcome(solved=False, infeasible=True)
+    with ExitStack() as undo:
+        for row in constant:
+            undo.callback(row.activate)
+            row.deactivate()
+        try:
+            return solver(model, Request(seconds, gap, warm))
+        except (IncompatibleModelError, NotImplementedError) as error:
+            raise InputError(f"the solver {name!r} cannot take this model: {error}") from None
+        except Exception as error:
+            raise SolverError(f"the solver {name!r} failed: {error}") from error

@@ -1,0 +1,79 @@
+"""A start that a caller offers: check its solution and its bound against the model, and hand it to the solver."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bips.basics.errors import InputError
+from bips.problem.solution import Solution
+from bips.problem.verifier import exceeds, verify
+from bips.reformulations import solvers
+from bips.reformulations.edits import Edits
+from bips.reformulations.values import decided_by, loaded, settle, temporary_rows
+
+_RELAXATION_SECONDS = 60.0
+
+
+def objection(model: Any, edits: Edits, start: Solution, solver: str, seconds: float) -> str:
+    """Why a solution of the day is none of the model; empty if it is one. One of another day is refused."""
+    assert start.prices is not None and start.schedules is not None
+    if faults := verify(model.assembly.day, replace(start, lower_bound=-math.inf)):
+        raise InputError(f"the start is no solution of this model's day: {faults[0]}")
+    if start.status == "shortfall":
+        return "it falls short of revenue"
+    values = decided_by(model, start.prices, start.schedules)
+    decided = {id(variable) for variable, _ in values}
+    # An edit may rest on what a solution does not hold, such as a battery's state or a variable of the user's.
+    open_variables = [variable for variable in edits.variables() if id(variable) not in decided]
+    fixed_elsewhere = any(variable.fixed and id(variable) not in decided for variable, _, _ in edits.ranges)
+    if open_variables or fixed_elsewhere or edits.redefined:
+        with temporary_rows(model) as rows:
+            for variable, value in values:
+                rows.add(variable == value)
+            if not solvers.run(model, solver, seconds, gap=1).solved:
+                return "no values of the other variables were found that fit it"
+        settle(open_variables)
+    with loaded(values):
+        broken = edits.broken()
+    return f"it breaks {broken[0]}" if broken else ""
+
+
+def confirmed_bound(model: Any, claimed: float) -> float:
+    """As much of a bound as the dispatch LP proves. The rest may hold only for another day, or for other edits."""
+    kept = {id(model.balance), id(model.overload), *(id(block.primal.row) for block in model.follower.values())}
+    with ExitStack() as undo:
+        for row in list(model.component_data_objects((pyo.Constraint, pyo.SOSConstraint), active=True)):
+            if id(row.parent_component()) not in kept:
+                undo.callback(row.activate)
+                row.deactivate()
+        proved = solvers.run(model, "highs", _RELAXATION_SECONDS, 0).bound
+    return proved if exceeds(claimed, proved, 1e-9) else claimed
+
+
+@contextmanager
+def offered(model: Any, start: Solution) -> Iterator[None]:
+    """Offer a known solution: as values of the binaries where there are any, and else as a cutoff."""
+    with temporary_rows(model) as rows:
+        if start.cost is not None and model.assembly.form == "big-m":
+            _set_binaries(model, start)
+        elif start.cost is not None:
+            rows.add(model.cost.expr <= start.cost + 1e-5 * max(1, abs(start.cost)))
+        yield
+
+
+def _set_binaries(model: Any, start: Solution) -> None:
+    assert start.schedules is not None
+    for device, block in zip(model.assembly.devices, model.follower.values(), strict=True):
+        dual = model.assembly.day._roster.follower(device).dual
+        simplex, steps = dual.primal.simplex(), dual.primal.steps
+        simplex.tighten(1e-6)
+        simplex.highs.changeColsBounds(steps, np.arange(steps, dtype=np.int32), *[start.schedules[device]] * 2)
+        slack = dual.matrix @ simplex.optimum() - dual.rhs
+        for at in np.flatnonzero(dual.inequality):
+            if not (binary := block.binding[dual.names[at]]).fixed:
+                binary.set_value(int(slack[at] < 1e-6), skip_validation=True)

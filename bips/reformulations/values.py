@@ -1,0 +1,63 @@
+"""Move prices and schedules into an assembled model's variables, and out of them."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bips.basics.arrays import Floats
+
+
+def settle(variables: Iterable[Any]) -> None:
+    """Put each free variable within its bounds and domain. One that is in no row got no value from the solver."""
+    for variable in variables:
+        if not variable.fixed:
+            value, (lower, upper) = variable.value or 0.0, variable.bounds
+            value = value if lower is None else max(value, lower)
+            value = value if upper is None else min(value, upper)
+            variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
+
+
+def prices_and_schedules(model: Any) -> tuple[Floats, Floats]:
+    """The schedule of a device that was not assembled is NaN."""
+    day = model.assembly.day
+    prices = np.array([price.value for price in model.price.values()], float).reshape(-1, day.horizon.steps)
+    schedules = np.full((len(day.weights), day.horizon.steps), np.nan)
+    for device, block in zip(model.assembly.devices, model.follower.values(), strict=True):
+        schedules[device] = [power.value for power in block.power]
+    return prices, schedules
+
+
+def decided_by(model: Any, prices: Floats, schedules: Floats) -> list[tuple[Any, float]]:
+    """The variables that a solution decides, with their values: prices, powers, and what truly crosses the grid."""
+    day = model.assembly.day
+    net_kw = day.weights @ schedules
+    grid = (model.bought, net_kw), (model.sold, -net_kw), (model.excess, net_kw - day.market.capacity_kw)
+    groups = [(model.price.values(), prices.ravel()), *((part.values(), np.maximum(kw, 0)) for part, kw in grid)]
+    blocks = zip(model.assembly.devices, model.follower.values(), strict=True)
+    groups += [(block.power, schedules[device]) for device, block in blocks]
+    return [pair for variables, values in groups for pair in zip(variables, values.tolist(), strict=True)]
+
+
+@contextmanager
+def loaded(values: list[tuple[Any, float]]) -> Iterator[None]:
+    """Give the variables these values. A fixed one gets its own back after the block."""
+    fixed = [(variable, variable.value) for variable, _ in values if variable.fixed]
+    try:
+        for variable, value in values:
+            variable.set_value(value, skip_validation=True)
+        yield
+    finally:
+        for variable, value in fixed:
+            variable.set_value(value, skip_validation=True)
+
+
+@contextmanager
+def temporary_rows(model: Any) -> Iterator[Any]:
+    model.temporary_rows = rows = pyo.ConstraintList()
+    try:
+        yield rows
+    finally:
+        model.del_component(rows)
