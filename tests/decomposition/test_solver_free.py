@@ -31,7 +31,7 @@ def test_it_steers_independent_devices_with_every_solver_unavailable(day, monkey
         "scipy.optimize.linprog",
         "scipy.optimize.milp",
         "pyscipopt.Model",
-        "bips.solvers._solver",
+        "bips.reformulations.solvers._solver",
     ):
         monkeypatch.setattr(name, unavailable)
     with pytest.raises(AssertionError, match="a solver was called"):
