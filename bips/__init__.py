@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 from bips.basics.errors import InputError, SolverError, VerificationError
 from bips.basics.fields import Series
 from bips.lp.program import LinearProgram
-from bips.problem.day import Day, Device, Prosumer
+from bips.problem.day import Day
 from bips.problem.day_file import day_from_dict, day_to_dict
 from bips.problem.market import Market
 from bips.problem.options import Options
+from bips.problem.prosumer import Device, Prosumer
 from bips.problem.solution import Solution, solution_from_dict, solution_to_dict
+from bips.problem.structure import Structure
 from bips.problem.verifier import conclude, verify
 from bips.signatures import EV, PV, Battery, FlexibleLoad, HeatPump, Signature
 from bips.signatures.horizon import Horizon
@@ -37,6 +39,7 @@ __all__ = [
     "Signature",
     "Solution",
     "SolverError",
+    "Structure",
     "VerificationError",
     "assemble",
     "conclude",

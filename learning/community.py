@@ -15,7 +15,7 @@ Response = Literal["cooperative", "independent"]
 def cooperative_schedules(truth: Day, known: Day, offer: Offer) -> Floats:
     """Each device does what the manager expects. One that the manager's set lacks takes, among its own best responses,
     the nearest to what is expected of the signature in its place. The shape is (devices, steps)."""
-    schedules, real, believed = offer.schedules.reshape(len(truth.weights), -1), truth._roster, known._roster
+    schedules, real, believed = offer.schedules.reshape(len(truth.weights), -1), truth.structure, known.structure
     if real is believed:
         return schedules
     schedules = schedules.copy()

@@ -1,9 +1,11 @@
 """Learners by name. A learner is a belief and a policy, and any two combine as `belief+policy`."""
 
 from collections.abc import Callable
+from functools import partial
 
 from bips import InputError
-from bips.basics.errors import unknown
+from bips.basics import own_options
+from bips.basics.errors import located, unknown
 from learning import policies
 from learning.beliefs.base import Belief
 from learning.beliefs.gaussian import GaussianBelief
@@ -25,18 +27,21 @@ _BUILT_IN = {*_BELIEFS, *_POLICIES, *_LEARNERS}
 
 
 def register_learner(name: str, belief: str | BeliefType, policy: str | Policy) -> None:
-    """Name a learner. A belief or a policy of your own also gets this name, for use in `belief+policy`."""
+    """Name a learner. A belief or a policy of your own also gets this name, for use in `belief+policy`.
+
+    Their keyword-only parameters become the learner's options, as in `cautious:samples=128`.
+    """
     if name in _BUILT_IN or "+" in name:
         raise InputError(f"a learner cannot be named {name!r}: the name is built in, or holds a +")
     if not isinstance(belief, str):
         _BELIEFS[name], belief = belief, name
     if not isinstance(policy, str):
         _POLICIES[name], policy = policy, name
-    learner_parts(f"{belief}+{policy}")
+    _parts(f"{belief}+{policy}")
     _LEARNERS[name] = f"{belief}+{policy}"
 
 
-def learner_parts(name: str) -> tuple[BeliefType, Policy]:
+def _parts(name: str) -> tuple[BeliefType, Policy]:
     belief, plus, policy = _LEARNERS.get(name, name).partition("+")
     if not plus:
         raise unknown("learner", name, [*_LEARNERS, "BELIEF+POLICY"])
@@ -45,3 +50,14 @@ def learner_parts(name: str) -> tuple[BeliefType, Policy]:
     if policy not in _POLICIES:
         raise unknown("policy", policy, _POLICIES)
     return _BELIEFS[belief], _POLICIES[policy]
+
+
+def learner_parts(text: str) -> tuple[BeliefType, Policy]:
+    """The belief and the policy of `name:option=value`, each with the options that it declares."""
+    name, stated = (text, {}) if text in _LEARNERS else own_options.split(text)
+    belief, policy = _parts(name)
+    with located(f"the learner {text}"):
+        own_options.refuse_unknown(stated, own_options.declared(belief) | own_options.declared(policy))
+        return partial(belief, **own_options.checked(belief, stated)), partial(
+            policy, **own_options.checked(policy, stated)
+        )

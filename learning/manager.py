@@ -14,9 +14,9 @@ from bips import Day, InputError, Options
 from bips.basics import limits
 from bips.basics.arrays import Floats, Mask
 from bips.basics.atomic import replacing
-from bips.basics.errors import located, shown, unknown
+from bips.basics.errors import located, shown
 from bips.basics.fields import Positive, Settings
-from decomposition import method_names
+from decomposition.registry import choose
 from learning import policies
 from learning.archive import pack, unpack
 from learning.beliefs.base import Evidence
@@ -77,10 +77,10 @@ class Manager:
                 clip_samples=clip_samples,
                 seed=seed,
             )
-        if method not in (methods := (*method_names(), PASS_THROUGH)):
-            raise unknown("method", method, methods)
+        if method != PASS_THROUGH:
+            choose(method, setup.options)
         belief_type, self._policy = learner_parts(learner)
-        if self._policy is policies.many:
+        if getattr(self._policy, "func", self._policy) is policies.many:
             check_hedging(method)
         self.belief = belief_type(setup.prior, len(setup.prosumers))
         self.days = 0  # The days that it has been told.
@@ -103,7 +103,7 @@ class Manager:
 
     def ask(self, day: Day) -> Offer:
         """Prices for a day, whose own weights are ignored. Asking again before `tell` replaces the offer."""
-        setup, (prosumers, signatures) = self._setup, day._roster.layout
+        setup, prosumers, signatures = self._setup, day.structure.prosumers, set(day.structure.signatures)
         if prosumers != setup.prosumers:
             raise InputError(
                 f"the day's prosumers, {shown(prosumers)}, are not the manager's: {shown(setup.prosumers)}"

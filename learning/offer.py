@@ -6,8 +6,10 @@ import numpy as np
 
 from bips import Day, InputError, Options
 from bips.basics.arrays import Floats
+from bips.basics.own_options import split
 from decomposition import solve
 from decomposition.dispatch.hedging import hedge
+from decomposition.registry import choose
 
 PASS_THROUGH = "pass-through"
 
@@ -31,7 +33,7 @@ def credited(status: str, sender: str, asked: str) -> str:
 
 
 def check_hedging(method: str) -> None:
-    if method not in ("dispatch", "auto"):
+    if split(method)[0] not in ("dispatch", "auto"):
         raise InputError(f"a learner that plans against many samples needs the method dispatch or auto, not {method}")
 
 
@@ -43,10 +45,13 @@ def make_offer(day: Day, weights: Floats, method: str, options: Options) -> Offe
         planned = weights.mean(axis=0)
     day, shape = day.with_weights(planned), (*planned.shape, day.horizon.steps)
     # Flat prices are no stand-in for prices that were meant to steer by themselves.
-    attempts = {PASS_THROUGH: [], "solver-free": [method], "dispatch": [method]}.get(method, [method, "dispatch"])
+    alone = split(method)[0] in ("solver-free", "dispatch")
+    attempts = [] if method == PASS_THROUGH else [method] if alone else [method, "dispatch"]
     for name in attempts:
-        hedging = weights.ndim == 3 and name == method
-        found = hedge(day, weights.reshape(len(weights), -1), options) if hedging else solve(day, name, options)
+        if weights.ndim == 3 and name == method:
+            found = hedge(day, weights.reshape(len(weights), -1), choose(name, options).options)
+        else:
+            found = solve(day, name, options)
         if found.prices is not None and found.schedules is not None and found.cost is not None:
             status = credited(found.status, name, method)
             return Offer(found.prices, found.schedules.reshape(shape), planned, found.cost, status, name)

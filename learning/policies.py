@@ -4,14 +4,15 @@ A policy returns shape (prosumers, signatures) for one plan, or (samples, prosum
 """
 
 from collections.abc import Callable
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from bips.basics.arrays import Floats
 from learning.beliefs.base import Belief
 
 Policy = Callable[[Belief, np.random.Generator], Floats]
-_SAMPLES = 64
 
 
 def sample(belief: Belief, random: np.random.Generator) -> Floats:
@@ -23,5 +24,7 @@ def mean(belief: Belief, random: np.random.Generator) -> Floats:
     return belief.mean()
 
 
-def many(belief: Belief, random: np.random.Generator) -> Floats:
-    return belief.sample(random, _SAMPLES)
+def many(
+    belief: Belief, random: np.random.Generator, *, samples: Annotated[int, Field(ge=1, le=10_000)] = 64
+) -> Floats:
+    return belief.sample(random, samples)

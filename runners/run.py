@@ -7,6 +7,8 @@ from typing import Any
 
 from bips.problem.doubts import doubts
 from decomposition.exact import require_solver
+from decomposition.registry import choose
+from learning.offer import PASS_THROUGH
 from runners.cluster.pool import open_pool
 from runners.cluster.progress import Progress, silent
 from runners.files.plugins import load_plugins
@@ -39,7 +41,9 @@ def run_study(
     worlds, odd = build_worlds(study), []
     for world in worlds:  # Most mistakes show here, before anything is written or started.
         world.manager(0)
-        require_solver(world.scenario.method, world.scenario.options)
+        if world.scenario.method != PASS_THROUGH:
+            choice = choose(world.scenario.method, world.scenario.options)
+            require_solver(choice.name, choice.options)
         odd += doubts(world.date(1).truth)
         world.forget()
     unused = unused_settings(list(study.variants.values()), load_study().scenario)

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -33,3 +35,14 @@ def test_a_scenario_extends_its_study_folder(bips, tmp_path, no_report):
     ran = bips("study", STORED / "scenario.toml", *flags, "--out", tmp_path)
     assert ran.status == 0 and "4/6 days" in ran.err
     assert rows(tmp_path)["cost"].tolist()[:2] == pytest.approx([545.417701, 92.196947]) and len(rows(tmp_path)) == 3
+
+
+def test_a_folder_that_lacks_a_newer_setting_resumes_only_at_its_default(bips, tmp_path, no_report):
+    shutil.copy(STORED / "checkpoints.sqlite", tmp_path)
+    with closing(sqlite3.connect(tmp_path / "checkpoints.sqlite")) as database, database:
+        identity = json.loads(database.execute("SELECT identity FROM study").fetchone()[0])
+        del identity["settings"][0]["options"]["margin"], identity["settings"][0]["signatures"]["pv"]["enabled"]
+        database.execute("UPDATE study SET identity = ?", (json.dumps(identity),))
+    study = "study", STORED / "scenario.toml", "--prosumers", 1, "--days", 3, "--seeds", 1, "--workers", 1
+    assert "options.margin was 0.0001 and is now 0.5" in bips(*study, "--margin", 0.5, "--out", tmp_path).err
+    assert "4/6 days" in bips(*study, "--out", tmp_path).err

@@ -9,19 +9,22 @@ import scipy.sparse as sp
 from bips.basics.arrays import Floats
 from bips.basics.errors import InputError
 from bips.lp.highs import Simplex
+from bips.lp.named import NamedLp
 from bips.lp.program import LinearProgram
 
 
-def _elastic(lp: LinearProgram, matrix: Any, row_lower: Floats, row_upper: Floats, soft: Any) -> Floats:
-    """Least total violation of the rows that the columns of `soft` reach. Returns the point, then the violations."""
-    columns, count = len(lp.lower), soft.shape[1]
-    point = Simplex(
-        np.r_[np.zeros(columns), np.ones(2 * count)],
-        sp.hstack([matrix, soft, -soft]),
-        *(row_lower, row_upper),
-        *(np.r_[lp.lower, np.zeros(2 * count)], np.r_[lp.upper, np.full(2 * count, np.inf)]),
-    ).optimum()
-    return np.concatenate([point[:columns], point[columns:].reshape(2, count).sum(axis=0)])
+def _with_columns_of(lp: LinearProgram) -> NamedLp:
+    named = NamedLp()
+    named.add_columns("own", lower=lp.lower, upper=lp.upper)
+    return named
+
+
+def _add_soft_rows(named: NamedLp, matrix: Any, lower: Floats, upper: Floats) -> None:
+    """Rows on the columns `own` that may be missed, at a cost of one a unit."""
+    eye = sp.eye_array(len(lower))
+    for side in "below", "above":
+        named.add_columns(side, lower=np.zeros(len(lower)), cost=1)
+    named.add_rows("soft", {"own": matrix, "below": eye, "above": -eye}, lower=lower, upper=upper)
 
 
 def check_sound(lp: LinearProgram) -> None:
@@ -32,7 +35,10 @@ def check_sound(lp: LinearProgram) -> None:
             raise InputError(f"the primal is infeasible: {names[at]} has the bounds {lower[at]:g} to {upper[at]:g}")
     simplex = lp.simplex()
     if simplex.solve() is None:
-        missed = _elastic(lp, lp.matrix, lp.row_lower, lp.row_upper, sp.eye_array(len(lp.row_names)))[len(lp.lower) :]
+        elastic = _with_columns_of(lp)
+        _add_soft_rows(elastic, lp.matrix, lp.row_lower, lp.row_upper)
+        point = elastic.simplex().optimum()
+        missed = point[elastic.columns["below"]] + point[elastic.columns["above"]]
         worst = int(missed.argmax())
         raise InputError(f"the primal is infeasible: {lp.row_names[worst]} is missed by {missed[worst]:.6g}")
     for sign, bounds, side in (1, lp.lower, "below"), (-1, lp.upper, "above"):
@@ -43,15 +49,13 @@ def check_sound(lp: LinearProgram) -> None:
 
 def nearest_schedule(lp: LinearProgram, wanted: Floats, prices: Floats | None = None) -> Floats:
     """The schedule nearest to `wanted` in total kW; with `prices`, the nearest among the best responses."""
-    rows, lower, upper = [lp.matrix], [lp.row_lower], [lp.row_upper]
+    nearest = _with_columns_of(lp)
+    nearest.add_rows("own", {"own": lp.matrix}, lower=lp.row_lower, upper=lp.row_upper)
     if prices is not None:
         least = float(prices @ lp.best_response(prices))
-        rows.append(sp.csr_array(lp.cost(prices)[None]))
-        lower.append(np.array([-np.inf]))
-        upper.append(np.array([least + 1e-9 * max(1, abs(least))]))
-    matrix = sp.vstack([*rows, sp.eye_array(lp.steps, len(lp.lower))])
-    soft = sp.eye_array(matrix.shape[0], lp.steps, k=lp.steps - matrix.shape[0])
-    return _elastic(lp, matrix, np.concatenate([*lower, wanted]), np.concatenate([*upper, wanted]), soft)[: lp.steps]
+        nearest.add_rows("best", {"own": lp.cost(prices)[None]}, upper=least + 1e-9 * max(1, abs(least)))
+    _add_soft_rows(nearest, sp.eye_array(lp.steps, len(lp.lower)), wanted, wanted)
+    return nearest.simplex().optimum()[: lp.steps]
 
 
 def response_margin(lp: LinearProgram, prices: Floats, warm: Simplex | None = None) -> float:

@@ -7,8 +7,10 @@ import numpy as np
 
 from bips.basics.arrays import Floats
 from bips.basics.errors import InputError, located, shown, unknown
-from bips.problem.day import Day, Device, Prosumer, check_size
+from bips.problem.day import Day
 from bips.problem.market import SERIES, Market
+from bips.problem.prosumer import Device, Prosumer
+from bips.problem.structure import check_size
 from bips.signatures import Signature, signature_types
 from bips.signatures.horizon import Horizon
 

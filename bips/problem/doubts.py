@@ -21,10 +21,10 @@ def _of_market(market: Market) -> list[str]:
 
 def doubts(day: Day) -> list[str]:
     """One line for each, naming the first device that has it."""
-    roster, first = day._roster, dict[tuple[str, str], str]()
-    for kind, follower in enumerate(roster.fleet.followers):
+    structure, first = day.structure, dict[tuple[str, str], str]()
+    for kind, follower in enumerate(structure.fleet.followers):
         for doubt in follower.doubts:
-            prosumer, signature = roster.names(int((roster.kind == kind).argmax()))
+            prosumer, signature = structure.names(int((structure.kind == kind).argmax()))
             field = doubt.partition(":")[0]
             first.setdefault((follower.type_name, field), f"prosumer {prosumer!r}: signature {signature!r}: {doubt}")
     return [*_of_market(day.market), *first.values()]

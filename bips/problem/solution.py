@@ -56,7 +56,7 @@ def solution_to_dict(day: Day, solution: Solution) -> dict[str, Any]:
     if margin is not None:
         data["margin"] = margin
     if solution.prices is not None and solution.schedules is not None:
-        schedules = np.split(solution.schedules + 0.0, day._roster.starts[1:-1])
+        schedules = np.split(solution.schedules + 0.0, day.structure.starts[1:-1])
         data |= {"cost": solution.cost, "prices": solution.prices.tolist()}
         data |= {"schedules": [own.tolist() for own in schedules]}
     return data

@@ -23,40 +23,40 @@ def exceeds(value: Any, limit: Any, tolerance: float = TOLERANCE) -> Mask:
 
 def device_bills(day: Day, prices: Floats, schedules: Floats) -> tuple[Floats, Floats, Floats]:
     """Each device's prices times its schedule, the least that this could be, and a schedule that reaches it."""
-    own, best = prices[day._roster.owner], day._roster.respond(prices)
+    own, best = prices[day.structure.owner], day.best_responses(prices)
     return np.einsum("dt,dt->d", own, schedules), np.einsum("dt,dt->d", own, best), best
 
 
 def verify(day: Day, solution: Solution) -> list[str]:
     """Every rule that a solution breaks; none, if it is sound. A `shortfall` is excused from revenue adequacy."""
-    prices, schedules, roster, market = solution.prices, solution.schedules, day._roster, day.market
+    prices, schedules, structure, market = solution.prices, solution.schedules, day.structure, day.market
     if prices is None or schedules is None or solution.cost is None:
         return []
-    shapes = (len(roster.prosumers), day.horizon.steps), (len(day.weights), day.horizon.steps)
+    shapes = (len(structure.prosumers), day.horizon.steps), (len(day.weights), day.horizon.steps)
     if (prices.shape, schedules.shape) != shapes:
         return [f"prices and schedules have the shapes {prices.shape}, {schedules.shape}; the day needs {shapes}"]
     if not (np.isfinite(prices).all() and np.isfinite(schedules).all()):
         return ["a price or a schedule is not a finite number"]
 
     bills = day.bills(prices, schedules)
-    first_of_group = np.unique(roster.group, return_index=True)[1][roster.group]
+    first_of_group = np.unique(structure.group, return_index=True)[1][structure.group]
     by_prosumer = {
         "a price is outside the band": exceeds(np.maximum(market.price_min - prices, prices - market.price_max), 0),
         "its prices differ from its price group's": exceeds(np.abs(prices - prices[first_of_group]), 0),
-        "its bill is above its outside cost": exceeds(bills, roster.outside_costs)[:, None],
+        "its bill is above its outside cost": exceeds(bills, structure.outside_costs)[:, None],
     }
     paid, least, _ = device_bills(day, prices, schedules)
     by_device = {
-        "the schedule is infeasible": exceeds(roster.fleet.violations(roster.kind, schedules), 0),
+        "the schedule is infeasible": exceeds(structure.fleet.violations(structure.kind, schedules), 0),
         "the schedule is not a best response": exceeds(paid, least),
     }
     faults = [
-        f"{roster.prosumers[at].name}: {rule}"
+        f"{structure.prosumers[at]}: {rule}"
         for rule, broken in by_prosumer.items()
         for at in np.flatnonzero(broken.any(axis=1))
     ]
     for rule, broken in by_device.items():
-        faults += [f"{'/'.join(roster.names(at))}: {rule}" for at in np.flatnonzero(broken).tolist()]
+        faults += [f"{'/'.join(structure.names(at))}: {rule}" for at in np.flatnonzero(broken).tolist()]
 
     cost, owed = day.cost(schedules), day.owed(schedules)
     if solution.status != "shortfall" and exceeds(owed, bills.sum()):

@@ -84,27 +84,29 @@ def assemble(
 
 
 def _add_prices(model: Any, day: Day) -> None:
-    prosumers, market = day._roster.prosumers, day.market
+    prosumers, market = day.prosumers, day.market
     model.prosumers = pyo.Set(initialize=[prosumer.name for prosumer in prosumers])
     model.steps = pyo.RangeSet(0, day.horizon.steps - 1)
     band = list(zip(market.price_min.tolist(), market.price_max.tolist(), strict=True))
     bounds = {(name, t): band[t] for name in model.prosumers for t in model.steps}
     model.price = pyo.Var(model.prosumers, model.steps, bounds=bounds)
     first: dict[int, str] = {}
-    leader = {p.name: first.setdefault(group, p.name) for p, group in zip(prosumers, day._roster.group, strict=True)}
+    leader = {p.name: first.setdefault(group, p.name) for p, group in zip(prosumers, day.structure.group, strict=True)}
     led = [name for name in leader if leader[name] != name]
     same = {(name, t): model.price[name, t] == model.price[leader[name], t] for name in led for t in model.steps}
     model.same_price = pyo.Constraint(led, model.steps, rule=same)
 
 
 def _add_followers(model: Any, day: Day, devices: tuple[int, ...], block: Callable[[Follower, Any], Any]) -> None:
-    roster = day._roster
-    model.devices = pyo.Set(dimen=2, initialize=[roster.names(device) for device in devices])
+    structure = day.structure
+    model.devices = pyo.Set(dimen=2, initialize=[structure.names(device) for device in devices])
     model.follower = pyo.Block(model.devices)
     mix: dict[str, list[tuple[float, Any]]] = {name: [] for name in model.prosumers}
     for device, (name, signature) in zip(devices, model.devices, strict=True):
         follower = model.follower[name, signature]
-        follower.transfer_attributes_from(block(roster.follower(device), [model.price[name, t] for t in model.steps]))
+        follower.transfer_attributes_from(
+            block(structure.follower(device), [model.price[name, t] for t in model.steps])
+        )
         mix[name].append((float(day.weights[device]), follower))
     hours = day.horizon.step_hours
     loads = {(name, t): pyo.quicksum(w * own.power[t] for w, own in mix[name]) for name in mix for t in model.steps}
@@ -134,7 +136,7 @@ def _add_grid(model: Any, day: Day) -> None:
 
 
 def _add_budget_rules(model: Any, day: Day) -> None:
-    outside = {prosumer.name: float(prosumer.outside_cost) for prosumer in day._roster.prosumers}
+    outside = {prosumer.name: float(prosumer.outside_cost) for prosumer in day.prosumers}
     model.individual_rationality = pyo.Constraint(
         model.prosumers, rule={name: model.bill[name] <= outside[name] for name in outside}
     )

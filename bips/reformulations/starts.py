@@ -69,7 +69,7 @@ def offered(model: Any, start: Solution) -> Iterator[None]:
 def _set_binaries(model: Any, start: Solution) -> None:
     assert start.schedules is not None
     for device, block in zip(model.assembly.devices, model.follower.values(), strict=True):
-        dual = model.assembly.day._roster.follower(device).dual
+        dual = model.assembly.day.structure.follower(device).dual
         simplex, steps = dual.primal.simplex(), dual.primal.steps
         simplex.tighten(1e-6)
         simplex.highs.changeColsBounds(steps, np.arange(steps, dtype=np.int32), *[start.schedules[device]] * 2)

@@ -10,7 +10,6 @@ seeded starts are tried. Nothing but the dispatch bound proves a result optimal.
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,10 +17,10 @@ import scipy.sparse as sp
 from bips import Day, Options, Solution, VerificationError, conclude
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
-from bips.lp.highs import Simplex
 from decomposition.dispatch.method import Dispatch, central_dispatch
-from decomposition.shared.central import DispatchLp, Stack
-from decomposition.shared.support import Support, at_prices
+from decomposition.shared.central import DispatchLp
+from decomposition.shared.stack import Stack
+from decomposition.shared.support import Support
 
 _STARTS = 12
 _PENALTIES = 0.25 * 3.0 ** np.arange(9)
@@ -33,44 +32,37 @@ _MET = 1e-8
 class _Halves:
     """The two LPs, over the devices that have a weight.
 
-    The budget rules are left to the prices' LP. In the other they would pin the bills, and no gap could close.
+    With the prices fixed, the budget rules would fix each bill, so they are left out of the schedules' LP.
     """
 
     def __init__(self, day: Day, deadline: Deadline) -> None:
-        self.day, self.deadline, roster = day, deadline, day._roster
+        self.day, self.deadline, structure = day, deadline, day.structure
         self.devices = np.flatnonzero(day.weights)
-        self.weight, self.owner = day.weights[self.devices], roster.owner[self.devices]
-        self.support = Support(day, self.devices.tolist(), roster.group[self.owner], roster.group.max() + 1)
-        self.stack = Stack(roster.fleet, roster.kind[self.devices])
+        self.weight, self.owner = day.weights[self.devices], structure.owner[self.devices]
+        self.support = Support(day, self.devices.tolist(), structure.group[self.owner], structure.groups)
+        self.stack = Stack(structure.fleet, structure.kind[self.devices])
         self.dispatch = DispatchLp(self.stack, day.market)
         self.simplex = self.dispatch.simplex(self.weight)
 
     def schedules(self, prices: Floats, penalty: float) -> Floats:
-        cost = self.dispatch.cost.copy()
-        cost[: len(self.stack.lower)] = penalty * (np.abs(self.weight) @ self.stack.priced(prices[self.owner]))
+        gaps = np.abs(self.weight) @ self.stack.priced(prices[self.owner])
+        cost = self.dispatch.lp.objective(devices=penalty * gaps)
         schedules = np.zeros((len(self.day.weights), self.day.horizon.steps))
         schedules[self.devices] = self.stack.schedules(self.simplex.within(self.deadline).optimum(cost))
         return schedules
 
     def prices(self, schedules: Floats) -> tuple[Floats, float]:
         """The prices that violate least, and that violation. Each budget rule has a slack."""
-        day, support, roster = self.day, self.support, self.day._roster
-        bills = at_prices(day.loads(schedules), roster.group, len(support.lower))
-        limits = np.r_[roster.outside_costs, -day.owed(schedules)] / day.horizon.step_hours
-        equal, unlimited = np.zeros(support.stationarity.shape[0]), np.full(len(limits), np.inf)
-        cost = np.r_[np.abs(self.weight) @ support.gaps(schedules[self.devices]), np.full(len(limits), _BUDGET_WEIGHT)]
-        rules: Any = sp.vstack([bills, -bills.sum(axis=0)[None]])
-        point = (
-            Simplex(
-                cost,
-                sp.block_array([[support.stationarity, None], [rules, -sp.eye_array(len(limits))]]),
-                *(np.r_[equal, -unlimited], np.r_[equal, limits]),
-                *(np.r_[support.lower, 0 * limits], np.r_[support.upper, unlimited]),
-            )
-            .within(self.deadline)
-            .optimum()
-        )
-        return point[: support.prices].reshape(-1, day.horizon.steps)[roster.group], float(cost @ point)
+        day, support, structure = self.day, self.support, self.day.structure
+        lp, bills = support.lp(), support.at_prices(day.loads(schedules), structure.group)
+        limits = np.append(structure.outside_costs, -day.owed(schedules)) / day.horizon.step_hours
+        lp.add_columns("violations", lower=np.zeros(len(limits)), cost=_BUDGET_WEIGHT)
+        rules = sp.vstack([bills, -bills.sum(axis=0)[None]])
+        lp.add_rows("rules", {"prices": rules, "violations": -sp.eye_array(len(limits))}, upper=limits)
+        gaps = support.gaps(schedules[self.devices])
+        cost = lp.objective(**{name: np.abs(self.weight) @ matrix for name, matrix in gaps.items()})
+        point = lp.simplex().within(self.deadline).optimum(cost)
+        return point[lp.columns["prices"]].reshape(-1, day.horizon.steps)[structure.group], float(cost @ point)
 
 
 def _descend(halves: _Halves, prices: Floats, penalties: Floats) -> tuple[Floats, Floats] | None:
@@ -89,7 +81,7 @@ def _descend(halves: _Halves, prices: Floats, penalties: Floats) -> tuple[Floats
 
 def _ends(day: Day, plan: Dispatch, seed: int, deadline: Deadline) -> Iterator[tuple[Floats, Floats] | None]:
     """Where each start leads: first the central dispatch, then random prices under ever higher first penalties."""
-    halves, random, group = _Halves(day, deadline), np.random.default_rng(seed), day._roster.group
+    halves, random, group = _Halves(day, deadline), np.random.default_rng(seed), day.structure.group
     yield _descend(halves, halves.prices(plan.schedules)[0], _PENALTIES)
     for start in range(1, _STARTS):
         drawn = random.uniform(day.market.price_min, day.market.price_max, (len(group), day.horizon.steps))

@@ -9,10 +9,10 @@ import scipy.sparse as sp
 
 from bips import Day
 from bips.basics.arrays import Floats, Indices
-from bips.lp.highs import Simplex
+from bips.lp.named import NamedLp
 from bips.signatures.store import POWER_MAX, POWER_MIN
 from decomposition.shared.blocks import Blocks
-from decomposition.shared.grid import grid_columns, lagrangian_bound, valid_marginals
+from decomposition.shared.grid import add_grid, lagrangian_bound, valid_marginals
 
 _CLUSTERS = 48
 _SMOOTHING = 0.7  # Ask the oracles this far from the master's prices towards the best prices so far.
@@ -31,9 +31,10 @@ def _clusters(blocks: Blocks) -> list[Indices]:
 def dantzig_wolfe(day: Day, blocks: Blocks) -> tuple[Floats, Floats]:
     """The blocks' schedules, of shape (blocks, steps), and the marginal prices."""
     steps, clusters = day.horizon.steps, _clusters(blocks)
-    cost, grid, upper = grid_columns(day.market)
-    sums = np.r_[np.zeros(steps), np.ones(len(clusters))]
-    master = Simplex(cost, sp.vstack([grid, sp.csc_array((len(clusters), len(cost)))]), sums, sums, 0 * cost, upper)
+    lp = NamedLp()
+    lp.add_rows("balance", {"grid": add_grid(lp, day.market)}, equal=0)
+    lp.add_rows("mix", {"grid": sp.coo_array((len(clusters), len(lp.cost)))}, equal=1)
+    master = lp.simplex()
     master.tighten(1e-9)
     columns: list[tuple[int, Floats]] = []  # A column is kept as its cluster and prices, and is recomputed at the end.
 
@@ -51,7 +52,7 @@ def dantzig_wolfe(day: Day, blocks: Blocks) -> tuple[Floats, Floats]:
     add(best_prices, cheapest(best_prices), np.arange(len(clusters)))
     for _ in range(_MOST_ROUNDS):
         point, duals = master.optimum(), master.row_duals
-        marginal, worth = duals[:steps], duals[steps:]
+        marginal, worth = duals[lp.rows["balance"]], duals[lp.rows["mix"]]
         for smoothing in (_SMOOTHING, 0.0):
             prices = valid_marginals(day.market, smoothing * best_prices + (1 - smoothing) * marginal)
             nets = cheapest(prices)
@@ -65,7 +66,7 @@ def dantzig_wolfe(day: Day, blocks: Blocks) -> tuple[Floats, Floats]:
             break
 
     schedules = np.zeros((len(blocks.kind), steps))
-    for (cluster, prices), share in zip(columns, point[len(cost) :], strict=False):
+    for (cluster, prices), share in zip(columns, point[len(lp.cost) :], strict=False):
         if share:
             schedules[clusters[cluster]] += share * blocks.respond(prices, clusters[cluster])
     idle = np.flatnonzero(blocks.weight == 0)

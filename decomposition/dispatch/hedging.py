@@ -4,42 +4,29 @@ An unrestricted hedge is a best response to no price but zero. So fix the shape 
 the best responses to it. A few shapes are tried, and the one of least mean cost that keeps the budget rules is taken.
 """
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
 from bips import Day, InputError, Options, Solution
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
-from bips.lp.highs import Simplex
 from decomposition.dispatch.method import Dispatch, central_dispatch, price, price_by_scaling
 from decomposition.shared.blocks import Blocks
-from decomposition.shared.central import Stack
-from decomposition.shared.grid import grid_columns
+from decomposition.shared.grid import add_grid
+from decomposition.shared.stack import Stack
 
 
 def _hedged(day: Day, blocks: Blocks, stack: Stack, weights: Floats, shape: Floats) -> tuple[float, Floats]:
     """The least mean cost among the best responses to `shape`, and the devices' schedules."""
-    count, (cost, grid, upper) = len(weights), grid_columns(day.market)
-    nets, fixed = zip(*(stack.net(sample) for sample in weights), strict=True)
+    lp, (nets, fixed) = stack.lp(), zip(*(stack.net(sample) for sample in weights), strict=True)
     least = (blocks.respond(shape) - stack.fixed_power) @ shape
-    rows: Any = [
-        [stack.matrix, None],
-        [stack.priced(np.tile(shape, (len(least), 1))), None],
-        [-sp.vstack(nets), sp.block_diag([grid] * count)],
-    ]
-    objective = np.r_[np.zeros(len(stack.lower)), np.tile(cost, count)]
-    lp = Simplex(
-        objective,
-        sp.block_array(rows),
-        np.concatenate([stack.row_lower, np.full(len(least), -np.inf), *fixed]),
-        np.concatenate([stack.row_upper, least + 1e-9, *fixed]),
-        *(np.r_[stack.lower, np.zeros(count * len(cost))], np.r_[stack.upper, np.tile(upper, count)]),
-    )
-    lp.highs.setOptionValue("presolve", "on")
-    point = lp.optimum()
-    return float(objective @ point) / count, stack.schedules(point)[blocks.block_of]
+    lp.add_rows("best", {"devices": stack.priced(np.tile(shape, (len(least), 1)))}, upper=least + 1e-9)
+    grids = add_grid(lp, day.market, copies=len(weights))
+    lp.add_rows("balance", {"devices": -sp.vstack(nets), "grid": grids}, equal=np.concatenate(fixed))
+    simplex = lp.simplex()
+    simplex.highs.setOptionValue("presolve", "on")
+    point = simplex.optimum()
+    return float(lp.cost @ point) / len(weights), stack.schedules(point)[blocks.block_of]
 
 
 def hedge(day: Day, samples: Floats, options: Options) -> Solution:

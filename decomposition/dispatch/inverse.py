@@ -5,35 +5,28 @@ the lowest and the highest revenue that keeps every outside cost, and any revenu
 """
 
 import numpy as np
-import scipy.sparse as sp
 
 from bips import Day
 from bips.basics.arrays import Floats, Indices
 from bips.basics.deadline import Deadline
-from bips.lp.highs import Simplex
 from bips.problem.verifier import exceeds
-from decomposition.shared.support import Support, at_prices
+from decomposition.shared.support import Support
 
 
 def _extremes(day: Day, members: Indices, schedules: Floats, loads: Floats, deadline: Deadline) -> Floats | None:
     """The supporting prices of lowest and of highest revenue, of shape (2, steps); None where there are none."""
-    roster = day._roster
-    theirs = (device for member in members for device in range(*roster.starts[member : member + 2]))
-    distinct = {(roster.kind[at], schedules[at].tobytes()): at for at in theirs if day.weights[at]}
+    structure = day.structure
+    theirs = (device for member in members for device in range(*structure.starts[member : member + 2]))
+    distinct = {(structure.kind[at], schedules[at].tobytes()): at for at in theirs if day.weights[at]}
     devices = list(distinct.values())
     support = Support(day, devices, np.zeros(len(devices), np.intp), 1)
-    bills = at_prices(day.horizon.step_hours * loads[members], 0 * members, len(support.lower))
-    equalities, revenue = np.zeros(support.stationarity.shape[0]), bills.sum(axis=0)
-    lp = Simplex(
-        revenue,
-        sp.vstack([support.stationarity, support.gaps(schedules[devices]), bills]),
-        np.r_[equalities, np.full(len(devices) + len(members), -np.inf)],
-        np.r_[equalities, np.full(len(devices), 1e-9), roster.outside_costs[members]],
-        *(support.lower, support.upper),
-    )
-    lowest = lp.within(deadline).solve()
-    highest = None if lowest is None else lp.solve(-revenue)
-    return None if lowest is None or highest is None else np.array([lowest, highest])[:, : support.prices]
+    lp, bills = support.lp(), support.at_prices(day.horizon.step_hours * loads[members], 0 * members)
+    lp.add_rows("gaps", support.gaps(schedules[devices]), upper=1e-9)
+    lp.add_rows("bills", {"prices": bills}, upper=structure.outside_costs[members])
+    simplex, revenue = lp.simplex().within(deadline), lp.objective(prices=bills.sum(axis=0))
+    lowest = simplex.solve(revenue)
+    highest = None if lowest is None else simplex.solve(-revenue)
+    return None if lowest is None or highest is None else np.array([lowest, highest])[:, lp.columns["prices"]]
 
 
 def _mixed(day: Day, group: Indices, schedules: Floats, deadline: Deadline) -> Floats | None:
@@ -58,6 +51,6 @@ def supporting_prices(day: Day, schedules: Floats, deadline: Deadline) -> Floats
 
     One price vector for everybody is preferred to one for each group. Past the deadline it raises TimeoutError.
     """
-    group = day._roster.group
+    group = day.structure.group
     shared = _mixed(day, 0 * group, schedules, deadline)
     return shared if covers(day, shared, schedules) or not group.any() else _mixed(day, group, schedules, deadline)

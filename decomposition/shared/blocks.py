@@ -20,8 +20,8 @@ from bips.signatures.fleet import Fleet
 
 
 def _key(day: Day) -> bytes:
-    roster = day._roster
-    return np.stack([roster.kind, np.where(day.weights < 0, -1, 1), roster.group[roster.owner]]).tobytes()
+    structure = day.structure
+    return np.stack([structure.kind, np.where(day.weights < 0, -1, 1), structure.group[structure.owner]]).tobytes()
 
 
 def _graph(key: bytes) -> nx.Graph[Any]:
@@ -64,7 +64,9 @@ class Blocks:
     @classmethod
     def of(cls, day: Day) -> Blocks:
         block_of, kind, sign = _merge(_key(day))
-        return cls(day._roster.fleet, block_of, kind, sign, np.bincount(block_of, day.weights, len(kind)).astype(float))
+        return cls(
+            day.structure.fleet, block_of, kind, sign, np.bincount(block_of, day.weights, len(kind)).astype(float)
+        )
 
     def respond(self, marginal: Floats, chosen: Indices | slice = slice(None)) -> Floats:
         """The schedules that cost the community least at these marginal prices. A negative weight wants the dearest."""

@@ -16,32 +16,32 @@ def _least_bills(day: Day) -> Floats:
 
     Raising prices from the band's floor lowers a bill only in steps where the load can be negative.
     """
-    roster, market = day._roster, day.market
-    floor = np.tile(market.price_min, (len(roster.prosumers), 1))
-    lps = [roster.follower(device).lp for device in range(len(day.weights))]
+    structure, market = day.structure, day.market
+    floor = np.tile(market.price_min, (len(structure.prosumers), 1))
+    lps = [structure.follower(device).lp for device in range(len(day.weights))]
     lowest_kw = np.array([lp.lower[: lp.steps] for lp in lps]).reshape(-1, day.horizon.steps)
     exported = np.minimum(day.loads(np.where(day.weights[:, None] > 0, lowest_kw, 0)), 0)
     width = market.price_max - market.price_min
     bound = day.bills(floor, day.best_responses(floor)) + day.horizon.step_hours * (
         np.where(width, exported, 0) @ width
     )
-    bound[roster.owner[day.weights < 0]] = -np.inf  # A negative weight wants the dearest schedule.
+    bound[structure.owner[day.weights < 0]] = -np.inf  # A negative weight wants the dearest schedule.
     return bound
 
 
 def proved_causes(day: Day, lower_bound: float) -> tuple[str, ...]:
     """Each of these alone proves that the day is infeasible. `lower_bound` is one on its cost."""
-    roster, least = day._roster, _least_bills(day)
+    structure, least = day.structure, _least_bills(day)
     causes = [
-        f"individual rationality: at any prices in the band, {roster.prosumers[at].name} pays at least "
-        f"{least[at]:.6g}, but its outside cost is {roster.outside_costs[at]:.6g}"
-        for at in np.flatnonzero(exceeds(least, roster.outside_costs, _SAFE))[:_NAMED]
+        f"individual rationality: at any prices in the band, {structure.prosumers[at]} pays at least "
+        f"{least[at]:.6g}, but its outside cost is {structure.outside_costs[at]:.6g}"
+        for at in np.flatnonzero(exceeds(least, structure.outside_costs, _SAFE))[:_NAMED]
     ]
     owes_the_cost = day.market.recover_penalty or not day.market.penalty.any()
-    if owes_the_cost and exceeds(lower_bound, roster.outside_costs.sum(), _SAFE * len(least)):
+    if owes_the_cost and exceeds(lower_bound, structure.outside_costs.sum(), _SAFE * len(least)):
         causes.append(
             f"revenue adequacy: the bills must cover at least {lower_bound:.6g}, "
-            f"but the outside costs sum to {roster.outside_costs.sum():.6g}"
+            f"but the outside costs sum to {structure.outside_costs.sum():.6g}"
         )
     return tuple(causes)
 
@@ -51,19 +51,19 @@ def _lowest_overrun(day: Day) -> Floats:
 
     From each edge of the band, make the steps cheap in which the group imports, and those dear in which it exports.
     """
-    roster, market = day._roster, day.market
-    best, groups = np.full(len(roster.group), np.inf), roster.group.max() + 1
+    structure, market = day.structure, day.market
+    best, groups = np.full(len(structure.group), np.inf), structure.groups
     for edge in market.price_min, market.price_max:
         prices = np.tile(edge, (len(best), 1))
         for _ in range(_DESCENTS):
             schedules = day.best_responses(prices)
-            overrun = day.bills(prices, schedules) - roster.outside_costs
+            overrun = day.bills(prices, schedules) - structure.outside_costs
             worst, load = np.full((2, groups), -np.inf), np.zeros((groups, day.horizon.steps))
-            np.maximum.at(worst[0], roster.group, overrun)
-            np.maximum.at(worst[1], roster.group, best)
-            best = np.where((worst[0] < worst[1])[roster.group], overrun, best)
-            np.add.at(load, roster.group, day.loads(schedules))
-            prices = np.where(load > 0, market.price_min, market.price_max)[roster.group]
+            np.maximum.at(worst[0], structure.group, overrun)
+            np.maximum.at(worst[1], structure.group, best)
+            best = np.where((worst[0] < worst[1])[structure.group], overrun, best)
+            np.add.at(load, structure.group, day.loads(schedules))
+            prices = np.where(load > 0, market.price_min, market.price_max)[structure.group]
     return best
 
 
@@ -71,9 +71,9 @@ def causes_of_infeasibility(day: Day, lower_bound: float) -> tuple[str, ...]:
     """What to look at, for a day that is known to be infeasible."""
     if causes := proved_causes(day, lower_bound):
         return causes
-    roster, overrun = day._roster, _lowest_overrun(day)
+    structure, overrun = day.structure, _lowest_overrun(day)
     return tuple(
-        f"the likely cause is individual rationality: the lowest bill found for {roster.prosumers[at].name} is "
+        f"the likely cause is individual rationality: the lowest bill found for {structure.prosumers[at]} is "
         f"{overrun[at]:.6g} above its outside cost"
         for at in np.flatnonzero(exceeds(overrun, 0))[:_NAMED]
     ) or ("revenue adequacy: some prices in the band keep every outside cost, but none of those covers the cost",)

@@ -8,23 +8,27 @@ capacity and for import above it. Dualising the balance at marginal prices m giv
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 
 from bips import Day, Market
 from bips.basics.arrays import Floats
+from bips.lp.named import NamedLp
 
 
-def grid_columns(market: Market) -> tuple[Floats, sp.csc_array[np.float64], Floats]:
-    """The columns' cost per kWh, their entries in `import - net == 0`, and their upper bounds."""
-    steps = len(market.spot)
-    entries = (np.repeat([-1.0, 1.0, 1.0], steps), np.tile(np.arange(steps), 3), np.arange(3 * steps + 1))
-    unlimited = np.full(steps, np.inf)
-    return (
-        np.concatenate([-market.sell, market.buy, market.buy + market.penalty]),
-        sp.csc_array(entries, shape=(steps, 3 * steps)),
-        np.concatenate([unlimited, market.capacity_kw, unlimited]),
-    )
+def add_grid(lp: NamedLp, market: Market, copies: int = 1) -> Any:
+    """Add the columns `grid`, and return the matrix that sums them to each step's net import.
+
+    With several `copies` of the grid, the matrix has their steps one copy after another.
+    """
+    steps, unlimited = len(market.spot), np.full(len(market.spot), np.inf)
+    cost = np.tile(np.concatenate([-market.sell, market.buy, market.buy + market.penalty]), copies)
+    upper = np.tile(np.concatenate([unlimited, market.capacity_kw, unlimited]), copies)
+    lp.add_columns("grid", lower=np.zeros(len(cost)), upper=upper, cost=cost)
+    copy, piece, step = np.unravel_index(np.arange(len(cost)), (copies, 3, steps))
+    return sp.coo_array((np.where(piece, 1.0, -1.0), (copy * steps + step, np.arange(len(cost)))))
 
 
 def valid_marginals(market: Market, marginal: Floats) -> Floats:

@@ -22,13 +22,13 @@ def _interval(slope: Floats, limit: Floats) -> tuple[Floats, Floats]:
 
 def factor_range(day: Day, prices: Floats, bills: Floats) -> tuple[Floats, Floats]:
     """Each group's least and greatest factor, for prices of shape (groups or 1, steps) and the prosumers' bills."""
-    roster, market = day._roster, day.market
-    low, high = np.zeros(roster.group.max() + 1), np.full(roster.group.max() + 1, _LARGEST_FACTOR)
+    structure, market = day.structure, day.market
+    low, high = np.zeros(structure.groups), np.full(structure.groups, _LARGEST_FACTOR)
     least, most = _interval(np.hstack([prices, -prices]), np.concatenate([market.price_max, -market.price_min]))
     low, high = np.maximum(low, least.max(axis=1)), np.minimum(high, most.min(axis=1))
-    least, most = _interval(bills, roster.outside_costs)
-    np.maximum.at(low, roster.group, least)
-    np.minimum.at(high, roster.group, most)
+    least, most = _interval(bills, structure.outside_costs)
+    np.maximum.at(low, structure.group, least)
+    np.minimum.at(high, structure.group, most)
     return low, high
 
 
@@ -56,7 +56,7 @@ def scaled_prices(day: Day, prices: Floats, schedules: Floats, least: Floats | f
 
     `prices` has shape (groups or 1, steps), and `least` is each group's smallest acceptable factor.
     """
-    group = day._roster.group
+    group = day.structure.group
     own = prices[group if len(prices) > 1 else 0 * group]
     bills = day.bills(own, schedules)
     low, high = factor_range(day, prices, bills)

@@ -1,8 +1,8 @@
 """With the schedules fixed, the followers' optimality is linear in the prices and the multipliers.
 
-The columns are one price vector a group, then each follower's multipliers. The prices support the schedules where
+The prices support the schedules where the followers' duals are feasible and their gaps are zero:
 
-    stationarity @ columns == 0    and    gaps @ columns == 0,    a gap being prices @ power - the dual objective.
+    stationarity:  dual.matrix.T @ multipliers == (prices, 0)        gap:  prices @ power - dual.rhs @ multipliers
 """
 
 from __future__ import annotations
@@ -15,31 +15,38 @@ import scipy.sparse as sp
 
 from bips import Day
 from bips.basics.arrays import Floats, Indices
-
-
-def at_prices(values: Floats, group: Indices, columns: int) -> Any:
-    """A sparse row for each row of `values`, of shape (rows, steps), placed on the price columns of its group."""
-    rows, steps = values.shape
-    where = (steps * group[:, None] + np.arange(steps)).ravel()
-    return sp.csr_array((values.ravel(), where, steps * np.arange(rows + 1)), shape=(rows, columns))
+from bips.lp.named import NamedLp
 
 
 class Support:
     """`group` gives each of the `devices` its price vector, numbered from 0 up to `groups`."""
 
     def __init__(self, day: Day, devices: Sequence[int], group: Indices, groups: int) -> None:
-        duals, steps = [day._roster.follower(device).dual for device in devices], day.horizon.steps
-        self.group, self.prices = group, groups * steps
-        self.lower: Floats = np.concatenate([np.tile(day.market.price_min, groups), *(dual.lower for dual in duals)])
-        self.upper: Floats = np.full(len(self.lower), np.inf)
-        self.upper[: self.prices] = np.tile(day.market.price_max, groups)
-        corner = sp.csr_array((0, self.prices))
-        transposed = sp.block_diag([corner, *(dual.matrix.T for dual in duals)])
-        firsts = np.cumsum([0, *(len(dual.primal.lower) for dual in duals)])[:-1]
-        rows, columns = ((first[:, None] + np.arange(steps)).ravel() for first in (firsts, steps * group))
-        self.stationarity: Any = transposed - sp.csr_array((np.ones(len(rows)), (rows, columns)), transposed.shape)
-        self._objectives: Any = sp.block_diag([corner, *(sp.csr_array(dual.rhs[None]) for dual in duals)])
+        duals, steps = [day.structure.follower(device).dual for device in devices], day.horizon.steps
+        self._market, self._group, self._groups = day.market, group, groups
+        self._lower = np.concatenate([[], *(dual.lower for dual in duals)])
+        none = sp.coo_array((0, 0))  # SciPy refuses an empty list.
+        self._transposed: Any = sp.block_diag([none, *(dual.matrix.T for dual in duals)])
+        self._objectives: Any = sp.block_diag([none, *(sp.coo_array(dual.rhs[None]) for dual in duals)])
+        firsts = np.cumsum([0, *(len(dual.primal.lower) for dual in duals)])
+        rows, columns = ((first[:, None] + np.arange(steps)).ravel() for first in (firsts[:-1], steps * group))
+        self._prices = sp.coo_array((np.ones(len(rows)), (rows, columns)), shape=(firsts[-1], groups * steps))
 
-    def gaps(self, schedules: Floats) -> Any:
-        """A row for each device, whose schedules have shape (devices, steps)."""
-        return at_prices(schedules, self.group, len(self.lower)) - self._objectives
+    def lp(self) -> NamedLp:
+        """An LP with the columns `prices` and `multipliers`, and the rows `stationarity`."""
+        lp, market = NamedLp(), self._market
+        lowest, highest = np.tile(market.price_min, self._groups), np.tile(market.price_max, self._groups)
+        lp.add_columns("prices", lower=lowest, upper=highest)
+        lp.add_columns("multipliers", lower=self._lower)
+        lp.add_rows("stationarity", {"prices": -self._prices, "multipliers": self._transposed}, equal=0)
+        return lp
+
+    def at_prices(self, power: Floats, group: Indices) -> Any:
+        """A sparse row for each row of `power`, of shape (rows, steps), on the price columns of its group."""
+        rows, steps = power.shape
+        where = (steps * group[:, None] + np.arange(steps)).ravel()
+        return sp.csr_array((power.ravel(), where, steps * np.arange(rows + 1)), shape=(rows, self._groups * steps))
+
+    def gaps(self, schedules: Floats) -> dict[str, Any]:
+        """The terms of a row for each device, whose schedules have shape (devices, steps)."""
+        return {"prices": self.at_prices(schedules, self._group), "multipliers": -self._objectives}

@@ -11,9 +11,9 @@ _TRIALS = 4
 
 def independent_schedules(day: Day, prices: Floats, random: np.random.Generator) -> Floats:
     """What each device does when it sees only its prices. The shape is (devices, steps)."""
-    roster = day._roster
-    seen = prices[roster.owner] + random.uniform(-BLUR, BLUR, (len(roster.owner), day.horizon.steps))
-    return roster.fleet.respond(roster.kind, seen, np.arange(len(seen)))
+    structure = day.structure
+    seen = prices[structure.owner] + random.uniform(-BLUR, BLUR, (len(structure.owner), day.horizon.steps))
+    return structure.fleet.respond(structure.kind, seen, np.arange(len(seen)))
 
 
 def cost_if_independent(day: Day, solution: Solution) -> float:

@@ -24,16 +24,16 @@ _MOVES_A_GROUP, _MOVES_A_GROUP_BY_LP, _MOST_MOVES = 9_500, 1_000, 20_000_000
 
 def _settle(day: Day, shapes: Floats, options: Options, bound: float) -> Solution | None:
     """Scale each group's prices to the budget rules, no further down than the margin allows."""
-    roster = day._roster
-    schedules, least = roster.respond(shapes[roster.group]), np.zeros(len(shapes))
-    unscaled = roster.fleet.margins(roster.kind, shapes[roster.group[roster.owner]], schedules)
+    structure = day.structure
+    schedules, least = day.best_responses(shapes[structure.group]), np.zeros(len(shapes))
+    unscaled = structure.fleet.margins(structure.kind, shapes[structure.group[structure.owner]], schedules)
     if not (unscaled >= options.margin / 1e6).all():
         return None
-    np.maximum.at(least, roster.group[roster.owner], 1.0001 * options.margin / unscaled)
+    np.maximum.at(least, structure.group[structure.owner], 1.0001 * options.margin / unscaled)
     prices = scaled_prices(day, shapes, schedules, least)
     if prices is None or not (options.allow_shortfall or covers(day, prices, schedules)):
         return None
-    margins = roster.fleet.margins(roster.kind, prices[roster.owner], schedules)
+    margins = structure.fleet.margins(structure.kind, prices[structure.owner], schedules)
     margin = float(margins.min(initial=np.abs(prices).max() + options.margin))  # Finite, even if nobody has a choice.
     if margin < options.margin:
         return None
@@ -43,11 +43,11 @@ def _settle(day: Day, shapes: Floats, options: Options, bound: float) -> Solutio
 def solver_free(day: Day, options: Options) -> Solution:
     from decomposition.solver_free.search import search_prices
 
-    deadline, random, fleet = Deadline(options.time_limit), np.random.default_rng(options.seed), day._roster.fleet
+    deadline, random, fleet = Deadline(options.time_limit), np.random.default_rng(options.seed), day.structure.fleet
     slow = sorted({follower.type_name for follower in fleet.followers if follower.store is None})
     notes = [f"the type {name!r} has no compiled oracle and falls back on its LP, which is slower" for name in slow]
     bound, marginal = best_bound(day, Deadline(0.2 * options.time_limit))
-    groups = int(day._roster.group.max()) + 1
+    groups = day.structure.groups
     moves = options.moves or min(max(groups, 4) * (_MOVES_A_GROUP_BY_LP if slow else _MOVES_A_GROUP), _MOST_MOVES)
 
     def in_time() -> bool:

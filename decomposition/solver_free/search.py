@@ -25,12 +25,12 @@ class _ByLp:
 
         @cache
         def simplex(kind: int) -> Simplex:
-            return day._roster.fleet.followers[kind].lp.simplex()
+            return day.structure.fleet.followers[kind].lp.simplex()
 
         self.simplex = simplex
 
     def __call__(self, kind: int, margin: float) -> bool:
-        follower, prices = self.day._roster.fleet.followers[kind], self.search.trial.copy()
+        follower, prices = self.day.structure.fleet.followers[kind], self.search.trial.copy()
         try:
             if self.errors:
                 return False

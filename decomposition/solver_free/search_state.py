@@ -71,25 +71,25 @@ class Search(NamedTuple):
 
 def new_problem(day: Day, margin: float, bound: float, band: float | None) -> Problem:
     """`band` is the share of the top price that moves draw from. With None, or no room for it, they use all of it."""
-    roster, fleet, market, hours = day._roster, day._roster.fleet, day.market, day.horizon.step_hours
-    members, groups = roster.group.argsort(kind="stable"), np.arange(roster.group.max() + 2)
+    structure, fleet, market, hours = day.structure, day.structure.fleet, day.market, day.horizon.step_hours
+    members, groups = structure.group.argsort(kind="stable"), np.arange(structure.groups + 1)
     reach = (fleet.tables[:, POWER_MAX] - fleet.tables[:, POWER_MIN]).max(axis=1, initial=0)
-    devices = np.lexsort((-reach[roster.kind] * np.abs(day.weights), roster.group[roster.owner]))
+    devices = np.lexsort((-reach[structure.kind] * np.abs(day.weights), structure.group[structure.owner]))
     low, high, top = market.price_min.copy(), market.price_max.copy(), market.price_max.min()
     if band is not None and top > max(low.max(), 0):
         low, high = np.maximum(low, (1 - band) * top), np.minimum(high, top)
-    revenue = hours * high @ (day.weights @ roster.respond(np.tile(high, (len(members), 1))))
+    revenue = hours * high @ (day.weights @ day.best_responses(np.tile(high, (len(members), 1))))
     return Problem(
         tables=fleet.tables,
         keep=fleet.keep,
         gain=fleet.gain,
         is_compiled=fleet.compiled,
-        kind=roster.kind[devices],
+        kind=structure.kind[devices],
         weight=day.weights[devices],
-        member=members.argsort()[roster.owner[devices]],
-        first_device=roster.group[roster.owner[devices]].searchsorted(groups),
-        first_member=roster.group[members].searchsorted(groups),
-        outside=roster.outside_costs[members] / hours,
+        member=members.argsort()[structure.owner[devices]],
+        first_device=structure.group[structure.owner[devices]].searchsorted(groups),
+        first_member=structure.group[members].searchsorted(groups),
+        outside=structure.outside_costs[members] / hours,
         buy=market.buy,
         sell=market.sell,
         capacity=market.capacity_kw,

@@ -15,8 +15,9 @@ from scipy.optimize import linprog
 from threadpoolctl import threadpool_limits
 
 from bips import Day
+from bips.lp.named import NamedLp
 from decomposition.shared.blocks import Blocks
-from decomposition.shared.grid import grid_columns
+from decomposition.shared.grid import add_grid
 from runners.scenario.loading import load_study
 from runners.scenario.world import World, build_worlds
 
@@ -41,15 +42,16 @@ def linprog_seconds(day: Day) -> float:
     """A bare `linprog` call on the day's merged dispatch LP, its matrices ready. Blocks of no weight are left out."""
     blocks, steps = Blocks.of(day), day.horizon.steps
     active = [(w, blocks.fleet.followers[kind].lp) for w, kind in zip(blocks.weight, blocks.kind, strict=True) if w]
-    cost, grid, upper = grid_columns(day.market)
-    net = sp.hstack([-weight * sp.eye_array(steps, len(lp.lower)) for weight, lp in active])
-    parts: Any = [[sp.block_diag([lp.matrix for _, lp in active]), None], [net, grid]]
-    problem: Any = {
-        "c": np.r_[np.zeros(net.shape[1]), cost],
-        "A_eq": sp.block_array(parts, format="csc"),
-        "b_eq": np.concatenate([*(lp.row_lower for _, lp in active), np.zeros(steps)]),
-        "bounds": np.vstack([*(np.c_[lp.lower, lp.upper] for _, lp in active), np.c_[0 * cost, upper]]),
-    }
+    whole, (lower, upper, rhs) = (
+        NamedLp(),
+        (np.concatenate([getattr(lp, name) for _, lp in active]) for name in ("lower", "upper", "row_lower")),
+    )
+    whole.add_columns("devices", lower=lower, upper=upper)
+    whole.add_rows("devices", {"devices": sp.block_diag([lp.matrix for _, lp in active])}, equal=rhs)
+    net = sp.hstack([weight * sp.eye_array(steps, len(lp.lower)) for weight, lp in active])
+    whole.add_rows("balance", {"devices": -net, "grid": add_grid(whole, day.market)}, equal=0)
+    problem: Any = {"c": whole.cost, "A_eq": whole.matrix(), "b_eq": whole.row_lower}
+    problem["bounds"] = np.column_stack([whole.lower, whole.upper])
     return seconds(lambda: linprog(**problem), 5)
 
 

@@ -12,9 +12,9 @@ from typing import Any
 import pandas as pd
 
 from bips import Day, InputError, Options, day_from_dict, verify
-from bips.basics.errors import located, unknown
-from decomposition import cost_if_independent, method_names, solve
-from decomposition.methods import is_built_in
+from bips.basics.errors import located
+from decomposition import cost_if_independent, solve
+from decomposition.registry import choose, is_built_in
 from runners.cluster.pool import Lost, open_pool
 from runners.cluster.progress import Progress
 from runners.comparison.journal import TABLE, Entry, Journal, label
@@ -28,20 +28,9 @@ COLUMNS = (
 )
 
 
-def parse_method(text: str, options: Options) -> tuple[str, Options]:
-    """A method with options of its own, as in `big-m:big_m=1000:keep_zero_weights=true`."""
-    name, *settings = text.split(":")
-    if name not in method_names():
-        raise unknown("method", name, method_names())
-    pairs = [setting.partition("=") for setting in settings]
-    with located(f"the method {text}"):
-        own = {key.replace("-", "_"): value if equals else True for key, equals, value in pairs}
-        return name, Options.model_validate(options.model_dump() | own)
-
-
 def _warm_up(method: str, day: Day) -> None:
     """Imports and compilation happen once in a process, and are no part of any day's time."""
-    day.best_responses([day.market.price_max] * len(day._roster.prosumers))
+    day.best_responses([day.market.price_max] * len(day.structure.prosumers))
     if method == "solver-free":
         solve(day, method, Options(moves=1, time_limit=1e-3))
     elif method != "dispatch":
@@ -51,7 +40,7 @@ def _warm_up(method: str, day: Day) -> None:
 def _run(days: Sequence[Any], index: int, method: str, options: Options) -> dict[str, Any]:
     try:
         day = day_from_dict(days[index])
-        _warm_up(method, day)
+        _warm_up(choose(method).name, day)
         solution = solve(day, method, options)
     except Exception as error:
         return {"status": "error", "notes": f"{type(error).__name__}: {error}"}
@@ -82,17 +71,17 @@ def _planned(
     sources = sorted(plugin.sha256 for plugin in plugins)  # An edited plug-in makes its days and methods new ones.
     parsed = {}
     for text in methods:
-        name, own = parse_method(text, options)
-        stated = own.model_dump(exclude_defaults=True)
+        choice = choose(text, options)
+        name, stated = choice.name, choice.own | choice.options.model_dump(exclude_defaults=True)
         key = _digest(text, stated, None if is_built_in(name) else sources)
         in_full = ":".join([name, *(f"{option}={value}" for option, value in stated.items())])
-        parsed[key] = label(key, [text, in_full], method_labels), name, own
+        parsed[key] = label(key, [text, in_full], method_labels), text, options
     paths, days, runs = list(dict.fromkeys(paths)), list[Any](), []
     stems_differ = len({path.stem for path in paths}) == len(paths)
     for path in paths:
         days.append(read_json(path))
         with located(path):
-            followers = day_from_dict(days[-1])._roster.fleet.followers
+            followers = day_from_dict(days[-1]).structure.fleet.followers
         built_in = all(type(follower.signature).__module__.startswith("bips.") for follower in followers)
         wish = path.stem if stems_differ else str(path)
         day_key = _digest(days[-1], wish, None if built_in else sources)

@@ -19,7 +19,7 @@ _GUESSES, _KEPT = 200, 2
 
 
 def subjects_in_day(day: Day) -> list[Subject]:
-    return [(follower.signature, [day.horizon]) for follower in day._roster.fleet.followers]
+    return [(follower.signature, [day.horizon]) for follower in day.structure.fleet.followers]
 
 
 def built_in_subjects() -> list[Subject]:

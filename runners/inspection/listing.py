@@ -19,10 +19,10 @@ from decomposition import block_graph
 
 
 def sizes(day: Day, model: Any | None) -> Iterator[str]:
-    roster, graph = day._roster, block_graph(day)
-    types = Counter(roster.follower(device).type_name for device in range(len(day.weights)))
+    structure, graph = day.structure, block_graph(day)
+    types = Counter(structure.follower(device).type_name for device in range(len(day.weights)))
     yield f"steps       {day.horizon.steps} of {day.horizon.step_hours:g} h"
-    yield f"prosumers   {len(roster.prosumers)}, with {roster.group.max() + 1} price vectors"
+    yield f"prosumers   {len(structure.prosumers)}, with {structure.groups} price vectors"
     yield f"signatures  {len(day.weights)}, of which {(day.weights != 0).sum()} have a weight"
     yield f"types       {', '.join(f'{count} {name}' for name, count in types.items())}"
     yield f"blocks      {sum(node[0] == 'block' for node in graph)} once equal signatures are merged"
@@ -33,18 +33,18 @@ def sizes(day: Day, model: Any | None) -> Iterator[str]:
 
 def graph_lines(day: Day) -> Iterator[str]:
     """Each merged block, and the price vectors that it answers."""
-    roster, graph = day._roster, block_graph(day)
-    groups = {int(g): p.price_group or p.name for g, p in zip(roster.group, roster.prosumers, strict=True)}
+    structure, graph = day.structure, block_graph(day)
+    groups = {int(g): p.price_group or p.name for g, p in zip(structure.group, day.prosumers, strict=True)}
     for number, block in enumerate(node for node in graph if node[0] == "block"):
         devices = [device for edge in graph[block].values() for device in edge["devices"]]
-        names = ", ".join(dict.fromkeys(roster.names(device)[1] for device in devices))
+        names = ", ".join(dict.fromkeys(structure.names(device)[1] for device in devices))
         yield f"block {number + 1}: {names} ({len(devices)} merged, weight {day.weights[devices].sum():g})"
         yield f"    answers the prices of {', '.join(groups[prices[1]] for prices in graph[block])}"
 
 
 def _find(day: Day, name: str) -> int:
     """By `prosumer/signature`, or else the first with this signature name."""
-    names = [day._roster.names(device) for device in range(len(day.weights))]
+    names = [day.structure.names(device) for device in range(len(day.weights))]
     for spellings in ["/".join(pair) for pair in names], [signature for _, signature in names]:
         if name in spellings:
             return spellings.index(name)
@@ -69,10 +69,10 @@ def _rows(constraints: Any) -> Iterator[str]:
 
 def signature_lines(day: Day, name: str, big_m: float | None) -> Iterator[str]:
     device, market = _find(day, name), day.market
-    follower, model = day._roster.follower(device), pyo.ConcreteModel()
+    follower, model = day.structure.follower(device), pyo.ConcreteModel()
     model.price = pyo.Var(range(day.horizon.steps), bounds=lambda _, t: (market.price_min[t], market.price_max[t]))
     model.kkt = kkt = follower.signature.kkt_block(day.horizon, model.price)
-    yield f"{'/'.join(day._roster.names(device))}: {follower.type_name}, weight {day.weights[device]:g}"
+    yield f"{'/'.join(day.structure.names(device))}: {follower.type_name}, weight {day.weights[device]:g}"
     yield "\nPrimal: minimise the sum of price[t] times the power in step t"
     yield from _rows(kkt.primal.row)
     for column, lower, upper in zip(follower.lp.column_names, follower.lp.lower, follower.lp.upper, strict=True):

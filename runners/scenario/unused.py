@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from bips.basics.own_options import split
 from runners.scenario.model import Scenario
 
 _EXACT = {"solver", "keep_zero_weights"}
@@ -30,6 +31,6 @@ def unused_settings(variants: list[Scenario], default: Scenario) -> Iterator[str
                 yield f"signatures.{name}.share has no effect without `replaces`"
         for name in sorted({name for names in _OPTIONS_READ.values() for name in names}):
             changed = getattr(scenario.options, name) != getattr(default.options, name)
-            if changed and not any(name in _OPTIONS_READ.get(own.method, {name}) for own in variants):
+            if changed and not any(name in _OPTIONS_READ.get(split(own.method)[0], {name}) for own in variants):
                 hint = "; --seeds is the number of runs, and community.seed draws another community" * (name == "seed")
                 yield f"the option {name} has no effect on the method {scenario.method}{hint}"

@@ -10,7 +10,7 @@ import numpy as np
 from bips import Day, Device, Prosumer, Signature
 from bips.basics.arrays import Floats
 from bips.basics.errors import located
-from bips.problem.day import check_size
+from bips.problem.structure import check_size
 from learning import Manager
 from learning.streams import stream
 from runners.scenario import tariffs

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bips.basics.own_options import split
 from bips.problem.verifier import exceeds
 from decomposition.shared.ties import relies_on_cooperation
 from runners.study.results import Results
@@ -84,7 +85,7 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
     instead = "The method solver-free finds prices that do not."
     if relies_on_cooperation(figures["cost"], figures["independent_cost"]):
         said.append(f"These prices rely on cooperation: see the cost if independent. {instead}")
-    elif scenario.response == "independent" and scenario.method not in ("solver-free", "pass-through"):
+    elif scenario.response == "independent" and split(scenario.method)[0] not in ("solver-free", "pass-through"):
         said.append(f"These prices rely on cooperation, and got none. {instead}")
     if count := figures["statuses"].get("shortfall"):
         said.append(f"On {count} seed-days no prices were found that cover the planned cost (status shortfall).")

@@ -5,15 +5,19 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from pydantic import ValidationError
+
 from runners.files.plugins import Plugin
+from runners.scenario.model import Scenario
 from runners.scenario.world import World
 
+_NOT_COUNTED = {"description", "days", "seeds", "plugins", "format"}
 _ONLY_THE_MANAGER = {"method", "learner", "response", "learning", "detection", "options"}
 
 
 def settings_of(world: World) -> dict[str, Any]:
     """Everything that decides a row. Files count by content, and the numbers of days and seeds do not count."""
-    settings = world.scenario.model_dump(mode="json", exclude={"description", "days", "seeds", "plugins"})
+    settings = world.scenario.model_dump(mode="json", exclude=_NOT_COUNTED)
     for name, record in world.inputs.records.items():
         if settings["inputs"][name] is not None:
             settings["inputs"][name]["files"] = record["sha256"]
@@ -41,10 +45,25 @@ def _differences(old: Any, new: Any, name: str) -> Iterator[str]:
         yield f"{name} was {json.dumps(old)[:50]} and is now {json.dumps(new)[:50]}"
 
 
+def _filled_in(stored: dict[str, Any]) -> dict[str, Any]:
+    """Stored settings, with those that came in later releases at their defaults in `Scenario`.
+
+    A new setting's default must therefore mean what studies did without it.
+    """
+    stated = {name: value for name, value in stored.items() if name != "signature_order"}
+    try:
+        scenario = Scenario.model_validate(
+            stated | {"format": 1, "description": "", "days": 1, "seeds": 1, "plugins": []}
+        )
+    except ValidationError:
+        return stored  # From a later release. Its unknown settings then show as differences.
+    return scenario.model_dump(mode="json", exclude=_NOT_COUNTED) | {"signature_order": stored["signature_order"]}
+
+
 def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     found = [line for key in ("variants", "plugin_files") for line in _differences(old[key], new[key], key)]
     for before, now in zip(old["settings"], new["settings"], strict=False):
-        found += _differences(before, now, "")
+        found += _differences(_filled_in(before), now, "")
     changed = [name for name, digest in old["packages"].items() if new["packages"].get(name, digest) != digest]
     return list(dict.fromkeys(found + [f"the plug-in {name} has changed" for name in changed]))
 

@@ -83,7 +83,7 @@ class Run:
         )
 
     def _tally(self, date: Date, bills: Floats, surprising: Sequence[str], reset: Sequence[str]) -> int:
-        tallies, outside = self.tallies, date.real._roster.outside_costs
+        tallies, outside = self.tallies, date.real.structure.outside_costs
         above = exceeds(bills, outside)
         tallies["bill"] += bills
         tallies["outside_cost"] += outside

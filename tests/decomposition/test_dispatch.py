@@ -40,7 +40,7 @@ def test_the_three_ways_to_the_bound_agree(seed):
     single, decomposed = central_dispatch(day, decompose=False), central_dispatch(day, decompose=True)
     for plan in single, decomposed:
         assert (plan.bound, day.cost(plan.schedules)) == pytest.approx((single.bound, single.bound), abs=1e-6)
-        assert day._roster.fleet.violations(day._roster.kind, plan.schedules).max() < 1e-7
+        assert day.structure.fleet.violations(day.structure.kind, plan.schedules).max() < 1e-7
     assert single.bound - 5e-3 * max(1, abs(single.bound)) <= best_bound(day, Deadline(60))[0] <= single.bound
 
 
