@@ -57,8 +57,8 @@ def auto(day: Day, options: Options) -> Solution:
     if first.status == "optimal" or not deadline.left:
         return first
 
+    from bips.lp.big_m import NoDerivedM
     from bips.reformulations import solvers
-    from bips.reformulations.big_m import NoDerivedM
 
     try:
         return exact("big-m", day, options.within(deadline.left), first)

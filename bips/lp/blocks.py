@@ -11,6 +11,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.numvalue import as_numeric
 
 from bips.basics.arrays import Floats
+from bips.lp.big_m import Constants
 from bips.lp.duality import DualProgram
 from bips.lp.program import LinearProgram
 
@@ -92,3 +93,17 @@ def kkt_block(dual: DualProgram, prices: Any) -> Any:
     products = {name: block.slack[name] * block.dual.multiplier[name] == 0 for name in block.pairs}
     block.complementarity = pyo.Constraint(block.pairs, rule=products)
     return block
+
+
+def big_m_block(dual: DualProgram, prices: Any, m: Constants) -> Any:
+    follower = primal_dual_block(dual, prices)
+    slack_m = dict(zip(dual.names, m.slack.tolist(), strict=True))
+    multiplier_m = dict(zip(dual.names, m.multiplier.tolist(), strict=True))
+    follower.binding = pyo.Var(follower.pairs, domain=pyo.Binary)
+    follower.complementarity = pairs = pyo.Block(concrete=True)
+    slack, multiplier, binding = follower.slack, follower.dual.multiplier, follower.binding
+    slack_off = {at: slack[at] + slack_m[at] * binding[at] <= slack_m[at] for at in follower.pairs}
+    multiplier_off = {at: multiplier[at] <= multiplier_m[at] * binding[at] for at in follower.pairs}
+    pairs.slack_off = pyo.Constraint(follower.pairs, rule=slack_off)
+    pairs.multiplier_off = pyo.Constraint(follower.pairs, rule=multiplier_off)
+    return follower

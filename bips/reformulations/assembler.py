@@ -14,8 +14,9 @@ import pyomo.environ as pyo
 
 from bips.basics.deadline import OUT_OF_TIME, Deadline
 from bips.basics.errors import unknown
+from bips.lp.big_m import Constants
+from bips.lp.blocks import big_m_block
 from bips.problem.day import Day
-from bips.reformulations import big_m as big_m_form
 from bips.reformulations import sos1, strong_duality
 from bips.reformulations.edits import Inventory
 from bips.signatures.follower import Follower
@@ -56,8 +57,8 @@ def assemble(
     clock, caveats = Deadline(0), dict[str, None]()
 
     @cache
-    def constants(follower: Follower) -> big_m_form.Constants:
-        derived = big_m_form.constants(follower, day.market.price_min, day.market.price_max, big_m)
+    def constants(follower: Follower) -> Constants:
+        derived = follower.big_m_constants(day.market.price_min, day.market.price_max, big_m)
         caveats[derived.caveat] = None
         return derived
 
@@ -65,7 +66,7 @@ def assemble(
         if deadline is not None and not deadline.left:
             raise TimeoutError(f"{OUT_OF_TIME} while the model was built")
         if form == "big-m":
-            return big_m_form.block(follower.dual, prices, constants(follower))
+            return big_m_block(follower.dual, prices, constants(follower))
         return (sos1 if form == "sos1" else strong_duality).block(follower.dual, prices)
 
     devices = tuple(at for at, weight in enumerate(day.weights) if weight or keep_zero_weights)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from functools import partial
 from types import MappingProxyType
 from typing import Any, ClassVar
 
 from bips.basics.arrays import Floats
 from bips.basics.errors import InputError
 from bips.basics.fields import Settings
+from bips.lp.big_m import constants
 from bips.lp.duality import DualProgram
 from bips.lp.program import LinearProgram
 from bips.signatures.horizon import Horizon
@@ -88,9 +90,11 @@ class Signature(Settings):
     def big_m_block(self, horizon: Horizon, prices: Any, big_m: float | None = None) -> Any:
         """The KKT block with binaries. Each M is derived from the bounds of `prices`, unless `big_m` gives one."""
         from bips.lp import blocks
-        from bips.reformulations import big_m as form
-        from bips.signatures.follower import Follower
 
-        follower = Follower.of(self, horizon)
-        constants = form.constants(follower, *blocks.price_band(prices, horizon.steps), big_m)
-        return form.block(follower.dual, prices, constants)
+        dual, name, offer = (
+            self.dual(horizon),
+            self.type_name or type(self).__name__,
+            partial(self.multiplier_bounds, horizon),
+        )
+        band = blocks.price_band(prices, horizon.steps)
+        return blocks.big_m_block(dual, prices, constants(dual, name, offer, *band, big_m))

@@ -10,7 +10,7 @@ import numpy as np
 from bips.basics.arrays import Floats, Indices
 from bips.lp.analysis import nearest_schedule, response_margin
 from bips.signatures.follower import Follower
-from bips.signatures.store import TABLE_ROWS
+from bips.signatures.table import TABLE_ROWS
 
 
 class Fleet:

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from weakref import WeakValueDictionary
 
-import numpy as np
-
 from bips.basics.arrays import Floats
 from bips.basics.errors import InputError, located
-from bips.basics.fields import number
+from bips.lp import big_m
 from bips.lp.analysis import check_sound
 from bips.lp.duality import DualProgram
 from bips.lp.program import LinearProgram
@@ -83,14 +80,9 @@ class Follower:
 
     def multiplier_bounds(self, price_min: Floats, price_max: Floats) -> Floats | None:
         """The type's bound for each multiplier of `dual`, infinite for equalities; None where it offers none."""
-        offered, dual = self._ask("multiplier_bounds", price_min, price_max), self.dual
-        if offered is None:
-            return None
-        bounds = np.full(len(dual.names), np.inf)
-        for at in np.flatnonzero(dual.inequality):
-            name = dual.names[at]
-            with located(f"multiplier_bounds of {self.type_name}: {name}"):
-                bounds[at] = number(offered.get(name) if isinstance(offered, Mapping) else offered, largest=1e300)
-                if bounds[at] < 0:
-                    raise InputError("must not be negative")
-        return bounds
+        offered = self._ask("multiplier_bounds", price_min, price_max)
+        return None if offered is None else big_m.multiplier_array(self.dual, self.type_name, offered)
+
+    def big_m_constants(self, price_min: Floats, price_max: Floats, guess: float | None) -> big_m.Constants:
+        offer = partial(self._ask, "multiplier_bounds")
+        return big_m.constants(self.dual, self.type_name, offer, price_min, price_max, guess)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bips.basics.arrays import Floats, Indices
 from bips.signatures.compiling import compiled, inner
-from bips.signatures.store import DECAY, DRIFT, POWER_MAX, POWER_MIN, STATE_MAX, STATE_MIN
+from bips.signatures.table import DECAY, DRIFT, POWER_MAX, POWER_MIN, STATE_MAX, STATE_MIN
 
 _ROUNDING = 1e-12
 _SLACK = 1e-9  # Less room than this, in kW or in the state's unit, is no room.

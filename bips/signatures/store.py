@@ -18,13 +18,11 @@ import scipy.sparse as sp
 
 from bips.basics.arrays import Floats
 from bips.basics.errors import InputError
+from bips.lp.big_m import DerivedBounds
 from bips.lp.program import LinearProgram, indexed
 from bips.signatures.base import Signature
 from bips.signatures.horizon import Horizon
-
-# The rows of a store's table. DRIFT includes what is kept of the initial state; DECAY is keep**t.
-POWER_MIN, POWER_MAX, STATE_MIN, STATE_MAX, DRIFT, DECAY = range(6)
-TABLE_ROWS = 6
+from bips.signatures.table import DECAY, DRIFT, POWER_MAX, POWER_MIN, STATE_MAX, STATE_MIN, TABLE_ROWS
 
 
 @lru_cache(maxsize=64)
@@ -104,11 +102,13 @@ class Store:
         bounds = {("power", "lower"): price_max - lowest / decay, ("power", "upper"): highest / decay - price_min}
         if self.state is not None:
             bounds[self.state, "lower"] = bounds[self.state, "upper"] = (highest - lowest) / (self.gain * decay)
-        return {
-            f"{name}[{step}].{side}": max(bound, 0.0)
-            for (name, side), values in bounds.items()
-            for step, bound in enumerate(values.tolist())
-        }
+        return DerivedBounds(
+            {
+                f"{name}[{step}].{side}": max(bound, 0.0)
+                for (name, side), values in bounds.items()
+                for step, bound in enumerate(values.tolist())
+            }
+        )
 
 
 class StoreSignature(Signature):

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from bips import Day
 from bips.basics.arrays import Floats, Indices
 from bips.lp.named import NamedLp
-from bips.signatures.store import POWER_MAX, POWER_MIN
+from bips.signatures.table import POWER_MAX, POWER_MIN
 from decomposition.shared.blocks import Blocks
 from decomposition.shared.grid import add_grid, lagrangian_bound, valid_marginals
 

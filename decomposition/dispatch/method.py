@@ -12,7 +12,7 @@ from bips import Day, Options, Solution, VerificationError, conclude
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
 from bips.problem.verifier import TOLERANCE, answer_zero_weights, exceeds
-from bips.signatures.store import STATE_MIN
+from bips.signatures.table import STATE_MIN
 from decomposition.dispatch.dantzig_wolfe import dantzig_wolfe
 from decomposition.dispatch.inverse import covers, supporting_prices
 from decomposition.shared.blocks import Blocks

@@ -14,7 +14,7 @@ import numpy as np
 from bips.basics.arrays import Floats
 from bips.signatures.compiling import inner
 from bips.signatures.kernels import holds, respond
-from bips.signatures.store import POWER_MAX, POWER_MIN
+from bips.signatures.table import POWER_MAX, POWER_MIN
 from decomposition.solver_free.search_state import COLLECTIBLE, ENERGY, UNAFFORDABLE, Problem, Search, Stage
 
 # Called for a type that is not compiled, as (kind, margin). With margin 0 it writes the response to `Search.trial`

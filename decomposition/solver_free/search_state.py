@@ -6,7 +6,7 @@ import numpy as np
 
 from bips import Day
 from bips.basics.arrays import Floats, Indices, Mask
-from bips.signatures.store import POWER_MAX, POWER_MIN
+from bips.signatures.table import POWER_MAX, POWER_MIN
 
 COLLECTIBLE, UNAFFORDABLE, ENERGY = range(3)  # The places in `Search.totals`.
 

@@ -23,8 +23,8 @@ def inspect(
 ) -> None:
     """Show or export a day's sizes, blocks and single-level model."""
     from bips import assemble
+    from bips.lp.big_m import NoDerivedM
     from bips.problem.doubts import doubts
-    from bips.reformulations.big_m import NoDerivedM
     from runners import load_plugins, read_day
     from runners.inspection import listing as inspection
 

@@ -13,7 +13,7 @@ from pyomo.core.expr.visitor import expression_to_string
 from bips import Day, InputError
 from bips.basics.atomic import replacing
 from bips.basics.errors import unknown
-from bips.reformulations.big_m import NoDerivedM
+from bips.lp.big_m import NoDerivedM
 from bips.reformulations.solving import model_size
 from decomposition import block_graph
 
