@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from runners.cli import bench, check, compare, day, inspect, price, series, study
+from runners.cli import bench, check, compare, day, inspect, instances, price, series, study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _command in (
@@ -18,6 +18,7 @@ for _command in (
     day.day,
     study.study,
     compare.compare,
+    instances.instances,
     inspect.inspect,
     series.series,
     check.check,

@@ -1,0 +1,1 @@
+"""Seeded days of any size, from no input file."""
