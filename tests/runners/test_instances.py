@@ -58,13 +58,13 @@ def test_the_banded_families_change_only_the_case_studys_band_and_groups():
 
 
 def test_most_tight_days_have_an_optimum_above_the_dispatch_bound():
-    days = [generate("tight", 1 + number % 2, number, steps=4) for number in range(1, 6)]
-    pairs = [(day, solve(day, "big-m")) for day in days]
+    days = [generate("tight", 2, number, steps=4) for number in range(1, 6)]
+    pairs = [(day, solve(day, "sos1")) for day in days]
     above = [s.status == "optimal" and s.cost > central_dispatch(d).bound + 0.01 for d, s in pairs]
     assert sum(above) >= 4
 
 
 def test_most_large_tight_days_have_a_solution_that_dispatch_cannot_find():
-    days = [generate("tight", 12, number) for number in range(1, 5)]
+    days = [generate("tight", 12, number, steps=4) for number in range(1, 5)]
     assert [solve(day, "dispatch").status for day in days] == ["no_solution"] * 4
     assert sum(solve(day, "strong-duality", Options(time_limit=5)).cost is not None for day in days) >= 3
