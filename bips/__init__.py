@@ -1,4 +1,4 @@
-"""The bilevel price-setting problem, and its exact single-level forms."""
+"""The bilevel price-setting problem, and its single-level forms."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,8 @@ from bips.problem.prosumer import Device, Prosumer
 from bips.problem.solution import Solution, solution_from_dict, solution_to_dict
 from bips.problem.structure import Structure
 from bips.problem.verifier import conclude, verify
+from bips.reformulations.forms.context import FormContext
+from bips.reformulations.forms.registry import register_form
 from bips.signatures import EV, PV, Battery, FlexibleLoad, HeatPump, Signature
 from bips.signatures.horizon import Horizon
 
@@ -28,6 +30,7 @@ __all__ = [
     "Day",
     "Device",
     "FlexibleLoad",
+    "FormContext",
     "HeatPump",
     "Horizon",
     "InputError",
@@ -45,6 +48,7 @@ __all__ = [
     "conclude",
     "day_from_dict",
     "day_to_dict",
+    "register_form",
     "solution_from_dict",
     "solution_to_dict",
     "solve_model",

@@ -1,11 +1,9 @@
 """Ways to price a day by the problem's structure."""
 
-from functools import partial
-
 from decomposition.dispatch.method import dispatch as _dispatch
 from decomposition.exact import auto as _auto
-from decomposition.exact import exact as _exact
 from decomposition.exact import strong_duality as _strong_duality
+from decomposition.exact import strong_duality_solver as _strong_duality_solver
 from decomposition.registry import method_names, register_method, seal, solve
 from decomposition.shared.blocks import block_graph
 from decomposition.shared.ties import cost_if_independent
@@ -13,10 +11,8 @@ from decomposition.solver_free.method import solver_free as _solver_free
 
 __all__ = ["block_graph", "cost_if_independent", "method_names", "register_method", "solve"]
 
-register_method("auto", _auto)
+register_method("auto", _auto, solver=lambda options: options.solver)
 register_method("dispatch", _dispatch)
-register_method("big-m", partial(_exact, "big-m"))
-register_method("sos1", partial(_exact, "sos1"))
-register_method("strong-duality", _strong_duality)
+register_method("strong-duality", _strong_duality, solver=_strong_duality_solver)
 register_method("solver-free", _solver_free)
 seal()

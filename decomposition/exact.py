@@ -1,44 +1,45 @@
 """The methods that go through the assembler. Pyomo is imported only when one of them runs."""
 
 from dataclasses import replace
+from typing import Any
 
-from bips import Day, Options, Solution
+from bips import Day, InputError, Options, Solution
 from bips.basics.deadline import Deadline
+from bips.reformulations.forms.registry import registered
 from decomposition.alternating.method import alternating
 from decomposition.dispatch.method import central_dispatch, price
 from decomposition.shared.causes import proved_causes
 
 
-def require_solver(method: str, options: Options) -> None:
-    """Refuse, before any work is done, a solver that the method would need and cannot have."""
-    by_name = method == "auto" and options.solver
-    if by_name or method in ("big-m", "sos1") or (method == "strong-duality" and options.global_solve):
-        from bips.reformulations import solvers
-        from bips.reformulations.solving import default_solver
-
-        solvers.require(options.solver or default_solver(method))
-
-
-def exact(form: str, day: Day, options: Options, start: Solution | None = None) -> Solution:
+def exact(name: str, day: Day, options: Options, start: Solution | None = None, /, **own: Any) -> Solution:
     """Solve one single-level form. With no `start`, the solver gets no help, and the dispatch bound only judges."""
-    from bips.reformulations.assembler import assemble
+    from bips.reformulations.assembler import build
     from bips.reformulations.solving import solve_model
 
-    deadline = Deadline(options.time_limit)
+    form, deadline = registered(name).with_options(own, options.big_m), Deadline(options.time_limit)
     known = start or Solution("no_solution", central_dispatch(day).bound)
     try:
-        model = assemble(day, form, options.big_m, options.keep_zero_weights, deadline)
+        model = build(day, form, options.keep_zero_weights, deadline)
     except TimeoutError as error:
         return replace(known, notes=(str(error),))
     return solve_model(model, options.within(deadline.left), known, lower_bound=known.lower_bound)
 
 
-def strong_duality(day: Day, options: Options) -> Solution:
+def strong_duality(day: Day, options: Options, *, cuts: bool = False, merge: bool = True) -> Solution:
+    """Alternate; with `global_solve`, go on to the form of the same name, which `cuts` and `merge` are for."""
     if not options.global_solve:
+        if cuts or not merge:
+            raise InputError("strong-duality takes cuts and merge only with --global, or with :global_solve")
         return alternating(day, options)
     deadline = Deadline(options.time_limit)
     first = alternating(day, options)
-    return first if first.status == "optimal" else exact("strong-duality", day, options.within(deadline.left), first)
+    if first.status == "optimal":
+        return first
+    return exact("strong-duality", day, options.within(deadline.left), first, cuts=cuts, merge=merge)
+
+
+def strong_duality_solver(options: Options) -> str | None:
+    return (options.solver or registered("strong-duality").solver) if options.global_solve else None
 
 
 def auto(day: Day, options: Options) -> Solution:

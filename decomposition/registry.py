@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from bips import Day, InputError, Options, Solution, VerificationError
@@ -10,16 +11,27 @@ from bips.basics.deadline import Deadline
 from bips.basics.errors import located, unknown
 from bips.problem.doubts import doubts
 from bips.problem.verifier import verified
-from decomposition.exact import require_solver
+from bips.reformulations.forms import registry as forms
+from decomposition.exact import exact
 from decomposition.shared.causes import causes_of_infeasibility
 
 Method = Callable[..., Solution]  # (day, options, *, its own options)
-_METHODS: dict[str, Method] = {}
+SolverNeeded = Callable[[Options], str | None]
+
+
+@dataclass(frozen=True)
+class _Entry:
+    method: Method
+    declarers: tuple[own_options.Function, ...]  # Their keyword-only parameters are its options.
+    solver: SolverNeeded | None
+
+
+_METHODS: dict[str, _Entry] = {}
 _BUILT_IN: set[str] = set()
 
 
 def method_names() -> tuple[str, ...]:
-    return tuple(_METHODS)
+    return tuple(dict.fromkeys((*_METHODS, *forms.form_names())))
 
 
 def is_built_in(name: str) -> bool:
@@ -28,17 +40,32 @@ def is_built_in(name: str) -> bool:
 
 def seal() -> None:
     """The methods so far are the built-in ones, and no plug-in may take their names."""
-    _BUILT_IN.update(_METHODS)
+    forms.refuse_forms_named(_METHODS)
+    _BUILT_IN.update(forms.reserve(_METHODS))
 
 
-def register_method(name: str, method: Method) -> None:
+def register_method(name: str, method: Method, *, solver: SolverNeeded | None = None) -> None:
     """Make `method(day, options)` available by name. Its keyword-only parameters become options of its own.
 
-    Whatever it returns is verified, but its bound and its `infeasible` are taken on trust.
+    Whatever it returns is verified, but its bound and its `infeasible` are taken on trust. `solver(options)` may name
+    a Pyomo solver that it will need, so that a missing one is refused before any work is done.
     """
-    if is_built_in(name):
+    if name in _BUILT_IN:
         raise InputError(f"the method {name!r} is built in; choose another name")
-    _METHODS[name] = method
+    _METHODS[name] = _Entry(method, (method,), solver)
+
+
+def form_behind(name: str) -> forms.Form | None:
+    """Every form is a method that assembles and solves it, unless a method of its name was registered."""
+    return forms.registered(name) if name in forms.form_names() and name not in _METHODS else None
+
+
+def _entry(name: str) -> _Entry:
+    if form := form_behind(name):
+        return _Entry(partial(exact, name), form.declarers, lambda options: options.solver or form.solver)
+    if name not in _METHODS:
+        raise unknown("method", name, method_names())
+    return _METHODS[name]
 
 
 @dataclass(frozen=True)
@@ -49,20 +76,29 @@ class Choice:
     method: Method
     options: Options
     own: dict[str, Any]
+    solver: str | None
+
+    def require_solver(self) -> None:
+        """Refuse, before any work is done, a solver that the method would need and cannot have."""
+        if self.solver:
+            from bips.reformulations import solvers
+
+            solvers.require(self.solver)
 
 
 def choose(text: str, options: Options | None = None) -> Choice:
     """Read `name:option=value`. An option is the method's own, or one of `Options`, which it overrides."""
     name, stated = (text, {}) if text in _METHODS else own_options.split(text)
-    if name not in _METHODS:
-        raise unknown("method", name, _METHODS)
-    method, options = _METHODS[name], options or Options()
+    entry, options = _entry(name), options or Options()
     with located(f"the method {text}"):
-        own = own_options.checked(method, stated)
+        own = {key: value for part in entry.declarers for key, value in own_options.checked(part, stated).items()}
+        if form_behind(name):
+            own.pop("big_m", None)  # A form gets it from `Options`, so that there is one value.
         if common := {key: value for key, value in stated.items() if key not in own}:
-            own_options.refuse_unknown(common, [*own_options.declared(method), *Options.model_fields])
+            declared = [key for part in entry.declarers for key in own_options.declared(part)]
+            own_options.refuse_unknown(common, dict.fromkeys([*declared, *Options.model_fields]))
             options = Options.model_validate(dict(options) | common)
-    return Choice(name, method, options, own)
+    return Choice(name, entry.method, options, own, entry.solver(options) if entry.solver else None)
 
 
 def _held_to_its_word(day: Day, choice: Choice, solution: Solution) -> Solution:
@@ -79,7 +115,7 @@ def _held_to_its_word(day: Day, choice: Choice, solution: Solution) -> Solution:
 def solve(day: Day, method: str = "auto", options: Options | None = None) -> Solution:
     """Price a day. `method` may carry options, as in `big-m:cuts`. Whatever is returned has passed the verifier."""
     choice = choose(method, options)
-    require_solver(choice.name, choice.options)
+    choice.require_solver()
     clock = Deadline(choice.options.time_limit)
     solution = _held_to_its_word(day, choice, choice.method(day, choice.options, **choice.own))
     statistics = {"build_seconds": 0.0, **solution.statistics}

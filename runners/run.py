@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from bips.problem.doubts import doubts
-from decomposition.exact import require_solver
 from decomposition.registry import choose
 from learning.offer import PASS_THROUGH
 from runners.cluster.pool import open_pool
@@ -42,8 +41,7 @@ def run_study(
     for world in worlds:  # Most mistakes show here, before anything is written or started.
         world.manager(0)
         if world.scenario.method != PASS_THROUGH:
-            choice = choose(world.scenario.method, world.scenario.options)
-            require_solver(choice.name, choice.options)
+            choose(world.scenario.method, world.scenario.options).require_solver()
         odd += doubts(world.date(1).truth)
         world.forget()
     unused = unused_settings(list(study.variants.values()), load_study().scenario)

@@ -13,6 +13,7 @@ from tests.builders import EXAMPLES
 EXPECTED = {
     "extra_constraint.py": "smooth prices: optimal, cost 51.0930, faults []",
     "lossy_battery.py": "All checks passed",
+    "new_form.py": "47.9020",
     "new_learner.py": "learner pessimist",
     "new_method.py": "feasible",
     "new_types.toml": "10 prosumers, 10 days",

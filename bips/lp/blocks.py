@@ -1,7 +1,7 @@
 """A signature's primal, dual and KKT conditions as Pyomo blocks, indexed by the names of the primal's rows and
 columns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -75,35 +75,42 @@ def dual_block(dual: DualProgram, prices: Any) -> Any:
     return block
 
 
-def primal_dual_block(dual: DualProgram, prices: Any) -> Any:
-    """Primal and dual feasibility, and each inequality's `slack`. A form adds `complementarity` in its own way."""
-    block = pyo.Block(concrete=True)
+def add_primal_and_dual(block: Any, dual: DualProgram, prices: Any) -> None:
+    """Primal and dual feasibility, and each inequality's `slack`. A form adds complementarity in its own way.
+
+    `bill` is linear in the block's variables, and at an optimum it equals prices @ power.
+    """
     block.primal, block.dual = primal_block(dual.primal), dual_block(dual, prices)
-    block.power = block.primal.power
+    block.power, block.prices = block.primal.power, tuple(prices[step] for step in range(dual.primal.steps))
+    block.bill = pyo.Expression(expr=block.dual.objective)
     chosen = np.flatnonzero(dual.inequality)
     sums = _sums(dual.matrix[chosen], list(block.primal.variable.values()))
     slacks = {dual.names[at]: body - rhs for at, body, rhs in zip(chosen, sums, dual.rhs[chosen].tolist(), strict=True)}
     block.pairs = pyo.Set(initialize=list(slacks))
     block.slack = pyo.Expression(block.pairs, initialize=slacks)
-    return block
+
+
+def add_binaries(block: Any, slack_m: Mapping[str, float], multiplier_m: Mapping[str, float]) -> None:
+    """Complementarity with a binary `binding` for each pair."""
+    block.binding = pyo.Var(block.pairs, domain=pyo.Binary)
+    block.complementarity = pairs = pyo.Block(concrete=True)
+    slack, multiplier, binding = block.slack, block.dual.multiplier, block.binding
+    slack_off = {at: slack[at] + slack_m[at] * binding[at] <= slack_m[at] for at in block.pairs}
+    multiplier_off = {at: multiplier[at] <= multiplier_m[at] * binding[at] for at in block.pairs}
+    pairs.slack_off = pyo.Constraint(block.pairs, rule=slack_off)
+    pairs.multiplier_off = pyo.Constraint(block.pairs, rule=multiplier_off)
 
 
 def kkt_block(dual: DualProgram, prices: Any) -> Any:
-    block = primal_dual_block(dual, prices)
+    block = pyo.Block(concrete=True)
+    add_primal_and_dual(block, dual, prices)
     products = {name: block.slack[name] * block.dual.multiplier[name] == 0 for name in block.pairs}
     block.complementarity = pyo.Constraint(block.pairs, rule=products)
     return block
 
 
 def big_m_block(dual: DualProgram, prices: Any, m: Constants) -> Any:
-    follower = primal_dual_block(dual, prices)
-    slack_m = dict(zip(dual.names, m.slack.tolist(), strict=True))
-    multiplier_m = dict(zip(dual.names, m.multiplier.tolist(), strict=True))
-    follower.binding = pyo.Var(follower.pairs, domain=pyo.Binary)
-    follower.complementarity = pairs = pyo.Block(concrete=True)
-    slack, multiplier, binding = follower.slack, follower.dual.multiplier, follower.binding
-    slack_off = {at: slack[at] + slack_m[at] * binding[at] <= slack_m[at] for at in follower.pairs}
-    multiplier_off = {at: multiplier[at] <= multiplier_m[at] * binding[at] for at in follower.pairs}
-    pairs.slack_off = pyo.Constraint(follower.pairs, rule=slack_off)
-    pairs.multiplier_off = pyo.Constraint(follower.pairs, rule=multiplier_off)
-    return follower
+    block = pyo.Block(concrete=True)
+    add_primal_and_dual(block, dual, prices)
+    add_binaries(block, *(dict(zip(dual.names, own.tolist(), strict=True)) for own in (m.slack, m.multiplier)))
+    return block

@@ -1,25 +1,36 @@
 """Turn the values that a solver left in a model into a solution that keeps the day's rules and the user's edits."""
 
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from bips.basics.errors import InputError, SolverError, VerificationError
+from bips.lp.program import LinearProgram
 from bips.problem.solution import Solution
 from bips.problem.verifier import TOLERANCE, answer_zero_weights, conclude
 from bips.reformulations import solvers
+from bips.reformulations.assembly import follower_blocks, has_binaries
 from bips.reformulations.edits import Edits
+from bips.reformulations.followers import form_rows
 from bips.reformulations.values import decided_by, loaded, prices_and_schedules, settle, temporary_rows
 
 _SECONDS = 60.0
+_Sides = Callable[[Any, LinearProgram], list[bool]]  # For each pair of a block, whether its slack is the zero.
 
 
 def polished(model: Any, edits: Edits, solver: str) -> Solution:
     """Raises VerificationError where the answer breaks a rule or an edit."""
     # A transformed disjunction keeps its binaries outside the model's blocks.
-    _solve_with_choices_fixed(model, [*model.component_data_objects(pyo.Var), *edits.variables()], solver)
-    # Where that found nothing, the first answer is still loaded, and the checks decide on it.
+    variables = [*model.component_data_objects(pyo.Var), *edits.variables()]
+    settle(variables)
+    solved = _solve_with_choices_fixed(model, variables, solver, _smaller_sides)
+    # Where that found nothing, an exact form's first answer is still loaded, and the checks decide on it.
+    # A relaxation's is no candidate, because its bills need not be what is paid.
+    if not (solved or model.assembly.exact or _solve_with_choices_fixed(model, variables, solver, _sides_at_prices)):
+        raise VerificationError("the form is a relaxation, and no solution was found near its answer")
     day = model.assembly.day
     prices, schedules = prices_and_schedules(model)
     schedules = answer_zero_weights(day, prices, schedules)
@@ -33,25 +44,39 @@ def polished(model: Any, edits: Edits, solver: str) -> Solution:
     return solution
 
 
-def _solve_with_choices_fixed(model: Any, variables: list[Any], solver: str) -> None:
+def _smaller_sides(block: Any, lp: LinearProgram) -> list[bool]:
+    return [block.slack[pair]() < block.dual.multiplier[pair].value for pair in block.pairs]
+
+
+def _sides_at_prices(block: Any, lp: LinearProgram) -> list[bool]:
+    """Those of a true best response to the answer's prices."""
+    best = lp.simplex(np.array([price.value for price in block.prices])).optimum()
+    with loaded(list(zip(block.primal.variable.values(), best.tolist(), strict=True))):
+        return [block.slack[pair]() < TOLERANCE for pair in block.pairs]
+
+
+def _solve_with_choices_fixed(model: Any, variables: list[Any], solver: str, sides: _Sides) -> bool:
     """Fix the integers and the zero of each pair, so that no tolerance leaves a slack and its multiplier both open."""
-    settle(variables)
+    assembly, solved = model.assembly, False
     with ExitStack() as undo:
         rows = undo.enter_context(temporary_rows(model))
         for variable in variables:
             if variable.is_integer() and not variable.fixed:
                 undo.callback(variable.unfix)
                 variable.fix()
-        for block in model.follower.values():
-            if model.assembly.form != "big-m" and block.active and block.complementarity.active:
-                for pair in block.pairs:
-                    slack, multiplier = block.slack[pair], block.dual.multiplier[pair]
-                    rows.add((slack if slack() < multiplier.value else multiplier) == 0)
-                undo.callback(block.complementarity.activate)
-                block.complementarity.deactivate()
+        for devices, block in follower_blocks(model):
+            if not block.active or (assembly.exact and has_binaries(block)):
+                continue
+            lp = assembly.day.structure.follower(devices[0]).lp
+            for pair, binding in zip(block.pairs, sides(block, lp), strict=True):
+                rows.add((block.slack[pair] if binding else block.dual.multiplier[pair]) == 0)
+            for row in form_rows(block):
+                undo.callback(row.activate)
+                row.deactivate()
         with suppress(SolverError):
             try:
-                solvers.run(model, "highs", _SECONDS, 0)
+                solved = solvers.run(model, "highs", _SECONDS, 0).solved
             except InputError:  # The user added something that is not linear.
-                solvers.run(model, solver, _SECONDS, 0)
+                solved = solvers.run(model, solver, _SECONDS, 0).solved
     settle(variables)
+    return solved

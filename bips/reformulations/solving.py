@@ -12,21 +12,18 @@ from bips.problem.options import Options
 from bips.problem.solution import Solution
 from bips.problem.verifier import with_bound
 from bips.reformulations import solvers, starts
-from bips.reformulations.assembler import Assembly
+from bips.reformulations.assembly import Assembly, follower_blocks
 from bips.reformulations.edits import Edits, refuse_what_solvers_skip
 from bips.reformulations.polish import polished
 from bips.reformulations.solvers.contract import Outcome
+from bips.reformulations.twins import merged
 from bips.reformulations.values import settle
 
 _NOTHING = Solution("no_solution")
 
 
-def default_solver(form: str) -> str:
-    return "highs" if form == "big-m" else "scip"
-
-
 def model_size(model: Any) -> dict[str, float]:
-    variables = list(model.component_data_objects(pyo.Var))
+    variables = list(model.component_data_objects(pyo.Var, active=True))
     return {
         "rows": sum(1 for _ in model.component_data_objects(pyo.Constraint, active=True)),
         "columns": len(variables),
@@ -47,10 +44,18 @@ def solve_model(
     if not isinstance(assembly, Assembly):
         raise InputError("solve_model needs a model that assemble returned")
     options, start = options or Options(), start or _NOTHING
-    deadline, solver = Deadline(options.time_limit), options.solver or default_solver(assembly.form)
+    deadline, solver = Deadline(options.time_limit), options.solver or assembly.solver
     solvers.require(solver)
     refuse_what_solvers_skip(model)
-    edits, notes = Edits(model), list[str]()
+    edits = Edits(model)
+    with merged(model, edits):
+        return _solve(model, edits, solver, options, deadline, start, lower_bound)
+
+
+def _solve(
+    model: Any, edits: Edits, solver: str, options: Options, deadline: Deadline, start: Solution, lower_bound: float
+) -> Solution:
+    assembly, notes = model.assembly, list[str]()
 
     def finished(found: Solution) -> Solution:
         statistics = {"build_seconds": assembly.seconds, "solve_seconds": deadline.spent, **model_size(model)}
@@ -100,9 +105,8 @@ def _minimises_cost(model: Any, edits: Edits) -> bool:
 
 def _branch(model: Any, solver: str, options: Options, deadline: Deadline, start: Solution) -> Outcome:
     """A solver that fails does not take a known solution with it."""
-    warm = start.cost is not None and model.assembly.form == "big-m"
     try:
-        with starts.offered(model, start):
+        with starts.offered(model, start) as warm:
             # Half the gap is left for the polish, which may raise the cost by a solver's tolerance.
             return solvers.run(model, solver, deadline.left, options.gap / 2, warm)
     except SolverError as error:
@@ -116,8 +120,8 @@ def _touching(model: Any, big_m: float | None) -> list[str]:
         return []
     settle(model.component_data_objects(pyo.Var))
     names = [
-        f"{'/'.join(key)}: {what} of {pair}"
-        for key, block in model.follower.items()
+        f"{'/'.join(block.index())}: {what} of {pair}"
+        for _, block in follower_blocks(model)
         for pair in block.pairs
         for what, value in (("multiplier", block.dual.multiplier[pair].value), ("slack", block.slack[pair]()))
         if value >= big_m * (1 - 1e-6)

@@ -11,10 +11,11 @@ import pyomo.environ as pyo
 
 from bips.basics.errors import InputError
 from bips.problem.solution import Solution
-from bips.problem.verifier import exceeds, verify
+from bips.problem.verifier import TOLERANCE, exceeds, verify
 from bips.reformulations import solvers
+from bips.reformulations.assembly import follower_blocks, has_binaries
 from bips.reformulations.edits import Edits
-from bips.reformulations.values import decided_by, loaded, settle, temporary_rows
+from bips.reformulations.values import decided_by, loaded, settle, shared_schedule, temporary_rows
 
 _RELAXATION_SECONDS = 60.0
 
@@ -35,12 +36,23 @@ def objection(model: Any, edits: Edits, start: Solution, solver: str, seconds: f
         with temporary_rows(model) as rows:
             for variable, value in values:
                 rows.add(variable == value)
+            if not model.assembly.exact:
+                _close_gaps(model, start, rows)
             if not solvers.run(model, solver, seconds, gap=1).solved:
                 return "no values of the other variables were found that fit it"
         settle(open_variables)
     with loaded(values):
         broken = edits.broken()
     return f"it breaks {broken[0]}" if broken else ""
+
+
+def _close_gaps(model: Any, start: Solution, rows: Any) -> None:
+    """A relaxation lets a bill understate what is paid, and an edit on bills would then pass as kept."""
+    assert start.prices is not None and start.schedules is not None
+    day = model.assembly.day
+    for devices, block in follower_blocks(model):
+        paid = float(start.prices[day.structure.owner[devices[0]]] @ shared_schedule(day, devices, start.schedules))
+        rows.add(block.bill >= paid - TOLERANCE * max(1, abs(paid)))
 
 
 def confirmed_bound(model: Any, claimed: float) -> float:
@@ -56,23 +68,25 @@ def confirmed_bound(model: Any, claimed: float) -> float:
 
 
 @contextmanager
-def offered(model: Any, start: Solution) -> Iterator[None]:
-    """Offer a known solution: as values of the binaries where there are any, and else as a cutoff."""
+def offered(model: Any, start: Solution) -> Iterator[bool]:
+    """Offer a known solution: as values of the binaries where there are any, and else as a cutoff. It says which."""
+    warm = start.cost is not None and all(has_binaries(block) for _, block in follower_blocks(model))
     with temporary_rows(model) as rows:
-        if start.cost is not None and model.assembly.form == "big-m":
+        if warm:
             _set_binaries(model, start)
         elif start.cost is not None:
             rows.add(model.cost.expr <= start.cost + 1e-5 * max(1, abs(start.cost)))
-        yield
+        yield warm
 
 
 def _set_binaries(model: Any, start: Solution) -> None:
     assert start.schedules is not None
-    for device, block in zip(model.assembly.devices, model.follower.values(), strict=True):
-        dual = model.assembly.day.structure.follower(device).dual
+    day = model.assembly.day
+    for devices, block in follower_blocks(model):
+        dual, schedule = day.structure.follower(devices[0]).dual, shared_schedule(day, devices, start.schedules)
         simplex, steps = dual.primal.simplex(), dual.primal.steps
         simplex.tighten(1e-6)
-        simplex.highs.changeColsBounds(steps, np.arange(steps, dtype=np.int32), *[start.schedules[device]] * 2)
+        simplex.highs.changeColsBounds(steps, np.arange(steps, dtype=np.int32), schedule, schedule)
         slack = dual.matrix @ simplex.optimum() - dual.rhs
         for at in np.flatnonzero(dual.inequality):
             if not (binary := block.binding[dual.names[at]]).fixed:

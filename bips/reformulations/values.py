@@ -8,6 +8,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bips.basics.arrays import Floats
+from bips.problem.day import Day
+from bips.reformulations.assembly import Devices, follower_blocks
 
 
 def settle(variables: Iterable[Any]) -> None:
@@ -25,9 +27,17 @@ def prices_and_schedules(model: Any) -> tuple[Floats, Floats]:
     day = model.assembly.day
     prices = np.array([price.value for price in model.price.values()], float).reshape(-1, day.horizon.steps)
     schedules = np.full((len(day.weights), day.horizon.steps), np.nan)
-    for device, block in zip(model.assembly.devices, model.follower.values(), strict=True):
-        schedules[device] = [power.value for power in block.power]
+    for devices, block in follower_blocks(model):
+        schedules[list(devices)] = [power.value for power in block.power]
     return prices, schedules
+
+
+def shared_schedule(day: Day, devices: Devices, schedules: Floats) -> Floats:
+    """The one schedule with which twins add up to the same load as with their own."""
+    weights = day.weights[list(devices)]
+    if len(devices) == 1 or not weights.any():
+        return np.asarray(schedules[devices[0]])
+    return np.asarray(weights @ schedules[list(devices)] / weights.sum())
 
 
 def decided_by(model: Any, prices: Floats, schedules: Floats) -> list[tuple[Any, float]]:
@@ -36,8 +46,7 @@ def decided_by(model: Any, prices: Floats, schedules: Floats) -> list[tuple[Any,
     net_kw = day.weights @ schedules
     grid = (model.bought, net_kw), (model.sold, -net_kw), (model.excess, net_kw - day.market.capacity_kw)
     groups = [(model.price.values(), prices.ravel()), *((part.values(), np.maximum(kw, 0)) for part, kw in grid)]
-    blocks = zip(model.assembly.devices, model.follower.values(), strict=True)
-    groups += [(block.power, schedules[device]) for device, block in blocks]
+    groups += [(block.power, shared_schedule(day, devices, schedules)) for devices, block in follower_blocks(model)]
     return [pair for variables, values in groups for pair in zip(variables, values.tolist(), strict=True)]
 
 

@@ -10,7 +10,8 @@ from typing import Annotated, Any
 from typer import Option
 
 Plugins = Annotated[
-    list[Path] | None, Option("--plugin", metavar="FILE.py", help="Run a file that adds types, methods or learners.")
+    list[Path] | None,
+    Option("--plugin", metavar="FILE.py", help="Run a file that adds types, forms, methods or learners."),
 ]
 Workers = Annotated[int | None, Option(min=1, help="Tasks at once. 1 stays in this process. By default, every core.")]
 RayAddress = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster: HOST:PORT, or auto.")]

@@ -16,15 +16,18 @@ def inspect(
     ] = None,
     graph: Annotated[bool, typer.Option("--graph", help="Show the graph of merged blocks and prices.")] = False,
     export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the whole model as .lp or .mps.")] = None,
-    form: Annotated[str, typer.Option(help="big-m, sos1 or strong-duality.")] = "big-m",
+    form: Annotated[
+        str, typer.Option(help="big-m, sos1, strong-duality or a plug-in's, with any options: big-m:cuts.")
+    ] = "big-m",
     big_m: BigM = None,
     keep_zero_weights: KeepZeroWeights = False,
     plugin: Plugins = None,
 ) -> None:
     """Show or export a day's sizes, blocks and single-level model."""
-    from bips import assemble
     from bips.lp.big_m import NoDerivedM
     from bips.problem.doubts import doubts
+    from bips.reformulations.assembler import build
+    from bips.reformulations.forms.registry import choose_form
     from runners import load_plugins, read_day
     from runners.inspection import listing as inspection
 
@@ -33,14 +36,15 @@ def inspect(
     for line in doubts(day):
         warn(line)
     checked_options({"big_m": big_m})
+    chosen = choose_form(form, big_m)
     if export is not None or not signature:
         try:
-            model = assemble(day, form, big_m, keep_zero_weights)
+            model = build(day, chosen, keep_zero_weights)
         except NoDerivedM as error:
             if export is not None:
                 raise
             warn(str(error))
-    lines = inspection.signature_lines(day, signature, big_m) if signature else inspection.sizes(day, model)
+    lines = inspection.signature_lines(day, signature, chosen) if signature else inspection.sizes(day, model)
     text = "\n".join([*lines, *(["", *inspection.graph_lines(day)] if graph else [])])
     if export is not None:
         inspection.export(model, export)

@@ -14,6 +14,8 @@ from bips import Day, InputError
 from bips.basics.atomic import replacing
 from bips.basics.errors import unknown
 from bips.lp.big_m import NoDerivedM
+from bips.reformulations.followers import BlockWriter, form_rows
+from bips.reformulations.forms.registry import Form
 from bips.reformulations.solving import model_size
 from decomposition import block_graph
 
@@ -53,9 +55,8 @@ def _find(day: Day, name: str) -> int:
 
 def _short_name(component: Any) -> str:
     parent, index = component.parent_component().local_name, component.index()
-    return {"variable": f"{index}", "multiplier": f"y({index})", "price": f"price[{index}]"}.get(
-        parent, f"{parent}({index})"
-    )
+    usual = {"variable": f"{index}", "multiplier": f"y({index})", "price": f"price[{index}]"}
+    return usual.get(parent, parent if index is None else f"{parent}({index})")
 
 
 def _text(expression: Any) -> str:
@@ -67,7 +68,7 @@ def _rows(constraints: Any) -> Iterator[str]:
     return (f"  {name}:  {_text(row.expr)}" for name, row in constraints.items())
 
 
-def signature_lines(day: Day, name: str, big_m: float | None) -> Iterator[str]:
+def signature_lines(day: Day, name: str, form: Form) -> Iterator[str]:
     device, market = _find(day, name), day.market
     follower, model = day.structure.follower(device), pyo.ConcreteModel()
     model.price = pyo.Var(range(day.horizon.steps), bounds=lambda _, t: (market.price_min[t], market.price_max[t]))
@@ -82,15 +83,23 @@ def signature_lines(day: Day, name: str, big_m: float | None) -> Iterator[str]:
     yield from _rows(kkt.dual.stationarity)
     yield "\nKKT: the primal's and the dual's rows, and"
     yield from _rows(kkt.complementarity)
-    yield "\nBig-M: the primal's and the dual's rows, and with a binary binding(...) for each pair"
+    yield f"\nThe form {form.name}: the primal's and the dual's rows, and"
+    model.follower = block = pyo.Block()
     try:
-        model.big_m = follower.signature.big_m_block(day.horizon, model.price, big_m)
+        BlockWriter(form, market).write(block, follower, list(model.price.values()))
     except NoDerivedM as error:
         yield f"  none, because {error}"
         return
-    pairs = model.big_m.complementarity
-    for lines in zip(_rows(pairs.slack_off), _rows(pairs.multiplier_off), strict=True):
-        yield from lines
+    yield from map(_form_row, form_rows(block))
+    if form.cuts:
+        yield "\nCuts: paid(t) is at most price[t] times the power in step t"
+        yield from map(_form_row, block.cuts.component_data_objects(pyo.Constraint))
+
+
+def _form_row(row: Any) -> str:
+    if row.ctype is pyo.SOSConstraint:
+        return f"  {_short_name(row)}:  SOS{row.level} of {', '.join(map(_short_name, row.get_variables()))}"
+    return f"  {_short_name(row)}:  {_text(row.expr)}"
 
 
 class _Labels:
@@ -109,8 +118,11 @@ def export(model: Any, path: Path) -> None:
     kind = path.suffix.lower().removeprefix(".")
     if kind not in ("lp", "mps"):
         raise InputError(f"{path}: --export writes .lp or .mps")
-    if kind == "mps" and model.assembly.form == "sos1":
+    if kind == "mps" and model_size(model)["sos1_sets"]:
         raise InputError(f"{path}: solvers do not read the SOS1 sets that Pyomo writes in MPS; export as .lp")
     options = {"format": "mps", "int_marker": True} if kind == "mps" else {"format": "cpxlp"}
     with replacing(path) as scratch, LoggingIntercept(module="pyomo"):
-        model.write(str(scratch), io_options={"labeler": _Labels()}, **options)
+        try:
+            model.write(str(scratch), io_options={"labeler": _Labels()}, **options)
+        except (ValueError, RuntimeError) as error:  # Such as a row that is neither linear nor quadratic.
+            raise InputError(f"{path}: this form cannot be written as .{kind}: {error}") from None

@@ -3,18 +3,25 @@
 from collections.abc import Iterator
 
 from bips.basics.own_options import split
+from decomposition.registry import form_behind
 from runners.scenario.model import Scenario
 
 _EXACT = {"solver", "keep_zero_weights"}
 _OPTIONS_READ = {
     "pass-through": set[str](),
     "dispatch": set[str](),
-    "big-m": _EXACT | {"big_m"},
-    "sos1": _EXACT,
     "strong-duality": _EXACT | {"global_solve", "seed"},
     "solver-free": {"margin", "moves", "seed"},
     "auto": _EXACT | {"big_m", "seed"},
 }
+
+
+def _reads(method: str, option: str) -> bool:
+    """A plug-in's method may read any option."""
+    name = split(method)[0]
+    if form := form_behind(name):
+        return option in _EXACT | ({"big_m"} & set(form.option_names))
+    return option in _OPTIONS_READ.get(name, {option})
 
 
 def unused_settings(variants: list[Scenario], default: Scenario) -> Iterator[str]:
@@ -31,6 +38,6 @@ def unused_settings(variants: list[Scenario], default: Scenario) -> Iterator[str
                 yield f"signatures.{name}.share has no effect without `replaces`"
         for name in sorted({name for names in _OPTIONS_READ.values() for name in names}):
             changed = getattr(scenario.options, name) != getattr(default.options, name)
-            if changed and not any(name in _OPTIONS_READ.get(split(own.method)[0], {name}) for own in variants):
+            if changed and not any(_reads(own.method, name) for own in variants):
                 hint = "; --seeds is the number of runs, and community.seed draws another community" * (name == "seed")
                 yield f"the option {name} has no effect on the method {scenario.method}{hint}"

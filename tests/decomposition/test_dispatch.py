@@ -121,7 +121,7 @@ def test_the_answer_does_not_depend_on_what_was_solved_before(winter):
 
 
 def test_auto_proves_a_case_study_day_without_a_milp(winter, monkeypatch):
-    monkeypatch.setattr("bips.reformulations.assembler.assemble", None)
+    monkeypatch.setattr("bips.reformulations.assembler.build", None)
     assert (solve(winter).status, solve(winter).method) == ("optimal", "dispatch")
 
 

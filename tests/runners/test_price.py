@@ -138,7 +138,7 @@ def test_inspect_shows_sizes_blocks_and_the_graph(bips):
     shown = bips("inspect", EXAMPLE_DAY, "--graph").out
     assert "binaries" in shown and "block 5: ev (1 merged, weight 1)" in shown
     blocks = bips("inspect", EXAMPLE_DAY, "--signature", "battery").out
-    assert all(part in blocks for part in ("Primal", "Dual", "KKT", "Big-M"))
+    assert all(part in blocks for part in ("Primal", "Dual", "KKT", "The form big-m"))
     assert "balance[1]:  -4*power[1] - energy[0] + energy[1] == 0" in blocks
     assert "y(power[0].upper) <= 2.6*binding(power[0].upper)" in blocks
     assert bips("inspect", EXAMPLE_DAY, "--signature", "batery").status == 2

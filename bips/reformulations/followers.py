@@ -1,0 +1,92 @@
+"""The followers' part of a model: a block of optimality conditions for each, and the loads and bills that follow.
+
+A bill is bilinear, prices @ power. At a follower's optimum it equals the dual objective, which is linear.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+
+from bips.basics.deadline import OUT_OF_TIME, Deadline
+from bips.basics.errors import InputError
+from bips.lp.blocks import add_primal_and_dual
+from bips.problem.day import Day
+from bips.problem.market import Market
+from bips.reformulations.assembly import Devices
+from bips.reformulations.cuts import add_cuts
+from bips.reformulations.forms.context import FormContext
+from bips.reformulations.forms.registry import Form
+from bips.signatures.follower import Follower
+
+
+class BlockWriter:
+    """Writes followers' blocks in one form, and gathers its caveats. Past the `deadline` it raises TimeoutError."""
+
+    def __init__(self, form: Form, market: Market, deadline: Deadline | None = None) -> None:
+        self._form, self._market, self._deadline = form, market, deadline
+        self._contexts: dict[Follower, FormContext] = {}
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(caveat for context in self._contexts.values() for caveat in context.caveats))
+
+    def write(self, block: Any, follower: Follower, prices: Sequence[Any]) -> None:
+        """Fill an empty block. `block.form_parts` then names the components that are the form's."""
+        if self._deadline is not None and not self._deadline.left:
+            raise TimeoutError(f"{OUT_OF_TIME} while the model was built")
+        add_primal_and_dual(block, follower.dual, prices)
+        common = set(block.component_map())
+        self._call_form(block, follower)
+        block.form_parts = tuple(name for name in block.component_map() if name not in common)
+        if self._form.cuts:
+            add_cuts(block, follower.lp, self._market.price_min, self._market.price_max)
+
+    def _call_form(self, block: Any, follower: Follower) -> None:
+        form = self._form
+        context = self._contexts.setdefault(follower, FormContext(follower, self._market))
+        try:
+            returned = form.write(block, context, **form.own)
+        except InputError:
+            raise
+        except Exception as error:
+            raised = f"{type(error).__name__}: {error}"
+            raise InputError(f"the form {form.name!r}, on the type {follower.type_name!r}, raised {raised}") from error
+        if returned is not None and returned is not block:
+            raise InputError(f"the form {form.name!r} must add its rows to the block that it is given, not return them")
+
+
+def form_rows(block: Any) -> list[Any]:
+    """The active rows and SOS sets that the form added to a block."""
+    kinds, rows = (pyo.Constraint, pyo.SOSConstraint), list[Any]()
+    for part in filter(lambda part: part is not None, map(block.component, block.form_parts)):
+        if part.ctype in kinds:
+            rows += [row for row in part.values() if row.active]
+        elif part.ctype is pyo.Block:
+            rows += [row for inner in part.values() for row in inner.component_data_objects(kinds, active=True)]
+    return rows
+
+
+def add_followers(model: Any, day: Day, blocks: Sequence[Devices], writer: BlockWriter) -> None:
+    """Add `follower`, `net_load` and `bill` to a model that has `price`."""
+    structure = day.structure
+    model.devices = pyo.Set(dimen=2, initialize=[structure.names(devices[0]) for devices in blocks])
+    model.follower = pyo.Block(model.devices)
+    for devices, (prosumer, signature) in zip(blocks, model.devices, strict=True):
+        prices = [model.price[prosumer, t] for t in model.steps]
+        writer.write(model.follower[prosumer, signature], structure.follower(devices[0]), prices)
+    loads, bills = loads_and_bills(model, day, blocks)
+    model.net_load = pyo.Expression(model.prosumers, model.steps, rule=loads)
+    model.bill = pyo.Expression(model.prosumers, rule=bills)
+
+
+def loads_and_bills(model: Any, day: Day, blocks: Sequence[Devices]) -> tuple[dict[Any, Any], dict[Any, Any]]:
+    """The expressions of `net_load[prosumer, step]` and `bill[prosumer]`, where these devices share blocks."""
+    structure, hours = day.structure, day.horizon.step_hours
+    mix: dict[str, list[tuple[float, Any]]] = {name: [] for name in model.prosumers}
+    for devices in blocks:
+        block = model.follower[structure.names(devices[0])]
+        for device in devices:
+            mix[structure.names(device)[0]].append((float(day.weights[device]), block))
+    loads = {(name, t): pyo.quicksum(w * own.power[t] for w, own in mix[name]) for name in mix for t in model.steps}
+    return loads, {name: pyo.quicksum(hours * w * own.bill for w, own in mix[name]) for name in mix}

@@ -1,0 +1,94 @@
+"""Twins: equal devices that answer the same prices, with weights of one sign. One block can stand for them all.
+
+Best responses form a convex set, and all have the same bill. So giving twins the weighted mean of their schedules
+changes neither the community's load nor anybody's bill. It does change a single member's load, so twins keep their
+own blocks once an edit can tell them apart.
+"""
+
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bips.problem.day import Day
+from bips.reformulations.assembly import Assembly, Devices
+from bips.reformulations.edits import Edits
+from bips.reformulations.followers import loads_and_bills
+
+
+def merge_key(day: Day, device: int) -> Hashable:
+    """Devices are twins where this is equal. It must hold all by which the day's own rows tell schedules apart."""
+    structure = day.structure
+    return int(structure.kind[device]), int(structure.group[structure.owner[device]]), np.sign(day.weights[device])
+
+
+def sets_of_twins(day: Day, devices: Iterable[int]) -> tuple[Devices, ...]:
+    """A device with no twin is a set by itself."""
+    sets: dict[Hashable, list[int]] = {}
+    for device in devices:
+        sets.setdefault(merge_key(day, device), []).append(device)
+    return tuple(map(tuple, sets.values()))
+
+
+@contextmanager
+def merged(model: Any, edits: Edits) -> Iterator[None]:
+    """Let the first block stand for each set of twins that no edit tells apart. Afterwards all hold its values."""
+    assembly: Assembly = model.assembly
+    names = assembly.day.structure.names
+    # A redefined load, bill or part of a block may tell any twins apart.
+    sets = () if edits.redefined else assembly.twins
+    edited = _edited_followers(model, edits) if sets else set()
+    sets = tuple(twins for twins in sets if edited.isdisjoint(map(names, twins)))
+    with ExitStack() as undo:
+        if sets:
+            merging = {device for twins in sets for device in twins}
+            blocks = (*sets, *(devices for devices in assembly.blocks if devices[0] not in merging))
+            undo.callback(setattr, model, "assembly", assembly)
+            model.assembly = replace(assembly, blocks=blocks, twins=())
+            loads, bills = loads_and_bills(model, assembly.day, blocks)
+            for part, expressions in (model.net_load, loads), (model.bill, bills):
+                for index, expression in expressions.items():
+                    undo.callback(part[index].set_value, part[index].expr)
+                    part[index].set_value(expression)
+        for twins in sets:
+            first, *others = (model.follower[names(device)] for device in twins)
+            for other in others:
+                undo.callback(_copy_values, first, other)
+                undo.callback(other.activate)
+                other.deactivate()
+        yield
+
+
+def _edited_followers(model: Any, edits: Edits) -> set[tuple[str, str]]:
+    """The followers that hold an edit, or that an edit or the objective reads other than through bills and imports."""
+    parts = [*edits.rows, *edits.sets, *(variable for variable, _, _ in edits.ranges)]
+    parts += [variable for group in edits.sets for variable in group.get_variables()]
+    parts += [block for block in model.follower.values() if not block.active]
+    unread = [own.expr for own in (*edits.rows, *model.component_data_objects(pyo.Objective, active=True))]
+    read = {id(harmless) for harmless in (*model.bill.values(), *model.net_import.values())}
+    while unread:
+        node = unread.pop()
+        if id(node) in read or not hasattr(node, "is_expression_type"):
+            continue
+        if node.is_named_expression_type():
+            read.add(id(node))
+        if node.is_expression_type():
+            unread += node.args
+        elif node.is_variable_type():
+            parts.append(node)
+    followers = set()
+    for part in parts:
+        while part is not None and part.parent_component() is not model.follower:
+            part = part.parent_block()
+        if part is not None:
+            followers.add(part.index())
+    return followers
+
+
+def _copy_values(source: Any, target: Any) -> None:
+    variables = (block.component_data_objects(pyo.Var) for block in (source, target))
+    for known, variable in zip(*variables, strict=True):
+        variable.set_value(known.value, skip_validation=True)
