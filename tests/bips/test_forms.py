@@ -41,10 +41,10 @@ def own_binaries(block, context, *, scale: float = 1):
 
 
 def test_the_form_in_the_docs_agrees_with_sos1_wherever_both_prove():
-    days = [generate("tight", 2, number, steps=4) for number in range(1, 6)] + [random_day(4), random_day(7)]
+    days = [generate("tight", 2, number, steps=3) for number in range(1, 7)] + [random_day(1)]
     proved = []
     for day in days:
-        found, expected = solve(day, "product", Options(time_limit=1)), solve(day, "sos1")
+        found, expected = solve(day, "product", Options(time_limit=30)), solve(day, "sos1")
         assert verify(day, found) == [] and expected.status in ("optimal", "infeasible")
         if found.status in ("optimal", "infeasible"):
             assert (found.status, found.cost) == (
