@@ -42,6 +42,11 @@ def strong_duality_solver(options: Options) -> str | None:
     return (options.solver or registered("strong-duality").solver) if options.global_solve else None
 
 
+def auto_solver(options: Options) -> str | None:
+    """Unless it has something to check, `auto` must not pay for importing Pyomo."""
+    return options.solver or (registered("big-m").solver if options.solver_parameters else None)
+
+
 def auto(day: Day, options: Options) -> Solution:
     """Dispatch; if that proves nothing, alternate; then an exact form in the time that is left.
 
@@ -65,5 +70,6 @@ def auto(day: Day, options: Options) -> Solution:
         return exact("big-m", day, options.within(deadline.left), first)
     except NoDerivedM as error:
         if solvers.available("scip"):
-            return exact("sos1", day, options.within(deadline.left).model_copy(update={"solver": "scip"}), first)
+            on_scip = {} if options.solver == "scip" else {"solver": "scip", "solver_parameters": {}}
+            return exact("sos1", day, options.within(deadline.left).model_copy(update=on_scip), first)
         return replace(first, notes=(f"nothing is proved beyond the bound: {error}. {solvers.INSTALL_SCIP}",))

@@ -79,11 +79,14 @@ class Choice:
     solver: str | None
 
     def require_solver(self) -> None:
-        """Refuse, before any work is done, a solver that the method would need and cannot have."""
-        if self.solver:
+        """Refuse, before any work is done, a solver that the method needs and cannot have, or a bad parameter."""
+        if self.solver or self.options.solver_parameters:
             from bips.reformulations import solvers
 
-            solvers.require(self.solver)
+            if self.solver:
+                solvers.require(self.solver, self.options.solver_parameters)
+            else:
+                solvers.require_parameters(self.options.solver, self.options.solver_parameters)
 
 
 def choose(text: str, options: Options | None = None) -> Choice:
@@ -96,8 +99,9 @@ def choose(text: str, options: Options | None = None) -> Choice:
             own.pop("big_m", None)  # A form gets it from `Options`, so that there is one value.
         if common := {key: value for key, value in stated.items() if key not in own}:
             declared = [key for part in entry.declarers for key in own_options.declared(part)]
-            own_options.refuse_unknown(common, dict.fromkeys([*declared, *Options.model_fields]))
-            options = Options.model_validate(dict(options) | common)
+            plain = [key for key in common if not key.startswith("solver.")]
+            own_options.refuse_unknown(plain, dict.fromkeys([*declared, *Options.model_fields]))
+            options = options.overridden(common)
     return Choice(name, entry.method, options, own, entry.solver(options) if entry.solver else None)
 
 
@@ -119,7 +123,10 @@ def solve(day: Day, method: str = "auto", options: Options | None = None) -> Sol
     clock = Deadline(choice.options.time_limit)
     solution = _held_to_its_word(day, choice, choice.method(day, choice.options, **choice.own))
     statistics = {"build_seconds": 0.0, **solution.statistics}
-    statistics["solve_seconds"] = clock.spent - statistics["build_seconds"]
+    seconds = clock.spent - statistics["build_seconds"]
+    if "first_solution_seconds" in statistics:  # The solver's clock began after the method's.
+        statistics["first_solution_seconds"] += seconds - statistics.get("solve_seconds", seconds)
+    statistics["solve_seconds"] = seconds
     causes = causes_of_infeasibility(day, solution.lower_bound) if solution.status == "infeasible" else ()
     notes = tuple(dict.fromkeys((*solution.notes, *causes, *doubts(day))))
     return replace(solution, method=solution.method or choice.name, statistics=statistics, notes=notes)

@@ -1,6 +1,7 @@
 """What a user may set on a method."""
 
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 from pydantic import Field
 
@@ -20,6 +21,18 @@ class Options(Settings):
     moves: int | None = Field(default=None, gt=0, description="Moves in the solver-free search; by size if not set.")
     seed: int = Field(default=0, ge=0, description="The seed of every random choice.")
     allow_shortfall: bool = Field(default=False, description="Where no prices cover the cost, fall short the least.")
+    solver_parameters: dict[str, bool | int | float | str] = Field(
+        default={}, exclude_if=lambda stated: not stated, description="The solver's own parameters, by its names."
+    )
+
+    def __hash__(self) -> int:
+        return hash(tuple(frozenset(value.items()) if isinstance(value, dict) else value for _, value in self))
+
+    def overridden(self, stated: Mapping[str, Any]) -> Self:
+        """These options with some replaced. The name `solver.NAME` sets one of the solver's parameters."""
+        own = {name.removeprefix("solver."): value for name, value in stated.items() if name.startswith("solver.")}
+        rest = {name: value for name, value in stated.items() if not name.startswith("solver.")}
+        return self.model_validate(dict(self) | {"solver_parameters": self.solver_parameters | own} | rest)
 
     def within(self, seconds: float) -> Self:
         """The options for a part of the work that may take this long."""

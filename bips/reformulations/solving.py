@@ -16,6 +16,7 @@ from bips.reformulations.assembly import Assembly, follower_blocks
 from bips.reformulations.edits import Edits, refuse_what_solvers_skip
 from bips.reformulations.polish import polished
 from bips.reformulations.solvers.contract import Outcome
+from bips.reformulations.solvers.records import log_file
 from bips.reformulations.twins import merged
 from bips.reformulations.values import settle
 
@@ -45,7 +46,7 @@ def solve_model(
         raise InputError("solve_model needs a model that assemble returned")
     options, start = options or Options(), start or _NOTHING
     deadline, solver = Deadline(options.time_limit), options.solver or assembly.solver
-    solvers.require(solver)
+    solvers.require(solver, options.solver_parameters)
     refuse_what_solvers_skip(model)
     edits = Edits(model)
     with merged(model, edits):
@@ -55,11 +56,11 @@ def solve_model(
 def _solve(
     model: Any, edits: Edits, solver: str, options: Options, deadline: Deadline, start: Solution, lower_bound: float
 ) -> Solution:
-    assembly, notes = model.assembly, list[str]()
+    assembly, notes, search = model.assembly, list[str](), dict[str, float]()
 
     def finished(found: Solution) -> Solution:
         statistics = {"build_seconds": assembly.seconds, "solve_seconds": deadline.spent, **model_size(model)}
-        return replace(found, method=assembly.form, notes=tuple(notes), statistics=statistics)
+        return replace(found, method=assembly.form, notes=tuple(notes), statistics=statistics | search)
 
     if impossible := edits.impossible():
         notes.append(f"the bounds of {impossible[0]} leave it no value")
@@ -79,7 +80,9 @@ def _solve(
 
     caveats = assembly.caveats + (() if minimises_cost else ("the objective is not the community's cost",))
     notes += [f"{caveat}; the solver's bound and verdict prove nothing" for caveat in caveats]
+    before = assembly.seconds + deadline.spent
     outcome = _branch(model, solver, options, deadline, start if minimises_cost else _NOTHING)
+    search |= outcome.statistics(before) | ({} if start.cost is None else {"first_solution_seconds": 0.0})
     found = _NOTHING
     if outcome.solved:
         notes += _touching(model, assembly.big_m)
@@ -106,9 +109,11 @@ def _minimises_cost(model: Any, edits: Edits) -> bool:
 def _branch(model: Any, solver: str, options: Options, deadline: Deadline, start: Solution) -> Outcome:
     """A solver that fails does not take a known solution with it."""
     try:
-        with starts.offered(model, start) as warm:
+        with starts.offered(model, start) as warm, log_file() as log:
             # Half the gap is left for the polish, which may raise the cost by a solver's tolerance.
-            return solvers.run(model, solver, deadline.left, options.gap / 2, warm)
+            return solvers.run(
+                model, solver, deadline.left, options.gap / 2, warm, parameters=options.solver_parameters, log=log
+            )
     except SolverError as error:
         if start.cost is None:
             raise

@@ -51,6 +51,9 @@ def method_flags(
     time_limit: Annotated[float | None, Option(metavar="S", help="Seconds for one day.  [default: 300]")] = None,
     gap: Annotated[float | None, Option(help="The relative gap that counts as optimal.  [default: 1e-6]")] = None,
     solver: Annotated[str | None, Option(help="A Pyomo solver, in place of HiGHS or SCIP.")] = None,
+    solver_parameter: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="One of the solver's own parameters; repeat the flag.")
+    ] = None,
     big_m: BigM = None,
     keep_zero_weights: KeepZeroWeights = False,
     global_solve: Annotated[bool, Option("--global", help="Solve strong-duality globally, on SCIP.")] = False,
@@ -60,7 +63,29 @@ def method_flags(
     moves: Annotated[int | None, Option(help="Moves in the solver-free search.")] = None,
     seed: Annotated[int | None, Option(help="The seed of the method's random choices.  [default: 0]")] = None,
 ) -> dict[str, Any]:
-    return {name: value for name, value in _given(locals()).items() if value is not False}
+    given = {name: value for name, value in _given(locals()).items() if value is not False}
+    if texts := given.pop("solver_parameter", None):
+        given["solver_parameters"] = dict(map(_solver_parameter, texts))
+    return given
+
+
+def _solver_parameter(text: str) -> tuple[str, str | bool]:
+    """Only the solver knows a value's type. A name alone is a switch, as it is in a method's options."""
+    name, equals, value = text.partition("=")
+    return name.strip(), value.strip() if equals else True
+
+
+def option_flags(options: Any) -> list[str]:
+    """The flags that give these options."""
+    flags = []
+    for name, value in options.model_dump(
+        exclude_defaults=True, exclude={"allow_shortfall", "solver_parameters"}
+    ).items():
+        flag = "--global" if name == "global_solve" else f"--{name.replace('_', '-')}"
+        flags += [flag] if value is True else [flag, str(value)]
+    for name, value in options.solver_parameters.items():
+        flags += ["--solver-parameter", name if value is True else f"{name}={value}"]
+    return flags
 
 
 def checked_options(given: dict[str, Any]) -> Any:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from runners.cli.flags import RayAddress, Workers, method_flags, scenario_flags, taking
+from runners.cli.flags import RayAddress, Workers, method_flags, option_flags, scenario_flags, taking
 from runners.cli.terminal import print_table, warn
 
 
@@ -78,11 +78,7 @@ def _print_failure(failure: dict[str, Any], folder: Path, scenario: dict[str, An
 
     replay = ["bips", "price", str(folder / failure["day_file"]), "--method", failure["method"]]
     replay += [word for path in scenario["plugins"] for word in ("--plugin", path)]
-    for name, value in (
-        Options(**failure["options"]).model_dump(exclude_defaults=True, exclude={"allow_shortfall"}).items()
-    ):
-        flag = "--global" if name == "global_solve" else f"--{name.replace('_', '-')}"
-        replay += [flag] if value is True else [flag, str(value)]
+    replay += option_flags(Options(**failure["options"]))
     variant = f" of {failure['variant']}" if failure["variant"] else ""
     print(
         f"error: seed {failure['seed']}{variant} failed on day {failure['day']}: {failure['message']}", file=sys.stderr

@@ -3,9 +3,12 @@
 HiGHS and SCIP have a file each, in which Pyomo only translates the model. Pyomo runs every other solver.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
@@ -14,7 +17,8 @@ from pyomo.core.expr.numvalue import is_fixed
 
 from bips.basics.errors import InputError, SolverError
 from bips.reformulations.solvers import highs, others, scip
-from bips.reformulations.solvers.contract import Outcome, Request
+from bips.reformulations.solvers.contract import Outcome, Point, Request
+from bips.reformulations.solvers.records import History
 
 INSTALL_SCIP = 'SCIP is not installed: run  pip install ".[scip]"  in the checkout, or  pip install pyscipopt'
 
@@ -32,11 +36,16 @@ _ALIASES = {
     "appsi_cbc": "cbc",
     "appsi_ipopt": "ipopt",
 }
+_CHECKS: dict[str, Callable[[Mapping[str, Any]], object]] = {"highs": highs.checked, "scip": scip.checked}
+
+
+def _plain(name: str) -> str:
+    name = name.removesuffix("_v2")
+    return _ALIASES.get(name, name)
 
 
 def _solver(name: str) -> Callable[[Any, Request], Outcome] | None:
-    name = name.removesuffix("_v2")
-    name = _ALIASES.get(name, name)
+    name = _plain(name)
     if name == "highs":
         return highs.solve
     if name == "scip":
@@ -48,17 +57,42 @@ def available(name: str) -> bool:
     return _solver(name) is not None
 
 
-def require(name: str) -> Callable[[Any, Request], Outcome]:
+def require(name: str, parameters: Mapping[str, Any] | None = None) -> Callable[[Any, Request], Outcome]:
     solver = _solver(name)
     if solver is None:
         missing = f"the solver {name!r} is unknown to Pyomo, not installed or not licensed"
         raise InputError(INSTALL_SCIP if name.startswith("scip") else missing)
+    if parameters:
+        check = _CHECKS.get(_plain(name)) or partial(others.checked, _plain(name))
+        check(parameters)
     return solver
 
 
-def run(model: Any, name: str, seconds: float, gap: float, warm: bool = False) -> Outcome:
-    """With `warm`, the integer variables' present values are offered as a start, where the solver takes one."""
-    solver = require(name)
+def require_parameters(name: str | None, parameters: Mapping[str, Any]) -> None:
+    """Where it is not known which solver will run, each parameter must be HiGHS's or SCIP's, or the named one's.
+
+    Only SCIP's names have a slash.
+    """
+    for parameter, value in parameters.items():
+        require(name or ("scip" if "/" in parameter else "highs"), {parameter: value})
+
+
+def run(
+    model: Any,
+    name: str,
+    seconds: float,
+    gap: float,
+    warm: bool = False,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    log: Path | None = None,
+    on_progress: Callable[[Point], None] | None = None,
+) -> Outcome:
+    """With `warm`, the integer variables' present values are offered as a start, where the solver takes one.
+
+    HiGHS and SCIP call `on_progress` with each point of the outcome's history, as it comes. It must not raise.
+    """
+    solver, history = require(name, parameters), History(on_progress)
     # Some interfaces fail on a row without variables, such as the outside cost of a prosumer that has no device.
     constant = [row for row in model.component_data_objects(pyo.Constraint, active=True) if is_fixed(row.body)]
     if any(row.slack() < -1e-9 for row in constant):
@@ -68,8 +102,10 @@ def run(model: Any, name: str, seconds: float, gap: float, warm: bool = False) -
             undo.callback(row.activate)
             row.deactivate()
         try:
-            return solver(model, Request(seconds, gap, warm))
+            outcome = solver(model, Request(seconds, gap, warm, parameters or {}, log, history.report))
         except (IncompatibleModelError, NotImplementedError) as error:
             raise InputError(f"the solver {name!r} cannot take this model: {error}") from None
         except Exception as error:
             raise SolverError(f"the solver {name!r} failed: {error}") from error
+    history.report(math.inf, outcome.bound, at_end=True)
+    return replace(outcome, history=tuple(history.points))

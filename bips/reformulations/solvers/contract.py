@@ -1,7 +1,18 @@
 """What a solver is asked, and what it answers. Each is a function `solve(model, request) -> Outcome`."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Point(NamedTuple):
+    """Where a solver stood. Both values are its own, about its model: nothing has verified them."""
+
+    seconds: float  # Since the run began, translation included.
+    cost: float  # Of its best solution; infinite without one.
+    bound: float
 
 
 @dataclass(frozen=True)
@@ -9,6 +20,9 @@ class Request:
     seconds: float
     gap: float  # Both relative and absolute: the solver may stop at whichever it meets first.
     warm: bool = False  # Offer the integer variables' present values as a start.
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # The user's, by the solver's own names.
+    log: Path | None = None
+    report: Callable[[float, float], None] = lambda cost, bound: None  # It is cheap, and may be called at every node.
 
 
 @dataclass(frozen=True)
@@ -19,3 +33,12 @@ class Outcome:
     infeasible: bool = False
     bound: float = -math.inf
     stopped: str = ""  # Why it ended without a verdict, if it did.
+    nodes: int | None = None
+    root_bound: float = -math.inf  # When it left the root node, with its presolve and its cuts.
+    history: tuple[Point, ...] = ()
+
+    def statistics(self, earlier_seconds: float) -> dict[str, float]:
+        """Those figures of the search that the solver told, for a run that began after `earlier_seconds`."""
+        first = next((point.seconds for point in self.history if point.cost < math.inf), math.inf)
+        told = {"nodes": self.nodes, "root_bound": self.root_bound, "first_solution_seconds": earlier_seconds + first}
+        return {name: value for name, value in told.items() if value is not None and math.isfinite(value)}

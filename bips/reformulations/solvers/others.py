@@ -4,8 +4,8 @@ import logging
 import math
 import subprocess
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -19,6 +19,7 @@ from pyomo.contrib.solver.common.util import IncompatibleModelError
 from bips.basics.deadline import OUT_OF_TIME, Deadline
 from bips.basics.errors import InputError
 from bips.reformulations.solvers.contract import Outcome, Request
+from bips.reformulations.solvers.records import kept_logs, log_file
 
 # The older interface has no common name for the gaps. A solver whose gaps are not set proves nothing.
 _CPLEX_GAPS = ("mip_tolerances_mipgap", "mip_tolerances_absmipgap")  # Pyomo drops a plain `mipgap` of 0.
@@ -51,16 +52,32 @@ def available(name: str) -> bool:
             installed = name in pyo.SolverFactory and pyo.SolverFactory(name).available(exception_flag=False)
     if not installed:
         return False
+    if failure := _failure(name, {}):
+        raise InputError(f"the solver {name!r} cannot be used, for it fails on an LP of one row: {failure}")
+    return True
+
+
+def checked(name: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Pyomo cannot list a solver's parameters, so each is tried."""
+    for parameter, value in parameters.items():
+        if _failure(name, {parameter: value}):
+            raise InputError(f"the solver {name!r} does not take the parameter {parameter!r} with the value {value!r}")
+    return dict(parameters)
+
+
+def _failure(name: str, parameters: Mapping[str, Any]) -> str:
+    """Why it cannot solve the smallest of LPs with these parameters; empty if it can."""
     trial = pyo.ConcreteModel()
     trial.x = pyo.Var(bounds=(0, 2))
     trial.row, trial.cost = pyo.Constraint(expr=trial.x >= 1), pyo.Objective(expr=trial.x)
     try:
-        outcome = solve(name, trial, Request(seconds=60, gap=1e-6))
+        with kept_logs() as logs, log_file() as log:
+            outcome = solve(name, trial, Request(seconds=60, gap=1e-6, parameters=parameters, log=log))
     except Exception as error:
-        outcome = Outcome(solved=False, stopped=str(error))
-    if not outcome.solved:
-        raise InputError(f"the solver {name!r} cannot be used, for it fails on an LP of one row: {outcome.stopped}")
-    return True
+        return str(error) or type(error).__name__
+    if "No match for" in logs[0]:  # CBC goes on without a parameter that it does not know.
+        return "it does not know a parameter"
+    return "" if outcome.solved else outcome.stopped or "it found no solution"
 
 
 def solve(name: str, model: Any, request: Request) -> Outcome:
@@ -76,13 +93,16 @@ def solve(name: str, model: Any, request: Request) -> Outcome:
 def _present_interface(name: str, model: Any, request: Request, seconds: float) -> Outcome:
     solver = SolverFactory(name)
     optional = {"rel_gap": request.gap, "abs_gap": request.gap, "warmstart_discrete_vars": request.warm}
-    results = solver.solve(
-        model,
-        time_limit=seconds,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
-        **{option: value for option, value in optional.items() if option in solver.config},
-    )
+    with request.log.open("a", encoding="utf-8") if request.log else nullcontext() as log:
+        results = solver.solve(
+            model,
+            time_limit=seconds,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            solver_options=dict(request.parameters),
+            tee=[log] if log else [],
+            **{option: value for option, value in optional.items() if option in solver.config},
+        )
     ended = results.termination_condition
     if ended == TerminationCondition.interrupted:
         raise KeyboardInterrupt
@@ -111,13 +131,17 @@ def _refuse_what_it_lacks(solver: Any, model: Any) -> None:
 
 
 def _older_interface(name: str, model: Any, request: Request, seconds: float) -> Outcome:
-    solver, whole_seconds, proves = pyo.SolverFactory(name), max(1, math.ceil(seconds)), name in _GAP_OPTIONS
+    solver, whole_seconds = pyo.SolverFactory(name), max(1, math.ceil(seconds))
+    # This interface tells no bound, only "optimal", and a parameter may change what that word means.
+    proves = name in _GAP_OPTIONS and not request.parameters
     _refuse_what_it_lacks(solver, model)
-    options = dict.fromkeys(_GAP_OPTIONS.get(name, ()), request.gap)
+    options: dict[str, Any] = dict.fromkeys(_GAP_OPTIONS.get(name, ()), request.gap)
     if name in _TIME_OPTIONS:
         options[_TIME_OPTIONS[name]] = whole_seconds
     deadline = Deadline(whole_seconds)
-    results = solver.solve(model, load_solutions=False, timelimit=whole_seconds, options=options)
+    options |= {parameter: "" if value is True else value for parameter, value in request.parameters.items()}
+    log = {"logfile": str(request.log)} if request.log else {}
+    results = solver.solve(model, load_solutions=False, timelimit=whole_seconds, options=options, **log)
 
     ended, condition = results.solver.termination_condition, pyo.TerminationCondition
     aborted = name == "cplex_direct" and solver._solver_model.solution.get_status() in _CPLEX_ABORTED
@@ -130,7 +154,9 @@ def _older_interface(name: str, model: Any, request: Request, seconds: float) ->
     if infeasible and proves:
         return Outcome(solved=False, infeasible=True)
     sound = {
-        condition.optimal: "" if proves else f"BiPS cannot set the gap of {name!r}, so its answer proves nothing",
+        condition.optimal: ""
+        if proves
+        else f"BiPS cannot be sure of the gap of {name!r}, so its answer proves nothing",
         condition.feasible: "the solver stopped before a proof" if deadline.left else OUT_OF_TIME,
         condition.maxTimeLimit: OUT_OF_TIME,
     }

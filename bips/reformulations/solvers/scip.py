@@ -4,6 +4,8 @@ Pyomo's own `solve` takes over the process's output and lets no Python run, so i
 """
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from pyomo.common.timing import HierarchicalTimer
@@ -13,14 +15,33 @@ from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 from bips.basics.deadline import OUT_OF_TIME, Deadline
 from bips.basics.interrupts import held_interrupts
 from bips.reformulations.solvers.contract import Outcome, Request
+from bips.reformulations.solvers.parameters import GAP, TIME, out_of_range, typed
 
-_SETTINGS = {"numerics/feastol": 1e-7, "display/verblevel": 0, "misc/catchctrlc": False}
+_SETTINGS = {"numerics/feastol": 1e-7, "misc/catchctrlc": False}
 _LONGEST_SECONDS = 1e20
-_SOUND_ENDS = {"optimal": "", "gaplimit": "", "timelimit": OUT_OF_TIME}
+_SOUND_ENDS = {"optimal": "", "gaplimit": "", "timelimit": OUT_OF_TIME} | dict.fromkeys(
+    ("nodelimit", "totalnodelimit", "stallnodelimit", "sollimit", "bestsollimit"),
+    "the solver reached a limit on nodes or solutions",
+)
+_REFUSED = {"limits/time": TIME, "limits/gap": GAP, "limits/absgap": GAP, "misc/catchctrlc": "BiPS takes Ctrl-C itself"}
 
 
 def available() -> bool:
     return bool(ScipDirect().available())
+
+
+def checked(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters as values that SCIP takes."""
+    if not parameters:
+        return {}
+    scip = pyscipopt.Model()
+    values = typed("SCIP", parameters, scip.getParams(), _REFUSED)
+    for name, value in values.items():
+        try:
+            scip.setParam(name, value)
+        except (ValueError, TypeError, OverflowError):
+            raise out_of_range("SCIP", name, value) from None
+    return values
 
 
 def solve(model: Any, request: Request) -> Outcome:
@@ -42,15 +63,42 @@ def _attempt(model: Any, request: Request, seconds: float, careful: bool) -> Out
         scip.setEmphasis(pyscipopt.SCIP_PARAMEMPHASIS.NUMERICS)
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
     limits = {"limits/time": min(seconds, _LONGEST_SECONDS), "limits/gap": request.gap, "limits/absgap": request.gap}
-    scip.setParams(_SETTINGS | limits)
+    scip.hideOutput()
+    scip.setParams(_SETTINGS | limits | checked(request.parameters))
     if request.warm:
         start = scip.createPartialSol()
         for variable, column in interface._pyomo_var_to_solver_var_map.items():
             if variable.is_integer() and variable.value is not None:
                 start[column] = variable.value
         scip.addSol(start)
-    _optimize(scip)
+    _report_progress(scip, request)
+    scip.setLogfile(request.log and str(request.log))
+    try:
+        _optimize(scip)
+    finally:
+        scip.setLogfile(None)
+    outcome, nodes = _outcome(scip, loader), scip.getNTotalNodes()
+    if outcome.solved:
+        request.report(scip.getPrimalbound(), outcome.bound)
+    root_bound = outcome.bound if nodes <= 1 else _bound(scip, scip.getDualboundRoot())
+    return replace(outcome, nodes=nodes, root_bound=root_bound)
 
+
+def _bound(scip: Any, value: float) -> float:
+    return value if abs(value) < scip.infinity() else -math.inf
+
+
+def _report_progress(scip: Any, request: Request) -> None:
+    def look(model: Any, _: object) -> None:
+        # While it announces a solution, its primal bound is still the one before.
+        cost = model.getSolObjVal(model.getBestSol()) if model.getNSols() else math.inf
+        request.report(cost, _bound(model, model.getDualbound()))
+
+    event = pyscipopt.SCIP_EVENTTYPE
+    scip.attachEventHandlerCallback(look, [event.BESTSOLFOUND, event.LPSOLVED], name="progress")
+
+
+def _outcome(scip: Any, loader: Any) -> Outcome:
     status = scip.getStatus()
     if status in ("infeasible", "inforunbd"):
         return Outcome(solved=False, infeasible=True)
@@ -60,8 +108,7 @@ def _attempt(model: Any, request: Request, seconds: float, careful: bool) -> Out
                 variable.set_value(value, skip_validation=True)
     if status not in _SOUND_ENDS:
         return Outcome(solved, stopped=f"the solver ended with the status {status!r}")
-    bound = scip.getDualbound()
-    return Outcome(solved, bound=bound if abs(bound) < scip.infinity() else -math.inf, stopped=_SOUND_ENDS[status])
+    return Outcome(solved, bound=_bound(scip, scip.getDualbound()), stopped=_SOUND_ENDS[status])
 
 
 def _optimize(scip: Any) -> None:
