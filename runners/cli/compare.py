@@ -8,7 +8,9 @@ import typer
 from runners.cli.flags import Plugins, RayAddress, Workers, checked_options, method_flags, taking
 from runners.cli.terminal import print_table, warn
 
-_METHODS = "With commas between. Each may have options of its own, as in big-m:big_m=1000."
+_METHODS = (
+    "With commas between. Each may have options of its own, as in big-m:big_m=1000 or sos1:solver.limits/nodes=1."
+)
 _SHOWN = {
     "day": "",
     "method": "",
@@ -19,6 +21,7 @@ _SHOWN = {
     "gap": ".3%",
     "build_seconds": ".3f",
     "solve_seconds": ".3f",
+    "nodes": "",
     "rows": "",
     "binaries": "",
     "verdict": "",
@@ -30,7 +33,7 @@ def compare(
     day_files: Annotated[list[Path], typer.Argument(metavar="DAY.json...")],
     options: dict[str, Any],
     methods: Annotated[str, typer.Option(help=_METHODS)] = "dispatch,big-m,sos1,strong-duality,solver-free,auto",
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For compare.csv and the profile.")] = Path("runs/compare"),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the tables, logs and figures.")] = Path("runs/compare"),
     plugin: Plugins = None,
     workers: Workers = None,
     ray_address: RayAddress = None,
@@ -42,8 +45,10 @@ def compare(
     from runners import load_plugins
     from runners.cluster.progress import show_progress
     from runners.comparison import running as comparison
+    from runners.comparison import summary
     from runners.files.writing import check_writable
     from runners.report.profile import write_profile
+    from runners.report.sizes import write_sizes
 
     plugins, names = load_plugins(plugin or ()), [name.strip() for name in methods.split(",") if name.strip()]
     check_writable(out / "compare.csv")
@@ -53,15 +58,24 @@ def compare(
         )
     if kept:
         warn(f"{kept} runs were in {out} already, and were not repeated; to time them afresh, give another --out")
+    by_method = summary.summarise(table)
+    summary.write_summary(out, by_method)
     write_profile(out, table)
+    files = {"Table": "compare.csv", "Summary": "summary.tex", "Performance profile": "profile.pdf"}
+    if table["prosumers"].nunique() > 1:
+        write_sizes(out, table)
+        files["Time against size"] = "sizes.pdf"
     rows = table.to_dict("records")
     cells = [["-" if pd.isna(row[name]) else format(row[name], form) for name, form in _SHOWN.items()] for row in rows]
     print_table([name.replace("_seconds", " s").replace("_", " ") for name in _SHOWN], cells, left=3)
+    print()
+    print_table(summary.HEADER, summary.cells(by_method))
+    print(f"The mean time is geometric, and shifted by {summary.SHIFT_SECONDS:g} s. The mean gap is over solved days.")
     solved = [row for row in rows if pd.notna(row["cost"])]
     relying = {row["method"]: None for row in solved if relies_on_cooperation(row["cost"], row["cost_if_independent"])}
     if relying:
         print(f"\nThe prices of {', '.join(relying)} rely on cooperation wherever the cost if independent is higher.")
-    print(f"\nTable: {out / 'compare.csv'}\nPerformance profile: {out / 'profile.pdf'}", flush=True)
+    print("", *(f"{what}: {out / name}" for what, name in files.items()), sep="\n", flush=True)
     for row in rows:
         if row["status"] == "error":
             warn(f"{row['method']} failed on {row['day']}: {row['notes']}")

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections import deque
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,11 @@ import pandas as pd
 from bips import Day, InputError, Options, day_from_dict, verify
 from bips.basics.errors import located
 from decomposition import cost_if_independent, solve
-from decomposition.registry import choose, is_built_in
+from decomposition.registry import Choice, choose, is_built_in
 from runners.cluster.pool import Lost, open_pool
 from runners.cluster.progress import Progress
 from runners.comparison.journal import TABLE, Entry, Journal, label
+from runners.comparison.logs import write_log
 from runners.files.documents import read_json
 from runners.files.plugins import Plugin
 from runners.files.writing import write_csv
@@ -25,7 +26,9 @@ from runners.files.writing import write_csv
 COLUMNS = (
     *("day", "method", "status", "cost", "cost_if_independent", "lower_bound", "gap"),
     *("build_seconds", "solve_seconds", "rows", "binaries", "verdict", "notes"),
+    *("prosumers", "time_limit", "nodes", "root_bound", "first_solution_seconds", "log"),
 )
+_COUNTS = ("rows", "binaries", "prosumers", "nodes")
 
 
 def _warm_up(method: str, day: Day) -> None:
@@ -38,15 +41,27 @@ def _warm_up(method: str, day: Day) -> None:
 
 
 def _run(days: Sequence[Any], index: int, method: str, options: Options) -> dict[str, Any]:
+    """A run's row. Its `log` is the text, for the driver to write."""
+    from bips.reformulations.solvers.records import kept_logs
+
+    with kept_logs() as logs:
+        row = _row(days[index], method, options)
+    return row | {"log": "\n".join(logs)}
+
+
+def _row(content: Any, method: str, options: Options) -> dict[str, Any]:
     try:
-        day = day_from_dict(days[index])
+        day = day_from_dict(content)
         _warm_up(choose(method).name, day)
         solution = solve(day, method, options)
     except Exception as error:
         return {"status": "error", "notes": f"{type(error).__name__}: {error}"}
     row: dict[str, Any] = {**solution.statistics, "status": solution.status, "notes": "; ".join(solution.notes)}
     row["lower_bound"] = solution.lower_bound if math.isfinite(solution.lower_bound) else None
-    if solution.cost is not None:
+    if solution.cost is None:
+        row.pop("first_solution_seconds", None)  # What the solver found did not pass the verifier.
+    else:
+        row.setdefault("first_solution_seconds", row["build_seconds"] + row["solve_seconds"])
         row |= {"cost": solution.cost, "cost_if_independent": cost_if_independent(day, solution), "gap": solution.gap}
         row["verdict"] = "; ".join(verify(day, solution)) or "verified"
     return row
@@ -56,10 +71,17 @@ def _digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
-def _table(entries: Iterable[Entry]) -> pd.DataFrame:
-    """Day by day, in the order in which days and methods were first asked for."""
-    rows = sorted((entry.row for entry in entries), key=lambda row: row.get("order", []))
-    return pd.DataFrame(rows, columns=list(COLUMNS)).astype({"rows": "Int64", "binaries": "Int64"})
+def _table(entries: Iterable[Entry], sizes: Mapping[str, int]) -> pd.DataFrame:
+    """Day by day, in the order in which days and methods were first asked for. `sizes` serve rows that have none."""
+    rows: list[dict[str, Any]] = [{"prosumers": sizes.get(entry.day_key)} | entry.row for entry in entries]
+    rows.sort(key=lambda row: row.get("order", []))
+    return pd.DataFrame(rows, columns=list(COLUMNS)).astype(dict.fromkeys(_COUNTS, "Int64"))
+
+
+def _in_full(choice: Choice) -> str:
+    stated = choice.own | choice.options.model_dump(exclude_defaults=True, exclude={"solver_parameters"})
+    stated |= {f"solver.{name}": value for name, value in choice.options.solver_parameters.items()}
+    return ":".join([choice.name, *(f"{option}={value}" for option, value in stated.items())])
 
 
 def _planned(
@@ -74,22 +96,26 @@ def _planned(
         choice = choose(text, options)
         name, stated = choice.name, choice.own | choice.options.model_dump(exclude_defaults=True)
         key = _digest(text, stated, None if is_built_in(name) else sources)
-        in_full = ":".join([name, *(f"{option}={value}" for option, value in stated.items())])
-        parsed[key] = label(key, [text, in_full], method_labels), text, options
+        if choice.options.solver_parameters:
+            with located(f"the method {text}"):
+                choice.require_solver()
+        parsed[key] = label(key, [text, _in_full(choice)], method_labels), text, choice.options.time_limit
     paths, days, runs = list(dict.fromkeys(paths)), list[Any](), []
     stems_differ = len({path.stem for path in paths}) == len(paths)
     for path in paths:
         days.append(read_json(path))
         with located(path):
-            followers = day_from_dict(days[-1]).structure.fleet.followers
+            structure = day_from_dict(days[-1]).structure
+        followers = structure.fleet.followers
         built_in = all(type(follower.signature).__module__.startswith("bips.") for follower in followers)
         wish = path.stem if stems_differ else str(path)
         day_key = _digest(days[-1], wish, None if built_in else sources)
         label(day_key, [wish], day_labels)
-        for key, (text, name, own) in parsed.items():
+        for key, (name, text, time_limit) in parsed.items():
             order = list(day_labels).index(day_key), list(method_labels).index(key)
-            row = {"day": day_labels[day_key], "method": text, "order": order}
-            runs.append((Entry(day_key, key, row), (len(days) - 1, name, own)))
+            row = {"day": day_labels[day_key], "method": name, "order": order}
+            row |= {"prosumers": len(structure.prosumers), "time_limit": time_limit}
+            runs.append((Entry(day_key, key, row), (len(days) - 1, text, options)))
     return days, runs
 
 
@@ -109,6 +135,7 @@ def compare(
     journal = Journal(folder)
     known = journal.entries()
     days, runs = _planned(paths, methods, options, plugins, known.values())
+    sizes = {entry.day_key: entry.row["prosumers"] for entry, _ in runs}
     finished = {keys for keys, entry in known.items() if entry.row["status"] != "error"}
     waiting = deque(run for run in runs if (run[0].day_key, run[0].method_key) not in finished)
     kept = done = len(runs) - len(waiting)
@@ -119,9 +146,11 @@ def compare(
                 pool.submit(entry, _run, *arguments)
             entry, row = pool.take()
             row = {"status": "error", "notes": row.cause} if isinstance(row, Lost) else row
+            if log := row.pop("log", ""):
+                row["log"] = write_log(folder, entry, log)
             journal.add(replace(entry, row=entry.row | row))
-            write_csv(folder / TABLE, [_table(journal.entries().values())])
+            write_csv(folder / TABLE, [_table(journal.entries().values(), sizes)])
             progress(done := done + 1, len(runs))
-    table = _table(journal.entries().values())
+    table = _table(journal.entries().values(), sizes)
     write_csv(folder / TABLE, [table])
     return table[table["day"].isin({entry.row["day"] for entry, _ in runs})], kept

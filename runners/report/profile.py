@@ -41,7 +41,8 @@ def write_profile(folder: Path, table: pd.DataFrame) -> None:
         cost.set_xlim(left=-0.05)
         plain_numbers(time.xaxis)
         plain_numbers(cost.xaxis)
-        figure.legend(*time.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        # By default, a legend leaves out a name that begins with an underscore.
+        figure.legend(time.lines, [line.get_label() for line in time.lines], loc="outside lower center", ncols=3)
         picture = Chart("profile", "Performance profile", "", figure, numbers).save(folder)
     with replacing(folder / "profile.png") as scratch:
         scratch.write_bytes(picture)

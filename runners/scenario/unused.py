@@ -6,7 +6,7 @@ from bips.basics.own_options import split
 from decomposition.registry import form_behind
 from runners.scenario.model import Scenario
 
-_EXACT = {"solver", "keep_zero_weights"}
+_EXACT = {"solver", "solver_parameters", "keep_zero_weights"}
 _OPTIONS_READ = {
     "pass-through": set[str](),
     "dispatch": set[str](),

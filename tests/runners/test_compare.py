@@ -1,11 +1,15 @@
 """`bips compare` and its folder."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
 
+from bips import Options, Solution
+from runners.cli.flags import option_flags
 from runners.comparison import running
+from runners.comparison.summary import summarise, write_summary
 from tests.builders import EXAMPLE_DAY, example_day
 
 
@@ -50,11 +54,11 @@ def test_an_interrupted_comparison_keeps_its_rows_and_resumes(compare, tmp_path,
 
 def test_an_edited_plugin_is_run_again(compare, tmp_path):
     for method in "dispatch", "strong-duality":
-        (tmp_path / "mine.py").write_text(
-            f"from decomposition import *\nregister_method('mine', lambda day, _: solve(day, {method!r}))"
+        (tmp_path / "edited.py").write_text(
+            f"from decomposition import *\nregister_method('edited', lambda day, _: solve(day, {method!r}))"
         )
-        table = compare("mine,dispatch", "--plugin", tmp_path / "mine.py")
-    assert table["method"].tolist() == ["mine", "dispatch", "mine (2)"] and table["status"][2] == "feasible"
+        table = compare("edited,dispatch", "--plugin", tmp_path / "edited.py")
+    assert table["method"].tolist() == ["edited", "dispatch", "edited (2)"] and table["status"][2] == "feasible"
 
 
 def test_a_table_without_a_journal_is_kept_or_refused(compare, tmp_path):
@@ -64,3 +68,50 @@ def test_a_table_without_a_journal_is_kept_or_refused(compare, tmp_path):
     (tmp_path / "out/compare.csv").write_text("day,method,status,cost,solve_seconds\n'=old,sos1,optimal,3.5,1\n")
     table = compare("dispatch")
     assert table["day"].tolist() == ["'=old", "day"] and table["cost"][0] == 3.5
+
+
+def test_workers_return_each_log_and_parameters_reach_the_solver(bips, tmp_path, shared_ray, monkeypatch):
+    monkeypatch.setattr("runners.report.profile.write_profile", lambda *_: None)
+    methods = "big-m,big-m:solver.mip_max_nodes=1,dispatch"
+    flags = "--solver-parameter", "mip_max_nodes=0", "--workers", 2, "--out", tmp_path
+    assert bips("compare", EXAMPLE_DAY, "--methods", methods, *flags).status == 0
+    table = pd.read_csv(tmp_path / "compare.csv")
+    assert table["nodes"].fillna(-1).tolist() == [0, 1, -1] and table["log"].notna().tolist() == [True, True, False]
+    for row in table[:2].itertuples():
+        assert re.search(rf"Nodes +{row.nodes:.0f}\n", (tmp_path / row.log).read_text())
+
+
+def test_a_bad_parameter_is_refused_before_any_run(compare, tmp_path):
+    ran = compare("big-m,sos1", "--solver-parameter", "mip_heuristic_effort=0.3", status=2)
+    assert "the method sos1" in ran.err and not (tmp_path / "out").exists()
+
+
+def test_options_come_back_from_their_flags(bips, monkeypatch):
+    options = Options(gap=0.1, global_solve=True, solver_parameters={"limits/nodes": "5", "lp/presolving": True})
+    given = []
+    monkeypatch.setattr("decomposition.solve", lambda *words: given.append(words[2]) or Solution("no_solution"))
+    bips("price", EXAMPLE_DAY, *option_flags(options))
+    assert given == [options]
+
+
+def test_rows_from_before_a_column_existed_resume_and_are_drawn_by_size(bips, compare, tmp_path):
+    compare("dispatch")
+    entry = json.loads((journal := tmp_path / "out/runs.jsonl").read_text())
+    del entry["row"]["prosumers"], entry["row"]["time_limit"]
+    journal.write_text(json.dumps(entry))
+    assert not (tmp_path / "out/sizes.pdf").exists()
+    three = bips("instances", "tight", "--prosumers", 3, "--count", 1, "--out", tmp_path).out.strip()
+    table = compare("dispatch", three)
+    assert table["solve_seconds"][0] == pytest.approx(entry["row"]["solve_seconds"])
+    drawn = pd.read_csv(tmp_path / "out/sizes.csv")
+    assert drawn["prosumers"].tolist() == [2, 3]
+    assert drawn["mean_seconds"].tolist() == pytest.approx(table["solve_seconds"].tolist())
+
+
+def test_the_summary_counts_a_failure_at_its_limit_and_keeps_names_as_text(tmp_path):
+    rows = [("optimal", 5, 0, 1), ("feasible", 5, 0.1, 7), ("infeasible", None, None, 0), ("error", None, None, None)]
+    table = pd.DataFrame(rows, columns=["status", "cost", "gap", "solve_seconds"])
+    summary = summarise(table.assign(day=list("abcd"), method=r"[a_b]&\x{$}", build_seconds=0, time_limit=15))
+    write_summary(tmp_path, summary)
+    name = r"{[}a\_b]\&\textbackslash{}x\{\$\}"
+    assert rf"{name} & 4 & 2 & 2 & 3.00 & 5.00\% \\" in (tmp_path / "summary.tex").read_text().splitlines()
