@@ -16,8 +16,10 @@ from bips.problem.structure import Structure
 from bips.problem.verifier import conclude, verify
 from bips.reformulations.forms.context import FormContext
 from bips.reformulations.forms.registry import register_form
-from bips.signatures import EV, PV, Battery, FlexibleLoad, HeatPump, Signature
+from bips.signatures import EV, PV, Battery, FlexibleLoad, HeatPump, SheddableLoad, Signature
 from bips.signatures.horizon import Horizon
+from bips.signatures.store import Slice, Store
+from bips.signatures.store_signature import StoreSignature
 
 if TYPE_CHECKING:
     from bips.reformulations.assembler import assemble
@@ -39,9 +41,13 @@ __all__ = [
     "Options",
     "Prosumer",
     "Series",
+    "SheddableLoad",
     "Signature",
+    "Slice",
     "Solution",
     "SolverError",
+    "Store",
+    "StoreSignature",
     "Structure",
     "VerificationError",
     "assemble",

@@ -45,11 +45,19 @@ def _switches(value: Any) -> float | tuple[float, ...]:
     return series
 
 
+def _not_negative(value: Any) -> float | tuple[float, ...]:
+    series = checked_series(value)
+    if (least := min(series, default=0) if isinstance(series, tuple) else series) < 0:
+        raise InputError(f"must not be negative, but is {least:g}")
+    return series
+
+
 _AS_IS = PlainSerializer(lambda value: value)
 Number = Annotated[float, BeforeValidator(lambda value: number(value))]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Series = Annotated[float | tuple[float, ...], PlainValidator(checked_series), _AS_IS]
+NonNegativeSeries = Annotated[float | tuple[float, ...], PlainValidator(_not_negative), _AS_IS]
 Switches = Annotated[float | tuple[float, ...], PlainValidator(_switches), _AS_IS]
 
 

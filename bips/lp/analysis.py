@@ -45,6 +45,20 @@ def check_sound(lp: LinearProgram) -> None:
         for step in np.flatnonzero(np.isinf(bounds[: lp.steps])).tolist():
             if simplex.solve(sign * np.eye(1, len(lp.lower), step)[0]) is None:
                 raise InputError(f"the primal is unbounded: nothing limits {lp.column_names[step]} from {side}")
+    if lp.own_cost is not None and simplex.solve(lp.own_cost) is None:
+        raise InputError("own_cost: has no lower limit; bound the variables that it holds")
+
+
+def least_own_cost(lp: LinearProgram, power: Floats) -> float:
+    """The least own cost an hour at which this power can be followed, or else the nearest schedule."""
+    simplex, steps = lp.simplex(np.zeros(lp.steps)), np.arange(lp.steps, dtype=np.int32)
+    simplex.highs.changeColsBounds(lp.steps, steps, power, power)
+    if (point := simplex.solve()) is None:
+        nearest = nearest_schedule(lp, power)
+        simplex.highs.changeColsBounds(lp.steps, steps, nearest - 1e-9, nearest + 1e-9)
+        simplex.tighten(1e-7)
+        point = simplex.optimum()
+    return float(lp.own_rate @ point)
 
 
 def nearest_schedule(lp: LinearProgram, wanted: Floats, prices: Floats | None = None) -> Floats:
@@ -52,7 +66,7 @@ def nearest_schedule(lp: LinearProgram, wanted: Floats, prices: Floats | None = 
     nearest = _with_columns_of(lp)
     nearest.add_rows("own", {"own": lp.matrix}, lower=lp.row_lower, upper=lp.row_upper)
     if prices is not None:
-        least = float(prices @ lp.best_response(prices))
+        least = lp.value(prices)
         nearest.add_rows("best", {"own": lp.cost(prices)[None]}, upper=least + 1e-9 * max(1, abs(least)))
     _add_soft_rows(nearest, sp.eye_array(lp.steps, len(lp.lower)), wanted, wanted)
     return nearest.simplex().optimum()[: lp.steps]
@@ -73,4 +87,4 @@ def response_margin(lp: LinearProgram, prices: Floats, warm: Simplex | None = No
     edges[basic] = -np.linalg.solve(full[:, basic], full[:, leaving])
     length = np.abs(edges[: lp.steps]).sum(axis=0)
     moves = length > 1e-9
-    return float(np.min(np.abs(prices @ edges[: lp.steps])[moves] / length[moves], initial=np.inf))
+    return float(np.min(np.abs(lp.cost(prices) @ edges[: len(lp.lower)])[moves] / length[moves], initial=np.inf))

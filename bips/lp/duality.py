@@ -3,7 +3,9 @@
 Every finite bound of a row or a column becomes one condition, `matrix @ z >= rhs`, or `==` where both bounds agree.
 With one multiplier y a condition, the dual is
 
-    maximise rhs @ y   subject to   matrix.T @ y == (prices, 0, ..., 0),   y >= 0 on the inequalities
+    maximise rhs @ y   subject to   matrix.T @ y == (prices, 0, ..., 0) + own_rate,   y >= 0 on the inequalities
+
+Its value is the bill plus the own cost, both divided by step_hours.
 """
 
 from __future__ import annotations

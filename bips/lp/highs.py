@@ -91,6 +91,12 @@ class Simplex:
         self.highs.setOptionValue("time_limit", self.highs.getRunTime() + deadline.left)
         return self
 
+    def add_columns(self, cost: Floats, matrix: Any) -> None:
+        """Add columns that are at least 0. The basis stays."""
+        by_column, zero = sp.csc_array(matrix), np.zeros(len(cost))
+        entries = by_column.nnz, by_column.indptr[:-1], by_column.indices, by_column.data
+        self.highs.addCols(len(cost), cost, zero, zero + np.inf, *entries)
+
     def tighten(self, tolerance: float) -> None:
         self.highs.setOptionValue("primal_feasibility_tolerance", tolerance)
         self.highs.setOptionValue("dual_feasibility_tolerance", tolerance)

@@ -1,6 +1,7 @@
 """A signature's primal LP, in sparse arrays with named rows and columns.
 
-    minimise prices @ z[:steps]   subject to   row_lower <= matrix @ z <= row_upper,   lower <= z <= upper
+    minimise    prices @ z[:steps] + own_cost @ z / step_hours
+    subject to  row_lower <= matrix @ z <= row_upper,   lower <= z <= upper
 
 The first `steps` columns are the power in kW, import positive.
 """
@@ -33,17 +34,33 @@ class LinearProgram:
     upper: Floats
     row_names: tuple[str, ...]
     column_names: tuple[str, ...]
+    own_cost: Floats | None = None  # Money for a unit of each column.
+    step_hours: float = 1.0
 
     @classmethod
-    def from_pyomo(cls, model: Any, power: Any) -> LinearProgram:
-        """Read a linear Pyomo model. `power` has a variable or a linear expression for each step, in order."""
+    def from_pyomo(cls, model: Any, power: Any, own_cost: Any = None) -> LinearProgram:
+        """Read a linear Pyomo model. `power` has a variable or a linear expression for each step, in order.
+
+        `own_cost` is a linear expression: what the whole day costs the owner, in money, besides the bill.
+        """
         from bips.lp.pyomo_import import read_model
 
-        return cls(**read_model(model, power))
+        return cls(**read_model(model, power, own_cost))
 
-    def cost(self, prices: Floats) -> Floats:
+    @property
+    def own_rate(self) -> Floats:
+        """The own cost in the objective's unit, money an hour."""
+        return np.zeros(len(self.lower)) if self.own_cost is None else self.own_cost / self.step_hours
+
+    def cost(self, prices: Floats, own_share: float = 1.0) -> Floats:
         """The objective over all columns, for prices of shape (steps,)."""
-        return np.concatenate([prices, np.zeros(len(self.lower) - self.steps)])
+        cost = own_share * self.own_rate
+        cost[: self.steps] += prices
+        return cost
+
+    def value(self, prices: Floats) -> float:
+        """The objective's least value."""
+        return float(self.cost(prices) @ self.simplex(prices).optimum())
 
     def simplex(self, prices: Floats | None = None) -> Simplex:
         cost = np.zeros(len(self.lower)) if prices is None else self.cost(prices)

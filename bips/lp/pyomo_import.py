@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import scipy.sparse as sp
 from pyomo.repn import generate_standard_repn
 
-from bips.basics.errors import InputError
+from bips.basics.errors import InputError, shown
 
 _SMALLEST_ROW = 1e-4
 _UNDERSTOOD = (pyo.Var, pyo.Constraint, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Block)
@@ -48,6 +48,23 @@ class _Arrays:
         elif not lower - 1e-9 <= linear.constant <= upper + 1e-9:
             raise InputError(f"the primal is infeasible: {name} has no free variable and does not hold")
 
+    def costs(self, expression: Any) -> dict[int, float]:
+        """Each column's own cost. A constant gets a column that is fixed at 1."""
+        try:
+            linear = generate_standard_repn(expression, quadratic=False)
+            finite = np.isfinite([linear.constant, *linear.linear_coefs]).all()
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise InputError(f"own_cost: must be one expression for the whole day, not {shown(expression)}") from None
+        if not linear.is_linear():
+            raise InputError("own_cost: is nonlinear; write a convex cost in linear pieces, with a variable for each")
+        if not finite:
+            raise InputError("own_cost: holds a number that is not finite")
+        costs = {self.column(v): float(c) for v, c in zip(linear.linear_vars, linear.linear_coefs, strict=True) if c}
+        if linear.constant:
+            costs[len(self.columns)] = float(linear.constant)
+            self.columns.append(("own_cost_constant", 1.0, 1.0))
+        return costs
+
 
 def _range(lower: float | None, upper: float | None) -> tuple[float, float]:
     return -np.inf if lower is None else float(lower), np.inf if upper is None else float(upper)
@@ -65,10 +82,10 @@ def _in_step_order(power: Any) -> list[Any]:
     return [power[key] for key in keys]
 
 
-def read_model(model: Any, power: Any) -> dict[str, Any]:
+def read_model(model: Any, power: Any, own_cost: Any) -> dict[str, Any]:
     for component in model.component_objects(active=True):
         if component.ctype is pyo.Objective:
-            raise InputError(f"the primal has the objective {component.name}; leave it out, for the bill is implied")
+            raise InputError(f"the primal has the objective {component.name}; give any cost but the bill as own_cost")
         if component.ctype not in (*_UNDERSTOOD, pyo.Suffix):
             raise InputError(f"the primal must be an LP, but {component.name} is a {component.ctype.__name__}")
     if hasattr(power, "is_indexed") and not power.is_indexed():
@@ -89,6 +106,7 @@ def read_model(model: Any, power: Any) -> dict[str, Any]:
         except ValueError as error:
             raise InputError(f"the primal's {constraint.name} needs constant, finite bounds: {error}") from None
         arrays.row(constraint.name, constraint.body, *sides)
+    costs = arrays.costs(own_cost) if own_cost is not None else {}
 
     names = [name for name, _, _ in arrays.columns + arrays.rows]
     if len(set(names)) < len(names):
@@ -104,4 +122,5 @@ def read_model(model: Any, power: Any) -> dict[str, Any]:
         "upper": np.array([upper for _, _, upper in arrays.columns]),
         "row_names": tuple(names[shape[1] :]),
         "column_names": tuple(names[: shape[1]]),
+        "own_cost": np.array([costs.get(column, 0.0) for column in range(shape[1])]) if costs else None,
     }

@@ -86,9 +86,17 @@ class Day:
         each = self.horizon.step_hours * self.weights * np.einsum("dt,dt->d", prices[self.structure.owner], schedules)
         return np.bincount(self.structure.owner, each, len(prices)).astype(np.float64)
 
+    def own_costs(self, schedules: Floats) -> Floats:
+        """Each prosumer's weighted own costs, the least at which it can follow these powers: shape (prosumers,)."""
+        structure = self.structure
+        costly = np.flatnonzero(structure.fleet.has_own_cost[structure.kind] & (self.weights != 0))
+        each = self.weights[costly] * structure.fleet.own_costs(structure.kind[costly], schedules[costly])
+        return self.horizon.step_hours * np.bincount(structure.owner[costly], each, len(structure.prosumers))
+
     def cost(self, schedules: Floats) -> float:
-        """What the community pays, the penalty included."""
-        return sum(self.cost_parts(self.weights @ schedules))
+        """What the community pays, the penalty included, and its members' own costs if it counts them."""
+        own = self.own_costs(schedules).sum() if self.market.count_own_costs else 0.0
+        return float(sum(self.cost_parts(self.weights @ schedules)) + own)
 
     def owed(self, schedules: Floats) -> float:
         """What the bills together must cover."""

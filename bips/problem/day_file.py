@@ -1,4 +1,4 @@
-"""The day file, format 1, as plain data. A day names its types, and can never make the product import one."""
+"""The day file, formats 1 and 2, as plain data. A day names its types, and can never make the product import one."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,10 +11,12 @@ from bips.problem.day import Day
 from bips.problem.market import SERIES, Market
 from bips.problem.prosumer import Device, Prosumer
 from bips.problem.structure import check_size
-from bips.signatures import Signature, signature_types
+from bips.signatures import EV, PV, Battery, FlexibleLoad, SheddableLoad, Signature, signature_types
 from bips.signatures.horizon import Horizon
 
-FORMAT = 1
+FORMATS = (1, 2)
+# What format 2 added to the built-in types. A day that uses none of its additions is written as format 1.
+_NEWER_FIELDS = {"charge_efficiency", "discharge_efficiency", "wear_cost", "shift_cost", "curtailable"}
 
 
 def _table(data: Any, required: Sequence[str], optional: Sequence[str] | None = ()) -> dict[str, Any]:
@@ -65,11 +67,11 @@ def _prosumer(data: Any, index: int) -> Prosumer:
 
 def day_from_dict(data: Any) -> Day:
     """Build a day from the content of a day file."""
-    if isinstance(data, dict) and (data.get("format", FORMAT) != FORMAT or data.get("format") is True):
-        raise InputError(f"format: this release reads day files of format {FORMAT}, not {shown(data['format'])}")
+    if isinstance(data, dict) and (data.get("format", 1) not in FORMATS or data.get("format") is True):
+        raise InputError(f"format: this release reads day files of format 1 or 2, not {shown(data['format'])}")
     _table(data, ("step_hours", "market", "prosumers"), ("format",))
     with located("market"):
-        market = Market(**_table(data["market"], SERIES, ("recover_penalty",)))
+        market = Market(**_table(data["market"], SERIES, ("recover_penalty", "count_own_costs")))
     horizon, prosumers = Horizon(len(market.spot), data["step_hours"]), _list(data, "prosumers")
     check_size(len(prosumers), 0, horizon.steps)
     return Day(market, [_prosumer(prosumer, index) for index, prosumer in enumerate(prosumers)], horizon.step_hours)
@@ -85,17 +87,33 @@ def _device_to_dict(device: Device) -> dict[str, Any]:
         raise InputError(f'{type(signature).__name__} needs a name to be saved: subclass Signature with type="..."')
     fields = signature.model_dump(mode="json")
     defaults = {name: field.default for name, field in type(signature).model_fields.items()}
-    stated = {name: value for name, value in fields.items() if value is not None or defaults[name] is not None}
+    optional = {
+        name for name in fields if defaults[name] is None or (_is_built_in(signature) and name in _NEWER_FIELDS)
+    }
+    stated = {name: value for name, value in fields.items() if name not in optional or value != defaults[name]}
     return {"type": signature.type_name, "name": device.name, "weight": device.weight, **stated}
 
 
+def _is_built_in(signature: Signature) -> bool:
+    return isinstance(signature, Battery | EV | FlexibleLoad | PV | SheddableLoad)
+
+
+def _needs_format_2(day: Day) -> bool:
+    signatures = [follower.signature for follower in day.structure.fleet.followers if _is_built_in(follower.signature)]
+    return not day.market.count_own_costs or any(
+        isinstance(own, SheddableLoad) or own.model_dump(include=_NEWER_FIELDS, exclude_defaults=True)
+        for own in signatures
+    )
+
+
 def day_to_dict(day: Day) -> dict[str, Any]:
-    """The content of a day file."""
+    """The content of a day file, in the oldest format that can hold it."""
     market = {field: _compact(getattr(day.market, field)) for field in SERIES}
+    market |= {"spot": day.market.spot.tolist(), "recover_penalty": day.market.recover_penalty}
     return {
-        "format": FORMAT,
+        "format": 2 if _needs_format_2(day) else 1,
         "step_hours": float(day.horizon.step_hours),
-        "market": {**market, "spot": day.market.spot.tolist(), "recover_penalty": day.market.recover_penalty},
+        "market": market if day.market.count_own_costs else market | {"count_own_costs": False},
         "prosumers": [
             {
                 "name": prosumer.name,

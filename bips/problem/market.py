@@ -29,6 +29,7 @@ class Market:
     price_min: Floats
     price_max: Floats
     recover_penalty: bool
+    count_own_costs: bool  # Whether the community's cost includes its members' own costs.
 
     def __init__(
         self,
@@ -41,15 +42,17 @@ class Market:
         price_min: Any,
         price_max: Any,
         recover_penalty: bool = True,
+        count_own_costs: bool = True,
     ) -> None:
         if not isinstance(spot, list | tuple | np.ndarray) or not len(spot):
             raise InputError(f"spot: must be a list with one price a step, not {shown(spot)}")
-        if not isinstance(recover_penalty, bool):
-            raise InputError(f"recover_penalty: must be true or false, not {shown(recover_penalty)}")
+        for field, switch in ("recover_penalty", recover_penalty), ("count_own_costs", count_own_costs):
+            if not isinstance(switch, bool):
+                raise InputError(f"{field}: must be true or false, not {shown(switch)}")
+            object.__setattr__(self, field, switch)
         given = (spot, import_tariff, export_tariff, penalty, capacity_kw, price_min, price_max)
         for field, value in zip(SERIES, given, strict=True):
             object.__setattr__(self, field, per_step(value, len(spot), field))
-        object.__setattr__(self, "recover_penalty", recover_penalty)
         require(
             self.import_tariff + self.export_tariff >= 0,
             "export_tariff: the selling price, spot - export_tariff, is above the buying price, spot + import_tariff,",

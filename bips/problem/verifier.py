@@ -21,10 +21,12 @@ def exceeds(value: Any, limit: Any, tolerance: float = TOLERANCE) -> Mask:
     return ~np.asarray(value <= limit + tolerance * np.clip(np.abs(limit), 1, 1e300))
 
 
-def device_bills(day: Day, prices: Floats, schedules: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each device's prices times its schedule, the least that this could be, and a schedule that reaches it."""
-    own, best = prices[day.structure.owner], day.best_responses(prices)
-    return np.einsum("dt,dt->d", own, schedules), np.einsum("dt,dt->d", own, best), best
+def device_costs(day: Day, prices: Floats, schedules: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each device's bill plus own cost, an hour; the least that this could be; and a schedule that reaches it."""
+    structure = day.structure
+    seen, (best, least_own) = prices[structure.owner], structure.fleet.minimise(structure.kind, prices, structure.owner)
+    own = structure.fleet.own_costs(structure.kind, schedules)
+    return np.einsum("dt,dt->d", seen, schedules) + own, np.einsum("dt,dt->d", seen, best) + least_own, best
 
 
 def verify(day: Day, solution: Solution) -> list[str]:
@@ -43,9 +45,11 @@ def verify(day: Day, solution: Solution) -> list[str]:
     by_prosumer = {
         "a price is outside the band": exceeds(np.maximum(market.price_min - prices, prices - market.price_max), 0),
         "its prices differ from its price group's": exceeds(np.abs(prices - prices[first_of_group]), 0),
-        "its bill is above its outside cost": exceeds(bills, structure.outside_costs)[:, None],
+        "its bill is above its outside cost": exceeds(bills + day.own_costs(schedules), structure.outside_costs)[
+            :, None
+        ],
     }
-    paid, least, _ = device_bills(day, prices, schedules)
+    paid, least, _ = device_costs(day, prices, schedules)
     by_device = {
         "the schedule is infeasible": exceeds(structure.fleet.violations(structure.kind, schedules), 0),
         "the schedule is not a best response": exceeds(paid, least),
@@ -103,5 +107,6 @@ def conclude(
 
 def answer_zero_weights(day: Day, prices: Floats, schedules: Floats) -> Floats:
     """Give each device of weight zero a best response, unless it has one. NaN marks a device with no schedule."""
-    paid, least, best = device_bills(day, prices, schedules)
-    return np.where(((day.weights == 0) & exceeds(paid, least, TOLERANCE / 100))[:, None], best, schedules)
+    missing = np.isnan(schedules).any(axis=1)
+    paid, least, best = device_costs(day, prices, np.nan_to_num(schedules))
+    return np.where(((day.weights == 0) & (missing | exceeds(paid, least, TOLERANCE / 100)))[:, None], best, schedules)

@@ -6,5 +6,6 @@ from bips.signatures.ev import EV
 from bips.signatures.flexible_load import FlexibleLoad
 from bips.signatures.heat_pump import HeatPump
 from bips.signatures.pv import PV
+from bips.signatures.sheddable_load import SheddableLoad
 
-__all__ = ["EV", "PV", "Battery", "FlexibleLoad", "HeatPump", "Signature", "signature_types"]
+__all__ = ["EV", "PV", "Battery", "FlexibleLoad", "HeatPump", "SheddableLoad", "Signature", "signature_types"]

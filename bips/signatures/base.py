@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from functools import partial
+from dataclasses import replace
+from functools import partial, wraps
 from types import MappingProxyType
 from typing import Any, ClassVar
 
@@ -17,12 +18,25 @@ from bips.lp.program import LinearProgram
 from bips.signatures.horizon import Horizon
 
 _TYPES: dict[str, type[Signature]] = {}
+_NEWER_TYPES = {"sheddable_load"}  # A plug-in may have had such a name before BiPS did, and keeps it.
 _RESERVED = {"type", "name", "weight"}
 
 
 def signature_types() -> Mapping[str, type[Signature]]:
     """Every registered type, by the name that day files use."""
     return MappingProxyType(_TYPES)
+
+
+def _with_step_hours(primal: Any) -> Any:
+    """An own cost is money, and a bill is prices times kW times hours. A Pyomo model does not know those hours."""
+
+    @wraps(primal)
+    def told(signature: Signature, horizon: Horizon) -> Any:
+        lp = primal(signature, horizon)
+        return replace(lp, step_hours=horizon.step_hours) if isinstance(lp, LinearProgram) else lp
+
+    vars(told)["knows_step_hours"] = True
+    return told
 
 
 class Signature(Settings):
@@ -38,16 +52,19 @@ class Signature(Settings):
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         if taken := _RESERVED & set(cls.model_fields):
             raise InputError(f"{cls.__name__}: the field name {min(taken)!r} is reserved for the day file")
+        if not hasattr(cls.primal, "knows_step_hours"):
+            cls.primal = _with_step_hours(cls.primal)  # type: ignore[method-assign]
         if cls.type_name is not None:
             # The same class may be defined again, as when a notebook cell runs twice.
             earlier = _TYPES.get(cls.type_name, cls)
-            if (earlier.__module__, earlier.__qualname__) != (cls.__module__, cls.__qualname__):
+            yields = cls.type_name in _NEWER_TYPES and earlier.__module__.startswith("bips.")
+            if (earlier.__module__, earlier.__qualname__) != (cls.__module__, cls.__qualname__) and not yields:
                 raise InputError(f"{cls.__name__}: the type {cls.type_name!r} is taken by {earlier.__module__}")
             _TYPES[cls.type_name] = cls
 
     @abstractmethod
     def primal(self, horizon: Horizon) -> LinearProgram:
-        """The schedules that this device can follow."""
+        """The schedules that this device can follow, and what they cost it besides the bill."""
 
     def multiplier_bounds(
         self, horizon: Horizon, price_min: Floats, price_max: Floats

@@ -1,14 +1,20 @@
-"""A lossless battery that ends the day where it began: energy[t] = energy[t-1] + step_hours * power[t]."""
+"""A battery that ends the day where it began. Its power is a charge less a discharge, both at the meter:
 
-from typing import Self
+energy[t] = energy[t-1] + step_hours * (charge[t] * charge_efficiency - discharge[t] / discharge_efficiency)
+"""
+
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from bips.basics.arrays import Floats
 from bips.basics.fields import NonNegative, Number
 from bips.signatures.horizon import Horizon
-from bips.signatures.store import Store, StoreSignature
+from bips.signatures.store import Slice, Store
+from bips.signatures.store_signature import StoreSignature
+
+Efficiency = Annotated[Number, Field(gt=0, le=1)]
 
 
 class EnergyStore(StoreSignature):
@@ -19,6 +25,9 @@ class EnergyStore(StoreSignature):
     energy_min_kwh: Number
     energy_max_kwh: Number
     energy_initial_kwh: Number
+    charge_efficiency: Efficiency = 1.0
+    discharge_efficiency: Efficiency = 1.0
+    wear_cost: NonNegative = 0.0  # For each kWh discharged.
 
     @model_validator(mode="after")
     def _starts_within_bounds(self) -> Self:
@@ -29,15 +38,23 @@ class EnergyStore(StoreSignature):
             raise ValueError(f"energy_initial_kwh: {self.energy_initial_kwh:g} is outside {least:g} to {most:g}")
         return self
 
-    def _store(self, horizon: Horizon, connected: Floats, drain_kw: Floats | float) -> Store:
-        return Store.of(
-            (0.0 - connected * self.discharge_kw, connected * self.charge_kw),
-            gain=horizon.step_hours,
-            drift=0.0 - horizon.step_hours * drain_kw,
-            state="energy",
-            band=(self.energy_min_kwh, self.energy_max_kwh),
+    def _store(self, horizon: Horizon, connected: Floats, drain_kw: Floats | float, **messages: str) -> Store:
+        out, into = 0.0 - connected * self.discharge_kw, connected * self.charge_kw
+        slices = [Slice("power", out, into)]
+        if self.wear_cost or self.charge_efficiency * self.discharge_efficiency < 1:
+            slices = [
+                Slice("discharge", min_kw=out, gain=1 / self.discharge_efficiency, own_cost=self.wear_cost),
+                Slice("charge", max_kw=into, gain=self.charge_efficiency),
+            ]
+        return Store(
+            horizon,
+            slices,
             start=self.energy_initial_kwh,
+            lowest=self.energy_min_kwh,
+            highest=self.energy_max_kwh,
             end=self.energy_initial_kwh,
+            drift=0.0 - horizon.step_hours * drain_kw,
+            **messages,  # type: ignore[arg-type]
         )
 
 

@@ -13,7 +13,11 @@ class EV(EnergyStore, type="ev"):
     def store(self, horizon: Horizon) -> Store:
         home, driving = horizon.series(self.plugged_in, "plugged_in"), horizon.series(self.driving_kw, "driving_kw")
         require(driving >= 0, "driving_kw: is negative")
-        return self._store(horizon, home, driving * (1 - home)).reachable(
-            "driving_kw: the EV cannot make its trips with this plugged_in, charge_kw and energy_max_kwh; in kWh",
-            "discharge_kw: the EV cannot return to energy_initial_kwh",
+        return self._store(
+            horizon,
+            home,
+            driving * (1 - home),
+            too_low="driving_kw: the EV cannot make its trips with this plugged_in, charge_kw and energy_max_kwh"
+            "; in kWh",
+            too_high="discharge_kw: the EV cannot return to energy_initial_kwh",
         )

@@ -4,65 +4,109 @@ A type's own `best_response` is not used here, so a wrong one cannot get a solut
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bips.basics.arrays import Floats, Indices
-from bips.lp.analysis import nearest_schedule, response_margin
+from bips.lp.analysis import least_own_cost, nearest_schedule, response_margin
 from bips.signatures.follower import Follower
-from bips.signatures.table import TABLE_ROWS
+from bips.signatures.table import COST, FIRST_SLICE, HIGH, LOW, SLICE_ROWS
 
 
 class Fleet:
-    """`kinds` index `followers`. Arrays of prices and power have shape (len(kinds), steps) unless said otherwise."""
+    """`kinds` index `followers`. Arrays of prices and power have shape (len(kinds), steps) unless said otherwise.
+
+    Own costs are divided by step_hours here, so that they add to `prices @ power`. `compiled` marks the followers that
+    are stores, and `has_own_cost` those with one. `tables` and `keep` are the stores' data for compiled code.
+    """
 
     def __init__(self, followers: Sequence[Follower], steps: int) -> None:
         self.followers = tuple(followers)
         self.compiled = np.array([follower.store is not None for follower in followers], dtype=bool)
-        self.tables = np.zeros((len(followers), TABLE_ROWS, steps))
-        self.keep, self.gain = np.ones(len(followers)), np.ones(len(followers))
+        rows = max(
+            (len(follower.store.table) for follower in followers if follower.store), default=FIRST_SLICE + SLICE_ROWS
+        )
+        self.tables, self.keep = np.zeros((len(followers), rows, steps)), np.ones(len(followers))
         for kind, follower in enumerate(followers):
             if store := follower.store:
-                self.tables[kind], self.keep[kind], self.gain[kind] = store.table, store.keep, store.gain
+                self.tables[kind, : len(store.table)], self.keep[kind] = store.table, store.keep
+        self.has_own_cost = self._of_slices(COST).any(axis=(1, 2))
+        for kind in np.flatnonzero(~self.compiled).tolist():
+            self.has_own_cost[kind] = followers[kind].lp.own_cost is not None
+
+    def _of_slices(self, row: int) -> Floats:
+        return self.tables[:, FIRST_SLICE + row :: SLICE_ROWS]
+
+    @cached_property
+    def room_kw(self) -> Floats:
+        """How far each store's power can vary, of shape (followers, steps). It is 0 for the other types."""
+        return np.asarray((self._of_slices(HIGH) - self._of_slices(LOW)).sum(axis=1))
 
     def respond(self, kinds: Indices, prices: Floats, rows: Indices) -> Floats:
         """A best response of each kind to `prices[rows]`."""
+        return self.minimise(kinds, prices, rows)[0]
+
+    def minimise(
+        self, kinds: Indices, prices: Floats, rows: Indices, own_share: Floats | float = 1.0
+    ) -> tuple[Floats, Floats]:
+        """The power and the own cost at which `prices[rows] @ power + own_share * own cost` is least."""
         from bips.signatures import kernels
 
-        power = kernels.respond_all(self.tables, self.keep, self.gain, kinds.copy(), prices.copy(), rows.copy())
-        self._by_lp(power, kinds, lambda at: prices[rows[at]], lambda follower, own: follower.lp.best_response(own))
-        return power
+        share = np.zeros(len(kinds)) + own_share
+        power, own = kernels.respond_all(self.tables, self.keep, kinds.copy(), prices.copy(), rows.copy(), share)
+
+        def by_lp(follower: Follower, question: Floats) -> Floats:
+            return follower.lp.simplex().optimum(follower.lp.cost(question[:-1], question[-1]))
+
+        for at, point in self._by_lp(kinds, lambda at: np.append(prices[rows[at]], share[at]), by_lp).items():
+            power[at], own[at] = point[: power.shape[1]], self.followers[kinds[at]].lp.own_rate @ point
+        return power, own
+
+    def own_costs(self, kinds: Indices, power: Floats) -> Floats:
+        """The least own cost at which each schedule can be followed."""
+        own, costly = np.zeros(len(kinds)), np.flatnonzero(self.has_own_cost[kinds])
+        if len(costly):
+            from bips.signatures import splitting
+
+            kinds, power = kinds[costly], power[costly]
+            least = splitting.own_costs(self.tables, self.keep, kinds, power)
+            own[costly] = self._completed(least, kinds, power, lambda follower, row: least_own_cost(follower.lp, row))
+        return own
 
     def violations(self, kinds: Indices, power: Floats) -> Floats:
         """How far each schedule is from being feasible."""
-        from bips.signatures import kernels
+        from bips.signatures import splitting
 
         def distance(follower: Follower, own: Floats) -> float:
             return float(np.abs(nearest_schedule(follower.lp, own) - own).max())
 
-        worst = kernels.violations(self.tables, self.keep, self.gain, kinds.copy(), power.copy())
-        self._by_lp(worst, kinds, lambda at: power[at], distance)
-        return worst
+        worst = splitting.violations(self.tables, self.keep, kinds.copy(), power.copy())
+        return self._completed(worst, kinds, power, distance)
 
-    def margins(self, kinds: Indices, prices: Floats, power: Floats) -> Floats:
+    def margins(self, kinds: Indices, prices: Floats) -> Floats:
         """How far all prices may move before each best response can change."""
         from bips.signatures import kernels
 
-        margins = kernels.margins(self.tables, self.keep, self.gain, kinds.copy(), prices.copy(), power.copy())
-        self._by_lp(margins, kinds, lambda at: prices[at], lambda follower, own: response_margin(follower.lp, own))
-        return margins
+        margins = kernels.margins(self.tables, self.keep, kinds.copy(), prices.copy())
+        return self._completed(margins, kinds, prices, lambda follower, own: response_margin(follower.lp, own))
+
+    def _completed(
+        self, results: Floats, kinds: Indices, questions: Floats, answer: Callable[[Follower, Floats], float]
+    ) -> Floats:
+        for at, value in self._by_lp(kinds, questions.__getitem__, answer).items():
+            results[at] = value
+        return results
 
     def _by_lp(
-        self,
-        results: Floats,
-        kinds: Indices,
-        question: Callable[[int], Floats],
-        answer: Callable[[Follower, Floats], Floats | float],
-    ) -> None:
-        """Fill in the rows that no kernel answers. Twins often ask the same, so each question is solved once."""
-        known: dict[tuple[int, bytes], Floats | float] = {}
+        self, kinds: Indices, question: Callable[[int], Floats], answer: Callable[[Follower, Floats], Any]
+    ) -> dict[int, Any]:
+        """The answers for the rows that no kernel serves. Twins often ask the same, so each question is solved once."""
+        known, answers = dict[tuple[int, bytes], Any](), {}
         for at in np.flatnonzero(~self.compiled[kinds]).tolist():
             key = (kinds[at], question(at).tobytes())
             if key not in known:
                 known[key] = answer(self.followers[kinds[at]], question(at))
-            results[at] = known[key]
+            answers[at] = known[key]
+        return answers

@@ -3,9 +3,10 @@
 import numpy as np
 
 from bips.basics.errors import InputError
-from bips.basics.fields import Number, Series, Switches
+from bips.basics.fields import NonNegativeSeries, Number, Series, Switches
 from bips.signatures.horizon import Horizon
-from bips.signatures.store import Store, StoreSignature
+from bips.signatures.store import Slice, Store
+from bips.signatures.store_signature import StoreSignature
 
 
 class FlexibleLoad(StoreSignature, type="flexible_load"):
@@ -15,6 +16,7 @@ class FlexibleLoad(StoreSignature, type="flexible_load"):
     flexible: Switches
     min_kw: Number | None = None
     max_kw: Number | None = None
+    shift_cost: NonNegativeSeries = 0.0  # For each kWh used above `load_kw`.
 
     def store(self, horizon: Horizon) -> Store:
         load, free = horizon.series(self.load_kw, "load_kw"), horizon.series(self.flexible, "flexible") > 0
@@ -22,9 +24,20 @@ class FlexibleLoad(StoreSignature, type="flexible_load"):
         most = load.max() if self.max_kw is None else self.max_kw
         if least > most:
             raise InputError(f"min_kw: {least:g} is above max_kw, {most:g}")
-        power = np.where(free, least, load), np.where(free, most, load)
-        return Store.of(power, horizon.step_hours, end=horizon.step_hours * load.sum()).reachable(
-            "max_kw: too low for the energy of load_kw, in kWh", "min_kw: too high for the energy of load_kw, in kWh"
+        low, high = np.where(free, least, load), np.where(free, most, load)
+        slices = [Slice("power", low, high)]
+        if self.shift_cost:
+            cost = horizon.series(self.shift_cost, "shift_cost")
+            slices = [
+                Slice("habit", np.minimum(low, load), np.minimum(high, load)),
+                Slice("beyond", np.maximum(low - load, 0), np.maximum(high - load, 0), own_cost=cost),
+            ]
+        return Store(
+            horizon,
+            slices,
+            end=horizon.step_hours * load.sum(),
+            too_low="max_kw: too low for the energy of load_kw, in kWh",
+            too_high="min_kw: too high for the energy of load_kw, in kWh",
         )
 
     def doubts(self, horizon: Horizon) -> list[str]:

@@ -12,9 +12,12 @@ from bips.lp import big_m
 from bips.lp.analysis import check_sound
 from bips.lp.duality import DualProgram
 from bips.lp.program import LinearProgram
+from bips.signatures import store_lp
 from bips.signatures.base import Signature
 from bips.signatures.horizon import Horizon
-from bips.signatures.store import Store, StoreSignature
+from bips.signatures.store import Store
+from bips.signatures.store_signature import StoreSignature
+from bips.signatures.table import LOW
 
 _IN_USE: WeakValueDictionary[tuple[type, str, int, float], Follower] = WeakValueDictionary()
 
@@ -24,7 +27,12 @@ class Follower:
         self.signature, self.horizon = signature, horizon
         self.store: Store | None = None
         if isinstance(signature, StoreSignature) and signature.is_store():
-            self.store = signature.store(horizon)
+            self.store = self._ask("store")
+            if not isinstance(self.store, Store) or (self.store.table.shape[1], self.store.step_hours) != (
+                horizon.steps,
+                horizon.step_hours,
+            ):
+                raise InputError(f"store of {self.type_name} must return a Store on the horizon that it is given")
         else:
             check_sound(self.lp)
 
@@ -66,13 +74,18 @@ class Follower:
     @cached_property
     def lp(self) -> LinearProgram:
         if self.store is not None:
-            return self.store.primal()
+            return store_lp.primal(self.store)
         lp = self._ask("primal")
         if not isinstance(lp, LinearProgram):
             raise InputError(f"primal must return LinearProgram.from_pyomo(...), not {type(lp).__name__}")
         if lp.steps != self.horizon.steps:
             raise InputError(f"the primal's power has {lp.steps} steps, but the day has {self.horizon.steps}")
         return lp
+
+    @property
+    def lowest_kw(self) -> Floats:
+        """A lower bound on the power in each step, from the columns' bounds alone."""
+        return self.store.of_slices(LOW).sum(axis=0) if self.store else self.lp.lower[: self.horizon.steps]
 
     @cached_property
     def dual(self) -> DualProgram:

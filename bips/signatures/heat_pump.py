@@ -14,7 +14,8 @@ from pydantic import model_validator
 from bips.basics.errors import InputError
 from bips.basics.fields import NonNegative, Number, Positive, Series
 from bips.signatures.horizon import Horizon
-from bips.signatures.store import Store, StoreSignature
+from bips.signatures.store import Slice, Store
+from bips.signatures.store_signature import StoreSignature
 
 _HOTTEST_C = 57  # No weather has been hotter.
 
@@ -48,18 +49,20 @@ class HeatPump(StoreSignature, type="heat_pump"):
         unheated = self.temp_initial_c
         for temperature in outdoor.tolist():
             unheated += leak * (temperature - unheated)
-        return Store.of(
-            (np.zeros(horizon.steps), np.full(horizon.steps, self.power_kw)),
-            gain=horizon.step_hours * self.cop / self.capacitance_kwh_per_c,
+        lowest, highest = np.empty((2, horizon.steps))
+        lowest[:], highest[:] = self.temp_min_c, max(self.temp_max_c, outdoor.max(), self.temp_initial_c)
+        lowest[-1] = highest[-1] = max(self.temp_end_c, unheated)
+        return Store(
+            horizon,
+            [Slice("power", max_kw=self.power_kw, gain=self.cop / self.capacitance_kwh_per_c)],
+            state="temperature",
+            start=self.temp_initial_c,
+            lowest=lowest,
+            highest=highest,
             keep=1 - leak,
             drift=leak * outdoor,
-            state="temperature",
-            band=(self.temp_min_c, max(self.temp_max_c, outdoor.max(), self.temp_initial_c)),
-            start=self.temp_initial_c,
-            end=max(self.temp_end_c, unheated),
-        ).reachable(
-            "power_kw: too low to keep temp_min_c and reach temp_end_c, in °C",
-            "temp_end_c: the house cannot cool to it from temp_min_c, in °C",
+            too_low="power_kw: too low to keep temp_min_c and reach temp_end_c, in °C",
+            too_high="temp_end_c: the house cannot cool to it from temp_min_c, in °C",
         )
 
     def doubts(self, horizon: Horizon) -> list[str]:

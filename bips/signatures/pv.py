@@ -1,20 +1,25 @@
-"""Solar panels that are never curtailed: the power is minus the production."""
+"""Solar panels. The power is minus the production; if they are curtailable, anything between that and zero."""
 
 import numpy as np
+from pydantic import StrictBool
 
 from bips.basics.fields import Series
 from bips.signatures.horizon import Horizon
-from bips.signatures.store import Store, StoreSignature
+from bips.signatures.store import Slice, Store
+from bips.signatures.store_signature import StoreSignature
 
 _STANDBY_SHARE = 0.05  # At night an inverter draws a little of its peak.
 
 
 class PV(StoreSignature, type="pv"):
     production_kw: Series
+    curtailable: StrictBool = False
 
     def store(self, horizon: Horizon) -> Store:
         power = 0.0 - horizon.series(self.production_kw, "production_kw")
-        return Store.of((power, power), horizon.step_hours, end=horizon.step_hours * power.sum())
+        if self.curtailable:
+            return Store(horizon, [Slice("power", power, np.maximum(power, 0), gain=0)])
+        return Store(horizon, [Slice("power", power, power)], end=horizon.step_hours * power.sum())
 
     def doubts(self, horizon: Horizon) -> list[str]:
         least, most = np.min(self.production_kw), np.max(self.production_kw)

@@ -1,141 +1,178 @@
-"""The one shape that all five built-in types have:
+"""A store: the one shape that all built-in types have. Its power is a sum of slices, which move one state.
 
-    state[t] = keep * state[t-1] + gain * power[t] + drift[t]
+    power[t] = sum over slices of flow[t],                                     min_kw[t] <= flow[t] <= max_kw[t]
+    state[t] = keep * state[t-1] + drift[t] + step_hours * sum over slices of gain[t] * flow[t]
 
-with each power and each state within bounds, and the last state fixed. The primal LP, the multiplier bounds and the
-exact best response all follow from it; docs/methods.md derives the last two.
+The primal LP, the multiplier bounds and the exact best response all follow; docs/methods.md derives the last two.
 """
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
+from bips.basics import limits
 from bips.basics.arrays import Floats
-from bips.basics.errors import InputError
-from bips.lp.big_m import DerivedBounds
-from bips.lp.program import LinearProgram, indexed
-from bips.signatures.base import Signature
+from bips.basics.errors import InputError, located, shown
+from bips.basics.fields import number
 from bips.signatures.horizon import Horizon
-from bips.signatures.table import DECAY, DRIFT, POWER_MAX, POWER_MIN, STATE_MAX, STATE_MIN, TABLE_ROWS
+from bips.signatures.table import (
+    COST,
+    DECAY,
+    DRIFT,
+    FIRST_SLICE,
+    GAIN,
+    HIGH,
+    LOW,
+    RATE,
+    SLICE_ROWS,
+    STATE_MAX,
+    STATE_MIN,
+)
+
+_REACHED = 1e-9
 
 
-@lru_cache(maxsize=64)
-def _balance_rows(steps: int, keep: float, gain: float) -> sp.csr_array[np.float64, tuple[int, int]]:
-    step = np.arange(steps)
-    columns = np.delete(np.c_[step, steps + step - 1, steps + step], 1)
-    values = np.delete(np.tile([-gain, -keep, 1.0], steps), 1)
-    return sp.csr_array((values, columns, np.r_[0, 3 * step + 2]), shape=(steps, 2 * steps))
+class Slice(NamedTuple):
+    """One way in which a device draws or gives power. Each number may also be a list with one a step.
+
+    Attributes:
+        name: The name of its columns in the LP.
+        min_kw: The least power, import positive.
+        max_kw: The greatest power.
+        gain: What each kWh that it draws adds to the state; each kWh that it gives takes as much. It may be 0 or less.
+        own_cost: What each kWh costs the owner, drawn or given. A slice with an own cost runs only one way.
+    """
+
+    name: str
+    min_kw: Any = 0.0
+    max_kw: Any = 0.0
+    gain: Any = 1.0
+    own_cost: Any = 0.0
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+def _fill(row: Floats, value: Any, field: str) -> None:
+    try:
+        if not isinstance(value, float | int) and (isinstance(value, str) or np.shape(value) not in ((), row.shape)):
+            raise ValueError
+        row[:] = value
+    except (TypeError, ValueError):
+        raise InputError(f"{field}: must be a number or a list of {len(row)}, not {shown(value)}") from None
+
+
+@lru_cache(maxsize=16)
+def _step_numbers(steps: int) -> Floats:
+    return np.arange(steps, dtype=float)
+
+
 class Store:
-    """`state` names the LP's state columns; without a name only the last state is bound, and the LP has none."""
+    """A device's slices and the state that they move.
 
-    keep: float
-    gain: float
-    table: Floats  # (TABLE_ROWS, steps)
-    state: str | None
+    Args:
+        horizon: The day's steps.
+        slices: Their powers add up to the device's.
+        state: The name of the state's columns in the LP.
+        start: The state before the first step.
+        lowest: The least state after each step: one number, or one a step.
+        highest: The greatest.
+        end: A further limit on the last state: one value, or a range `(least, most)` of which a side may be None.
+        keep: The share of the state that lasts a step, in (0, 1].
+        drift: What each step adds to the state by itself.
+        too_low: How to begin the message where no schedule reaches `lowest`; best with the field that is to blame.
+        too_high: The same, where none stays under `highest`.
+    """
 
-    @classmethod
-    def of(
-        cls,
-        power: tuple[Floats, Floats],
-        gain: float,
-        end: float,
+    __slots__ = ("keep", "names", "state", "step_hours", "table")
+
+    def __init__(
+        self,
+        horizon: Horizon,
+        slices: Sequence[Slice],
         *,
-        state: str | None = None,
-        band: tuple[float, float] = (-np.inf, np.inf),
+        state: str = "energy",
         start: float = 0.0,
+        lowest: Any = -np.inf,
+        highest: Any = np.inf,
+        end: float | tuple[float | None, float | None] | None = None,
         keep: float = 1.0,
-        drift: Floats | float = 0.0,
-    ) -> Store:
-        table = np.empty((TABLE_ROWS, len(power[0])))
-        table[POWER_MIN], table[POWER_MAX] = power
-        table[STATE_MIN], table[STATE_MAX] = band
-        table[STATE_MIN, -1] = table[STATE_MAX, -1] = end
-        table[DRIFT] = drift
+        drift: Any = 0.0,
+        too_low: str = "the store cannot reach its lowest state",
+        too_high: str = "the store cannot stay under its highest state",
+    ) -> None:
+        self.keep, self.state, self.step_hours = float(keep), state, horizon.step_hours
+        self.names = tuple([own.name for own in slices])
+        taken = {state, "balance", "power_is", *(["power"] if len(slices) > 1 else [])}
+        if not slices or len(set(self.names) - taken) < len(slices):
+            raise InputError(f"slices: a store needs some, with different names other than {', '.join(sorted(taken))}")
+        if not 0 < keep <= 1 or keep**horizon.steps < 1e-250:
+            raise InputError(f"keep: must be in (0, 1], and leave something after a day, not {keep:g}")
+        self.table = table = np.empty((FIRST_SLICE + SLICE_ROWS * len(slices), horizon.steps))
+        for row, value, field in (
+            (STATE_MIN, lowest, "lowest"),
+            (STATE_MAX, highest, "highest"),
+            (DRIFT, drift, "drift"),
+        ):
+            _fill(table[row], value, field)
         table[DRIFT, 0] += keep * start
-        table[DECAY] = keep ** np.arange(table.shape[1])
-        return cls(float(keep), float(gain), table, state)
+        table[DECAY] = keep ** _step_numbers(horizon.steps)
+        self._limit_end(end)
+        self._fill_slices(slices)
+        self._check_reach(too_low, too_high)
 
-    def reachable(self, too_low: str, too_high: str) -> Store:
-        """This store, once it is known to have a schedule. The texts say which fields fail where it has none."""
-        lowest = highest = 0.0
-        for step, (least, most, floor, ceiling, drift, _) in enumerate(self.table.T.tolist()):
-            lowest = self.keep * lowest + self.gain * least + drift
-            highest = self.keep * highest + self.gain * most + drift
-            if highest < floor - 1e-9:
-                raise InputError(f"{too_low}: step {step} needs {floor:.6g}, but at most {highest:.6g} is reached")
-            if lowest > ceiling + 1e-9:
-                raise InputError(f"{too_high}: step {step} allows {ceiling:.6g}, but at least {lowest:.6g} is reached")
-            lowest, highest = max(lowest, floor), min(highest, ceiling)
-        return self
+    def of_slices(self, row: int) -> Floats:
+        """One row of every slice, such as `LOW`, as a view of shape (slices, steps)."""
+        return self.table[FIRST_SLICE + row :: SLICE_ROWS]
 
-    def primal(self) -> LinearProgram:
-        table, steps = self.table, self.table.shape[1]
-        power = indexed("power", steps)
-        if self.state is None:
-            matrix = sp.csr_array((np.full(steps, self.gain), np.arange(steps), [0, steps]), shape=(1, steps))
-            total = table[STATE_MIN, -1:]
-            return LinearProgram(steps, matrix, total, total, table[POWER_MIN], table[POWER_MAX], ("energy",), power)
-        return LinearProgram(
-            steps,
-            _balance_rows(steps, self.keep, self.gain),
-            *(table[DRIFT], table[DRIFT]),
-            *(table[[POWER_MIN, STATE_MIN]].ravel(), table[[POWER_MAX, STATE_MAX]].ravel()),
-            indexed("balance", steps),
-            power + indexed(self.state, steps),
-        )
+    def _limit_end(self, end: Any) -> None:
+        least, most = end if isinstance(end, tuple | list) else (end, end)
+        for row, limit, tighter in (STATE_MIN, least, max), (STATE_MAX, most, min):
+            if limit is not None:
+                self.table[row, -1] = tighter(float(limit), self.table[row, -1])
 
-    def multiplier_bounds(self, price_min: Floats, price_max: Floats) -> dict[str, float]:
-        """Some optimal dual values the state between the lowest and the highest scaled price of a free step."""
-        decay, free = self.table[DECAY], self.table[POWER_MIN] < self.table[POWER_MAX]
-        lowest, highest = 0.0, 0.0
-        if free.any():
-            lowest, highest = (price_min * decay)[free].min(), (price_max * decay)[free].max()
-        bounds = {("power", "lower"): price_max - lowest / decay, ("power", "upper"): highest / decay - price_min}
-        if self.state is not None:
-            bounds[self.state, "lower"] = bounds[self.state, "upper"] = (highest - lowest) / (self.gain * decay)
-        return DerivedBounds(
-            {
-                f"{name}[{step}].{side}": max(bound, 0.0)
-                for (name, side), values in bounds.items()
-                for step, bound in enumerate(values.tolist())
+    def _fill_slices(self, slices: Sequence[Slice]) -> None:
+        low, high, gain, cost, rate = (self.of_slices(row) for row in (LOW, HIGH, GAIN, COST, RATE))
+        for at, own in enumerate(slices):
+            for rows, value, field in zip((low, high, gain, cost), own[1:], own._fields[1:], strict=True):
+                _fill(rows[at], value, f"slice {own.name}: {field}")
+        rate[:] = 0
+        if not np.abs(self.table[DRIFT:]).max() <= limits.MAGNITUDE or (low > high).any() or cost.any():
+            self._check_numbers()
+            cost[low < 0] *= -1
+        gain *= self.step_hours
+        np.divide(np.abs(gain).max(), gain, out=rate, where=gain != 0)
+        rate *= self.table[DECAY]
+
+    def _check_numbers(self) -> None:
+        with located("start or drift"):
+            number(np.abs(self.table[DRIFT]).max())
+        rows = (self.of_slices(row) for row in (LOW, HIGH, GAIN, COST))
+        for name, low, high, gain, cost in zip(self.names, *rows, strict=True):
+            faults = {
+                "has a number that is not finite": ~(np.abs([low, high, gain, cost]) <= limits.MAGNITUDE).all(axis=0),
+                "min_kw: is above max_kw": low > high,
+                "own_cost: is negative": cost < 0,
+                "own_cost: needs a slice that runs one way; split this one at 0 kW": (cost > 0)
+                & (low < 0)
+                & (high > 0),
             }
-        )
+            for fault, steps in faults.items():
+                if steps.any():
+                    raise InputError(f"slice {name}: {fault}, in step {steps.argmax()}")
 
-
-class StoreSignature(Signature):
-    """A type that states its primal as a `Store`."""
-
-    @abstractmethod
-    def store(self, horizon: Horizon) -> Store: ...
-
-    @classmethod
-    def is_store(cls) -> bool:
-        """False for a subclass with a primal of its own, which must not inherit what holds for the store."""
-        return cls.primal is StoreSignature.primal
-
-    def primal(self, horizon: Horizon) -> LinearProgram:
-        return self.store(horizon).primal()
-
-    def multiplier_bounds(
-        self, horizon: Horizon, price_min: Floats, price_max: Floats
-    ) -> Mapping[str, float] | float | None:
-        return self.store(horizon).multiplier_bounds(price_min, price_max) if self.is_store() else None
-
-    def best_response(self, horizon: Horizon, prices: Floats) -> Floats | None:
-        from bips.signatures import kernels
-
-        if not self.is_store():
-            return None
-        store, power = self.store(horizon), np.empty(horizon.steps)
-        checked = horizon.series(prices, "prices").copy()
-        kernels.respond(store.table, store.keep, store.gain, checked, power, *kernels.workspace(horizon.steps))
-        return power
+    def _check_reach(self, too_low: str, too_high: str) -> None:
+        gain, keep = self.of_slices(GAIN), self.keep
+        ends = gain * self.of_slices(LOW), gain * self.of_slices(HIGH)
+        added = ((extreme(*ends).sum(axis=0) + self.table[DRIFT]).tolist() for extreme in (np.minimum, np.maximum))
+        lowest = highest = 0.0
+        for step, (least, most, floor, ceiling) in enumerate(zip(*added, *self.table[:DRIFT].tolist(), strict=True)):
+            lowest, highest = keep * lowest + least, keep * highest + most
+            if not floor <= ceiling:
+                raise InputError(f"{self.state}: in step {step} it must be at least {floor:g} and at most {ceiling:g}")
+            if highest < floor - _REACHED:
+                raise InputError(f"{too_low}: step {step} needs {floor:.6g}, but at most {highest:.6g} is reached")
+            if lowest > ceiling + _REACHED:
+                raise InputError(f"{too_high}: step {step} allows {ceiling:.6g}, but at least {lowest:.6g} is reached")
+            lowest, highest = floor if lowest < floor else lowest, ceiling if highest > ceiling else highest

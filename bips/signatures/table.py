@@ -1,5 +1,13 @@
-"""The layout of a store's table."""
+"""The rows of a store's table, which has a column for each step. The compiled routines read nothing else.
 
-# The rows of a store's table. DRIFT includes what is kept of the initial state; DECAY is keep**t.
-POWER_MIN, POWER_MAX, STATE_MIN, STATE_MAX, DRIFT, DECAY = range(6)
-TABLE_ROWS = 6
+Four rows describe the state, and five more each slice. Slice k's begin at `FIRST_SLICE + k * SLICE_ROWS`.
+"""
+
+# DRIFT includes what is kept of the initial state. DECAY is keep**t.
+STATE_MIN, STATE_MAX, DRIFT, DECAY = range(4)
+FIRST_SLICE = 4
+
+# LOW and HIGH are in kW. GAIN is the state that a kW adds in a step, and COST the own cost for a signed kWh.
+# RATE is DECAY / GAIN, times the store's largest gain, or 0 without a gain. Slices compete at (price + COST) * RATE.
+LOW, HIGH, GAIN, COST, RATE = range(5)
+SLICE_ROWS = 5

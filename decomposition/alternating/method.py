@@ -46,7 +46,7 @@ class _Halves:
 
     def schedules(self, prices: Floats, penalty: float) -> Floats:
         gaps = np.abs(self.weight) @ self.stack.priced(prices[self.owner])
-        cost = self.dispatch.lp.objective(devices=penalty * gaps)
+        cost = self.dispatch.lp.objective(devices=self.dispatch.own_costs(self.weight) + penalty * gaps)
         schedules = np.zeros((len(self.day.weights), self.day.horizon.steps))
         schedules[self.devices] = self.stack.schedules(self.simplex.within(self.deadline).optimum(cost))
         return schedules
@@ -55,14 +55,18 @@ class _Halves:
         """The prices that violate least, and that violation. Each budget rule has a slack."""
         day, support, structure = self.day, self.support, self.day.structure
         lp, bills = support.lp(), support.at_prices(day.loads(schedules), structure.group)
-        limits = np.append(structure.outside_costs, -day.owed(schedules)) / day.horizon.step_hours
+        limits = (
+            np.append(structure.outside_costs - day.own_costs(schedules), -day.owed(schedules)) / day.horizon.step_hours
+        )
         lp.add_columns("violations", lower=np.zeros(len(limits)), cost=_BUDGET_WEIGHT)
         rules = sp.vstack([bills, -bills.sum(axis=0)[None]])
         lp.add_rows("rules", {"prices": rules, "violations": -sp.eye_array(len(limits))}, upper=limits)
-        gaps = support.gaps(schedules[self.devices])
+        gaps, own = support.gaps(schedules[self.devices])
         cost = lp.objective(**{name: np.abs(self.weight) @ matrix for name, matrix in gaps.items()})
         point = lp.simplex().within(self.deadline).optimum(cost)
-        return point[lp.columns["prices"]].reshape(-1, day.horizon.steps)[structure.group], float(cost @ point)
+        return point[lp.columns["prices"]].reshape(-1, day.horizon.steps)[structure.group], float(
+            cost @ point + np.abs(self.weight) @ own
+        )
 
 
 def _descend(halves: _Halves, prices: Floats, penalties: Floats) -> tuple[Floats, Floats] | None:

@@ -10,7 +10,6 @@ import scipy.sparse as sp
 from bips import Day
 from bips.basics.arrays import Floats, Indices
 from bips.lp.named import NamedLp
-from bips.signatures.table import POWER_MAX, POWER_MIN
 from decomposition.shared.blocks import Blocks
 from decomposition.shared.grid import add_grid, lagrangian_bound, valid_marginals
 
@@ -22,7 +21,7 @@ _MOST_ROUNDS = 5_000
 def _clusters(blocks: Blocks) -> list[Indices]:
     """Equal shares of the blocks that have a weight, with those of one pattern of free steps side by side."""
     fleet, active = blocks.fleet, np.flatnonzero(blocks.weight)
-    room = (fleet.tables[:, POWER_MAX] - fleet.tables[:, POWER_MIN])[blocks.kind[active]]
+    room = fleet.room_kw[blocks.kind[active]]
     pattern = np.packbits(room > 0, axis=1)
     order = active[np.lexsort((room.max(axis=1), fleet.keep[blocks.kind[active]], *pattern.T))]
     return np.array_split(order, max(1, min(_CLUSTERS, len(order))))
@@ -38,29 +37,29 @@ def dantzig_wolfe(day: Day, blocks: Blocks) -> tuple[Floats, Floats]:
     master.tighten(1e-9)
     columns: list[tuple[int, Floats]] = []  # A column is kept as its cluster and prices, and is recomputed at the end.
 
-    def cheapest(prices: Floats) -> Floats:
-        return np.array([blocks.weight[cluster] @ blocks.respond(prices, cluster) for cluster in clusters])
+    def cheapest(prices: Floats) -> tuple[Floats, Floats]:
+        """Each cluster's net import and own costs."""
+        answers = [(blocks.weight[cluster], *blocks.respond(prices, cluster)) for cluster in clusters]
+        return np.array([w @ power for w, power, _ in answers]), np.array([w @ own for w, _, own in answers])
 
-    def add(prices: Floats, nets: Floats, chosen: Indices) -> None:
-        entries, none = sp.csr_array(np.c_[-nets, np.eye(len(clusters))][chosen]), np.zeros(len(chosen))
-        master.highs.addCols(
-            len(chosen), none, none, none + np.inf, entries.nnz, entries.indptr[:-1], entries.indices, entries.data
-        )
+    def add(prices: Floats, nets: Floats, own: Floats, chosen: Indices) -> None:
+        master.add_columns(own[chosen], np.hstack([-nets, np.eye(len(clusters))])[chosen].T)
         columns.extend((cluster, prices) for cluster in chosen.tolist())
 
     best_prices, best_bound = np.full(steps, day.market.buy.mean()), -np.inf
-    add(best_prices, cheapest(best_prices), np.arange(len(clusters)))
+    add(best_prices, *cheapest(best_prices), np.arange(len(clusters)))
     for _ in range(_MOST_ROUNDS):
         point, duals = master.optimum(), master.row_duals
         marginal, worth = duals[lp.rows["balance"]], duals[lp.rows["mix"]]
         for smoothing in (_SMOOTHING, 0.0):
             prices = valid_marginals(day.market, smoothing * best_prices + (1 - smoothing) * marginal)
-            nets = cheapest(prices)
-            if (bound := lagrangian_bound(day, prices, nets.sum(axis=0))) > best_bound:
+            nets, own = cheapest(prices)
+            if (bound := lagrangian_bound(day, prices, nets.sum(axis=0), own.sum())) > best_bound:
                 best_prices, best_bound = prices, bound
-            improving = np.flatnonzero(nets @ marginal - worth < -1e-8 - 1e-12 * (np.abs(nets) @ np.abs(marginal)))
+            rounding = 1e-8 + 1e-12 * (np.abs(nets) @ np.abs(marginal) + np.abs(own))
+            improving = np.flatnonzero(nets @ marginal + own - worth < -rounding)
             if len(improving):
-                add(prices, nets, improving)
+                add(prices, nets, own, improving)
                 break
         else:
             break
@@ -68,7 +67,7 @@ def dantzig_wolfe(day: Day, blocks: Blocks) -> tuple[Floats, Floats]:
     schedules = np.zeros((len(blocks.kind), steps))
     for (cluster, prices), share in zip(columns, point[len(lp.cost) :], strict=False):
         if share:
-            schedules[clusters[cluster]] += share * blocks.respond(prices, clusters[cluster])
+            schedules[clusters[cluster]] += share * blocks.respond(prices, clusters[cluster])[0]
     idle = np.flatnonzero(blocks.weight == 0)
-    schedules[idle] = blocks.respond(marginal, idle)
+    schedules[idle] = blocks.respond(marginal, idle)[0]
     return schedules, marginal

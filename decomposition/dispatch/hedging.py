@@ -19,14 +19,16 @@ from decomposition.shared.stack import Stack
 def _hedged(day: Day, blocks: Blocks, stack: Stack, weights: Floats, shape: Floats) -> tuple[float, Floats]:
     """The least mean cost among the best responses to `shape`, and the devices' schedules."""
     lp, (nets, fixed) = stack.lp(), zip(*(stack.net(sample) for sample in weights), strict=True)
-    least = (blocks.respond(shape) - stack.fixed_power) @ shape
+    power, own = blocks.fleet.minimise(blocks.kind, shape[None], 0 * blocks.kind)
+    least = (power - stack.fixed_power) @ shape + own - stack.fixed_own
     lp.add_rows("best", {"devices": stack.priced(np.tile(shape, (len(least), 1)))}, upper=least + 1e-9)
     grids = add_grid(lp, day.market, copies=len(weights))
     lp.add_rows("balance", {"devices": -sp.vstack(nets), "grid": grids}, equal=np.concatenate(fixed))
     simplex = lp.simplex()
     simplex.highs.setOptionValue("presolve", "on")
-    point = simplex.optimum()
-    return float(lp.cost @ point) / len(weights), stack.schedules(point)[blocks.block_of]
+    cost = lp.objective(devices=stack.own_costs(blocks.own_share * weights.sum(axis=0)))
+    point = simplex.optimum(cost)
+    return float(cost @ point) / len(weights), stack.schedules(point)[blocks.block_of]
 
 
 def hedge(day: Day, samples: Floats, options: Options) -> Solution:

@@ -13,7 +13,9 @@ from bips.problem.verifier import exceeds
 from decomposition.shared.support import Support
 
 
-def _extremes(day: Day, members: Indices, schedules: Floats, loads: Floats, deadline: Deadline) -> Floats | None:
+def _extremes(
+    day: Day, members: Indices, schedules: Floats, loads: Floats, limits: Floats, deadline: Deadline
+) -> Floats | None:
     """The supporting prices of lowest and of highest revenue, of shape (2, steps); None where there are none."""
     structure = day.structure
     theirs = (device for member in members for device in range(*structure.starts[member : member + 2]))
@@ -21,8 +23,9 @@ def _extremes(day: Day, members: Indices, schedules: Floats, loads: Floats, dead
     devices = list(distinct.values())
     support = Support(day, devices, np.zeros(len(devices), np.intp), 1)
     lp, bills = support.lp(), support.at_prices(day.horizon.step_hours * loads[members], 0 * members)
-    lp.add_rows("gaps", support.gaps(schedules[devices]), upper=1e-9)
-    lp.add_rows("bills", {"prices": bills}, upper=structure.outside_costs[members])
+    gaps, own = support.gaps(schedules[devices])
+    lp.add_rows("gaps", gaps, upper=1e-9 - own)
+    lp.add_rows("bills", {"prices": bills}, upper=limits[members])
     simplex, revenue = lp.simplex().within(deadline), lp.objective(prices=bills.sum(axis=0))
     lowest = simplex.solve(revenue)
     highest = None if lowest is None else simplex.solve(-revenue)
@@ -31,8 +34,9 @@ def _extremes(day: Day, members: Indices, schedules: Floats, loads: Floats, dead
 
 def _mixed(day: Day, group: Indices, schedules: Floats, deadline: Deadline) -> Floats | None:
     loads, ends = day.loads(schedules), np.empty((2, len(group), day.horizon.steps))
+    limits = day.structure.outside_costs - day.own_costs(schedules)
     for members in np.split(group.argsort(kind="stable"), np.bincount(group).cumsum()[:-1]):
-        extremes = _extremes(day, members, schedules, loads, deadline)
+        extremes = _extremes(day, members, schedules, loads, limits, deadline)
         if extremes is None:
             return None
         ends[:, members] = extremes[:, None]

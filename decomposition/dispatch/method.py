@@ -18,7 +18,7 @@ from decomposition.dispatch.inverse import covers, supporting_prices
 from decomposition.shared.blocks import Blocks
 from decomposition.shared.central import single_lp
 from decomposition.shared.grid import lagrangian_bound, valid_marginals
-from decomposition.shared.scaling import scaled_prices
+from decomposition.shared.scaling import has_own_costs, scaled_prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,23 +42,28 @@ def central_dispatch(day: Day, decompose: bool | None = None) -> Dispatch:
         decompose = _too_large_for_one_lp(blocks, day.horizon.steps)
     schedules, marginal = (dantzig_wolfe if decompose else single_lp)(day, blocks)
     marginal = valid_marginals(day.market, marginal)
-    cheapest = blocks.respond(marginal)
+    cheapest, least_own = blocks.respond(marginal)
     # A block of next to no weight is invisible to the solver's tolerances, and may have been left anywhere.
-    astray = exceeds(blocks.sign * (schedules @ marginal), blocks.sign * (cheapest @ marginal), TOLERANCE / 10)
+    own = blocks.own_share * blocks.fleet.own_costs(blocks.kind, schedules)
+    spent, least = schedules @ marginal + own, cheapest @ marginal + least_own
+    astray = exceeds(blocks.sign * spent, blocks.sign * least, TOLERANCE / 10)
     schedules = np.where((astray | (blocks.weight == 0))[:, None], cheapest, schedules)
-    return Dispatch(schedules[blocks.block_of], marginal, lagrangian_bound(day, marginal, blocks.weight @ cheapest))
+    bound = lagrangian_bound(day, marginal, blocks.weight @ cheapest, float(blocks.weight @ least_own))
+    return Dispatch(schedules[blocks.block_of], marginal, bound)
 
 
 def price_by_scaling(day: Day, plan: Dispatch, options: Options) -> Solution | None:
     """The plan under its marginal prices times a factor for each price group, if that keeps every rule."""
-    prices = scaled_prices(day, plan.marginal[None], plan.schedules)
+    prices = scaled_prices(day, plan.marginal[None], plan.schedules, ~has_own_costs(day, day.weights != 0))
     if prices is None or not covers(day, prices, plan.schedules):
         return None
+    schedules = plan.schedules
+    if day.structure.fleet.has_own_cost.any():  # Otherwise scaling changed no response, not even at weight zero.
+        schedules = np.where(day.weights[:, None] == 0, day.best_responses(prices), schedules)
     try:
-        # Scaling changes no best response, so devices of weight zero already have theirs.
-        return conclude(day, prices, plan.schedules, plan.bound, options.gap)
+        return conclude(day, prices, schedules, plan.bound, options.gap)
     except VerificationError:
-        return None  # A negative weight, as a rule: its block was dispatched against the marginal prices.
+        return None  # As a rule, a negative weight or an own cost that was not counted.
 
 
 def price(day: Day, plan: Dispatch, options: Options, deadline: Deadline) -> Solution:

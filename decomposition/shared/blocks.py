@@ -14,7 +14,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from bips import Day
+from bips import Day, InputError
 from bips.basics.arrays import Floats, Indices
 from bips.signatures.fleet import Fleet
 
@@ -60,15 +60,29 @@ class Blocks:
     kind: Indices
     sign: Floats
     weight: Floats
+    own_share: float  # 1 where the community counts own costs, and else 0.
 
     @classmethod
     def of(cls, day: Day) -> Blocks:
         block_of, kind, sign = _merge(_key(day))
-        return cls(
-            day.structure.fleet, block_of, kind, sign, np.bincount(block_of, day.weights, len(kind)).astype(float)
-        )
+        weight = np.bincount(block_of, day.weights, len(kind)).astype(float)
+        blocks = cls(day.structure.fleet, block_of, kind, sign, weight, float(day.market.count_own_costs))
+        blocks.check_negative_weights()
+        return blocks
 
-    def respond(self, marginal: Floats, chosen: Indices | slice = slice(None)) -> Floats:
-        """The schedules that cost the community least at these marginal prices. A negative weight wants the dearest."""
-        rows = (self.sign[chosen] < 0).astype(np.intp)
-        return self.fleet.respond(self.kind[chosen], np.stack([marginal, -marginal]), rows)
+    def check_negative_weights(self) -> None:
+        by_lp = self.fleet.has_own_cost & ~self.fleet.compiled
+        for kind in self.kind[(self.sign * self.own_share < 0) & by_lp[self.kind]].tolist():
+            follower = self.fleet.followers[kind]
+            if follower.lp.simplex().solve(-follower.lp.own_rate) is None:
+                raise InputError(f"own_cost of {follower.type_name}: needs an upper limit where a weight is negative")
+
+    def respond(self, marginal: Floats, chosen: Indices | slice = slice(None)) -> tuple[Floats, Floats]:
+        """The schedules that cost the community least at these marginal prices, and the own costs that it counts.
+
+        A negative weight wants the dearest.
+        """
+        sign = self.sign[chosen]
+        prices, rows = np.stack([marginal, -marginal]), (sign < 0).astype(np.intp)
+        power, own = self.fleet.minimise(self.kind[chosen], prices, rows, self.own_share * sign)
+        return power, self.own_share * own

@@ -11,20 +11,23 @@ _DESCENTS = 8
 _SAFE = 1e-5  # A proof must clear the verifier's tolerance.
 
 
+def _spent(day: Day, prices: Floats, schedules: Floats) -> Floats:
+    return day.bills(prices, schedules) + day.own_costs(schedules)
+
+
 def _least_bills(day: Day) -> Floats:
-    """A lower bound on each prosumer's bill at any prices in the band.
+    """A lower bound on each prosumer's bill plus own costs at any prices in the band.
 
     Raising prices from the band's floor lowers a bill only in steps where the load can be negative.
     """
     structure, market = day.structure, day.market
     floor = np.tile(market.price_min, (len(structure.prosumers), 1))
-    lps = [structure.follower(device).lp for device in range(len(day.weights))]
-    lowest_kw = np.array([lp.lower[: lp.steps] for lp in lps]).reshape(-1, day.horizon.steps)
+    lowest_kw = np.array([follower.lowest_kw for follower in structure.fleet.followers])
+    lowest_kw = lowest_kw.reshape(-1, day.horizon.steps)[structure.kind]
     exported = np.minimum(day.loads(np.where(day.weights[:, None] > 0, lowest_kw, 0)), 0)
     width = market.price_max - market.price_min
-    bound = day.bills(floor, day.best_responses(floor)) + day.horizon.step_hours * (
-        np.where(width, exported, 0) @ width
-    )
+    bound = _spent(day, floor, day.best_responses(floor))
+    bound += day.horizon.step_hours * (np.where(width, exported, 0) @ width)
     bound[structure.owner[day.weights < 0]] = -np.inf  # A negative weight wants the dearest schedule.
     return bound
 
@@ -37,7 +40,9 @@ def proved_causes(day: Day, lower_bound: float) -> tuple[str, ...]:
         f"{least[at]:.6g}, but its outside cost is {structure.outside_costs[at]:.6g}"
         for at in np.flatnonzero(exceeds(least, structure.outside_costs, _SAFE))[:_NAMED]
     ]
-    owes_the_cost = day.market.recover_penalty or not day.market.penalty.any()
+    # Bills plus own costs stay within the outside costs, and cover what is owed plus own costs.
+    counts_all = day.market.count_own_costs or not structure.fleet.has_own_cost.any()
+    owes_the_cost = counts_all and (day.market.recover_penalty or not day.market.penalty.any())
     if owes_the_cost and exceeds(lower_bound, structure.outside_costs.sum(), _SAFE * len(least)):
         causes.append(
             f"revenue adequacy: the bills must cover at least {lower_bound:.6g}, "
@@ -57,7 +62,7 @@ def _lowest_overrun(day: Day) -> Floats:
         prices = np.tile(edge, (len(best), 1))
         for _ in range(_DESCENTS):
             schedules = day.best_responses(prices)
-            overrun = day.bills(prices, schedules) - structure.outside_costs
+            overrun = _spent(day, prices, schedules) - structure.outside_costs
             worst, load = np.full((2, groups), -np.inf), np.zeros((groups, day.horizon.steps))
             np.maximum.at(worst[0], structure.group, overrun)
             np.maximum.at(worst[1], structure.group, best)

@@ -17,21 +17,27 @@ from decomposition.shared.stack import Stack
 
 
 class DispatchLp:
-    """A stack on a grid connection. Weights change only the entries and the right-hand side of the balance rows."""
+    """A stack on a grid connection. Weights change only the own costs and the balance rows."""
 
     def __init__(self, stack: Stack, market: Market) -> None:
-        self.stack, self.lp = stack, stack.lp()
+        self.stack, self.lp, self._counted = stack, stack.lp(), market.count_own_costs
         net = stack.net(np.ones(len(stack.fixed_power)))[0]
         self.lp.add_rows("balance", {"devices": -net, "grid": add_grid(self.lp, market)})
         self._matrix = self.lp.matrix()
         self._weighted = self._matrix.indptr[stack.power + 1] - 1  # The last entry of each power's column.
+
+    def own_costs(self, weights: Floats) -> Floats:
+        """The cost of the columns `devices`."""
+        return self.stack.own_costs(weights * self._counted)
 
     def simplex(self, weights: Floats) -> Simplex:
         lp, matrix = self.lp, self._matrix.copy()
         matrix.data[self._weighted] *= weights[self.stack.block]
         row_lower, row_upper = lp.row_lower.copy(), lp.row_upper.copy()
         row_lower[lp.rows["balance"]] = row_upper[lp.rows["balance"]] = weights @ self.stack.fixed_power
-        simplex = Simplex(lp.cost, matrix, row_lower, row_upper, lp.lower, lp.upper)
+        simplex = Simplex(
+            lp.objective(devices=self.own_costs(weights)), matrix, row_lower, row_upper, lp.lower, lp.upper
+        )
         simplex.tighten(1e-9)
         return simplex
 

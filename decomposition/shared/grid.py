@@ -3,7 +3,7 @@
 Its cost is convex and piecewise linear in the net import: three columns a step, for export, for import within the
 capacity and for import above it. Dualising the balance at marginal prices m gives the Lagrangian bound
 
-    step_hours * (least m @ net over all blocks  -  capacity @ max(m - buy, 0)),     sell <= m <= buy + penalty
+    step_hours * (least m @ net + counted own costs, over all blocks  -  capacity @ max(m - buy, 0)),     sell <= m <= buy + penalty
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ def valid_marginals(market: Market, marginal: Floats) -> Floats:
     return np.clip(marginal, market.sell, market.buy + market.penalty)
 
 
-def lagrangian_bound(day: Day, marginal: Floats, cheapest_net: Floats) -> float:
-    """A lower bound on the day's cost, from valid marginal prices and the net import that is cheapest at them."""
+def lagrangian_bound(day: Day, marginal: Floats, net: Floats, own: float) -> float:
+    """A lower bound on the day's cost, from valid marginal prices and the cheapest answer to them."""
     scarcity = day.market.capacity_kw @ np.maximum(marginal - day.market.buy, 0)
-    return float(day.horizon.step_hours * (marginal @ cheapest_net - scarcity))
+    return float(day.horizon.step_hours * (marginal @ net + own - scarcity))

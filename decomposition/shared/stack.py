@@ -15,7 +15,8 @@ from bips.signatures.fleet import Fleet
 class Stack:
     """Followers' LPs side by side, with their fixed columns taken out.
 
-    `power` lists the remaining columns that are a power, and `block` and `step` say whose and when.
+    `power` lists the remaining columns that are a power, and `block` and `step` say whose and when. `own_rate` is
+    each column's own cost an hour, and `column_block` says whose column it is.
     """
 
     def __init__(self, fleet: Fleet, kinds: Indices) -> None:
@@ -37,6 +38,11 @@ class Stack:
         self.matrix, self.lower, self.upper = matrix[:, np.flatnonzero(free)], lower[free], upper[free]
         self.row_lower: Floats = joined(lp.row_lower for lp in lps) - matrix @ constant
         self.row_upper: Floats = joined(lp.row_upper for lp in lps) - matrix @ constant
+        block = np.repeat(np.arange(len(lps)), np.diff(firsts))
+        own = joined(lp.own_rate for lp in lps) if fleet.has_own_cost[kinds].any() else np.zeros(len(free))
+        self.column_block: Indices = block[free]
+        self.own_rate: Floats = own[free]
+        self.fixed_own: Floats = np.bincount(block, own * constant, len(lps)).astype(float)
         power = firsts[:-1, None] + np.arange(steps)
         self.fixed_power: Floats = constant[power]
         self.block, self.step = np.nonzero(free[power])
@@ -61,6 +67,12 @@ class Stack:
         return sp.csr_array((weights[self.block], (self.step, self.power)), shape=shape), weights @ self.fixed_power
 
     def priced(self, prices: Floats) -> sp.csr_array[np.float64, tuple[int, int]]:
-        """A row for each block: its `prices` of shape (blocks, steps) times its free power."""
-        shape = (len(self.fixed_power), len(self.lower))
-        return sp.csr_array((prices[self.block, self.step], (self.block, self.power)), shape=shape)
+        """A row for each block: its objective at its `prices` of shape (blocks, steps), without the fixed columns."""
+        cost = self.own_rate.copy()
+        cost[self.power] += prices[self.block, self.step]
+        used = np.union1d(self.power, np.flatnonzero(cost))
+        return sp.csr_array((cost[used], (self.column_block[used], used)), shape=(len(self.fixed_power), len(cost)))
+
+    def own_costs(self, weights: Floats) -> Floats:
+        """Each column's part in the weighted own costs an hour, for one weight a block."""
+        return weights[self.column_block] * self.own_rate

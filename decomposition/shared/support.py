@@ -2,7 +2,8 @@
 
 The prices support the schedules where the followers' duals are feasible and their gaps are zero:
 
-    stationarity:  dual.matrix.T @ multipliers == (prices, 0)        gap:  prices @ power - dual.rhs @ multipliers
+    stationarity:  dual.matrix.T @ multipliers == (prices, 0) + own_rate
+    gap:           prices @ power + the power's own cost - dual.rhs @ multipliers
 """
 
 from __future__ import annotations
@@ -25,6 +26,8 @@ class Support:
         duals, steps = [day.structure.follower(device).dual for device in devices], day.horizon.steps
         self._market, self._group, self._groups = day.market, group, groups
         self._lower = np.concatenate([[], *(dual.lower for dual in duals)])
+        self._own_rate = np.concatenate([[], *(dual.primal.own_rate for dual in duals)])
+        self._fleet, self._kinds = day.structure.fleet, day.structure.kind[list(devices)]
         none = sp.coo_array((0, 0))  # SciPy refuses an empty list.
         self._transposed: Any = sp.block_diag([none, *(dual.matrix.T for dual in duals)])
         self._objectives: Any = sp.block_diag([none, *(sp.coo_array(dual.rhs[None]) for dual in duals)])
@@ -38,7 +41,7 @@ class Support:
         lowest, highest = np.tile(market.price_min, self._groups), np.tile(market.price_max, self._groups)
         lp.add_columns("prices", lower=lowest, upper=highest)
         lp.add_columns("multipliers", lower=self._lower)
-        lp.add_rows("stationarity", {"prices": -self._prices, "multipliers": self._transposed}, equal=0)
+        lp.add_rows("stationarity", {"prices": -self._prices, "multipliers": self._transposed}, equal=self._own_rate)
         return lp
 
     def at_prices(self, power: Floats, group: Indices) -> Any:
@@ -47,6 +50,7 @@ class Support:
         where = (steps * group[:, None] + np.arange(steps)).ravel()
         return sp.csr_array((power.ravel(), where, steps * np.arange(rows + 1)), shape=(rows, self._groups * steps))
 
-    def gaps(self, schedules: Floats) -> dict[str, Any]:
-        """The terms of a row for each device, whose schedules have shape (devices, steps)."""
-        return {"prices": self.at_prices(schedules, self._group), "multipliers": -self._objectives}
+    def gaps(self, schedules: Floats) -> tuple[dict[str, Any], Floats]:
+        """The terms and the constant of a row for each device, whose schedules have shape (devices, steps)."""
+        terms = {"prices": self.at_prices(schedules, self._group), "multipliers": -self._objectives}
+        return terms, self._fleet.own_costs(self._kinds, schedules)

@@ -14,8 +14,7 @@ import numpy as np
 from bips.basics.arrays import Floats
 from bips.signatures.compiling import inner
 from bips.signatures.kernels import holds, respond
-from bips.signatures.table import POWER_MAX, POWER_MIN
-from decomposition.solver_free.search_state import COLLECTIBLE, ENERGY, UNAFFORDABLE, Problem, Search, Stage
+from decomposition.solver_free.search_state import COLLECTIBLE, ENERGY, OWN_COST, UNAFFORDABLE, Problem, Search, Stage
 
 # Called for a type that is not compiled, as (kind, margin). With margin 0 it writes the response to `Search.trial`
 # into `Search.answer`; otherwise it returns whether that response holds by the margin.
@@ -32,9 +31,9 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @inner
-def _budget(p: Problem, group: int, prices: Floats, bills: Floats) -> tuple[float, float, float]:
+def _budget(p: Problem, group: int, prices: Floats, bills: Floats, limits: Floats) -> tuple[float, float, float]:
     """The group's `collectible`, `unaffordable` and `factor`, were it to have these prices and bills."""
-    low, high, total, over = 0.02, 1.0, 0.0, 0.0
+    low, high, total, over = 0.02 if p.scalable[group] else 1.0, 1.0, 0.0, 0.0
     for t in range(len(prices)):
         if prices[t] > 0 and p.price_min[t] > 0:
             low = max(low, p.price_min[t] / prices[t])
@@ -43,9 +42,9 @@ def _budget(p: Problem, group: int, prices: Floats, bills: Floats) -> tuple[floa
     for member in range(p.first_member[group], p.first_member[group + 1]):
         total += bills[member]
         if bills[member] > 0:
-            high = min(high, max(p.outside[member] / bills[member], low))
+            high = min(high, max(limits[member] / bills[member], low))
     for member in range(p.first_member[group], p.first_member[group + 1]):
-        over += max(high * bills[member] - p.outside[member], 0.0)
+        over += max(high * bills[member] - limits[member], 0.0)
     return high * total, over, min(high, max(low, p.least_factor))
 
 
@@ -86,37 +85,41 @@ def _propose(p: Problem, prices: Floats, trial: Floats, dice: Floats) -> tuple[i
 @inner
 def _concerns(p: Problem, kind: int, first: int, second: int) -> bool:
     """Whether the price of one of the two steps can matter to a device."""
-    table = p.tables[kind]
-    free = table[POWER_MIN, first] < table[POWER_MAX, first] or table[POWER_MIN, second] < table[POWER_MAX, second]
-    return bool(free or not p.is_compiled[kind])
+    return bool(p.listens[kind, first] or p.listens[kind, second])
 
 
 @inner
 def _respond(
     p: Problem, s: Search, stage: Stage, group: int, first: int, second: int, limit: float, ask: Callback
-) -> bool:
-    """Work out the group's answer to `trial` and the `new_net`. Give up where the cost passes the limit."""
-    fresh = s.factor[group] == 0
+) -> float:
+    """Work out the group's answer to `trial` and the `new_net`, and return all own costs that count.
+
+    Give up, and return infinity, where the cost passes the limit.
+    """
+    fresh, own_costs = s.factor[group] == 0, s.totals[OWN_COST]
     _copy(s.net, s.new_net)
     for device in range(p.first_device[group], p.first_device[group + 1]):
-        kind, old, new = p.kind[device], s.power[device], s.new_power[device]
+        kind, old, new = p.kind[device], s.flow[device], s.new_flow[device]
         s.changed[device] = False
         if p.weight[device] == 0 or not (fresh or _concerns(p, kind, first, second)):
             continue
         if not p.is_compiled[kind]:
             ask(kind, 0.0)
-            _copy(s.answer, new)
-        elif fresh or not holds(p.tables[kind], p.keep[kind], p.gain[kind], s.trial, old, 0.0):
-            respond(p.tables[kind], p.keep[kind], p.gain[kind], s.trial, new, s.order, s.unused)
+            _copy(s.answer[:-1], new[0])
+            s.new_own_cost[device] = s.answer[-1]
+        elif fresh or not holds(p.tables[kind], p.keep[kind], s.trial, old, 0.0):
+            s.new_own_cost[device] = respond(p.tables[kind], p.keep[kind], s.trial, 1.0, new, s.queue, s.offers)
         else:
             continue
         s.changed[device] = True
-        for t in range(len(new)):
-            s.new_net[t] += p.weight[device] * (new[t] - old[t])
+        own_costs += p.count_own_costs * p.weight[device] * (s.new_own_cost[device] - s.own_cost[device])
+        for k in range(len(new)):
+            for t in range(len(s.net)):
+                s.new_net[t] += p.weight[device] * (new[k, t] - old[k, t])
         # The smaller devices that follow seldom make up for so bad a start.
-        if limit < _UNDO and _costs(p, stage, s.new_net)[0] > limit + 2 * stage.temperature:
-            return False
-    return True
+        if limit < _UNDO and _costs(p, stage, s.new_net)[0] + own_costs > limit + 2 * stage.temperature:
+            return np.inf
+    return float(own_costs)
 
 
 @inner
@@ -124,52 +127,65 @@ def _firm(p: Problem, s: Search, group: int, first: int, second: int, factor: fl
     """Whether every device of the group, with a weight or without, answers `trial` by the margin."""
     fresh, margin = s.factor[group] == 0, p.margin / factor
     for device in range(p.first_device[group], p.first_device[group + 1]):
-        kind, power = p.kind[device], s.new_power[device] if s.changed[device] else s.power[device]
-        table, keep, gain, idle = p.tables[kind], p.keep[kind], p.gain[kind], p.weight[device] == 0
+        kind, flow = p.kind[device], s.new_flow[device] if s.changed[device] else s.flow[device]
+        table, keep, idle = p.tables[kind], p.keep[kind], p.weight[device] == 0
         if not (fresh or factor < s.factor[group] or _concerns(p, kind, first, second)):
             continue
         if not p.is_compiled[kind]:
             if not ask(kind, margin):
                 return False
-        elif (fresh and idle) or not holds(table, keep, gain, s.trial, power, margin):
+        elif (fresh and idle) or not holds(table, keep, s.trial, flow, margin):
             if idle:  # Its schedule is only a guess, kept from some earlier trial.
-                respond(table, keep, gain, s.trial, power, s.order, s.unused)
-            if not (idle and holds(table, keep, gain, s.trial, power, margin)):
+                respond(table, keep, s.trial, 1.0, flow, s.queue, s.offers)
+            if not (idle and holds(table, keep, s.trial, flow, margin)):
                 return False
     return True
 
 
 @inner
+def _bill(p: Problem, s: Search, group: int) -> None:
+    """Write the `bills` and the `limits` of the group's members under `trial`."""
+    for member in range(p.first_member[group], p.first_member[group + 1]):
+        s.bills[member], s.limits[member] = 0, p.outside[member]
+    for device in range(p.first_device[group], p.first_device[group + 1]):
+        if p.weight[device] != 0:
+            changed, bill = s.changed[device], 0.0
+            flow = s.new_flow[device] if changed else s.flow[device]
+            for k in range(len(flow)):
+                for t in range(len(s.trial)):
+                    bill += s.trial[t] * flow[k, t]
+            s.bills[p.member[device]] += p.weight[device] * bill
+            s.limits[p.member[device]] -= p.weight[device] * (s.new_own_cost[device] if changed else s.own_cost[device])
+
+
+@inner
 def _try(p: Problem, s: Search, stage: Stage, group: int, first: int, second: int, limit: float, ask: Callback) -> bool:
     """Give the group the prices in `trial`, if that leaves the energy within the limit and no device near a tie."""
-    if not _respond(p, s, stage, group, first, second, limit, ask):
+    own_costs = _respond(p, s, stage, group, first, second, limit, ask)
+    if own_costs == np.inf:
         return False
     cost, owed = _costs(p, stage, s.new_net)
-    if cost > limit:
+    if cost + own_costs > limit:
         return False
-    devices = range(p.first_device[group], p.first_device[group + 1])
-    s.bills[p.first_member[group] : p.first_member[group + 1]] = 0
-    for device in devices:
-        if p.weight[device] != 0:
-            power, bill = s.new_power[device] if s.changed[device] else s.power[device], 0.0
-            for t in range(len(power)):
-                bill += s.trial[t] * power[t]
-            s.bills[p.member[device]] += p.weight[device] * bill
-    most, over, factor = _budget(p, group, s.trial, s.bills)
+    _bill(p, s, group)
+    most, over, factor = _budget(p, group, s.trial, s.bills, s.limits)
     collectible, unaffordable = (
         s.totals[COLLECTIBLE] + most - s.collectible[group],
         s.totals[UNAFFORDABLE] + over - s.unaffordable[group],
     )
-    energy = cost + stage.budget_penalty * (max(owed - collectible, 0.0) + unaffordable)
+    energy = cost + own_costs + stage.budget_penalty * (max(owed - collectible, 0.0) + unaffordable)
     if energy > limit or (limit != _UNDO and not _firm(p, s, group, first, second, factor, ask)):
         return False
-    for device in devices:
+    for device in range(p.first_device[group], p.first_device[group + 1]):
         if s.changed[device]:
-            _copy(s.new_power[device], s.power[device])
+            s.own_cost[device] = s.new_own_cost[device]
+            for k in range(s.flow.shape[1]):
+                _copy(s.new_flow[device, k], s.flow[device, k])
     _copy(s.trial, s.prices[group])
     _copy(s.new_net, s.net)
     s.collectible[group], s.unaffordable[group], s.factor[group] = most, over, factor
-    s.totals[COLLECTIBLE], s.totals[UNAFFORDABLE], s.totals[ENERGY] = collectible, unaffordable, energy
+    s.totals[COLLECTIBLE], s.totals[UNAFFORDABLE] = collectible, unaffordable
+    s.totals[OWN_COST], s.totals[ENERGY] = own_costs, energy
     return True
 
 
@@ -208,7 +224,8 @@ def anneal(p: Problem, s: Search, stage: Stage, dice: Floats, ask: Callback) -> 
     A group whose `factor` is 0 has no prices yet. It wanders until nothing is near a tie, and takes those.
     """
     cost, owed = _costs(p, stage, s.net)
-    s.totals[ENERGY] = cost + stage.budget_penalty * (max(owed - s.totals[COLLECTIBLE], 0.0) + s.totals[UNAFFORDABLE])
+    violation = max(owed - s.totals[COLLECTIBLE], 0.0) + s.totals[UNAFFORDABLE]
+    s.totals[ENERGY] = cost + s.totals[OWN_COST] + stage.budget_penalty * violation
     for move in range(len(dice)):
         group = int(dice[move, 0] * len(s.prices))
         first, second = _propose(p, s.prices[group], s.trial, dice[move])

@@ -25,8 +25,8 @@ def best_bound(day: Day, deadline: Deadline) -> tuple[float, Floats]:
         """A supergradient. Outside the valid range the bound is extended by a wall that slopes back inside."""
         nonlocal best, best_marginal
         marginal = valid_marginals(market, point)
-        net = blocks.weight @ blocks.respond(marginal)
-        if (bound := lagrangian_bound(day, marginal, net)) > best:
+        net, own = (blocks.weight @ part for part in blocks.respond(marginal))
+        if (bound := lagrangian_bound(day, marginal, net, float(own))) > best:
             best, best_marginal = bound, marginal
         slope = net - market.capacity_kw * (marginal > market.buy)
         return np.where(point == marginal, slope, np.sign(marginal - point) * (1 + np.abs(slope)))

@@ -12,9 +12,8 @@ from bips import Day, Options, Solution, conclude
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
 from decomposition.dispatch.inverse import covers
-from decomposition.shared.scaling import scaled_prices
+from decomposition.shared.scaling import has_own_costs, scaled_prices
 from decomposition.solver_free.lagrangian import best_bound
-from decomposition.solver_free.search_state import new_problem
 
 _BANDS = (0.04, 0.015, 0.3, None)  # Shares of the top price. A later one is tried only while there is no solution.
 _RUNS = 4  # In the band that gave a solution, while its gap is above _GOOD_GAP.
@@ -22,18 +21,30 @@ _GOOD_GAP = 0.025
 _MOVES_A_GROUP, _MOVES_A_GROUP_BY_LP, _MOST_MOVES = 9_500, 1_000, 20_000_000
 
 
+def _draw_range(day: Day, marginal: Floats, band: float | None) -> tuple[Floats, Floats]:
+    """The prices that moves draw from: a share of the top price wide. With None, or no room for that, all of them."""
+    low, high, top = day.market.price_min.copy(), day.market.price_max.copy(), day.market.price_max.min()
+    if band is not None and day.structure.fleet.has_own_cost.any():
+        width = band * np.abs(day.market.price_max).mean()
+        start = np.clip(marginal - width / 2, low, np.maximum(high - width, low))
+        return start, np.minimum(start + width, high)
+    if band is not None and top > max(low.max(), 0):
+        return np.maximum(low, (1 - band) * top), np.minimum(high, top)
+    return low, high
+
+
 def _settle(day: Day, shapes: Floats, options: Options, bound: float) -> Solution | None:
     """Scale each group's prices to the budget rules, no further down than the margin allows."""
     structure = day.structure
     schedules, least = day.best_responses(shapes[structure.group]), np.zeros(len(shapes))
-    unscaled = structure.fleet.margins(structure.kind, shapes[structure.group[structure.owner]], schedules)
+    unscaled = structure.fleet.margins(structure.kind, shapes[structure.group[structure.owner]])
     if not (unscaled >= options.margin / 1e6).all():
         return None
     np.maximum.at(least, structure.group[structure.owner], 1.0001 * options.margin / unscaled)
-    prices = scaled_prices(day, shapes, schedules, least)
+    prices = scaled_prices(day, shapes, schedules, ~has_own_costs(day, np.ones(len(day.weights), bool)), least)
     if prices is None or not (options.allow_shortfall or covers(day, prices, schedules)):
         return None
-    margins = structure.fleet.margins(structure.kind, prices[structure.owner], schedules)
+    margins = structure.fleet.margins(structure.kind, prices[structure.owner])
     margin = float(margins.min(initial=np.abs(prices).max() + options.margin))  # Finite, even if nobody has a choice.
     if margin < options.margin:
         return None
@@ -42,6 +53,7 @@ def _settle(day: Day, shapes: Floats, options: Options, bound: float) -> Solutio
 
 def solver_free(day: Day, options: Options) -> Solution:
     from decomposition.solver_free.search import search_prices
+    from decomposition.solver_free.search_state import new_problem
 
     deadline, random, fleet = Deadline(options.time_limit), np.random.default_rng(options.seed), day.structure.fleet
     slow = sorted({follower.type_name for follower in fleet.followers if follower.store is None})
@@ -54,7 +66,7 @@ def solver_free(day: Day, options: Options) -> Solution:
         return deadline.left > 0.15 * options.time_limit
 
     def run(band: float | None) -> Solution | None:
-        problem = new_problem(day, options.margin, bound, band)
+        problem = new_problem(day, options.margin, bound, *_draw_range(day, marginal, band))
         return _settle(day, search_prices(day, problem, marginal, moves, random, deadline), options, bound)
 
     def improved(best: Solution, band: float | None) -> Solution:

@@ -36,10 +36,11 @@ class _ByLp:
                 return False
             if margin:
                 return response_margin(follower.lp, prices, self.simplex(kind)) > margin
-            power = follower.oracle(prices)
-            self.search.answer[:] = (
-                self.simplex(kind).optimum(follower.lp.cost(prices))[: len(prices)] if power is None else power
-            )
+            power, own = follower.oracle(prices), 0.0
+            if power is None or follower.lp.own_cost is not None:
+                point = self.simplex(kind).optimum(follower.lp.cost(prices))
+                power, own = point[: len(prices)], follower.lp.own_rate @ point
+            self.search.answer[:] = np.append(power, own)
         except BaseException as error:
             self.errors.append(error)
         return True

@@ -6,9 +6,10 @@ import numpy as np
 
 from bips import Day
 from bips.basics.arrays import Floats, Indices, Mask
-from bips.signatures.table import POWER_MAX, POWER_MIN
+from bips.signatures.kernels import new_flow, workspace
+from decomposition.shared.scaling import has_own_costs
 
-COLLECTIBLE, UNAFFORDABLE, ENERGY = range(3)  # The places in `Search.totals`.
+COLLECTIBLE, UNAFFORDABLE, OWN_COST, ENERGY = range(4)  # The places in `Search.totals`.
 
 
 class Problem(NamedTuple):
@@ -19,8 +20,8 @@ class Problem(NamedTuple):
 
     tables: Floats
     keep: Floats
-    gain: Floats
     is_compiled: Mask
+    listens: Mask  # (followers, steps): whether that step's price can matter
     kind: Indices
     weight: Floats
     member: Indices
@@ -31,6 +32,8 @@ class Problem(NamedTuple):
     sell: Floats
     capacity: Floats
     recover_penalty: bool
+    count_own_costs: bool
+    scalable: Mask  # (groups,)
     price_min: Floats
     price_max: Floats
     draw_low: Floats  # Moves draw prices from this range.
@@ -50,7 +53,8 @@ class Stage(NamedTuple):
 
 class Search(NamedTuple):
     prices: Floats  # (groups, steps)
-    power: Floats  # (devices, steps); right only for devices that have a weight
+    flow: Floats  # (devices, slices, steps); right only for devices that have a weight
+    own_cost: Floats  # (devices,)
     net: Floats
     collectible: Floats  # (groups,): the most that scaling can collect
     unaffordable: Floats  # (groups,): how far bills stay above outside costs, however they are scaled
@@ -58,32 +62,31 @@ class Search(NamedTuple):
     totals: Floats
     # The rest is scratch space for the move under way.
     trial: Floats
-    answer: Floats
-    new_power: Floats
+    answer: Floats  # The power, and then the own cost.
+    new_flow: Floats
+    new_own_cost: Floats
     new_net: Floats
     old_prices: Floats
     old_net: Floats
-    unused: Floats
     bills: Floats
+    limits: Floats  # The outside costs less the own costs.
     changed: Mask
-    order: Indices
+    queue: Indices
+    offers: Floats
 
 
-def new_problem(day: Day, margin: float, bound: float, band: float | None) -> Problem:
-    """`band` is the share of the top price that moves draw from. With None, or no room for it, they use all of it."""
+def new_problem(day: Day, margin: float, bound: float, low: Floats, high: Floats) -> Problem:
+    """Moves draw prices from `low` to `high`."""
     structure, fleet, market, hours = day.structure, day.structure.fleet, day.market, day.horizon.step_hours
     members, groups = structure.group.argsort(kind="stable"), np.arange(structure.groups + 1)
-    reach = (fleet.tables[:, POWER_MAX] - fleet.tables[:, POWER_MIN]).max(axis=1, initial=0)
+    reach = fleet.room_kw.max(axis=1, initial=0)
     devices = np.lexsort((-reach[structure.kind] * np.abs(day.weights), structure.group[structure.owner]))
-    low, high, top = market.price_min.copy(), market.price_max.copy(), market.price_max.min()
-    if band is not None and top > max(low.max(), 0):
-        low, high = np.maximum(low, (1 - band) * top), np.minimum(high, top)
     revenue = hours * high @ (day.weights @ day.best_responses(np.tile(high, (len(members), 1))))
     return Problem(
         tables=fleet.tables,
         keep=fleet.keep,
-        gain=fleet.gain,
         is_compiled=fleet.compiled,
+        listens=(fleet.room_kw > 0) | ~fleet.compiled[:, None],
         kind=structure.kind[devices],
         weight=day.weights[devices],
         member=members.argsort()[structure.owner[devices]],
@@ -94,6 +97,8 @@ def new_problem(day: Day, margin: float, bound: float, band: float | None) -> Pr
         sell=market.sell,
         capacity=market.capacity_kw,
         recover_penalty=market.recover_penalty,
+        count_own_costs=market.count_own_costs,
+        scalable=~has_own_costs(day, np.ones(len(day.weights), bool)),
         price_min=market.price_min,
         price_max=market.price_max,
         draw_low=low,
@@ -109,15 +114,20 @@ def new_search(p: Problem, random: np.random.Generator) -> Search:
     """Each group starts with evenly spaced prices in a random order, which are as far from ties as can be."""
     groups, steps, devices = len(p.first_member) - 1, len(p.buy), len(p.kind)
     ladder = random.permuted(np.tile(np.linspace(0, 1, steps), (groups, 1)), axis=1)
-    by_step = ("net", "trial", "answer", "new_net", "old_prices", "old_net", "unused")
-    shapes = dict.fromkeys(by_step, (steps,)) | dict.fromkeys(("collectible", "unaffordable", "factor"), (groups,))
+    by_step = ("net", "trial", "new_net", "old_prices", "old_net")
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(by_step, (steps,))
+    shapes |= dict.fromkeys(("collectible", "unaffordable", "factor"), (groups,))
+    shapes |= dict.fromkeys(("flow", "new_flow"), (devices, *new_flow(p.tables).shape))
+    shapes |= dict.fromkeys(("own_cost", "new_own_cost"), (devices,)) | dict.fromkeys(
+        ("bills", "limits"), p.outside.shape
+    )
+    queue, offers = workspace(new_flow(p.tables).size)
     return Search(
         prices=p.draw_low + ladder * (p.draw_high - p.draw_low),
-        power=np.zeros((devices, steps)),
-        new_power=np.zeros((devices, steps)),
-        totals=np.zeros(3),
-        bills=np.zeros(len(p.outside)),
+        totals=np.zeros(ENERGY + 1),
+        answer=np.zeros(steps + 1),
         changed=np.zeros(devices, bool),
-        order=np.zeros(steps, np.intp),
+        queue=queue,
+        offers=offers,
         **{name: np.zeros(shape) for name, shape in shapes.items()},
     )

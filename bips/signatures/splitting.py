@@ -1,0 +1,118 @@
+"""Compiled routines that judge a store's power alone: how far it is from a schedule, and its least own cost.
+
+A step's power can be split among its slices in many ways, which add more or less to the state. Begin with the split
+that adds least. Each *exchange* then moves power to a slice of higher gain, the cheapest for a unit of state first.
+The exchanges are the slices of another store, which has no power, and whose best response is the cheapest split.
+"""
+
+import numpy as np
+
+from bips.basics.arrays import Floats, Indices
+from bips.signatures.compiling import compiled, inner
+from bips.signatures.kernels import new_flow, respond, workspace
+from bips.signatures.table import (
+    COST,
+    DECAY,
+    DRIFT,
+    FIRST_SLICE,
+    GAIN,
+    HIGH,
+    LOW,
+    RATE,
+    SLICE_ROWS,
+    STATE_MAX,
+    STATE_MIN,
+)
+
+
+@inner
+def _split(table: Floats, t: int, power: float, sign: float, flow: Floats) -> tuple[float, float]:
+    """Fill the slices in the order of `sign` times their gain, and then of their cost.
+
+    Return the power that does not fit, and what the split adds to the state.
+    """
+    for k in range(len(flow)):
+        flow[k] = table[FIRST_SLICE + k * SLICE_ROWS + LOW, t]
+        power -= flow[k]
+    while power > 0:
+        best, best_order = -1, (np.inf, np.inf)
+        for k in range(len(flow)):
+            row = FIRST_SLICE + k * SLICE_ROWS
+            order = (sign * table[row + GAIN, t], table[row + COST, t])
+            if flow[k] < table[row + HIGH, t] and order < best_order:
+                best, best_order = k, order
+        if best < 0:
+            break
+        high = table[FIRST_SLICE + best * SLICE_ROWS + HIGH, t]
+        flow[best], power = min(flow[best] + power, high), max(power - (high - flow[best]), 0.0)
+    added = 0.0
+    for k in range(len(flow)):
+        added += table[FIRST_SLICE + k * SLICE_ROWS + GAIN, t] * flow[k]
+    return abs(power), added
+
+
+@compiled
+def violations(tables: Floats, keep: Floats, kinds: Indices, power: Floats) -> Floats:
+    """By how much each row of `power` breaks a bound of its store at worst, however it is split."""
+    result, flow = np.empty(len(kinds)), np.empty(len(new_flow(tables)))
+    for i, kind in enumerate(kinds):
+        table, lowest, highest, worst = tables[kind], 0.0, 0.0, 0.0
+        for t in range(power.shape[1]):
+            outside, least = _split(table, t, power[i, t], 1.0, flow)
+            most = _split(table, t, power[i, t], -1.0, flow)[1] if len(flow) > 1 else least
+            lowest, highest = (
+                keep[kind] * lowest + least + table[DRIFT, t],
+                keep[kind] * highest + most + table[DRIFT, t],
+            )
+            worst = max(worst, outside, table[STATE_MIN, t] - highest, lowest - table[STATE_MAX, t])
+            # A miss is carried on, so that many small ones cannot pass.
+            lowest, highest = (
+                min(max(lowest, table[STATE_MIN, t]), highest),
+                max(min(highest, table[STATE_MAX, t]), lowest),
+            )
+        result[i] = worst
+    return result
+
+
+@inner
+def _exchange(table: Floats, t: int, flow: Floats, into: Floats) -> bool:
+    """Make the next exchange, if there is one, and write it as a slice `into` these rows of the other store."""
+    to, away, least = -1, -1, np.inf
+    for up in range(len(flow)):
+        for down in range(len(flow)):
+            raised, lowered = FIRST_SLICE + up * SLICE_ROWS, FIRST_SLICE + down * SLICE_ROWS
+            gain = table[raised + GAIN, t] - table[lowered + GAIN, t]
+            if gain > 0 and flow[up] < table[raised + HIGH, t] and flow[down] > table[lowered + LOW, t]:
+                cost = (table[raised + COST, t] - table[lowered + COST, t]) / gain
+                if cost < least:
+                    to, away, least = up, down, cost
+    if to < 0:
+        return False
+    raised, lowered = FIRST_SLICE + to * SLICE_ROWS, FIRST_SLICE + away * SLICE_ROWS
+    room, stock = table[raised + HIGH, t] - flow[to], flow[away] - table[lowered + LOW, t]
+    flow[to] = table[raised + HIGH, t] if room <= stock else flow[to] + stock
+    flow[away] = table[lowered + LOW, t] if stock <= room else flow[away] - room
+    into[HIGH, t] = min(room, stock) * (table[raised + GAIN, t] - table[lowered + GAIN, t])
+    into[GAIN, t], into[COST, t], into[RATE, t] = 1.0, least, table[DECAY, t]
+    return True
+
+
+@compiled
+def own_costs(tables: Floats, keep: Floats, kinds: Indices, power: Floats) -> Floats:
+    """The least own cost, divided by step_hours, at which each row of `power` can be followed."""
+    slices, steps = new_flow(tables).shape
+    most = slices * (slices - 1)  # Two slices change places once at most; twice as many allows for ties.
+    result, flow, moved, no_prices = np.zeros(len(kinds)), np.empty(slices), np.empty((most, steps)), np.zeros(steps)
+    exchanges, (queue, offers) = np.empty((FIRST_SLICE + most * SLICE_ROWS, steps)), workspace(most * steps)
+    for i, kind in enumerate(kinds):
+        table = tables[kind]
+        exchanges[:FIRST_SLICE], exchanges[FIRST_SLICE:] = table[:FIRST_SLICE], 0.0
+        for t in range(steps):
+            exchanges[DRIFT, t] += _split(table, t, power[i, t], 1.0, flow)[1]
+            for k in range(slices):
+                result[i] += table[FIRST_SLICE + k * SLICE_ROWS + COST, t] * flow[k]
+            for count in range(most):
+                if not _exchange(table, t, flow, exchanges[FIRST_SLICE + count * SLICE_ROWS :]):
+                    break
+        result[i] += respond(exchanges, keep[kind], no_prices, 1.0, moved, queue, offers)
+    return result
