@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from bips.basics.arrays import Floats
 from bips.basics.errors import InputError
-from bips.lp.analysis import nearest_schedule
+from bips.lp.analysis import least_own_cost, nearest_schedule
 from bips.problem.verifier import exceeds
 from bips.reformulations import solvers
 from bips.signatures import Signature
@@ -30,12 +30,8 @@ def _differ(first: float, second: float) -> bool:
     return bool(exceeds(first, second) or exceeds(second, first))
 
 
-def _least(follower: Follower, prices: Floats) -> float:
-    return float(prices @ follower.lp.best_response(prices))
-
-
 def _strong_duality(follower: Follower, prices: Floats, low: Floats, high: Floats) -> str | None:
-    primal, dual = _least(follower, prices), follower.dual.value(prices)
+    primal, dual = follower.lp.value(prices), follower.dual.value(prices)
     return f"the primal's value is {primal:.8g}, but the dual's is {dual:.8g}" if _differ(primal, dual) else None
 
 
@@ -45,14 +41,15 @@ def _kkt_block(follower: Follower, prices: Floats, low: Floats, high: Floats) ->
     model.kkt = kkt = follower.signature.kkt_block(follower.horizon, prices.tolist())
     kkt.complementarity.deactivate()
     bill = sum(price * power for price, power in zip(prices.tolist(), kkt.power, strict=True))
+    bill += kkt.primal.own_cost
     model.gap = pyo.Objective(expr=bill - kkt.dual.objective)
     for variable in kkt.primal.variable.values():  # One that is in no row gets no value from the solver.
         variable.set_value(next((bound for bound in variable.bounds if bound is not None), 0))
     if not solvers.run(model, "highs", 60, 0).solved:
         return "the block has no solution"
-    least = _least(follower, prices)
+    least = follower.lp.value(prices)
     if _differ(pyo.value(bill), least) or _differ(pyo.value(kkt.dual.objective), least):
-        return f"the block's bill is {pyo.value(bill):.8g}, but the least is {least:.8g}"
+        return f"the block's bill plus own cost is {pyo.value(bill):.8g}, but the least is {least:.8g}"
     open_pairs = [
         name for name, row in kkt.complementarity.items() if abs(pyo.value(row.body)) > 1e-6 * max(1, abs(least))
     ]
@@ -72,9 +69,10 @@ def _oracle(follower: Follower, prices: Floats, low: Floats, high: Floats) -> st
         return "best_response gives None"
     if exceeds(np.abs(nearest_schedule(follower.lp, power) - power).max(), 0):
         return f"best_response gives {_listed(power)}, which is infeasible"
-    if exceeds(prices @ power, least := _least(follower, prices)):
+    spent = prices @ power + (0 if follower.lp.own_cost is None else least_own_cost(follower.lp, power))
+    if exceeds(spent, least := follower.lp.value(prices)):
         best = _listed(follower.lp.best_response(prices))
-        return f"best_response gives {_listed(power)} for {prices @ power:.8g}, but {best} costs {least:.8g}"
+        return f"best_response gives {_listed(power)} for {spent:.8g}, but {best} costs {least:.8g}"
     return None
 
 

@@ -5,7 +5,23 @@ from pathlib import Path
 
 import numpy as np
 
-from bips import EV, PV, Battery, Day, Device, FlexibleLoad, HeatPump, Horizon, InputError, Market, Prosumer
+from bips import (
+    EV,
+    PV,
+    Battery,
+    Day,
+    Device,
+    FlexibleLoad,
+    HeatPump,
+    Horizon,
+    InputError,
+    Market,
+    Prosumer,
+    SheddableLoad,
+    Slice,
+    Store,
+    StoreSignature,
+)
 from runners import load_plugins
 
 TYPES = ["flexible_load", "pv", "battery", "ev", "heat_pump"]
@@ -52,10 +68,39 @@ def _draw(kind, random, steps):
     return Battery(**store) if kind == "battery" else EV(plugged_in=random.random(steps) < 0.7, driving_kw=0.4, **store)
 
 
-def random_signature(kind, random, horizon):
+class AnyStore(StoreSignature):
+    """A store of up to four slices, with gains of either sign or none, and an end that is fixed, a range or free."""
+
+    seed: int
+
+    def store(self, horizon):
+        random, steps, slices = np.random.default_rng(self.seed), horizon.steps, []
+        for name in "abcd"[: random.integers(1, 5)]:
+            room = random.uniform(0.5, 2, steps) * (random.random(steps) < 0.8)
+            low = -room * (random.random() < 0.4)
+            gain = random.choice([0, 1, 1, 0.8, -0.6]) * random.uniform(1, random.choice([1, 1.3]), steps)
+            slices.append(Slice(name, low, low + room, gain, random.choice([0, 0.3, 1.1])))
+        limits = {"lowest": -1, "highest": random.uniform(1, 4, steps)} if random.random() < 0.7 else {}
+        end = [0.5, (0.2, 0.9), (0.3, None), None][random.integers(4)]
+        return Store(horizon, slices, end=end, keep=random.choice([1, 1, 0.97]), drift=-0.02, **limits)
+
+
+def _with_own_cost(kind, random, steps):
+    if kind == "store":
+        return AnyStore(seed=random.integers(2**31))
+    if kind == "sheddable_load":
+        return SheddableLoad(load_kw=random.uniform(0, 1, steps), shed_cost=random.uniform(0, 3), share=random.random())
+    losses = {"charge_efficiency": random.choice([1, 0.9]), "discharge_efficiency": random.choice([1, 0.8])}
+    losses |= {"wear_cost": random.choice([0, 0.2, 0.2])}
+    plain = _draw(kind, random, steps)
+    fields = {"flexible_load": {"shift_cost": 0.3}, "pv": {"curtailable": True}, "heat_pump": {}}.get(kind, losses)
+    return type(plain)(**dict(plain) | fields)
+
+
+def random_signature(kind, random, horizon, own_costs=False):
     while True:
         try:
-            signature = _draw(kind, random, horizon.steps)
+            signature = (_with_own_cost if own_costs else _draw)(kind, random, horizon.steps)
             signature.primal(horizon)
         except InputError:
             continue
@@ -68,7 +113,7 @@ def random_prices(random, steps):
     return kinds[random.integers(4)].astype(float)
 
 
-def random_day(seed, prosumers=2, steps=4, tight=True):
+def random_day(seed, prosumers=2, steps=4, tight=True, own_costs=False):
     """A tight day has a narrow band, outside costs that bind, and now and then a negative weight or a shared price."""
     random = np.random.default_rng(seed)
     horizon = Horizon(steps, float(random.choice([0.5, 1, 2])))
@@ -82,14 +127,15 @@ def random_day(seed, prosumers=2, steps=4, tight=True):
         price_min=spot * random.uniform(0.3, 0.9, steps) if tight else 0,
         price_max=1.5 * spot + 0.6 if tight else 12,
         recover_penalty=bool(random.random() < 0.5),
+        count_own_costs=not own_costs or seed % 3 > 0,
     )
     group = "all" if tight and random.random() < 0.3 else None
     members = []
     for number in range(prosumers):
-        devices = [Device("load", random_signature("flexible_load", random, horizon))]
-        for kind in random.choice(TYPES[1:], 2, replace=False):
+        devices = [Device("load", random_signature("flexible_load", random, horizon, own_costs))]
+        for kind in random.choice(TYPES[1:] + ["sheddable_load", "store"] * own_costs, 2, replace=False):
             weight = random.choice([0, 0.5, 1, 1, -0.3 if tight else 2])
-            devices.append(Device(str(kind), random_signature(kind, random, horizon), weight))
+            devices.append(Device(str(kind), random_signature(kind, random, horizon, own_costs), weight))
         outside = steps * horizon.step_hours * (random.uniform(1.5, 4.5) if tight else 40)
         members.append(Prosumer(f"house_{number}", outside, devices, group))
     return Day(market, members, horizon.step_hours)

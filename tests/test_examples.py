@@ -11,6 +11,9 @@ import pytest
 from tests.builders import EXAMPLES
 
 EXPECTED = {
+    "air_conditioner.py": "oracle             ok",
+    "building.py": "All checks passed",
+    "departing_ev.py": "multiplier bounds  ok",
     "extra_constraint.py": "smooth prices: optimal, cost 51.0930, faults []",
     "lossy_battery.py": "All checks passed",
     "new_form.py": "47.9020",

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+import scipy.sparse as sp
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.numvalue import as_numeric
 
@@ -56,6 +57,10 @@ def primal_block(lp: LinearProgram) -> Any:
     }
     block.row = pyo.Constraint(list(rules), rule=rules)
     block.power = tuple(variables[: lp.steps])
+    # Divided by step_hours, like the dual's objective.
+    block.own_cost = pyo.Expression(
+        expr=0 if lp.own_cost is None else next(_sums(sp.csr_array(lp.own_rate[None]), variables))
+    )
     return block
 
 
@@ -63,9 +68,9 @@ def dual_block(dual: DualProgram, prices: Any) -> Any:
     lp, block = dual.primal, pyo.Block(concrete=True)
     signs = [(0 if inequality else None, None) for inequality in dual.inequality.tolist()]
     block.multiplier = pyo.Var(dual.names, bounds=dict(zip(dual.names, signs, strict=True)))
-    multipliers = list(block.multiplier.values())
+    multipliers, own = list(block.multiplier.values()), lp.own_rate.tolist()
     rules = {
-        name: body == (prices[at] if at < lp.steps else 0)
+        name: body == (prices[at] + own[at] if at < lp.steps else own[at])
         for at, (name, body) in enumerate(zip(lp.column_names, _sums(dual.matrix.T, multipliers), strict=True))
         if body.nargs()
     }

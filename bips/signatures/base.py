@@ -87,7 +87,7 @@ class Signature(Settings):
         return DualProgram.of(self.primal(horizon))
 
     def primal_block(self, horizon: Horizon) -> Any:
-        """A Pyomo block of the primal's `variable` and `row`, and `power[step]`."""
+        """A Pyomo block of the primal's `variable` and `row`, `power[step]`, and `own_cost` over step_hours."""
         from bips.lp import blocks
 
         return blocks.primal_block(self.primal(horizon))

@@ -130,6 +130,8 @@ class Store:
         least, most = end if isinstance(end, tuple | list) else (end, end)
         for row, limit, tighter in (STATE_MIN, least, max), (STATE_MAX, most, min):
             if limit is not None:
+                if limit != limit:
+                    raise InputError("end: is not a number")
                 self.table[row, -1] = tighter(float(limit), self.table[row, -1])
 
     def _fill_slices(self, slices: Sequence[Slice]) -> None:

@@ -3,7 +3,7 @@
 Its cost is convex and piecewise linear in the net import: three columns a step, for export, for import within the
 capacity and for import above it. Dualising the balance at marginal prices m gives the Lagrangian bound
 
-    step_hours * (least m @ net + counted own costs, over all blocks  -  capacity @ max(m - buy, 0)),     sell <= m <= buy + penalty
+    step_hours * (least m @ net + counted own costs  -  capacity @ max(m - buy, 0)),     sell <= m <= buy + penalty
 """
 
 from __future__ import annotations

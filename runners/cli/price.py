@@ -34,9 +34,11 @@ def price(
     solution = solve(day, method, checked_options(options))
     content, lines = solution_to_dict(day, solution), {"status": solution.status, "method": solution.method}
     notes = list(solution.notes)
-    if solution.cost is not None:
+    if solution.cost is not None and solution.schedules is not None:
         content["cost_if_independent"] = alone = cost_if_independent(day, solution)
         lines |= {"cost": f"{solution.cost:.5f}", "cost if independent": f"{alone:.5f}"}
+        if own_costs := day.own_costs(solution.schedules).sum():
+            lines["own costs"] = f"{own_costs:.5f}, {'in' if day.market.count_own_costs else 'not in'} the cost"
         if relies_on_cooperation(solution.cost, alone):
             notes.append(
                 "these prices rely on cooperation: devices must settle ties in the manager's favour. "

@@ -24,7 +24,7 @@ def study(
 ) -> None:
     """Run the learning loop, or finish what a study's folder lacks.
 
-    Built-in scenarios: default, paper, paper-change, learners and misspecified. Flags override the scenario, and any
+    --list names the built-in scenarios. Flags override the scenario, and any
     input without a file is synthetic.
     """
     from runners import run_study

@@ -24,11 +24,14 @@ def revenue(results: Results) -> Chart:
 
 def bills(results: Results) -> Chart:
     figure, ((totals, days),) = panels(1, 2, 3.2)
-    columns, money = ["bill", "outside_cost", "days_above_outside_cost"], results.scenario.market.currency
+    columns, money = ["bill", "own_cost", "outside_cost", "days_above_outside_cost"], results.scenario.market.currency
     table: pd.DataFrame = results.prosumers.groupby("prosumer", sort=False)[columns].mean().reset_index()
-    totals.plot(table["outside_cost"], table["bill"], "o", color=BLUE, markersize=4, label="A prosumer")
+    paid = "Bills and own costs" if table["own_cost"].any() else "Bills"
+    totals.plot(
+        table["outside_cost"], table["bill"] + table["own_cost"], "o", color=BLUE, markersize=4, label="A prosumer"
+    )
     totals.axline((0, 0), slope=1, color="black", linestyle=":", label="Bill equals outside cost")
-    totals.set(xlabel=f"Outside cost over all days ({money})", ylabel=f"Bills over all days ({money})")
+    totals.set(xlabel=f"Outside cost over all days ({money})", ylabel=f"{paid} over all days ({money})")
     figure.legend(loc="outside lower left", ncols=2)
     days.plot(range(1, len(table) + 1), table["days_above_outside_cost"], "o", color=BLUE, markersize=4, clip_on=False)
     days.set(

@@ -97,6 +97,10 @@ def money(summary: dict[str, Any]) -> Table:
         )
         for own in _finished(summary)
     ]
+    if any(own["own_cost"] for own in _finished(summary)):
+        counted = "in the cost" if summary["scenario"]["market"]["count_own_costs"] else "not in the cost"
+        rows = [(*row, f"{own['own_cost']:,.0f}") for row, own in zip(rows, _finished(summary), strict=True)]
+        return (*header, "own costs" if "market.count_own_costs" in summary["sweep"] else f"own costs, {counted}"), rows
     return header, rows
 
 

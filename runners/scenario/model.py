@@ -55,6 +55,7 @@ class MarketSettings(Settings):
     export_tariff: Number
     penalty: NonNegative
     recover_penalty: bool
+    count_own_costs: bool = True
     price_min: Number
     price_max: Number | None = None
     capacity_kw: NonNegative | None = None

@@ -80,9 +80,17 @@ class SignatureSpec(Settings):
         """The series that the signature depends on, besides the local hours."""
         return tuple(sorted({recipe.input for recipe in self.recipes.values() if recipe.input}))
 
+    @property
+    def share_is_a_field(self) -> bool:
+        """With `replaces`, `share` is that of the owners. Without, it goes to a type that has such a field."""
+        stated = "share" in self.model_fields_set and self.replaces is None
+        return stated and "share" in signature_type(self.type).model_fields
+
     def build(self, series: Mapping[str, Floats], factors: Sequence[float] = ()) -> Signature:
         """`series` holds the inputs and `hour` for one date and home; `factors` scale the lists in `varied`."""
         fields: dict[str, Any] = dict(self.model_extra or {})
+        if self.share_is_a_field:
+            fields["share"] = self.share
         fields |= {field: recipe.values(series) for field, recipe in self.recipes.items()}
         for names, factor in zip(self.varied, factors, strict=False):
             for name in names:

@@ -41,6 +41,7 @@ def markets(scenario: Scenario, month: int, series: Mapping[str, Floats], baseli
             price_min=settings.price_min,
             price_max=highest if settings.price_max is None else settings.price_max,
             recover_penalty=settings.recover_penalty,
+            count_own_costs=settings.count_own_costs,
         )
         for share in (settings.planning_share, 1)
     )

@@ -34,7 +34,7 @@ def unused_settings(variants: list[Scenario], default: Scenario) -> Iterator[str
         for name, spec in scenario.known.items():
             if spec.group is not None and "true_weights" in spec.model_fields_set:
                 yield f"signatures.{name}.true_weights has no effect, because the group {spec.group} draws its weight"
-            if "share" in spec.model_fields_set:
+            if "share" in spec.model_fields_set and not spec.share_is_a_field:
                 yield f"signatures.{name}.share has no effect without `replaces`"
         for name in sorted({name for names in _OPTIONS_READ.values() for name in names}):
             changed = getattr(scenario.options, name) != getattr(default.options, name)

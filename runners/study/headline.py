@@ -52,6 +52,7 @@ def headline(results: Results) -> dict[str, Any]:
         "independent_cost",
         "revenue",
         "owed",
+        "own_cost",
     )
     flagged = prosumers.groupby("prosumer", sort=False)["badly_explained"].mean()
     return {

@@ -15,14 +15,15 @@ from learning.offer import credited
 from learning.regret import held_back_by_rules
 from runners.scenario.world import World
 from runners.study.store import Store
-from runners.study.tasks import Row, Run
+from runners.study.tasks import TALLIES, Row, Run
 
 DAY_COLUMNS = (
     *("seed", "day", "date", "cost", "clairvoyant_cost", "regret", "violation_kwh", "status", "resets", "seconds"),
     *("planned_cost", "independent_cost", "revenue", "owed", "above_outside_cost", "alarms", "clairvoyant_status"),
-    *("method", "shortfall", "withheld_gain"),
+    *("method", "shortfall", "withheld_gain", "own_cost"),
 )
 _NOT_KEPT = ("shortfall", "pass_through")  # Such prices were not even planned to keep every rule.
+_LATER_COLUMNS = {"own_cost": 0.0}  # What rows that were stored without these meant.
 _BELIEF_DAYS = (0, 5, 25, 100)
 
 
@@ -75,7 +76,8 @@ class Results:
     def _rows(self) -> pd.DataFrame:
         best = self.clairvoyant
         rows = [
-            row
+            _LATER_COLUMNS
+            | row
             | {"seed": seed, "date": self.world.calendar(row["day"]).isoformat()}
             | {"clairvoyant_cost": best[row["day"]]["cost"], "clairvoyant_status": best[row["day"]]["status"]}
             | {"status": credited(row["status"], row["method"], self.scenario.method)}
@@ -137,8 +139,9 @@ class Results:
         """Each prosumer's totals over the days, for each complete seed."""
         tables = []
         for seed in self.seeds:
-            tallies = unpack(self._store.state(self._variant, seed) or b"")[1]
+            stored = unpack(self._store.state(self._variant, seed) or b"")[1]
+            tallies = {name: np.zeros(len(self.world.names)) for name in TALLIES} | stored
             del tallies["manager"]
-            counts = {name: int for name in tallies if name not in ("bill", "outside_cost")}
+            counts = {name: int for name in tallies if name not in ("bill", "outside_cost", "own_cost")}
             tables.append(pd.DataFrame({"seed": seed, "prosumer": self.world.names, **tallies}).astype(counts))
         return pd.concat(tables) if tables else pd.DataFrame()

@@ -20,7 +20,7 @@ from runners.scenario.world import Date, World
 SNAPSHOT_DAYS = (0, 1, 5, 25, 100)
 SHOWN_PROSUMERS = 3
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-TALLIES = ("bill", "outside_cost", "days_above_outside_cost", "alarms", "resets", "badly_explained")
+TALLIES = ("bill", "outside_cost", "days_above_outside_cost", "alarms", "resets", "badly_explained", "own_cost")
 _PRICES_KEPT = 100
 Row = dict[str, Any]
 
@@ -52,7 +52,7 @@ class Run:
             self.manager, self.tallies = world.manager(seed), {name: np.zeros(len(world.names)) for name in TALLIES}
             self._snapshot({})
         else:
-            self.tallies = unpack(state)[1]
+            self.tallies = {name: np.zeros(len(world.names)) for name in TALLIES} | unpack(state)[1]
             # The state may come from a variant that differs in its reset, which alone is not as it was saved.
             self.manager = Manager.from_bytes(self.tallies.pop("manager").tobytes(), world.scenario.detection)
 
@@ -71,21 +71,26 @@ class Run:
         alarms = self.manager.tell(meter_readings(date.truth, schedules, scenario.learning.noise_sd_kw, noise))
 
         outcome, bills = Outcome.of(date.real, schedules), date.real.bills(offer.prices, schedules)
-        above = self._tally(date, bills, alarms.surprising, alarms.reset)
+        own_costs = date.real.own_costs(schedules)
+        above = self._tally(date, bills, own_costs, alarms.surprising, alarms.reset)
         if date.number in (*SNAPSHOT_DAYS, scenario.days):
             self._snapshot({"net_kw": outcome.net_kw, "prices": offer.prices[:_PRICES_KEPT]})
         self.stretch.rows.append(
             _row(date, offer, outcome)
             | {"independent_cost": date.real.cost(alone), "revenue": float(bills.sum()), "above_outside_cost": above}
+            | {"own_cost": float(own_costs.sum())}
             | {"resets": len(alarms.reset), "alarms": len(alarms.surprising)}
             | {"reset_prosumers": [self._position[name] for name in alarms.reset]}
             | {"seconds": round(time.perf_counter() - began, 6)}
         )
 
-    def _tally(self, date: Date, bills: Floats, surprising: Sequence[str], reset: Sequence[str]) -> int:
+    def _tally(
+        self, date: Date, bills: Floats, own_costs: Floats, surprising: Sequence[str], reset: Sequence[str]
+    ) -> int:
         tallies, outside = self.tallies, date.real.structure.outside_costs
-        above = exceeds(bills, outside)
+        above = exceeds(bills + own_costs, outside)
         tallies["bill"] += bills
+        tallies["own_cost"] += own_costs
         tallies["outside_cost"] += outside
         tallies["days_above_outside_cost"] += above
         tallies["badly_explained"][:] = 0

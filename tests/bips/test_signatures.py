@@ -78,7 +78,7 @@ def test_the_margin_is_how_far_prices_can_move_and_change_nothing(kind):
     for _ in range(15):
         signature, prices = random_signature(kind, random, horizon), random.uniform(1, 2, 5)
         power, follower = signature.best_response(horizon, prices), Follower(signature, horizon)
-        (margin,) = Fleet([follower], 5).margins(np.zeros(1, int), prices[None], power[None])
+        (margin,) = Fleet([follower], 5).margins(np.zeros(1, int), prices[None])
         if np.isfinite(margin):
             tested += 1
             within, beyond = (

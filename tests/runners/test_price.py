@@ -76,7 +76,12 @@ MISSING = object()
         (("market", "recover_penalty"), "no", ["market", "recover_penalty"]),
         (("market",), dict.fromkeys(SERIES, 1e-6) | {"spot": [1e-6] * 6}, ["market", "spot", "unit of money"]),
         (("step_hours",), 0, ["step_hours", "positive"]),
-        (("format",), 2, ["format", "not 2"]),
+        (("format",), 3, ["format", "not 3"]),
+        ((*EV, "charge_efficiency"), 0, ["house_2", "'ev'", "charge_efficiency"]),
+        ((*EV, "discharge_efficiency"), 95, ["house_2", "'ev'", "discharge_efficiency"]),
+        ((*EV, "wear_cost"), -0.1, ["house_2", "'ev'", "wear_cost"]),
+        ((*LOAD, "shift_cost"), -0.1, ["house_1", "'load'", "shift_cost", "negative"]),
+        (("market", "count_own_costs"), 1, ["market", "count_own_costs"]),
     ],
     ids=lambda value: "" if isinstance(value, list) else None,
 )
