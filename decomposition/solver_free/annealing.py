@@ -61,8 +61,10 @@ def _costs(p: Problem, stage: Stage, net: Floats) -> tuple[float, float]:
 @inner
 def _swap(p: Problem, prices: Floats, trial: Floats, first: int, second: int) -> None:
     _copy(prices, trial)
-    trial[first] = min(max(prices[second], p.draw_low[first]), p.draw_high[first])
-    trial[second] = min(max(prices[first], p.draw_low[second]), p.draw_high[second])
+    low, high = (p.price_min, p.price_max) if p.draws.leap else (p.draws.low, p.draws.high)
+    shift = p.draws.centre[first] - p.draws.centre[second]
+    trial[first] = min(max(prices[second] + shift, low[first]), high[first])
+    trial[second] = min(max(prices[first] - shift, low[second]), high[second])
 
 
 @inner
@@ -75,8 +77,15 @@ def _propose(p: Problem, prices: Floats, trial: Floats, dice: Floats) -> tuple[i
         _swap(p, prices, trial, first, second)
         return first, second
     _copy(prices, trial)
-    low, high = p.draw_low[first], p.draw_high[first]
-    drawn = low + dice[3] * (high - low) if choice < 0.2 else prices[first] + 0.4 * (dice[3] - 0.5) * (high - low)
+    low, high = p.draws.low[first], p.draws.high[first]
+    if p.draws.leap and choice < 0.08:
+        drawn = p.draws.centre[first] + (2 * dice[3] - 1) * p.draws.leap
+    elif choice < (0.5 if p.draws.leap else 0.2):  # After a leap, only a redraw comes back.
+        drawn = low + dice[3] * (high - low)
+    else:
+        drawn = prices[first] + 0.4 * (dice[3] - 0.5) * (high - low)
+    if p.draws.leap:
+        low, high = p.price_min[first], p.price_max[first]
     if low <= drawn <= high:
         trial[first] = drawn
     return first, first
@@ -203,10 +212,10 @@ def _pair(
         change = s.net[t] - s.old_net[t]
         gained = t if change > s.net[gained] - s.old_net[gained] else gained
         lost = t if change < s.net[lost] - s.old_net[lost] else lost
-    groups, tried = len(s.prices), 0
+    groups, tried, usual = len(s.prices), 0, p.draws.centre[gained] - p.draws.centre[lost]
     for offset in range(groups):
         other = (int(start * groups) + offset) % groups
-        if other != group and s.factor[other] and s.prices[other, gained] < s.prices[other, lost]:
+        if other != group and s.factor[other] and s.prices[other, gained] < s.prices[other, lost] + usual:
             _swap(p, s.prices[other], s.trial, gained, lost)
             if _try(p, s, stage, other, gained, lost, limit, ask):
                 return

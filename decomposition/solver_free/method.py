@@ -1,7 +1,7 @@
 """Prices that steer by themselves: every device, whatever its weight, has one best response, by a margin.
 
 Anneal each price group's prices in a thin band at the top of the allowed range, where little is lost to arbitrage; then
-scale them to meet the budget rules. No LP or MILP solver is called for the built-in types.
+scale them to meet the budget rules. With own costs, anneal around the marginal prices, and do not scale. No LP or MILP solver is called for the built-in types.
 """
 
 from dataclasses import replace
@@ -19,18 +19,6 @@ _BANDS = (0.04, 0.015, 0.3, None)  # Shares of the top price. A later one is tri
 _RUNS = 4  # In the band that gave a solution, while its gap is above _GOOD_GAP.
 _GOOD_GAP = 0.025
 _MOVES_A_GROUP, _MOVES_A_GROUP_BY_LP, _MOST_MOVES = 9_500, 1_000, 20_000_000
-
-
-def _draw_range(day: Day, marginal: Floats, band: float | None) -> tuple[Floats, Floats]:
-    """The prices that moves draw from: a share of the top price wide. With None, or no room for that, all of them."""
-    low, high, top = day.market.price_min.copy(), day.market.price_max.copy(), day.market.price_max.min()
-    if band is not None and day.structure.fleet.has_own_cost.any():
-        width = band * np.abs(day.market.price_max).mean()
-        start = np.clip(marginal - width / 2, low, np.maximum(high - width, low))
-        return start, np.minimum(start + width, high)
-    if band is not None and top > max(low.max(), 0):
-        return np.maximum(low, (1 - band) * top), np.minimum(high, top)
-    return low, high
 
 
 def _settle(day: Day, shapes: Floats, options: Options, bound: float) -> Solution | None:
@@ -53,7 +41,7 @@ def _settle(day: Day, shapes: Floats, options: Options, bound: float) -> Solutio
 
 def solver_free(day: Day, options: Options) -> Solution:
     from decomposition.solver_free.search import search_prices
-    from decomposition.solver_free.search_state import new_problem
+    from decomposition.solver_free.search_state import draws, new_problem
 
     deadline, random, fleet = Deadline(options.time_limit), np.random.default_rng(options.seed), day.structure.fleet
     slow = sorted({follower.type_name for follower in fleet.followers if follower.store is None})
@@ -66,7 +54,7 @@ def solver_free(day: Day, options: Options) -> Solution:
         return deadline.left > 0.15 * options.time_limit
 
     def run(band: float | None) -> Solution | None:
-        problem = new_problem(day, options.margin, bound, *_draw_range(day, marginal, band))
+        problem = new_problem(day, options.margin, bound, draws(day, marginal, band))
         return _settle(day, search_prices(day, problem, marginal, moves, random, deadline), options, bound)
 
     def improved(best: Solution, band: float | None) -> Solution:

@@ -10,6 +10,16 @@ from bips.signatures.kernels import new_flow, workspace
 from decomposition.shared.scaling import has_own_costs
 
 COLLECTIBLE, UNAFFORDABLE, OWN_COST, ENERGY = range(4)  # The places in `Search.totals`.
+_LEAP = 0.35  # As a share of the mean marginal price.
+
+
+class Draws(NamedTuple):
+    """Where moves take their prices from."""
+
+    low: Floats  # Most are drawn from `low` to `high`.
+    high: Floats
+    centre: Floats  # A swap exchanges two prices' distances from this.
+    leap: float  # Some are drawn from this far around the centre, unless it is 0.
 
 
 class Problem(NamedTuple):
@@ -36,8 +46,7 @@ class Problem(NamedTuple):
     scalable: Mask  # (groups,)
     price_min: Floats
     price_max: Floats
-    draw_low: Floats  # Moves draw prices from this range.
-    draw_high: Floats
+    draws: Draws
     margin: float
     least_factor: float  # Prices are scaled afterwards; the margin must survive a factor as small as this.
     in_pairs: bool
@@ -75,13 +84,29 @@ class Search(NamedTuple):
     offers: Floats
 
 
-def new_problem(day: Day, margin: float, bound: float, low: Floats, high: Floats) -> Problem:
-    """Moves draw prices from `low` to `high`."""
+def draws(day: Day, marginal: Floats, band: float | None) -> Draws:
+    """`band` is the width of the range, as a share of the prices. With None, or no room for it, all prices are drawn.
+
+    Without own costs only the prices' order matters, and the range lies at the top, where it collects most. With own
+    costs it lies around the marginal prices, and it takes a leap to make a battery pay its wear.
+    """
+    low, high, top = day.market.price_min.copy(), day.market.price_max.copy(), day.market.price_max.min()
+    if band is not None and day.structure.fleet.has_own_cost.any():
+        level = float(np.abs(np.clip(marginal, low, high)).mean())
+        start = np.clip(marginal - band * level / 2, low, np.maximum(high - band * level, low))
+        end = np.minimum(start + band * level, high)
+        return Draws(start, end, (start + end) / 2, _LEAP * level)
+    if band is not None and top > max(low.max(), 0):
+        low, high = np.maximum(low, (1 - band) * top), np.minimum(high, top)
+    return Draws(low, high, np.zeros(len(low)), 0.0)
+
+
+def new_problem(day: Day, margin: float, bound: float, drawn: Draws) -> Problem:
     structure, fleet, market, hours = day.structure, day.structure.fleet, day.market, day.horizon.step_hours
     members, groups = structure.group.argsort(kind="stable"), np.arange(structure.groups + 1)
     reach = fleet.room_kw.max(axis=1, initial=0)
     devices = np.lexsort((-reach[structure.kind] * np.abs(day.weights), structure.group[structure.owner]))
-    revenue = hours * high @ (day.weights @ day.best_responses(np.tile(high, (len(members), 1))))
+    revenue = hours * drawn.high @ (day.weights @ day.best_responses(np.tile(drawn.high, (len(members), 1))))
     return Problem(
         tables=fleet.tables,
         keep=fleet.keep,
@@ -101,8 +126,7 @@ def new_problem(day: Day, margin: float, bound: float, low: Floats, high: Floats
         scalable=~has_own_costs(day, np.ones(len(day.weights), bool)),
         price_min=market.price_min,
         price_max=market.price_max,
-        draw_low=low,
-        draw_high=high,
+        draws=drawn,
         margin=1.001 * margin,
         # The revenue will be scaled down to about the bound. Should that take less, the surplus is kept.
         least_factor=float(np.clip(0.7 * bound / revenue, 0.1, 1)) if revenue > 0 else 0.5,
@@ -123,7 +147,7 @@ def new_search(p: Problem, random: np.random.Generator) -> Search:
     )
     queue, offers = workspace(new_flow(p.tables).size)
     return Search(
-        prices=p.draw_low + ladder * (p.draw_high - p.draw_low),
+        prices=p.draws.low + ladder * (p.draws.high - p.draws.low),
         totals=np.zeros(ENERGY + 1),
         answer=np.zeros(steps + 1),
         changed=np.zeros(devices, bool),
