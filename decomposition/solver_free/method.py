@@ -1,7 +1,8 @@
 """Prices that steer by themselves: every device, whatever its weight, has one best response, by a margin.
 
 Anneal each price group's prices in a thin band at the top of the allowed range, where little is lost to arbitrage; then
-scale them to meet the budget rules. With own costs, anneal around the marginal prices, and do not scale. No LP or MILP solver is called for the built-in types.
+scale them to meet the budget rules. With own costs, anneal around the marginal prices, and do not scale. No LP or MILP
+solver is called for stores.
 """
 
 from dataclasses import replace

@@ -15,6 +15,7 @@ from scipy.optimize import linprog
 from threadpoolctl import threadpool_limits
 
 from bips import Day
+from bips.basics.arrays import Floats
 from bips.lp.named import NamedLp
 from decomposition.shared.blocks import Blocks
 from decomposition.shared.grid import add_grid
@@ -24,8 +25,8 @@ from runners.scenario.world import World, build_worlds
 Result = TypeVar("Result")
 
 
-def synthetic_world(prosumers: int = 25, days: int = 365, spread: float = 0.0) -> World:
-    return build_worlds(load_study("default", {"prosumers": prosumers, "days": days, "community.spread": spread}))[0]
+def synthetic_world(prosumers: int = 25, days: int = 365, spread: float = 0.0, scenario: str = "default") -> World:
+    return build_worlds(load_study(scenario, {"prosumers": prosumers, "days": days, "community.spread": spread}))[0]
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -42,15 +43,18 @@ def linprog_seconds(day: Day) -> float:
     """A bare `linprog` call on the day's merged dispatch LP, its matrices ready. Blocks of no weight are left out."""
     blocks, steps = Blocks.of(day), day.horizon.steps
     active = [(w, blocks.fleet.followers[kind].lp) for w, kind in zip(blocks.weight, blocks.kind, strict=True) if w]
-    whole, (lower, upper, rhs) = (
-        NamedLp(),
-        (np.concatenate([getattr(lp, name) for _, lp in active]) for name in ("lower", "upper", "row_lower")),
-    )
-    whole.add_columns("devices", lower=lower, upper=upper)
-    whole.add_rows("devices", {"devices": sp.block_diag([lp.matrix for _, lp in active])}, equal=rhs)
+
+    def joined(field: str) -> Floats:
+        return np.concatenate([getattr(lp, field) for _, lp in active])
+
+    whole, own_costs = NamedLp(), np.concatenate([blocks.own_share * weight * lp.own_rate for weight, lp in active])
+    whole.add_columns("devices", lower=joined("lower"), upper=joined("upper"), cost=own_costs)
+    own_rows = sp.block_diag([lp.matrix for _, lp in active])
+    whole.add_rows("devices", {"devices": own_rows}, lower=joined("row_lower"), upper=joined("row_upper"))
     net = sp.hstack([weight * sp.eye_array(steps, len(lp.lower)) for weight, lp in active])
     whole.add_rows("balance", {"devices": -net, "grid": add_grid(whole, day.market)}, equal=0)
-    problem: Any = {"c": whole.cost, "A_eq": whole.matrix(), "b_eq": whole.row_lower}
+    matrix, equal = whole.matrix(), whole.row_lower == whole.row_upper
+    problem: Any = {"c": whole.cost, "A_eq": matrix[equal], "b_eq": whole.row_lower[equal]}
     problem["bounds"] = np.column_stack([whole.lower, whole.upper])
     return seconds(lambda: linprog(**problem), 5)
 

@@ -9,8 +9,8 @@ from runners.bench.ratio import Ratio
 from runners.study.tasks import Run, run_seeds
 
 
-def _times(days: int) -> tuple[float, float, float]:
-    world = synthetic_world(days=days + 1)
+def _times(days: int, scenario: str) -> tuple[float, float, float]:
+    world = synthetic_world(days=days + 1, scenario=scenario)
     run, bare = Run(world, 0), []
     for number in range(1, days + 1):
         if number % 5 == 1:
@@ -25,9 +25,11 @@ def _times(days: int) -> tuple[float, float, float]:
 
 
 def measure(quick: bool) -> list[Ratio]:
-    (alone, together, bare), megabytes = in_fresh_process(_times, 3 if quick else 100)
+    (alone, together, bare), megabytes = in_fresh_process(_times, 3 if quick else 100, "default")
+    (lossy, _, lossy_bare), _ = in_fresh_process(_times, 3 if quick else 40, "lossy")
     return [
         Ratio("seed-day, one seed a task / linprog", 1e3 * alone, 1e3 * bare, "ms", at_most=2),
         Ratio("seed-day, ten seeds a task / linprog", 1e3 * together, 1e3 * bare, "ms", at_most=2),
+        Ratio("lossy seed-day, one seed a task / linprog", 1e3 * lossy, 1e3 * lossy_bare, "ms", at_most=2),
         Ratio("a worker's peak memory / 1 GB", megabytes, 1024, "MB", at_most=1),
     ]

@@ -10,7 +10,18 @@ import typer
 
 from runners.cli.terminal import print_table
 
-_NAMES = ("seed_day", "milp", "solver_free", "scaling", "crossover", "workers", "driver", "start_up", "reading")
+_NAMES = (
+    "seed_day",
+    "milp",
+    "solver_free",
+    "own_store",
+    "scaling",
+    "crossover",
+    "workers",
+    "driver",
+    "start_up",
+    "reading",
+)
 
 
 def bench(

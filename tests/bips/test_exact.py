@@ -22,9 +22,9 @@ def optimum(day):
     return solve(day, "sos1").cost
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(42))
 def test_exact_methods_agree_and_no_method_beats_them(seed):
-    day = random_day(seed)
+    day = random_day(seed, own_costs=seed >= 30)
     exact = [solve(day, method) for method in ("big-m", "sos1", "auto")]
     status, bound = exact[0].status, solve(day, "dispatch").lower_bound
     assert status in ("optimal", "infeasible") and {solution.status for solution in exact} == {status}

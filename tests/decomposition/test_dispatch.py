@@ -34,9 +34,9 @@ def with_outside_costs(day, costs):
     return Day(day.market, members, day.horizon.step_hours)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(30))
 def test_the_three_ways_to_the_bound_agree(seed):
-    day = random_day(seed, prosumers=4, steps=7)
+    day = random_day(seed, prosumers=4, steps=7, own_costs=seed >= 20)
     single, decomposed = central_dispatch(day, decompose=False), central_dispatch(day, decompose=True)
     for plan in single, decomposed:
         assert (plan.bound, day.cost(plan.schedules)) == pytest.approx((single.bound, single.bound), abs=1e-6)

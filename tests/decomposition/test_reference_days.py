@@ -49,7 +49,7 @@ def test_the_real_files_give_the_reference_days(real_day, name, month, day):
     assert costs[0] == pytest.approx(costs[1], rel=1e-6)
 
 
-@pytest.mark.parametrize("name", TIGHT_DAYS)
+@pytest.mark.parametrize("name", [*TIGHT_DAYS, "rules_01", "rules_02", "rules_03"])
 @pytest.mark.parametrize("method", ["big-m", "sos1", "auto"])
 def test_exact_methods_prove_the_tight_days(name, method):
     solution, optimum = judged(instance(name), method), known(name)[1]
@@ -76,3 +76,20 @@ def test_solver_free_prices_cost_little_more_than_the_bound_with_independent_dev
         assert 0.995 * bound <= solution.lower_bound <= bound
         ratios.append(referee().cost_if_independent(content, solution.prices) / bound)
     assert max(ratios) <= 1.03 and np.median(ratios) <= 1.01
+
+
+@pytest.mark.parametrize("name", ["own_costs_winter_25", "own_costs_autumn_25"])
+def test_days_of_format_2_are_proved_by_dispatch(name):
+    solution = judged(instance(name), "dispatch")
+    assert (solution.status, solution.cost) == ("optimal", pytest.approx(known(name)[1], rel=1e-6))
+
+
+def test_lossy_is_the_reference_community_and_solver_free_prices_it_well():
+    (world,) = build_worlds(
+        load_study("lossy", {"days": 365} | {f"inputs.{name}": path for name, path in REAL_FILES.items()})
+    )
+    assert solve(world.date(11).truth, "dispatch").cost == pytest.approx(known("own_costs_winter_25")[1], rel=1e-6)
+    for number in 51, 263:  # 20 February and 20 September.
+        content = day_to_dict(world.date(number).truth)
+        solution = judged(content, "solver-free")
+        assert referee().cost_if_independent(content, solution.prices, 1) <= 1.05 * referee().lower_bound(content)
