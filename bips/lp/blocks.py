@@ -87,7 +87,8 @@ def add_primal_and_dual(block: Any, dual: DualProgram, prices: Any) -> None:
     """
     block.primal, block.dual = primal_block(dual.primal), dual_block(dual, prices)
     block.power, block.prices = block.primal.power, tuple(prices[step] for step in range(dual.primal.steps))
-    block.bill = pyo.Expression(expr=block.dual.objective)
+    value = block.dual.objective
+    block.bill = pyo.Expression(expr=value if dual.primal.own_cost is None else value - block.primal.own_cost)
     chosen = np.flatnonzero(dual.inequality)
     sums = _sums(dual.matrix[chosen], list(block.primal.variable.values()))
     slacks = {dual.names[at]: body - rhs for at, body, rhs in zip(chosen, sums, dual.rhs[chosen].tolist(), strict=True)}

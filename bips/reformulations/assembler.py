@@ -28,8 +28,10 @@ def assemble(
     """The single-level problem as a plain Pyomo model. Add constraints to it, then call `solve_model`.
 
     `form` may carry options, as in `big-m:cuts`. The model's parts are `price[prosumer, step]`,
-    `net_load[prosumer, step]`, `net_import[step]`, `bill[prosumer]`, `follower[prosumer, signature]` and the objective
-    `cost`. Devices of weight zero change nothing, so they are left out unless asked for. Past the `deadline` it raises
+    `net_load[prosumer, step]`, `net_import[step]`, `bill[prosumer]`, `own_cost[prosumer]`,
+    `follower[prosumer, signature]` and the objective `cost`.
+
+    Devices of weight zero change nothing, so they are left out unless asked for. Past the `deadline` it raises
     TimeoutError.
     """
     return build(day, choose_form(form, big_m), keep_zero_weights, deadline, editable=True)
@@ -104,14 +106,16 @@ def add_grid(model: Any, day: Day) -> None:
         expr=hours * pyo.quicksum(buy[t] * model.bought[t] - sell[t] * model.sold[t] for t in model.steps)
     )
     model.penalty_cost = pyo.Expression(expr=hours * pyo.quicksum(penalty[t] * model.excess[t] for t in model.steps))
-    model.cost = pyo.Objective(expr=model.energy_cost + model.penalty_cost)
+    model.own_costs = pyo.Expression(expr=pyo.quicksum(model.own_cost.values()))
+    paid = model.energy_cost + model.penalty_cost
+    model.cost = pyo.Objective(expr=paid + model.own_costs if market.count_own_costs else paid)
 
 
 def add_budget_rules(model: Any, day: Day) -> None:
     """Keep each `bill` within its outside cost, and let their sum cover the grid's cost."""
     outside = {prosumer.name: float(prosumer.outside_cost) for prosumer in day.prosumers}
     model.individual_rationality = pyo.Constraint(
-        model.prosumers, rule={name: model.bill[name] <= outside[name] for name in outside}
+        model.prosumers, rule={name: model.bill[name] + model.own_cost[name] <= outside[name] for name in outside}
     )
     owed = model.energy_cost + model.penalty_cost if day.market.recover_penalty else model.energy_cost
     model.revenue_adequacy = pyo.Constraint(expr=pyo.quicksum(model.bill.values()) >= owed)

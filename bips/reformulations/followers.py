@@ -1,6 +1,7 @@
 """The followers' part of a model: a block of optimality conditions for each, and the loads and bills that follow.
 
-A bill is bilinear, prices @ power. At a follower's optimum it equals the dual objective, which is linear.
+A bill is bilinear, prices @ power. At a follower's optimum it equals the dual objective less the own cost, which is
+linear.
 """
 
 from collections.abc import Sequence
@@ -68,20 +69,21 @@ def form_rows(block: Any) -> list[Any]:
 
 
 def add_followers(model: Any, day: Day, blocks: Sequence[Devices], writer: BlockWriter) -> None:
-    """Add `follower`, `net_load` and `bill` to a model that has `price`."""
+    """Add `follower`, `net_load`, `bill` and `own_cost` to a model that has `price`."""
     structure = day.structure
     model.devices = pyo.Set(dimen=2, initialize=[structure.names(devices[0]) for devices in blocks])
     model.follower = pyo.Block(model.devices)
     for devices, (prosumer, signature) in zip(blocks, model.devices, strict=True):
         prices = [model.price[prosumer, t] for t in model.steps]
         writer.write(model.follower[prosumer, signature], structure.follower(devices[0]), prices)
-    loads, bills = loads_and_bills(model, day, blocks)
+    loads, bills, own_costs = totals(model, day, blocks)
     model.net_load = pyo.Expression(model.prosumers, model.steps, rule=loads)
     model.bill = pyo.Expression(model.prosumers, rule=bills)
+    model.own_cost = pyo.Expression(model.prosumers, rule=own_costs)
 
 
-def loads_and_bills(model: Any, day: Day, blocks: Sequence[Devices]) -> tuple[dict[Any, Any], dict[Any, Any]]:
-    """The expressions of `net_load[prosumer, step]` and `bill[prosumer]`, where these devices share blocks."""
+def totals(model: Any, day: Day, blocks: Sequence[Devices]) -> tuple[dict[Any, Any], ...]:
+    """The expressions of `net_load`, `bill` and `own_cost`, where these devices share blocks."""
     structure, hours = day.structure, day.horizon.step_hours
     mix: dict[str, list[tuple[float, Any]]] = {name: [] for name in model.prosumers}
     for devices in blocks:
@@ -89,4 +91,5 @@ def loads_and_bills(model: Any, day: Day, blocks: Sequence[Devices]) -> tuple[di
         for device in devices:
             mix[structure.names(device)[0]].append((float(day.weights[device]), block))
     loads = {(name, t): pyo.quicksum(w * own.power[t] for w, own in mix[name]) for name in mix for t in model.steps}
-    return loads, {name: pyo.quicksum(hours * w * own.bill for w, own in mix[name]) for name in mix}
+    bills = {name: pyo.quicksum(hours * w * own.bill for w, own in mix[name]) for name in mix}
+    return loads, bills, {name: pyo.quicksum(hours * w * own.primal.own_cost for w, own in mix[name]) for name in mix}

@@ -103,7 +103,8 @@ def _solve(
 
 def _minimises_cost(model: Any, edits: Edits) -> bool:
     as_assembled = model.cost.active and model.cost.is_minimizing() and model.cost.expr is model.assembly.objective
-    return as_assembled and not any(part is model.energy_cost or part is model.penalty_cost for part in edits.redefined)
+    summed = ("energy_cost", "penalty_cost", "own_costs", "own_cost")
+    return as_assembled and not any(part.parent_component().local_name in summed for part in edits.redefined)
 
 
 def _branch(model: Any, solver: str, options: Options, deadline: Deadline, start: Solution) -> Outcome:

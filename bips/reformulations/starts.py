@@ -84,7 +84,7 @@ def _set_binaries(model: Any, start: Solution) -> None:
     day = model.assembly.day
     for devices, block in follower_blocks(model):
         dual, schedule = day.structure.follower(devices[0]).dual, shared_schedule(day, devices, start.schedules)
-        simplex, steps = dual.primal.simplex(), dual.primal.steps
+        simplex, steps = dual.primal.simplex(np.zeros(day.horizon.steps)), dual.primal.steps
         simplex.tighten(1e-6)
         simplex.highs.changeColsBounds(steps, np.arange(steps, dtype=np.int32), schedule, schedule)
         slack = dual.matrix @ simplex.optimum() - dual.rhs

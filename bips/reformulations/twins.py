@@ -1,8 +1,8 @@
 """Twins: equal devices that answer the same prices, with weights of one sign. One block can stand for them all.
 
-Best responses form a convex set, and all have the same bill. So giving twins the weighted mean of their schedules
-changes neither the community's load nor anybody's bill. It does change a single member's load, so twins keep their
-own blocks once an edit can tell them apart.
+Best responses form a convex set, and all have the same bill plus own cost. So giving twins the weighted mean of their
+schedules changes neither that for anybody, nor the community's load, revenue or own costs. It does change a single
+member's load, and how much of its spending is the bill. Twins keep their own blocks once an edit can tell them apart.
 """
 
 from collections.abc import Hashable, Iterable, Iterator
@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 from bips.problem.day import Day
 from bips.reformulations.assembly import Assembly, Devices
 from bips.reformulations.edits import Edits
-from bips.reformulations.followers import loads_and_bills
+from bips.reformulations.followers import totals
 
 
 def merge_key(day: Day, device: int) -> Hashable:
@@ -48,8 +48,8 @@ def merged(model: Any, edits: Edits) -> Iterator[None]:
             blocks = (*sets, *(devices for devices in assembly.blocks if devices[0] not in merging))
             undo.callback(setattr, model, "assembly", assembly)
             model.assembly = replace(assembly, blocks=blocks, twins=())
-            loads, bills = loads_and_bills(model, assembly.day, blocks)
-            for part, expressions in (model.net_load, loads), (model.bill, bills):
+            parts = model.net_load, model.bill, model.own_cost
+            for part, expressions in zip(parts, totals(model, assembly.day, blocks), strict=True):
                 for index, expression in expressions.items():
                     undo.callback(part[index].set_value, part[index].expr)
                     part[index].set_value(expression)
@@ -68,7 +68,8 @@ def _edited_followers(model: Any, edits: Edits) -> set[tuple[str, str]]:
     parts += [variable for group in edits.sets for variable in group.get_variables()]
     parts += [block for block in model.follower.values() if not block.active]
     unread = [own.expr for own in (*edits.rows, *model.component_data_objects(pyo.Objective, active=True))]
-    read = {id(harmless) for harmless in (*model.bill.values(), *model.net_import.values())}
+    bills = () if model.assembly.day.structure.fleet.has_own_cost.any() else model.bill.values()
+    read = {id(harmless) for harmless in (*bills, *model.net_import.values(), model.own_costs)}
     while unread:
         node = unread.pop()
         if id(node) in read or not hasattr(node, "is_expression_type"):

@@ -74,7 +74,8 @@ def signature_lines(day: Day, name: str, form: Form) -> Iterator[str]:
     model.price = pyo.Var(range(day.horizon.steps), bounds=lambda _, t: (market.price_min[t], market.price_max[t]))
     model.kkt = kkt = follower.signature.kkt_block(day.horizon, model.price)
     yield f"{'/'.join(day.structure.names(device))}: {follower.type_name}, weight {day.weights[device]:g}"
-    yield "\nPrimal: minimise the sum of price[t] times the power in step t"
+    own = "" if follower.lp.own_cost is None else f", plus the own cost an hour, {_text(kkt.primal.own_cost.expr)}"
+    yield "\nPrimal: minimise the sum of price[t] times the power in step t" + own
     yield from _rows(kkt.primal.row)
     for column, lower, upper in zip(follower.lp.column_names, follower.lp.lower, follower.lp.upper, strict=True):
         yield f"  {column} == {lower:g}" if lower == upper else f"  {lower:g} <= {column} <= {upper:g}"
@@ -92,7 +93,7 @@ def signature_lines(day: Day, name: str, form: Form) -> Iterator[str]:
         return
     yield from map(_form_row, form_rows(block))
     if form.cuts:
-        yield "\nCuts: paid(t) is at most price[t] times the power in step t"
+        yield "\nCuts: paid(t) is at most price[t] times the power in step t" + own
         yield from map(_form_row, block.cuts.component_data_objects(pyo.Constraint))
 
 

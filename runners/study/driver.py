@@ -84,8 +84,9 @@ class Driver:
 
     def run(self, pool: Pool, progress: Progress) -> None:
         progress(self.done, self.total)
-        share = math.ceil(sum(map(len, self._ready.values())) / pool.workers) or 1
+        runs = sum(map(len, self._ready.values()))
         while self._ready or self._clairvoyant or len(pool):
+            share = math.ceil(runs / pool.workers) or 1  # A cluster may grow.
             while len(pool) < pool.workers and (self._ready or self._clairvoyant):
                 self._submit(pool, share)
             tag, result = pool.take()
