@@ -26,10 +26,8 @@ def _matrix(steps: int, keep: float, gains: bytes, summed: tuple[int, ...], with
     gain, step = np.frombuffer(gains).reshape(-1, steps), np.arange(steps)
     first = steps * (len(gain) > 1)  # A single slice is the power itself.
     flow, state = first + np.arange(gain.size).reshape(gain.shape), first + gain.size + step
-    if with_state:
-        entries = [(step, flow, -gain), (step, state, 1), (step[1:], state[:-1], -keep)]
-    else:
-        entries = [(0, flow, gain)]
+    balance = [(step, flow, -gain), (step, state, 1), (step[1:], state[:-1], -keep)]
+    entries: list[Any] = balance if with_state else [(0, flow, gain)]  # Each is (rows, columns, values).
     power_is = (steps if with_state else 1) + np.arange(len(summed))
     entries += [(power_is, step[list(summed)], 1), (power_is, flow[:, list(summed)], -1)]
     spread = [[part.ravel() for part in np.broadcast_arrays(*entry)] for entry in entries]

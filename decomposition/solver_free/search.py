@@ -39,7 +39,7 @@ class _ByLp:
             power, own = follower.oracle(prices), 0.0
             if power is None or follower.lp.own_cost is not None:
                 point = self.simplex(kind).optimum(follower.lp.cost(prices))
-                power, own = point[: len(prices)], follower.lp.own_rate @ point
+                power, own = point[: len(prices)], float(follower.lp.own_rate @ point)
             self.search.answer[:] = np.append(power, own)
         except BaseException as error:
             self.errors.append(error)
