@@ -14,6 +14,7 @@ from bips.problem.verifier import verified
 from bips.reformulations.forms import registry as forms
 from decomposition.exact import exact
 from decomposition.shared.causes import causes_of_infeasibility
+from decomposition.shared.limits import NoDispatch
 
 Method = Callable[..., Solution]  # (day, options, *, its own options)
 SolverNeeded = Callable[[Options], str | None]
@@ -121,7 +122,10 @@ def solve(day: Day, method: str = "auto", options: Options | None = None) -> Sol
     choice = choose(method, options)
     choice.require_solver()
     clock = Deadline(choice.options.time_limit)
-    solution = _held_to_its_word(day, choice, choice.method(day, choice.options, **choice.own))
+    try:
+        solution = _held_to_its_word(day, choice, choice.method(day, choice.options, **choice.own))
+    except NoDispatch as proof:
+        solution = Solution("infeasible", notes=(str(proof),))
     statistics = {"build_seconds": 0.0, **solution.statistics}
     seconds = clock.spent - statistics["build_seconds"]
     if "first_solution_seconds" in statistics:  # The solver's clock began after the method's.

@@ -28,7 +28,9 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     names = list(known)
     close = difflib.get_close_matches(str(name), names, n=1)
     hint = f"Did you mean {close[0]!r}? " if close else ""
-    return InputError(f"unknown {what} {shown(name)}. {hint}Known: {', '.join(names)}")
+    return InputError(
+        f"unknown {what} {shown(name)}. {hint}Known: {', '.join(names[:40])}{', ...' * (len(names) > 40)}"
+    )
 
 
 def _first_problem(error: ValidationError) -> str:

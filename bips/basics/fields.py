@@ -80,3 +80,12 @@ def require(holds: Mask, problem: str) -> None:
     """Refuse a rule that fails in some step, naming the first."""
     if not holds.all():
         raise InputError(f"{problem} in step {int(holds.argmin())}")
+
+
+def register_type(types: dict[str, Any], name: str, cls: type, replaceable: bool = False) -> None:
+    """Give a class its name in files. The same class may be defined again, as when a notebook cell runs twice."""
+    earlier = types.get(name, cls)
+    same = (earlier.__module__, earlier.__qualname__) == (cls.__module__, cls.__qualname__)
+    if not same and not (replaceable and earlier.__module__.startswith("bips.")):
+        raise InputError(f"{cls.__name__}: the type {name!r} is taken by {earlier.__module__}")
+    types[name] = cls

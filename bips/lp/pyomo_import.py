@@ -11,7 +11,7 @@ from pyomo.repn import generate_standard_repn
 from bips.basics.errors import InputError, shown
 
 _SMALLEST_ROW = 1e-4
-_UNDERSTOOD = (pyo.Var, pyo.Constraint, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Block)
+UNDERSTOOD = (pyo.Var, pyo.Constraint, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Block)
 
 
 class _Arrays:
@@ -86,7 +86,7 @@ def read_model(model: Any, power: Any, own_cost: Any) -> dict[str, Any]:
     for component in model.component_objects(active=True):
         if component.ctype is pyo.Objective:
             raise InputError(f"the primal has the objective {component.name}; give any cost but the bill as own_cost")
-        if component.ctype not in (*_UNDERSTOOD, pyo.Suffix):
+        if component.ctype not in (*UNDERSTOOD, pyo.Suffix):
             raise InputError(f"the primal must be an LP, but {component.name} is a {component.ctype.__name__}")
     if hasattr(power, "is_indexed") and not power.is_indexed():
         raise InputError(f"power must have one entry a step, but {power.name} is not indexed")

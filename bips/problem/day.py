@@ -14,6 +14,9 @@ from bips.basics.arrays import Floats, frozen
 from bips.basics.errors import InputError
 from bips.problem.market import Market
 from bips.problem.prosumer import Prosumer
+from bips.problem.rulebook import Rulebook
+from bips.problem.rules import Community, Rule
+from bips.problem.rules.community import joined
 from bips.problem.structure import Structure
 from bips.signatures.horizon import Horizon
 
@@ -26,14 +29,19 @@ class Day:
     market: Market
     weights: Floats  # (devices,)
     structure: Structure
+    rules: tuple[Rule, ...]  # Besides individual rationality and revenue adequacy, which every day has.
+    rulebook: Rulebook
     _prosumers: tuple[Prosumer, ...]  # With the weights that they were given, which may since have changed.
 
-    def __init__(self, market: Market, prosumers: Sequence[Prosumer], step_hours: float = 1.0) -> None:
+    def __init__(
+        self, market: Market, prosumers: Sequence[Prosumer], step_hours: float = 1.0, rules: Sequence[Rule] = ()
+    ) -> None:
         horizon = Horizon(len(market.spot), step_hours)
         prosumers = tuple(replace(prosumer, devices=tuple(prosumer.devices)) for prosumer in prosumers)
         structure = Structure(prosumers, horizon)
         weights = frozen([device.weight for prosumer in prosumers for device in prosumer.devices])
         vars(self).update(horizon=horizon, market=market, weights=weights, structure=structure, _prosumers=prosumers)
+        vars(self).update(self._ruled(market, rules))
 
     def __repr__(self) -> str:
         return f"<Day: {len(self.structure.prosumers)} prosumers, {len(self.weights)} devices, {self.horizon}>"
@@ -52,7 +60,14 @@ class Day:
         """The same prosumers in another market of as many steps."""
         if len(market.spot) != self.horizon.steps:
             raise InputError(f"spot: has {len(market.spot)} values, but the day has {self.horizon.steps} steps")
-        return self._changed(market=market)
+        return self._changed(market=market, **self._ruled(market, self.rules))
+
+    def with_rules(self, rules: Sequence[Rule]) -> Day:
+        """The same day under these rules, in place of its own."""
+        return self._changed(**self._ruled(self.market, rules))
+
+    def _ruled(self, market: Market, rules: Sequence[Rule]) -> dict[str, object]:
+        return {"rules": tuple(rules), "rulebook": Rulebook(Community(self.horizon, market, self.structure), rules)}
 
     def _changed(self, **fields: object) -> Day:
         day = object.__new__(Day)
@@ -96,17 +111,27 @@ class Day:
         )
 
     def cost(self, schedules: Floats) -> float:
-        """What the community pays, the penalty included, and its members' own costs if it counts them."""
+        """What the community pays, penalties included, and its members' own costs if it counts them."""
         own = self.own_costs(schedules).sum() if self.market.count_own_costs else 0.0
-        return float(sum(self.cost_parts(self.weights @ schedules)) + own)
+        return float(sum(self._paid(schedules)) + own)
 
     def owed(self, schedules: Floats) -> float:
         """What the bills together must cover."""
-        energy, penalty = self.cost_parts(self.weights @ schedules)
+        energy, penalty = self._paid(schedules)
         return energy + penalty if self.market.recover_penalty else energy
 
+    def _paid(self, schedules: Floats) -> tuple[float, float]:
+        """The cost of energy, and the penalties of the capacity and of the rules."""
+        energy, penalty = self.cost_parts(self.weights @ schedules)
+        return energy, penalty if self.rulebook.hard.all() else penalty + self.rulebook.penalties(self.loads(schedules))
+
+    def quantities(self, prices: Floats, schedules: Floats) -> Floats:
+        """All that rules speak of, as the vector that `rulebook` reads."""
+        loads, bills = self.loads(schedules), self.bills(prices, schedules)
+        return joined(prices, loads, bills, self.own_costs(schedules), self.owed(schedules))
+
     def cost_parts(self, net_kw: Floats) -> tuple[float, float]:
-        """The cost of energy and the penalty, for a net import of shape (steps,)."""
+        """The cost of energy and the capacity's penalty, for a net import of shape (steps,)."""
         market, hours = self.market, self.horizon.step_hours
         energy = market.buy @ np.maximum(net_kw, 0) + market.sell @ np.minimum(net_kw, 0)
         return float(hours * energy), float(hours * market.penalty @ np.maximum(net_kw - market.capacity_kw, 0))

@@ -1,7 +1,7 @@
 """The day file, formats 1 and 2, as plain data. A day names its types, and can never make the product import one."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Container, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from bips.basics.errors import InputError, located, shown, unknown
 from bips.problem.day import Day
 from bips.problem.market import SERIES, Market
 from bips.problem.prosumer import Device, Prosumer
+from bips.problem.rules import Rule, rule_types
 from bips.problem.structure import check_size
 from bips.signatures import EV, PV, Battery, FlexibleLoad, SheddableLoad, Signature, signature_types
 from bips.signatures.horizon import Horizon
 
+Kind = TypeVar("Kind")
 FORMATS = (1, 2)
 # What format 2 added to the built-in types. A day that uses none of its additions is written as format 1.
 _NEWER_FIELDS = {"charge_efficiency", "discharge_efficiency", "wear_cost", "shift_cost", "curtailable"}
@@ -43,11 +45,22 @@ def _label(what: str, data: Any, index: int) -> str:
     return f"{what} {shown(name)}" if isinstance(name, str) else f"{what} {index + 1}"
 
 
-def signature_type(name: object) -> type[Signature]:
-    types = signature_types()
+def _type(name: object, types: Mapping[str, Kind]) -> Kind:
     if not isinstance(name, str) or name not in types:
         raise InputError(f"type: {unknown('type', name, types)}. A new type is loaded with --plugin")
     return types[name]
+
+
+def signature_type(name: object) -> type[Signature]:
+    return _type(name, signature_types())
+
+
+def rule_from_dict(data: Any, index: int) -> Rule:
+    """An entry of `rules`, with its place in that list."""
+    with located(_label("rule", data, index)):
+        fields = dict(_table(data, ("type",), None))
+        kind = _type(fields.pop("type"), rule_types())
+        return kind.model_validate(_table(fields, (), list(kind.model_fields)))
 
 
 def _device(data: Any, index: int) -> Device:
@@ -69,29 +82,36 @@ def day_from_dict(data: Any) -> Day:
     """Build a day from the content of a day file."""
     if isinstance(data, dict) and (data.get("format", 1) not in FORMATS or data.get("format") is True):
         raise InputError(f"format: this release reads day files of format 1 or 2, not {shown(data['format'])}")
-    _table(data, ("step_hours", "market", "prosumers"), ("format",))
+    _table(data, ("step_hours", "market", "prosumers"), ("format", "rules"))
     with located("market"):
         market = Market(**_table(data["market"], SERIES, ("recover_penalty", "count_own_costs")))
     horizon, prosumers = Horizon(len(market.spot), data["step_hours"]), _list(data, "prosumers")
     check_size(len(prosumers), 0, horizon.steps)
-    return Day(market, [_prosumer(prosumer, index) for index, prosumer in enumerate(prosumers)], horizon.step_hours)
+    members = [_prosumer(prosumer, index) for index, prosumer in enumerate(prosumers)]
+    stated = [] if data.get("rules") is None else _list(data, "rules")
+    return Day(market, members, horizon.step_hours, [rule_from_dict(rule, index) for index, rule in enumerate(stated)])
 
 
 def _compact(series: Floats) -> Any:
     return float(series[0]) if np.ptp(series) == 0 else series.tolist()
 
 
-def _device_to_dict(device: Device) -> dict[str, Any]:
-    signature = device.signature
-    if signature.type_name is None:
-        raise InputError(f'{type(signature).__name__} needs a name to be saved: subclass Signature with type="..."')
-    fields = signature.model_dump(mode="json")
-    defaults = {name: field.default for name, field in type(signature).model_fields.items()}
-    optional = {
-        name for name in fields if defaults[name] is None or (_is_built_in(signature) and name in _NEWER_FIELDS)
+def _fields_to_dict(own: Signature | Rule, also_optional: Container[str] = ()) -> dict[str, Any]:
+    """The type and the fields, without those that are optional and not set."""
+    if own.type_name is None:
+        base = "Rule" if isinstance(own, Rule) else "Signature"
+        raise InputError(f'{type(own).__name__} needs a name to be saved: subclass {base} with type="..."')
+    defaults = {name: field.default for name, field in type(own).model_fields.items()}
+    return {"type": own.type_name} | {
+        name: value
+        for name, value in own.model_dump(mode="json").items()
+        if not (defaults[name] is None or name in also_optional) or value != defaults[name]
     }
-    stated = {name: value for name, value in fields.items() if name not in optional or value != defaults[name]}
-    return {"type": signature.type_name, "name": device.name, "weight": device.weight, **stated}
+
+
+def _device_to_dict(device: Device) -> dict[str, Any]:
+    fields = _fields_to_dict(device.signature, _NEWER_FIELDS if _is_built_in(device.signature) else ())
+    return {"type": fields["type"], "name": device.name, "weight": device.weight, **fields}
 
 
 def _is_built_in(signature: Signature) -> bool:
@@ -100,9 +120,13 @@ def _is_built_in(signature: Signature) -> bool:
 
 def _needs_format_2(day: Day) -> bool:
     signatures = [follower.signature for follower in day.structure.fleet.followers if _is_built_in(follower.signature)]
-    return not day.market.count_own_costs or any(
-        isinstance(own, SheddableLoad) or own.model_dump(include=_NEWER_FIELDS, exclude_defaults=True)
-        for own in signatures
+    return (
+        bool(day.rules)
+        or not day.market.count_own_costs
+        or any(
+            isinstance(own, SheddableLoad) or own.model_dump(include=_NEWER_FIELDS, exclude_defaults=True)
+            for own in signatures
+        )
     )
 
 
@@ -123,4 +147,5 @@ def day_to_dict(day: Day) -> dict[str, Any]:
             }
             for prosumer in day.prosumers
         ],
+        **({"rules": [_fields_to_dict(rule) for rule in day.rules]} if day.rules else {}),
     }

@@ -11,6 +11,7 @@ import numpy as np
 
 from bips.basics.arrays import Floats, frozen
 from bips.basics.errors import InputError, shown
+from bips.problem.binding import Standing, standings
 from bips.problem.day import Day
 
 FORMAT = 1
@@ -47,6 +48,17 @@ class Solution:
         return math.inf if self.cost is None else (self.cost - self.lower_bound) / max(1.0, abs(self.cost))
 
 
+def _standing_to_dict(standing: Standing) -> dict[str, Any]:
+    data: dict[str, Any] = {"name": standing.label, "rows": len(standing.rows), "binding": standing.binding}
+    data |= {"worst_excess": standing.worst_excess, "penalty": standing.penalty}
+    if standing.on_loads:
+        arrays = {"values": standing.values, "lower": standing.rows.lower, "upper": standing.rows.upper}
+        data |= {
+            name: [value if math.isfinite(value) else None for value in own.tolist()] for name, own in arrays.items()
+        }
+    return data
+
+
 def solution_to_dict(day: Day, solution: Solution) -> dict[str, Any]:
     """The content of a solution file."""
     bound, margin = solution.lower_bound, solution.margin
@@ -59,6 +71,7 @@ def solution_to_dict(day: Day, solution: Solution) -> dict[str, Any]:
         schedules = np.split(solution.schedules + 0.0, day.structure.starts[1:-1])
         data |= {"cost": solution.cost, "prices": solution.prices.tolist()}
         data |= {"schedules": [own.tolist() for own in schedules]}
+        data |= {"rules": [_standing_to_dict(own) for own in standings(day, solution.prices, solution.schedules)]}
     return data
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bips.basics.arrays import Floats, Mask
+from bips.basics.arrays import Floats, Indices, Mask
 from bips.basics.errors import VerificationError
 from bips.problem.day import Day
 from bips.problem.solution import Solution
@@ -19,6 +19,17 @@ TOLERANCE = 1e-6
 def exceeds(value: Any, limit: Any, tolerance: float = TOLERANCE) -> Mask:
     """Where a value is above its limit by more than the tolerance, which is relative for limits above 1."""
     return ~np.asarray(value <= limit + tolerance * np.clip(np.abs(limit), 1, 1e300))
+
+
+def broken_rows(
+    day: Day, quantities: Floats, short: bool = False, tolerance: float = TOLERANCE
+) -> tuple[Indices, Floats]:
+    """The rulebook's hard rows that are broken, and every row's excess. With `short`, no more is owed than was paid."""
+    book = day.rulebook
+    if short:
+        quantities = np.append(quantities[:-1], min(quantities[-1], quantities[book.community.bill].sum()))
+    excess = book.excess(quantities)
+    return np.flatnonzero(book.hard & ~(excess <= tolerance * book.scale(quantities))), excess
 
 
 def device_costs(day: Day, prices: Floats, schedules: Floats) -> tuple[Floats, Floats, Floats]:
@@ -40,14 +51,10 @@ def verify(day: Day, solution: Solution) -> list[str]:
     if not (np.isfinite(prices).all() and np.isfinite(schedules).all()):
         return ["a price or a schedule is not a finite number"]
 
-    bills = day.bills(prices, schedules)
     first_of_group = np.unique(structure.group, return_index=True)[1][structure.group]
     by_prosumer = {
         "a price is outside the band": exceeds(np.maximum(market.price_min - prices, prices - market.price_max), 0),
         "its prices differ from its price group's": exceeds(np.abs(prices - prices[first_of_group]), 0),
-        "its bill is above its outside cost": exceeds(bills + day.own_costs(schedules), structure.outside_costs)[
-            :, None
-        ],
     }
     paid, least, _ = device_costs(day, prices, schedules)
     by_device = {
@@ -62,9 +69,10 @@ def verify(day: Day, solution: Solution) -> list[str]:
     for rule, broken in by_device.items():
         faults += [f"{'/'.join(structure.names(at))}: {rule}" for at in np.flatnonzero(broken).tolist()]
 
-    cost, owed = day.cost(schedules), day.owed(schedules)
-    if solution.status != "shortfall" and exceeds(owed, bills.sum()):
-        faults.append(f"the revenue {bills.sum():.6f} does not cover {owed:.6f}")
+    broken, excess = broken_rows(day, day.quantities(prices, schedules), short=solution.status == "shortfall")
+    faults += [day.rulebook.fault(row, excess[row]) for row in broken]
+
+    cost = day.cost(schedules)
     if exceeds(solution.cost, cost) or exceeds(cost, solution.cost):
         faults.append(f"the stated cost {solution.cost:.6f} is not the schedules' {cost:.6f}")
     if exceeds(solution.lower_bound, cost):

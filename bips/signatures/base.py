@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 from bips.basics.arrays import Floats
 from bips.basics.errors import InputError
-from bips.basics.fields import Settings
+from bips.basics.fields import Settings, register_type
 from bips.lp.big_m import constants
 from bips.lp.duality import DualProgram
 from bips.lp.program import LinearProgram
@@ -55,12 +55,7 @@ class Signature(Settings):
         if not hasattr(cls.primal, "knows_step_hours"):
             cls.primal = _with_step_hours(cls.primal)  # type: ignore[method-assign]
         if cls.type_name is not None:
-            # The same class may be defined again, as when a notebook cell runs twice.
-            earlier = _TYPES.get(cls.type_name, cls)
-            yields = cls.type_name in _NEWER_TYPES and earlier.__module__.startswith("bips.")
-            if (earlier.__module__, earlier.__qualname__) != (cls.__module__, cls.__qualname__) and not yields:
-                raise InputError(f"{cls.__name__}: the type {cls.type_name!r} is taken by {earlier.__module__}")
-            _TYPES[cls.type_name] = cls
+            register_type(_TYPES, cls.type_name, cls, replaceable=cls.type_name in _NEWER_TYPES)
 
     @abstractmethod
     def primal(self, horizon: Horizon) -> LinearProgram:

@@ -1,6 +1,6 @@
 """The strong-duality form by the penalty alternating method.
 
-    minimise cost + penalty * (the followers' duality gaps + the budget rules' violations)
+    minimise cost + penalty * (the followers' duality gaps + the rules' violations)
 
 is bilinear. It is an LP in the schedules for given prices, and an LP in prices and multipliers for given schedules.
 Alternate between the two, and raise the penalty until nothing is violated. The end depends on the start, so several
@@ -18,7 +18,7 @@ from bips import Day, Options, Solution, VerificationError, conclude
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
 from decomposition.dispatch.method import Dispatch, central_dispatch
-from decomposition.shared.central import DispatchLp
+from decomposition.shared.central import limited_lp
 from decomposition.shared.stack import Stack
 from decomposition.shared.support import Support
 
@@ -41,26 +41,26 @@ class _Halves:
         self.weight, self.owner = day.weights[self.devices], structure.owner[self.devices]
         self.support = Support(day, self.devices.tolist(), structure.group[self.owner], structure.groups)
         self.stack = Stack(structure.fleet, structure.kind[self.devices])
-        self.dispatch = DispatchLp(self.stack, day.market)
-        self.simplex = self.dispatch.simplex(self.weight)
+        self.dispatch = limited_lp(day, self.stack, day.rulebook.zone[self.owner], self.weight)
+        self.simplex = self.dispatch.simplex()
+        self.simplex.tighten(1e-9)
 
     def schedules(self, prices: Floats, penalty: float) -> Floats:
         gaps = np.abs(self.weight) @ self.stack.priced(prices[self.owner])
-        cost = self.dispatch.lp.objective(devices=self.dispatch.own_costs(self.weight) + penalty * gaps)
+        cost = self.dispatch.objective(devices=self.dispatch.cost[self.dispatch.columns["devices"]] + penalty * gaps)
         schedules = np.zeros((len(self.day.weights), self.day.horizon.steps))
         schedules[self.devices] = self.stack.schedules(self.simplex.within(self.deadline).optimum(cost))
         return schedules
 
     def prices(self, schedules: Floats) -> tuple[Floats, float]:
-        """The prices that violate least, and that violation. Each budget rule has a slack."""
+        """The prices that violate least, and that violation. Each row of the rules has a slack."""
         day, support, structure = self.day, self.support, self.day.structure
-        lp, bills = support.lp(), support.at_prices(day.loads(schedules), structure.group)
-        limits = (
-            np.append(structure.outside_costs - day.own_costs(schedules), -day.owed(schedules)) / day.horizon.step_hours
-        )
-        lp.add_columns("violations", lower=np.zeros(len(limits)), cost=_BUDGET_WEIGHT)
-        rules = sp.vstack([bills, -bills.sum(axis=0)[None]])
-        lp.add_rows("rules", {"prices": rules, "violations": -sp.eye_array(len(limits))}, upper=limits)
+        lp, rows, hours = support.lp(), np.flatnonzero(~day.rulebook.on_loads), day.horizon.step_hours
+        no_prices = np.zeros((len(structure.group), day.horizon.steps))
+        rules, room = day.rulebook.on_prices(day.quantities(no_prices, schedules), structure.group)
+        lp.add_columns("violations", lower=np.zeros(len(rows)), cost=_BUDGET_WEIGHT)
+        terms = {"prices": rules[rows] / hours, "violations": -sp.eye_array(len(rows))}
+        lp.add_rows("rules", terms, upper=room[rows] / hours)
         gaps, own = support.gaps(schedules[self.devices])
         cost = lp.objective(**{name: np.abs(self.weight) @ matrix for name, matrix in gaps.items()})
         point = lp.simplex().within(self.deadline).optimum(cost)

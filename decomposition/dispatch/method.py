@@ -4,7 +4,7 @@ Running every signature centrally relaxes the bilevel problem, so it bounds the 
 those schedules best responses and keep the budget rules, the bound is met and the solution is globally optimal.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,18 +14,20 @@ from bips.basics.deadline import Deadline
 from bips.problem.verifier import TOLERANCE, answer_zero_weights, exceeds
 from bips.signatures.table import STATE_MIN
 from decomposition.dispatch.dantzig_wolfe import dantzig_wolfe
-from decomposition.dispatch.inverse import covers, supporting_prices
+from decomposition.dispatch.inverse import supporting_prices
 from decomposition.shared.blocks import Blocks
-from decomposition.shared.central import single_lp
+from decomposition.shared.central import single_lp, within_limits
 from decomposition.shared.grid import lagrangian_bound, valid_marginals
+from decomposition.shared.limits import Limits
 from decomposition.shared.scaling import has_own_costs, scaled_prices
 
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
     schedules: Floats  # (devices, steps)
-    marginal: Floats  # (steps,)
+    marginal: Floats  # (zones, steps)
     bound: float
+    multipliers: Floats = field(default_factory=lambda: np.empty(0))  # Of the rules on loads.
 
 
 def _too_large_for_one_lp(blocks: Blocks, steps: int) -> bool:
@@ -36,26 +38,38 @@ def _too_large_for_one_lp(blocks: Blocks, steps: int) -> bool:
 
 
 def central_dispatch(day: Day, decompose: bool | None = None) -> Dispatch:
-    """The bound is the Lagrangian's value at the solver's marginal prices, so it holds whatever the solver did."""
-    blocks = Blocks.of(day)
-    if decompose is None:
-        decompose = _too_large_for_one_lp(blocks, day.horizon.steps)
-    schedules, marginal = (dantzig_wolfe if decompose else single_lp)(day, blocks)
-    marginal = valid_marginals(day.market, marginal)
+    """The bound is the Lagrangian's value at the solver's marginal prices, so it holds whatever the solver did.
+
+    Where the rules on loads leave no schedules, it raises NoDispatch.
+    """
+    blocks, limits, multipliers = Blocks.of(day), Limits(day), np.empty(0)
+    if limits:
+        schedules, at_grid, multipliers = within_limits(day, blocks)
+    elif _too_large_for_one_lp(blocks, day.horizon.steps) if decompose is None else decompose:
+        schedules, at_grid = dantzig_wolfe(day, blocks)
+    else:
+        schedules, at_grid = single_lp(day, blocks)
+    at_grid = valid_marginals(day.market, at_grid)
+    marginal = limits.by_zone(at_grid, multipliers)
     cheapest, least_own = blocks.respond(marginal)
     # A block of next to no weight is invisible to the solver's tolerances, and may have been left anywhere.
     own = blocks.own_share * blocks.fleet.own_costs(blocks.kind, schedules)
-    spent, least = schedules @ marginal + own, cheapest @ marginal + least_own
+    spent, least = (np.einsum("bt,bt->b", power, marginal[blocks.zone]) for power in (schedules, cheapest))
+    spent, least = spent + own, least + least_own
     astray = exceeds(blocks.sign * spent, blocks.sign * least, TOLERANCE / 10)
     schedules = np.where((astray | (blocks.weight == 0))[:, None], cheapest, schedules)
-    bound = lagrangian_bound(day, marginal, blocks.weight @ cheapest, float(blocks.weight @ least_own))
-    return Dispatch(schedules[blocks.block_of], marginal, bound)
+    by_rules = np.einsum("b,bt,bt->", blocks.weight, cheapest, (marginal - at_grid)[blocks.zone]) if limits else 0.0
+    extra = blocks.weight @ least_own + by_rules - limits.limit @ multipliers
+    bound = lagrangian_bound(day, at_grid, blocks.weight @ cheapest, float(extra))
+    return Dispatch(schedules[blocks.block_of], marginal, bound, multipliers)
 
 
 def price_by_scaling(day: Day, plan: Dispatch, options: Options) -> Solution | None:
     """The plan under its marginal prices times a factor for each price group, if that keeps every rule."""
-    prices = scaled_prices(day, plan.marginal[None], plan.schedules, ~has_own_costs(day, day.weights != 0))
-    if prices is None or not covers(day, prices, plan.schedules):
+    first = np.unique(day.structure.group, return_index=True)[1]
+    shapes = plan.marginal[day.rulebook.zone[first]] if len(plan.marginal) > 1 else plan.marginal
+    prices = scaled_prices(day, shapes, plan.schedules, ~has_own_costs(day, day.weights != 0))
+    if prices is None:
         return None
     schedules = plan.schedules
     if day.structure.fleet.has_own_cost.any():  # Otherwise scaling changed no response, not even at weight zero.
@@ -63,7 +77,7 @@ def price_by_scaling(day: Day, plan: Dispatch, options: Options) -> Solution | N
     try:
         return conclude(day, prices, schedules, plan.bound, options.gap)
     except VerificationError:
-        return None  # As a rule, a negative weight or an own cost that was not counted.
+        return None  # Too little revenue, a negative weight, or an own cost that was not counted.
 
 
 def price(day: Day, plan: Dispatch, options: Options, deadline: Deadline) -> Solution:
@@ -71,11 +85,11 @@ def price(day: Day, plan: Dispatch, options: Options, deadline: Deadline) -> Sol
     if solution := price_by_scaling(day, plan, options):
         return solution
     try:
-        prices = supporting_prices(day, plan.schedules, deadline)
+        prices = supporting_prices(day, plan.schedules, deadline, options.allow_shortfall)
     except TimeoutError as error:
         return Solution("no_solution", plan.bound, notes=(str(error),))
-    if prices is None or not (options.allow_shortfall or covers(day, prices, plan.schedules)):
-        cause = "no prices support the central dispatch within the band and the budget rules"
+    if prices is None:
+        cause = "no prices support the central dispatch within the band and the rules"
         return Solution("no_solution", plan.bound, notes=(cause,))
     schedules = answer_zero_weights(day, prices, plan.schedules)
     return conclude(day, prices, schedules, plan.bound, options.gap, short=options.allow_shortfall)

@@ -1,4 +1,4 @@
-"""Central dispatch as one LP: every block's own rows, and one balance row a step."""
+"""Central dispatch as one LP: every block's own rows, one balance row a step, and the rules on loads."""
 
 from __future__ import annotations
 
@@ -7,12 +7,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bips import Day, Market
-from bips.basics.arrays import Floats
+from bips import Day, Market, SolverError
+from bips.basics.arrays import Floats, Indices
 from bips.lp.highs import Simplex
+from bips.lp.named import NamedLp
 from bips.signatures.fleet import Fleet
 from decomposition.shared.blocks import Blocks
 from decomposition.shared.grid import add_grid
+from decomposition.shared.limits import Limits, NoDispatch
 from decomposition.shared.stack import Stack
 
 
@@ -63,3 +65,40 @@ def single_lp(day: Day, blocks: Blocks) -> tuple[Floats, Floats]:
     lp = problem.simplex(blocks.weight)
     lp.highs.setBasis(basis)
     return problem.stack.schedules(lp.optimum()), lp.row_duals[problem.lp.rows["balance"]]
+
+
+def limited_lp(day: Day, stack: Stack, zone: Indices, weights: Floats) -> NamedLp:
+    """The dispatch LP for one set of weights, with the rows `balance` and, if the day has rules on loads, `limits`."""
+    lp, (net, fixed), limits = stack.lp(), stack.net(weights), Limits(day)
+    lp.cost = stack.own_costs(weights * day.market.count_own_costs)
+    lp.add_rows("balance", {"devices": -net, "grid": add_grid(lp, day.market)}, equal=fixed)
+    if limits:
+        limits.add(lp, "limits", *limits.on(stack, zone, weights), limits.penalty)
+    return lp
+
+
+def within_limits(day: Day, blocks: Blocks) -> tuple[Floats, Floats, Floats]:
+    """The blocks' schedules, the marginal prices at the grid, and the multipliers of the rules on loads.
+
+    Blocks of no weight are left out, and get no schedule. Where the rules leave none, it raises NoDispatch.
+    """
+    active, schedules = np.flatnonzero(blocks.weight), np.zeros((len(blocks.kind), day.horizon.steps))
+    stack = Stack(blocks.fleet, blocks.kind[active])
+    lp = limited_lp(day, stack, blocks.zone[active], blocks.weight[active])
+    simplex = lp.simplex()
+    simplex.tighten(1e-9)
+    if (point := simplex.solve()) is None:
+        raise _explained(day, stack, blocks.zone[active], blocks.weight[active])
+    schedules[active], duals = stack.schedules(point), simplex.row_duals
+    return schedules, duals[lp.rows["balance"]], np.clip(-duals[lp.rows["limits"]], 0, Limits(day).penalty)
+
+
+def _explained(day: Day, stack: Stack, zone: Indices, weights: Floats) -> Exception:
+    """Break the hard rows as little as possible, and name the one that is broken most."""
+    lp, limits = stack.lp(), Limits(day)
+    limits.add(lp, "limits", *limits.on(stack, zone, weights), (limits.penalty == np.inf).astype(float))
+    excess = lp.simplex().optimum()[lp.columns["limits"]] * (limits.penalty == np.inf)
+    name = day.rulebook.name(limits.rows[excess.argmax()])
+    if excess.sum() < 1e-5:
+        return SolverError(f"{name} can be kept only just or not quite, within a solver's tolerance; move its limit")
+    return NoDispatch(f"no schedules keep the rules on loads: the nearest break {name} by {excess.max():.6g}")

@@ -35,7 +35,10 @@ def valid_marginals(market: Market, marginal: Floats) -> Floats:
     return np.clip(marginal, market.sell, market.buy + market.penalty)
 
 
-def lagrangian_bound(day: Day, marginal: Floats, net: Floats, own: float) -> float:
-    """A lower bound on the day's cost, from valid marginal prices and the cheapest answer to them."""
+def lagrangian_bound(day: Day, marginal: Floats, net: Floats, extra: float) -> float:
+    """A lower bound on the day's cost, from valid marginal prices and the cheapest answer to them.
+
+    `extra` is that answer's own costs and the terms of the rules on loads, an hour.
+    """
     scarcity = day.market.capacity_kw @ np.maximum(marginal - day.market.buy, 0)
-    return float(day.horizon.step_hours * (marginal @ net + own - scarcity))
+    return float(day.horizon.step_hours * (marginal @ net + extra - scarcity))

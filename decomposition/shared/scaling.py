@@ -1,7 +1,7 @@
 """Meet the budget rules by scaling each price group's prices, which leaves every best response as it is.
 That holds only without own costs; a group that has some keeps the factor 1.
 
-All groups get one common factor, except where the band or an outside cost forces another, and together they pay
+All groups get one common factor, except where the band or a group's own rows force another, and together they pay
 exactly what is owed where that is possible.
 """
 
@@ -11,6 +11,7 @@ from bips import Day
 from bips.basics.arrays import Floats, Mask
 
 _LARGEST_FACTOR = 1e6
+_ROUNDING = 1e-11  # Prices that differ by less are equal.
 
 
 def _interval(slope: Floats, limit: Floats) -> tuple[Floats, Floats]:
@@ -28,15 +29,17 @@ def has_own_costs(day: Day, devices: Mask) -> Mask:
     return np.bincount(structure.group[structure.owner[costly]], minlength=structure.groups) > 0
 
 
-def factor_range(day: Day, prices: Floats, bills: Floats, own_costs: Floats) -> tuple[Floats, Floats]:
-    """Each group's least and greatest factor, for prices of shape (groups or 1, steps) and the prosumers' bills."""
-    structure, market = day.structure, day.market
-    low, high = np.zeros(structure.groups), np.full(structure.groups, _LARGEST_FACTOR)
-    least, most = _interval(np.hstack([prices, -prices]), np.concatenate([market.price_max, -market.price_min]))
-    low, high = np.maximum(low, least.max(axis=1)), np.minimum(high, most.min(axis=1))
-    least, most = _interval(bills, structure.outside_costs - own_costs)
-    np.maximum.at(low, structure.group, least)
-    np.minimum.at(high, structure.group, most)
+def _factor_range(day: Day, shapes: Floats, quantities: Floats) -> tuple[Floats, Floats]:
+    """Each group's least and greatest factor under the band, and under the rows that hold no other group's prices."""
+    book, market, groups = day.rulebook, day.market, day.structure.groups
+    least, most = _interval(np.hstack([shapes, -shapes]), np.concatenate([market.price_max, -market.price_min]))
+    low = np.maximum(np.zeros(groups), least.max(axis=1))
+    high = np.minimum(np.full(groups, _LARGEST_FACTOR), most.min(axis=1))
+    terms, own = book.value * quantities[book.column], book.group >= 0
+    slope, room = book.sums(terms * book.scaled), book.limit - book.sums(terms * ~book.scaled)
+    least, most = _interval(np.where(np.abs(slope) < _ROUNDING, 0, slope)[own], room[own])
+    np.maximum.at(low, book.group[own], least)
+    np.minimum.at(high, book.group[own], most)
     return low, high
 
 
@@ -62,16 +65,17 @@ def choose_factors(bills: Floats, low: Floats, high: Floats, owed: float) -> Flo
 def scaled_prices(
     day: Day, prices: Floats, schedules: Floats, scalable: Mask, least: Floats | float = 0.0
 ) -> Floats | None:
-    """Prices of shape (prosumers, steps) that keep the band and the outside costs, or None where no factors do.
+    """Prices of shape (prosumers, steps) that keep the band and each group's own rows, or None where no factors do.
 
     `prices` has shape (groups or 1, steps). `least` is the smallest acceptable factor of each `scalable` group.
     """
     group = day.structure.group
     own = prices[group if len(prices) > 1 else 0 * group]
-    bills = day.bills(own, schedules)
-    low, high = factor_range(day, prices, bills, day.own_costs(schedules))
+    quantities = day.quantities(own, schedules)
+    bills, owed = quantities[day.rulebook.community.bill], quantities[-1]
+    low, high = _factor_range(day, prices, quantities)
     low, high = np.maximum(low, np.where(scalable, least, 1)), np.where(scalable, high, np.minimum(high, 1))
     if (low > high * (1 + 1e-12)).any():
         return None
-    factors = choose_factors(np.bincount(group, bills).astype(float), np.minimum(low, high), high, day.owed(schedules))
+    factors = choose_factors(np.bincount(group, bills).astype(float), np.minimum(low, high), high, owed)
     return np.clip(factors[group, None] * own, day.market.price_min, day.market.price_max)

@@ -1,0 +1,164 @@
+"""All of a day's rules as one system, `matrix @ quantities <= limit`. Methods read this, and know no rule by name."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from bips.basics.arrays import Floats, Indices, Mask
+from bips.basics.errors import InputError, located
+from bips.problem.rules import Community, Rows, Rule
+from bips.problem.rules.budget import STANDING
+from bips.problem.rules.community import BILL, NET_LOAD, OWED, PRICE, locate
+
+
+def _labels(rules: Sequence[Rule]) -> tuple[str, ...]:
+    for rule in rules:
+        if not isinstance(rule, Rule):
+            raise InputError(f"rules: each must be a Rule, not {type(rule).__name__}")
+    labels, seen = [], Counter[str]()
+    for rule in rules:
+        seen[label := rule.name or rule.type_name or type(rule).__name__] += 1
+        labels.append(label if rule.name or seen[label] == 1 else f"{label} {seen[label]}")
+    if len(set(labels)) < len(labels):
+        raise InputError(f"rule {Counter(labels).most_common(1)[0][0]!r}: name: is used twice")
+    return tuple(labels)
+
+
+def _rows_of(rule: Rule, community: Community) -> Rows:
+    try:
+        rows = rule.rows(community)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"rows raised {type(error).__name__}: {error}") from error
+    if not isinstance(rows, Rows):
+        raise InputError(f"rows must return Rows.from_pyomo(...), not {type(rows).__name__}")
+    if len(rows.column) and not 0 <= rows.column.min() <= rows.column.max() <= community.owed:
+        raise InputError("a term's column is not one of the community's")
+    return rows
+
+
+class Rulebook:
+    """`day.rulebook`: individual rationality, revenue adequacy and the day's own rules.
+
+    A row here is one side of a rule's row. Its entries are listed flat, and are all that the arrays `row`, `column`,
+    `value`, `quantity`, `prosumer` and `step` describe.
+
+    Attributes:
+        rules: The rules; `labels` has their names, and `parts` their `Rows`.
+        limit: Of each row. `rule` and `source` say of which rule, and of which of its rows, it is a side.
+        penalty: Money for each unit by which a row is broken; infinite where that is forbidden.
+        on_loads: The rows that hold nothing but loads. They limit the dispatch, and the others the prices.
+    """
+
+    def __init__(self, community: Community, rules: Sequence[Rule]) -> None:
+        self.community, self.rules = community, (*STANDING, *rules)
+        self.labels, self.parts = _labels(self.rules), list[Rows]()
+        for label, rule in zip(self.labels, self.rules, strict=True):
+            with located(f"rule {label!r}"):
+                self.parts.append(_rows_of(rule, community))
+        sides, first = [], 0
+        for number, part in enumerate(self.parts):
+            for sign, limits in (1, part.upper), (-1, -part.lower):
+                if (finite := limits < np.inf).any():
+                    source, used = np.flatnonzero(finite), finite[part.row]
+                    entries = first + (finite.cumsum() - 1)[part.row[used]], part.column[used], sign * part.value[used]
+                    sides.append((*entries, limits[source], part.penalty[source], 0 * source + number, source))
+                    first += len(source)
+        joined = map(np.concatenate, zip(*sides, strict=True))
+        self.row, self.column, self.value, self.limit, self.penalty, self.rule, self.source = joined
+        self.quantity, self.prosumer, self.step = locate(self.column, len(community.prosumers), community.horizon.steps)
+        self.on_loads: Mask = self.rows_with(self.quantity == NET_LOAD) & ~self.rows_with(self.quantity != NET_LOAD)
+        self.hard: Mask = self.penalty == np.inf
+        self.on_owed: Floats = self.sums(self.value * (self.quantity == OWED))
+        if len(wrong := np.flatnonzero(~self.hard & self.rows_with(self.quantity != NET_LOAD))):
+            raise InputError(f"{self.name(wrong[0])}: only a row on loads alone may have a penalty")
+
+    def rows_with(self, entries: Mask) -> Mask:
+        return np.bincount(self.row[entries], minlength=len(self.limit)) > 0
+
+    def sums(self, by_entry: Floats) -> Floats:
+        """Add a number for each entry up by row."""
+        return np.bincount(self.row, by_entry, len(self.limit)).astype(float)
+
+    def name(self, row: int) -> str:
+        within = self.parts[self.rule[row]].name(self.source[row])
+        return f"rule {self.labels[self.rule[row]]!r}" + (f" ({within})" if within else "")
+
+    def fault(self, row: int, excess: float) -> str:
+        own = self.rules[self.rule[row]].fault(self.parts[self.rule[row]].name(self.source[row]), excess)
+        return own or f"{self.name(row)} is broken by {excess:.6g}"
+
+    def excess(self, quantities: Floats) -> Floats:
+        """By how much each row is above its limit; negative where it has room."""
+        return np.asarray(self.sums(self.value * quantities[self.column]) - self.limit)
+
+    def scale(self, quantities: Floats) -> Floats:
+        """What each row's tolerance is relative to."""
+        return np.asarray(np.maximum(np.maximum(np.abs(self.limit), np.abs(self.on_owed * quantities[-1])), 1))
+
+    def penalties(self, loads: Floats) -> float:
+        """What the soft rows cost, for loads of shape (prosumers, steps)."""
+        excess = self.sums(self.value * loads[self.prosumer, self.step]) - self.limit
+        return float(self.penalty[~self.hard] @ np.maximum(excess[~self.hard], 0))
+
+    @cached_property
+    def scaled(self) -> Mask:
+        """The entries that grow with the prices, for given schedules."""
+        return np.asarray((self.quantity == PRICE) | (self.quantity == BILL))
+
+    @cached_property
+    def group(self) -> Indices:
+        """For each row, the one price group whose prices and bills it holds.
+
+        It is -1 for a row that has none, that ties several groups together, or that holds what is owed.
+        """
+        groups = self.community.group[self.prosumer]
+        first, last = np.full(len(self.limit), len(groups) + len(self.community.group)), np.full(len(self.limit), -1)
+        np.minimum.at(first, self.row[self.scaled], groups[self.scaled])
+        np.maximum.at(last, self.row[self.scaled], groups[self.scaled])
+        return np.where((first == last) & (self.on_owed == 0), last, -1)
+
+    def on_prices(self, quantities: Floats, group: Indices) -> tuple[Any, Floats]:
+        """For given loads, own costs and what is owed, every row as `matrix @ prices <= room`.
+
+        `group` gives each prosumer its price vector, and the matrix has those vectors' steps one after another.
+        """
+        horizon, steps = self.community.horizon, np.arange(self.community.horizon.steps)
+        first, price, bill = len(steps) * group[self.prosumer], self.quantity == PRICE, self.quantity == BILL
+        energy = horizon.step_hours * quantities[self.community.net_load[self.prosumer[bill]]]
+        rows = np.concatenate([self.row[price], np.repeat(self.row[bill], len(steps))])
+        columns = np.concatenate([(first + self.step)[price], (first[bill, None] + steps).ravel()])
+        values = np.concatenate([self.value[price], (self.value[bill, None] * energy).ravel()])
+        matrix = sp.csr_array((values, (rows, columns)), shape=(len(self.limit), len(steps) * (group.max() + 1)))
+        return matrix, self.limit - self.sums(self.value * quantities[self.column] * ~self.scaled)
+
+    def alike(self, entries: Mask) -> Indices:
+        """A number for each prosumer, which is the same for those that have the same coefficients in these entries."""
+        chosen = np.flatnonzero(entries)
+        count = len(self.community.prosumers)
+        if not len(chosen):
+            return np.zeros(count, np.intp)
+        chosen = chosen[np.lexsort([part[chosen] for part in (self.step, self.quantity, self.row, self.prosumer)])]
+        table = np.column_stack([part[chosen] for part in (self.row, self.quantity, self.step, self.value)])
+        own, seen = np.split(table, self.prosumer[chosen].searchsorted(np.arange(1, count))), dict[bytes, int]()
+        return np.array([seen.setdefault(part.tobytes(), len(seen)) for part in own], dtype=np.intp)
+
+    @cached_property
+    def zone(self) -> Indices:
+        """Each prosumer's zone. The rows `on_loads` do not tell the members of one zone apart."""
+        return self.alike(self.on_loads[self.row])
+
+    @cached_property
+    def on_zones(self) -> Any:
+        """The rows `on_loads`, as a sparse matrix over the zones' summed loads, each zone's steps after another's."""
+        steps, first = self.community.horizon.steps, np.unique(self.zone, return_index=True)[1]
+        used = self.on_loads[self.row] & (first[self.zone[self.prosumer]] == self.prosumer)
+        where = (self.on_loads.cumsum() - 1)[self.row[used]], (steps * self.zone[self.prosumer] + self.step)[used]
+        return sp.csr_array((self.value[used], where), shape=(int(self.on_loads.sum()), steps * len(first)))

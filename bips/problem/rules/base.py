@@ -1,0 +1,49 @@
+"""What every rule is: validated fields, and linear rows over prices, loads and bills."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, ClassVar
+
+from pydantic import Field
+
+from bips.basics.errors import InputError
+from bips.basics.fields import Settings, register_type
+from bips.problem.rules.community import Community
+from bips.problem.rules.rows import Rows
+
+_TYPES: dict[str, type[Rule]] = {}
+
+
+def rule_types() -> Mapping[str, type[Rule]]:
+    """Every registered type, by the name that day files use."""
+    return MappingProxyType(_TYPES)
+
+
+class Rule(Settings):
+    """Subclass it with `type="name"`, declare fields, and write `rows`. Results call a rule by its `name`, or else by
+    its type's."""
+
+    type_name: ClassVar[str | None] = None
+    name: str | None = Field(default=None, min_length=1)
+
+    def __init_subclass__(cls, type: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.type_name = type
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if "type" in cls.model_fields:
+            raise InputError(f"{cls.__name__}: the field name 'type' is reserved for the day file")
+        if cls.type_name is not None:
+            register_type(_TYPES, cls.type_name, cls)
+
+    @abstractmethod
+    def rows(self, community: Community) -> Rows:
+        """What this rule asks of a day. It must depend on the fields and the community alone."""
+
+    def fault(self, row: str, excess: float) -> str | None:
+        """Optional: how the verifier says that this row is broken by this much."""
+        return None
