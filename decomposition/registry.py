@@ -124,13 +124,13 @@ def solve(day: Day, method: str = "auto", options: Options | None = None) -> Sol
     clock = Deadline(choice.options.time_limit)
     try:
         solution = _held_to_its_word(day, choice, choice.method(day, choice.options, **choice.own))
+        causes = causes_of_infeasibility(day, solution.lower_bound) if solution.status == "infeasible" else ()
     except NoDispatch as proof:
-        solution = Solution("infeasible", notes=(str(proof),))
+        solution, causes = Solution("infeasible"), (str(proof),)
     statistics = {"build_seconds": 0.0, **solution.statistics}
     seconds = clock.spent - statistics["build_seconds"]
     if "first_solution_seconds" in statistics:  # The solver's clock began after the method's.
         statistics["first_solution_seconds"] += seconds - statistics.get("solve_seconds", seconds)
     statistics["solve_seconds"] = seconds
-    causes = causes_of_infeasibility(day, solution.lower_bound) if solution.status == "infeasible" else ()
     notes = tuple(dict.fromkeys((*solution.notes, *causes, *doubts(day))))
     return replace(solution, method=solution.method or choice.name, statistics=statistics, notes=notes)

@@ -13,6 +13,8 @@ from bips.basics.arrays import Floats
 from bips.problem.verifier import exceeds
 from decomposition import solve
 from decomposition.dispatch.method import central_dispatch
+from decomposition.shared.limits import NoDispatch
+from learning.softening import softened
 
 _SECONDS_FOR_A_PROOF = 30
 
@@ -40,12 +42,16 @@ class Clairvoyant:
 
 
 def clairvoyant(truth: Day) -> Clairvoyant:
-    """The optimal plan, with the status `optimal`. Where none is proved, central dispatch with the status `bound`."""
+    """The optimal plan, with the status `optimal`. Where none is proved, central dispatch with the status `bound`;
+    and where no schedules keep the hard limits on loads, the dispatch that breaks them least, as `overload`."""
     solution = solve(truth, "auto", Options(time_limit=_SECONDS_FOR_A_PROOF + len(truth.weights) / 100))
     if solution.status == "optimal" and solution.schedules is not None:
         held_back = solution.method != "dispatch" and held_back_by_rules(truth, truth.cost(solution.schedules))
         return Clairvoyant(solution.schedules, "optimal", held_back)
-    return Clairvoyant(central_dispatch(truth).schedules, "bound", held_back=False)
+    try:
+        return Clairvoyant(central_dispatch(truth).schedules, "bound", held_back=False)
+    except NoDispatch:
+        return Clairvoyant(central_dispatch(softened(truth)).schedules, "overload", held_back=False)
 
 
 def held_back_by_rules(truth: Day, cost: float) -> bool:

@@ -9,19 +9,24 @@ from bips import (
     EV,
     PV,
     Battery,
+    BudgetBalance,
     Day,
     Device,
+    Feeder,
     FlexibleLoad,
     HeatPump,
     Horizon,
     InputError,
     Market,
+    PriceBlocks,
+    PriceRamp,
     Prosumer,
     SheddableLoad,
     Slice,
     Store,
     StoreSignature,
 )
+from bips.problem.rules import rule_types
 from runners import load_plugins
 
 TYPES = ["flexible_load", "pv", "battery", "ev", "heat_pump"]
@@ -139,3 +144,24 @@ def random_day(seed, prosumers=2, steps=4, tight=True, own_costs=False):
         outside = steps * horizon.step_hours * (random.uniform(1.5, 4.5) if tight else 40)
         members.append(Prosumer(f"house_{number}", outside, devices, group))
     return Day(market, members, horizon.step_hours)
+
+
+def random_rules(day, seed):
+    """One or two rules, of which the limits on loads are near what the day's best responses to its spot prices draw."""
+    random, steps, names = np.random.default_rng(seed), day.horizon.steps, day.structure.prosumers
+    loads = day.loads(day.best_responses([day.market.spot] * len(names)))
+    peak = max(loads[0].max(), 0.5)
+    choices = [
+        Feeder(name="soft", prosumers=names[:1], import_kw=0.6 * peak, export_kw=0.3, penalty=random.choice([0.5, 6])),
+        Feeder(name="hard", prosumers=names[:1], import_kw=random.uniform(0.7, 1) * peak),
+        PriceBlocks(starts=random.choice(steps, steps - 1, replace=False).tolist()),
+        PriceRamp(limit=random.uniform(0.2, 0.8)),
+        BudgetBalance(),
+        plugin_rule(EXAMPLES / "fairness.py", "fair_savings")(spread=random.uniform(0.05, 0.3)),
+    ]
+    return [choices[at] for at in sorted({seed % 6, random.integers(6)})]
+
+
+def plugin_rule(path, name):
+    load_plugins([path])
+    return rule_types()[name]

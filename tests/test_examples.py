@@ -15,6 +15,7 @@ EXPECTED = {
     "building.py": "All checks passed",
     "departing_ev.py": "multiplier bounds  ok",
     "extra_constraint.py": "smooth prices: optimal, cost 51.0930, faults []",
+    "fairness.py": "fair_savings",
     "lossy_battery.py": "All checks passed",
     "new_form.py": "47.9020",
     "new_learner.py": "learner pessimist",

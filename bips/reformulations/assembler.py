@@ -13,6 +13,7 @@ from bips.reformulations.assembly import Assembly
 from bips.reformulations.edits import Inventory
 from bips.reformulations.followers import BlockWriter, add_followers
 from bips.reformulations.forms.registry import Form, choose_form
+from bips.reformulations.leader import add_leader
 from bips.reformulations.twins import sets_of_twins
 
 _SMALLEST_TRUSTED_WEIGHT = 1e-5
@@ -49,8 +50,7 @@ def build(
     model = pyo.ConcreteModel(name=f"BiPS ({form.name})")
     add_prices(model, day)
     add_followers(model, day, blocks, writer)
-    add_grid(model, day)
-    add_budget_rules(model, day)
+    add_leader(model, day)
     model.assembly = Assembly(
         day=day,
         form=form.name,
@@ -86,36 +86,3 @@ def add_prices(model: Any, day: Day) -> None:
     led = [name for name in leader if leader[name] != name]
     same = {(name, t): model.price[name, t] == model.price[leader[name], t] for name in led for t in model.steps}
     model.same_price = pyo.Constraint(led, model.steps, rule=same)
-
-
-def add_grid(model: Any, day: Day) -> None:
-    """Add the trades with the grid that `net_load` calls for, and their `cost`."""
-    market, hours = day.market, day.horizon.step_hours
-    buy, sell, penalty, capacity = (a.tolist() for a in (market.buy, market.sell, market.penalty, market.capacity_kw))
-    model.bought = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
-    model.sold = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
-    model.excess = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
-    model.net_import = pyo.Expression(model.steps, rule={t: pyo.quicksum(model.net_load[:, t]) for t in model.steps})
-    model.balance = pyo.Constraint(
-        model.steps, rule={t: model.bought[t] - model.sold[t] == model.net_import[t] for t in model.steps}
-    )
-    model.overload = pyo.Constraint(
-        model.steps, rule={t: model.bought[t] - model.excess[t] <= capacity[t] for t in model.steps}
-    )
-    model.energy_cost = pyo.Expression(
-        expr=hours * pyo.quicksum(buy[t] * model.bought[t] - sell[t] * model.sold[t] for t in model.steps)
-    )
-    model.penalty_cost = pyo.Expression(expr=hours * pyo.quicksum(penalty[t] * model.excess[t] for t in model.steps))
-    model.own_costs = pyo.Expression(expr=pyo.quicksum(model.own_cost.values()))
-    paid = model.energy_cost + model.penalty_cost
-    model.cost = pyo.Objective(expr=paid + model.own_costs if market.count_own_costs else paid)
-
-
-def add_budget_rules(model: Any, day: Day) -> None:
-    """Keep each `bill` within its outside cost, and let their sum cover the grid's cost."""
-    outside = {prosumer.name: float(prosumer.outside_cost) for prosumer in day.prosumers}
-    model.individual_rationality = pyo.Constraint(
-        model.prosumers, rule={name: model.bill[name] + model.own_cost[name] <= outside[name] for name in outside}
-    )
-    owed = model.energy_cost + model.penalty_cost if day.market.recover_penalty else model.energy_cost
-    model.revenue_adequacy = pyo.Constraint(expr=pyo.quicksum(model.bill.values()) >= owed)

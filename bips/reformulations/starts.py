@@ -60,7 +60,8 @@ def confirmed_bound(model: Any, claimed: float) -> float:
     kept = {id(model.balance), id(model.overload), *(id(block.primal.row) for block in model.follower.values())}
     with ExitStack() as undo:
         for row in list(model.component_data_objects((pyo.Constraint, pyo.SOSConstraint), active=True)):
-            if id(row.parent_component()) not in kept:
+            on_loads = row.parent_component() is model.rule and model.assembly.day.rulebook.on_loads[row.index()[1]]
+            if id(row.parent_component()) not in kept and not on_loads:
                 undo.callback(row.activate)
                 row.deactivate()
         proved = solvers.run(model, "highs", _RELAXATION_SECONDS, 0).bound

@@ -2,7 +2,7 @@
 
 Best responses form a convex set, and all have the same bill plus own cost. So giving twins the weighted mean of their
 schedules changes neither that for anybody, nor the community's load, revenue or own costs. It does change a single
-member's load, and how much of its spending is the bill. Twins keep their own blocks once an edit can tell them apart.
+member's load, and how much of its spending is the bill. Twins keep their own blocks once a rule or an edit can tell them apart.
 """
 
 from collections.abc import Hashable, Iterable, Iterator
@@ -13,23 +13,34 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from bips.basics.arrays import Indices
 from bips.problem.day import Day
+from bips.problem.rules.community import BILL, NET_LOAD, OWN_COST
 from bips.reformulations.assembly import Assembly, Devices
 from bips.reformulations.edits import Edits
 from bips.reformulations.followers import totals
 
 
-def merge_key(day: Day, device: int) -> Hashable:
-    """Devices are twins where this is equal. It must hold all by which the day's own rows tell schedules apart."""
-    structure = day.structure
-    return int(structure.kind[device]), int(structure.group[structure.owner[device]]), np.sign(day.weights[device])
+def _alike(day: Day) -> Indices:
+    """A number for each prosumer, which is the same for those whose schedules no rule tells apart."""
+    book = day.rulebook
+    by_loads = book.alike(book.quantity == NET_LOAD)
+    if not day.structure.fleet.has_own_cost.any():
+        return by_loads
+    # A row that holds bill plus own cost, such as individual rationality, is the same for all best responses.
+    sign = (book.quantity == BILL).astype(float) - (book.quantity == OWN_COST)
+    _, pair = np.unique([book.row, book.prosumer], axis=1, return_inverse=True)
+    by_money = book.alike((sign != 0) & (np.bincount(pair.ravel(), sign * book.value)[pair.ravel()] != 0))
+    return np.asarray(by_loads * (by_money.max() + 1) + by_money)
 
 
 def sets_of_twins(day: Day, devices: Iterable[int]) -> tuple[Devices, ...]:
     """A device with no twin is a set by itself."""
-    sets: dict[Hashable, list[int]] = {}
+    structure, alike, sets = day.structure, _alike(day), dict[Hashable, list[int]]()
     for device in devices:
-        sets.setdefault(merge_key(day, device), []).append(device)
+        owner = structure.owner[device]
+        key = structure.kind[device], structure.group[owner], alike[owner], np.sign(day.weights[device])
+        sets.setdefault(key, []).append(device)
     return tuple(map(tuple, sets.values()))
 
 

@@ -46,6 +46,8 @@ def decided_by(model: Any, prices: Floats, schedules: Floats) -> list[tuple[Any,
     net_kw = day.weights @ schedules
     grid = (model.bought, net_kw), (model.sold, -net_kw), (model.excess, net_kw - day.market.capacity_kw)
     groups = [(model.price.values(), prices.ravel()), *((part.values(), np.maximum(kw, 0)) for part, kw in grid)]
+    over = day.rulebook.excess(day.quantities(prices, schedules))[~day.rulebook.hard]
+    groups.append((model.rule_excess.values(), np.maximum(over, 0)))
     groups += [(block.power, shared_schedule(day, devices, schedules)) for devices, block in follower_blocks(model)]
     return [pair for variables, values in groups for pair in zip(variables, values.tolist(), strict=True)]
 

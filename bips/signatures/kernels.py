@@ -201,3 +201,10 @@ def margins(tables: Floats, keep: Floats, kinds: Indices, prices: Floats) -> Flo
                 high = middle
         result[i] = low if high < 1e15 else np.inf
     return result
+
+
+@inner
+def copy(source: Floats, target: Floats) -> None:
+    """Without reference counts, a slice cannot be assigned."""
+    for at in range(len(source)):
+        target[at] = source[at]

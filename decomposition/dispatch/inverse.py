@@ -1,8 +1,8 @@
 """The inverse problem: which prices make given schedules best responses, and keep the rules?
 
 For a set of prosumers with one price vector, those prices form a polyhedron on which the bills are linear. Two LPs give
-the lowest and the highest revenue under the set's own rows, and any revenue between them is a mix of the two. Only where
-other rows tie the sets together is one LP over all of them needed.
+the lowest and the highest revenue under the set's own rows, and any revenue between them is a mix of the two. One LP
+over all sets is needed only where other rows tie them together.
 """
 
 from typing import Any

@@ -1,8 +1,8 @@
 """The graph of blocks and shared prices.
 
-A block is one follower with one sign of weight, in one zone of the rules on loads. A weighted sum of points of one convex set is the set times the summed
-weight, so a block's devices merge. An edge joins a block to each price vector that one of its devices answers. Given
-the schedules, each price vector's problem involves only its own edges.
+A block is one follower with one sign of weight, in one zone of the rules on loads. A weighted sum of points of one
+convex set is the set times the summed weight, so a block's devices merge. An edge joins a block to each price vector
+that one of its devices answers. Given the schedules, each price vector's problem involves only its own edges.
 """
 
 from __future__ import annotations

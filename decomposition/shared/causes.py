@@ -1,9 +1,12 @@
 """Why a day has no solution, as far as a cheap test can tell."""
 
 import numpy as np
+import scipy.sparse as sp
 
 from bips import Day
 from bips.basics.arrays import Floats
+from bips.lp.named import NamedLp
+from bips.problem.rules.community import PRICE
 from bips.problem.verifier import exceeds
 
 _NAMED = 3
@@ -32,6 +35,22 @@ def _least_bills(day: Day) -> Floats:
     return bound
 
 
+def _contradictory_prices(day: Day) -> list[str]:
+    """A row on prices alone that no prices in the band keep, together with the others of its kind."""
+    book, market, structure = day.rulebook, day.market, day.structure
+    if not len(rows := np.flatnonzero(~book.rows_with(book.quantity != PRICE))):
+        return []
+    matrix, room = book.on_prices(np.zeros(book.community.owed + 1), structure.group)
+    lp, band = NamedLp(), np.tile([market.price_min, market.price_max], structure.groups)
+    lp.add_columns("prices", lower=band[0], upper=band[1])
+    lp.add_columns("excess", lower=np.zeros(len(rows)), cost=1)
+    lp.add_rows("rules", {"prices": matrix[rows], "excess": -sp.eye_array(len(rows))}, upper=room[rows])
+    excess = lp.simplex().optimum()[lp.columns["excess"]]
+    if excess.max() <= _SAFE * max(1, np.abs(band).max()):
+        return []
+    return [f"no prices in the band keep {book.name(rows[excess.argmax()])}; the nearest miss by {excess.max():.6g}"]
+
+
 def proved_causes(day: Day, lower_bound: float) -> tuple[str, ...]:
     """Each of these alone proves that the day is infeasible. `lower_bound` is one on its cost."""
     structure, least = day.structure, _least_bills(day)
@@ -48,7 +67,7 @@ def proved_causes(day: Day, lower_bound: float) -> tuple[str, ...]:
             f"revenue adequacy: the bills must cover at least {lower_bound:.6g}, "
             f"but the outside costs sum to {structure.outside_costs.sum():.6g}"
         )
-    return tuple(causes)
+    return (*causes, *_contradictory_prices(day))
 
 
 def _lowest_overrun(day: Day) -> Floats:
@@ -77,6 +96,9 @@ def causes_of_infeasibility(day: Day, lower_bound: float) -> tuple[str, ...]:
     if causes := proved_causes(day, lower_bound):
         return causes
     structure, overrun = day.structure, _lowest_overrun(day)
+    if day.rules and not exceeds(overrun, 0).any():
+        others = ", ".join(day.rulebook.labels[1:])
+        return (f"some prices in the band keep every outside cost, but none of those also keeps all of: {others}",)
     return tuple(
         f"the likely cause is individual rationality: the lowest bill found for {structure.prosumers[at]} is "
         f"{overrun[at]:.6g} above its outside cost"

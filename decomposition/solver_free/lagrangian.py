@@ -4,13 +4,17 @@ The bound is concave, and full of kinks where prices tie. The r-algorithm is sub
 each jump of the subgradient, which is what lets it follow a ridge. Every point that it visits gives a valid bound.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bips import Day
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
+from decomposition.dispatch.method import central_dispatch
 from decomposition.shared.blocks import Blocks
 from decomposition.shared.grid import lagrangian_bound, valid_marginals
+from decomposition.shared.limits import Limits
 
 _SHRINK = 3.0
 _MOST_STRIDES = 50
@@ -52,3 +56,22 @@ def best_bound(day: Day, deadline: Deadline) -> tuple[float, Floats]:
         if length := np.linalg.norm(jump):
             space -= (1 - 1 / _SHRINK) * np.outer(space @ jump, jump) / length**2
     return float(best - 1e-9 * max(1, abs(best))), best_marginal  # Rounding must not lift it above the LP's optimum.
+
+
+class Guide(NamedTuple):
+    """A bound, and the dual prices behind it, from which a search takes its bearings."""
+
+    bound: float
+    at_grid: Floats  # (steps,)
+    by_group: Floats  # (groups, steps)
+    multipliers: Floats  # Of the rules on loads.
+
+
+def guide_for(day: Day, deadline: Deadline) -> Guide:
+    """Rules on loads may have thousands of multipliers, too many for the r-algorithm. The dispatch LP gives those."""
+    if not (limits := Limits(day)):
+        bound, marginal = best_bound(day, deadline)
+        return Guide(bound, marginal, np.tile(marginal, (day.structure.groups, 1)), np.empty(0))
+    plan, first = central_dispatch(day), np.unique(day.structure.group, return_index=True)[1]
+    at_grid = plan.marginal[0] - limits.by_zone(np.zeros(day.horizon.steps), plan.multipliers)[0]
+    return Guide(plan.bound, at_grid, plan.marginal[day.rulebook.zone[first]], plan.multipliers)

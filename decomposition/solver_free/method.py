@@ -2,7 +2,7 @@
 
 Anneal each price group's prices in a thin band at the top of the allowed range, where little is lost to arbitrage; then
 scale them to meet the budget rules. With own costs, anneal around the marginal prices, and do not scale. No LP or MILP
-solver is called for stores.
+solver is called for stores, except one LP for the bound where there are rules on loads.
 """
 
 from dataclasses import replace
@@ -12,9 +12,9 @@ import numpy as np
 from bips import Day, Options, Solution, conclude
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
-from decomposition.dispatch.inverse import covers
+from bips.problem.verifier import broken_rows
 from decomposition.shared.scaling import has_own_costs, scaled_prices
-from decomposition.solver_free.lagrangian import best_bound
+from decomposition.solver_free.lagrangian import guide_for
 
 _BANDS = (0.04, 0.015, 0.3, None)  # Shares of the top price. A later one is tried only while there is no solution.
 _RUNS = 4  # In the band that gave a solution, while its gap is above _GOOD_GAP.
@@ -22,8 +22,8 @@ _GOOD_GAP = 0.025
 _MOVES_A_GROUP, _MOVES_A_GROUP_BY_LP, _MOST_MOVES = 9_500, 1_000, 20_000_000
 
 
-def _settle(day: Day, shapes: Floats, options: Options, bound: float) -> Solution | None:
-    """Scale each group's prices to the budget rules, no further down than the margin allows."""
+def _settle(day: Day, shapes: Floats, options: Options, bound: float, broken: list[str]) -> Solution | None:
+    """Scale each group's prices to the rules, no further down than the margin allows. Failures add to `broken`."""
     structure = day.structure
     schedules, least = day.best_responses(shapes[structure.group]), np.zeros(len(shapes))
     unscaled = structure.fleet.margins(structure.kind, shapes[structure.group[structure.owner]])
@@ -31,7 +31,10 @@ def _settle(day: Day, shapes: Floats, options: Options, bound: float) -> Solutio
         return None
     np.maximum.at(least, structure.group[structure.owner], 1.0001 * options.margin / unscaled)
     prices = scaled_prices(day, shapes, schedules, ~has_own_costs(day, np.ones(len(day.weights), bool)), least)
-    if prices is None or not (options.allow_shortfall or covers(day, prices, schedules)):
+    quantities = day.quantities(shapes[structure.group] if prices is None else prices, schedules)
+    rows = broken_rows(day, quantities, options.allow_shortfall, 1e-7)[0]
+    broken += [day.rulebook.labels[rule] for rule in day.rulebook.rule[rows]]
+    if prices is None or len(rows):
         return None
     margins = structure.fleet.margins(structure.kind, prices[structure.owner])
     margin = float(margins.min(initial=np.abs(prices).max() + options.margin))  # Finite, even if nobody has a choice.
@@ -47,16 +50,16 @@ def solver_free(day: Day, options: Options) -> Solution:
     deadline, random, fleet = Deadline(options.time_limit), np.random.default_rng(options.seed), day.structure.fleet
     slow = sorted({follower.type_name for follower in fleet.followers if follower.store is None})
     notes = [f"the type {name!r} has no compiled oracle and falls back on its LP, which is slower" for name in slow]
-    bound, marginal = best_bound(day, Deadline(0.2 * options.time_limit))
-    groups = day.structure.groups
+    guide = guide_for(day, Deadline(0.2 * options.time_limit))
+    bound, groups, broken = guide.bound, day.structure.groups, list[str]()
     moves = options.moves or min(max(groups, 4) * (_MOVES_A_GROUP_BY_LP if slow else _MOVES_A_GROUP), _MOST_MOVES)
 
     def in_time() -> bool:
         return deadline.left > 0.15 * options.time_limit
 
     def run(band: float | None) -> Solution | None:
-        problem = new_problem(day, options.margin, bound, draws(day, marginal, band))
-        return _settle(day, search_prices(day, problem, marginal, moves, random, deadline), options, bound)
+        problem = new_problem(day, options.margin, bound, draws(day, guide.by_group, band))
+        return _settle(day, search_prices(day, problem, guide, moves, random, deadline), options, bound, broken)
 
     def improved(best: Solution, band: float | None) -> Solution:
         for _ in range(_RUNS - 1):
@@ -79,5 +82,6 @@ def solver_free(day: Day, options: Options) -> Solution:
     if not in_time():
         notes.append("the time limit cut the search short")
     if found is None:
-        notes.append(f"the search found no prices that keep the budget rules with a margin of {options.margin:g}")
+        which = f"; its attempts broke {', '.join(dict.fromkeys(broken))}" if broken else ""
+        notes.append(f"the search found no prices that keep the rules with a margin of {options.margin:g}{which}")
     return replace(found or Solution("no_solution", bound), notes=tuple(notes))

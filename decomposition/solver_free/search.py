@@ -11,8 +11,10 @@ from bips.basics.deadline import Deadline
 from bips.lp.analysis import response_margin
 from bips.lp.highs import Simplex
 from decomposition.solver_free.annealing import DICE, anneal
+from decomposition.solver_free.lagrangian import Guide
 from decomposition.solver_free.search_state import Problem, Search, Stage, new_search
 
+_HARD = 10  # In the end, a hard limit is this many times as dear to break as the capacity.
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_bool, ctypes.c_int64, ctypes.c_double)
 
 
@@ -46,29 +48,37 @@ class _ByLp:
         return True
 
 
-def _stage(day: Day, marginal: Floats, progress: float) -> Stage:
-    """At first an overload costs little more than the capacity's shadow price, so that the search can cross it."""
-    market = day.market
-    stakes = np.abs(marginal - market.buy).mean() + 0.15 * np.abs(market.buy).mean() or 1.0
+def _stage(day: Day, problem: Problem, guide: Guide, progress: float) -> Stage:
+    """At first an overload costs little more than its shadow price, so that the search can cross it."""
+    market, book, size = day.market, day.rulebook, problem.load_rows.size
+    stakes = np.abs(guide.at_grid - market.buy).mean() + 0.15 * np.abs(market.buy).mean() or 1.0
     temperature = stakes * np.exp(np.interp(progress, [0, 0.85, 1], np.log([1.5, 0.25, 0.02])))
-    eased = np.maximum(marginal - market.buy, 0) + (1.5 * stakes) ** (1 - progress**6) * market.penalty ** (progress**6)
-    return Stage(float(temperature), np.minimum(market.penalty, eased), 2 + 20 * progress)
+
+    def eased(shadow_price: Floats, penalty: Floats) -> Floats:
+        return np.minimum(penalty, shadow_price + (1.5 * stakes) ** (1 - progress**6) * penalty ** (progress**6))
+
+    soft = size * book.penalty[book.on_loads] / day.horizon.step_hours
+    by_row = np.where(soft < np.inf, soft, _HARD * max(market.penalty.max(), 50 * stakes))
+    capacity = eased(np.maximum(guide.at_grid - market.buy, 0), market.penalty)
+    return Stage(float(temperature), capacity, eased(size * guide.multipliers, by_row), 2 + 20 * progress)
 
 
 def search_prices(
-    day: Day, problem: Problem, marginal: Floats, moves: int, random: np.random.Generator, deadline: Deadline
+    day: Day, problem: Problem, guide: Guide, moves: int, random: np.random.Generator, deadline: Deadline
 ) -> Floats:
-    """Each group's prices, of shape (groups, steps), before they are scaled. `marginal` are the Lagrangian's."""
+    """Each group's prices, of shape (groups, steps), before they are scaled."""
     search = new_search(problem, random)
     by_lp = _ByLp(day, search)
     ask = _CALLBACK(by_lp)
-    anneal(problem, search, _stage(day, marginal, 0.0), np.empty((0, DICE)), ask)  # Compile before the clock starts.
+    anneal(
+        problem, search, _stage(day, problem, guide, 0.0), np.empty((0, DICE)), ask
+    )  # Compile before the clock starts.
     batch = int(np.clip(moves // 100, 1, 3_000 if problem.is_compiled.all() else 50))
     clock = Deadline(0.9 * deadline.left)
     for done in range(batch, moves + batch, batch):
         # Under a tight time limit the clock sets the pace, so that the search still ends cold.
         progress = min(1.0, max(done / moves, 1.25 * clock.spent / (clock.spent + clock.left) - 0.25))
-        anneal(problem, search, _stage(day, marginal, progress), random.random((batch, DICE)), ask)
+        anneal(problem, search, _stage(day, problem, guide, progress), random.random((batch, DICE)), ask)
         if by_lp.errors:
             raise by_lp.errors[0]
         if not clock.left:

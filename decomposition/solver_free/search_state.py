@@ -7,14 +7,15 @@ import numpy as np
 from bips import Day
 from bips.basics.arrays import Floats, Indices, Mask
 from bips.signatures.kernels import new_flow, workspace
+from decomposition.shared.flat_rules import GroupRows, LoadRows, group_rows, load_rows
 from decomposition.shared.scaling import has_own_costs
 
-COLLECTIBLE, UNAFFORDABLE, OWN_COST, ENERGY = range(4)  # The places in `Search.totals`.
+COLLECTIBLE, UNAFFORDABLE, OWN_COST, OVERLOADS, ENERGY = range(5)  # The places in `Search.totals`.
 _LEAP = 0.35  # As a share of the mean marginal price.
 
 
 class Draws(NamedTuple):
-    """Where moves take their prices from."""
+    """Where moves take their prices from. The arrays have shape (groups, steps)."""
 
     low: Floats  # Most are drawn from `low` to `high`.
     high: Floats
@@ -37,7 +38,9 @@ class Problem(NamedTuple):
     member: Indices
     first_device: Indices
     first_member: Indices
-    outside: Floats
+    zone: Indices  # (devices,)
+    group_rows: GroupRows
+    load_rows: LoadRows
     buy: Floats
     sell: Floats
     capacity: Floats
@@ -57,6 +60,7 @@ class Stage(NamedTuple):
 
     temperature: float
     penalty: Floats
+    row_penalty: Floats  # For each of the `load_rows`.
     budget_penalty: float
 
 
@@ -66,8 +70,9 @@ class Search(NamedTuple):
     own_cost: Floats  # (devices,)
     net: Floats
     collectible: Floats  # (groups,): the most that scaling can collect
-    unaffordable: Floats  # (groups,): how far bills stay above outside costs, however they are scaled
+    unaffordable: Floats  # (groups,): how far its own rows stay broken, however its prices are scaled
     factor: Floats  # (groups,): the smallest factor at which the margin is known to hold; 0 while it does not
+    excess: Floats  # Of each of the `load_rows` over its limit.
     totals: Floats
     # The rest is scratch space for the move under way.
     trial: Floats
@@ -78,7 +83,10 @@ class Search(NamedTuple):
     old_prices: Floats
     old_net: Floats
     bills: Floats
-    limits: Floats  # The outside costs less the own costs.
+    own_costs: Floats  # By member, like `bills`.
+    shift: Floats  # What the move adds to `excess`.
+    is_shifted: Mask
+    shifted: Indices  # The rows that have a shift; and last, how many they are.
     changed: Mask
     queue: Indices
     offers: Floats
@@ -88,9 +96,12 @@ def draws(day: Day, marginal: Floats, band: float | None) -> Draws:
     """`band` is the width of the range, as a share of the prices. With None, or no room for it, all prices are drawn.
 
     Without own costs only the prices' order matters, and the range lies at the top, where it collects most. With own
-    costs it lies around the marginal prices, and it takes a leap to make a battery pay its wear.
+    costs it lies around each group's `marginal` prices, and it takes a leap to make a battery pay its wear.
     """
-    low, high, top = day.market.price_min.copy(), day.market.price_max.copy(), day.market.price_max.min()
+    (low, high), top = (
+        (edge + 0 * marginal for edge in (day.market.price_min, day.market.price_max)),
+        day.market.price_max.min(),
+    )
     if band is not None and day.structure.fleet.has_own_cost.any():
         level = float(np.abs(np.clip(marginal, low, high)).mean())
         start = np.clip(marginal - band * level / 2, low, np.maximum(high - band * level, low))
@@ -98,15 +109,16 @@ def draws(day: Day, marginal: Floats, band: float | None) -> Draws:
         return Draws(start, end, (start + end) / 2, _LEAP * level)
     if band is not None and top > max(low.max(), 0):
         low, high = np.maximum(low, (1 - band) * top), np.minimum(high, top)
-    return Draws(low, high, np.zeros(len(low)), 0.0)
+    return Draws(low, high, 0 * marginal, 0.0)
 
 
 def new_problem(day: Day, margin: float, bound: float, drawn: Draws) -> Problem:
-    structure, fleet, market, hours = day.structure, day.structure.fleet, day.market, day.horizon.step_hours
+    structure, fleet, market = day.structure, day.structure.fleet, day.market
     members, groups = structure.group.argsort(kind="stable"), np.arange(structure.groups + 1)
     reach = fleet.room_kw.max(axis=1, initial=0)
     devices = np.lexsort((-reach[structure.kind] * np.abs(day.weights), structure.group[structure.owner]))
-    revenue = hours * drawn.high @ (day.weights @ day.best_responses(np.tile(drawn.high, (len(members), 1))))
+    dearest = drawn.high[structure.group]
+    revenue = day.bills(dearest, day.best_responses(dearest)).sum()
     return Problem(
         tables=fleet.tables,
         keep=fleet.keep,
@@ -117,7 +129,9 @@ def new_problem(day: Day, margin: float, bound: float, drawn: Draws) -> Problem:
         member=members.argsort()[structure.owner[devices]],
         first_device=structure.group[structure.owner[devices]].searchsorted(groups),
         first_member=structure.group[members].searchsorted(groups),
-        outside=structure.outside_costs[members] / hours,
+        zone=day.rulebook.zone[structure.owner[devices]],
+        group_rows=group_rows(day, members.argsort()),
+        load_rows=load_rows(day),
         buy=market.buy,
         sell=market.sell,
         capacity=market.capacity_kw,
@@ -143,14 +157,18 @@ def new_search(p: Problem, random: np.random.Generator) -> Search:
     shapes |= dict.fromkeys(("collectible", "unaffordable", "factor"), (groups,))
     shapes |= dict.fromkeys(("flow", "new_flow"), (devices, *new_flow(p.tables).shape))
     shapes |= dict.fromkeys(("own_cost", "new_own_cost"), (devices,)) | dict.fromkeys(
-        ("bills", "limits"), p.outside.shape
+        ("bills", "own_costs"), (p.first_member[-1],)
     )
-    queue, offers = workspace(new_flow(p.tables).size)
+    (queue, offers), rows = workspace(new_flow(p.tables).size), len(p.load_rows.limit)
     return Search(
         prices=p.draws.low + ladder * (p.draws.high - p.draws.low),
         totals=np.zeros(ENERGY + 1),
         answer=np.zeros(steps + 1),
         changed=np.zeros(devices, bool),
+        excess=-p.load_rows.limit,
+        shift=np.zeros(rows),
+        is_shifted=np.zeros(rows, bool),
+        shifted=np.zeros(rows + 1, np.intp),
         queue=queue,
         offers=offers,
         **{name: np.zeros(shape) for name, shape in shapes.items()},

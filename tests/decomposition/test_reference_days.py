@@ -49,7 +49,7 @@ def test_the_real_files_give_the_reference_days(real_day, name, month, day):
     assert costs[0] == pytest.approx(costs[1], rel=1e-6)
 
 
-@pytest.mark.parametrize("name", [*TIGHT_DAYS, "rules_01", "rules_02", "rules_03"])
+@pytest.mark.parametrize("name", [*TIGHT_DAYS, *(f"rules_0{number}" for number in range(1, 10))])
 @pytest.mark.parametrize("method", ["big-m", "sos1", "auto"])
 def test_exact_methods_prove_the_tight_days(name, method):
     solution, optimum = judged(instance(name), method), known(name)[1]
@@ -78,7 +78,9 @@ def test_solver_free_prices_cost_little_more_than_the_bound_with_independent_dev
     assert max(ratios) <= 1.03 and np.median(ratios) <= 1.01
 
 
-@pytest.mark.parametrize("name", ["own_costs_winter_25", "own_costs_autumn_25"])
+@pytest.mark.parametrize(
+    "name", ["own_costs_winter_25", "own_costs_autumn_25", "feeders_winter_25", "feeders_own_costs_25"]
+)
 def test_days_of_format_2_are_proved_by_dispatch(name):
     solution = judged(instance(name), "dispatch")
     assert (solution.status, solution.cost) == ("optimal", pytest.approx(known(name)[1], rel=1e-6))
@@ -93,3 +95,22 @@ def test_lossy_is_the_reference_community_and_solver_free_prices_it_well():
         content = day_to_dict(world.date(number).truth)
         solution = judged(content, "solver-free")
         assert referee().cost_if_independent(content, solution.prices, 1) <= 1.05 * referee().lower_bound(content)
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        {"type": "price_blocks", "starts": [0, 6, 17, 21]},
+        {"type": "price_ramp", "limit": 0.1},
+        {"type": "budget_balance"},
+    ],
+)
+def test_dispatch_proves_the_winter_day_under_a_tariff_rule(rule):
+    solution = judged(instance("winter_25") | {"rules": [rule]}, "dispatch")
+    assert (solution.status, solution.cost) == ("optimal", pytest.approx(known("winter_25")[1], rel=1e-6))
+
+
+def test_solver_free_keeps_the_feeders_with_independent_devices():
+    solution = judged(content := instance("feeders_winter_25"), "solver-free")
+    assert referee().cost_if_independent(content, solution.prices, 1) == pytest.approx(solution.cost)
+    assert solution.cost <= 1.03 * known("feeders_winter_25")[0]

@@ -1,0 +1,116 @@
+"""The manager's part of a model: the trades with the grid, the cost, and a constraint for each row of each rule.
+
+What is bought, sold or paid as a penalty is only bounded from below, which is exact as long as less of it is always
+better. A row that wants more to be owed, such as budget balance, could be kept by buying and selling at once, or by
+inventing a penalty. Then each of those amounts gets a binary that makes it the maximum that it stands for.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bips.basics.arrays import Floats
+from bips.problem.day import Day
+from bips.problem.rules.budget import STANDING
+from bips.problem.rules.community import NET_LOAD, OWED, PRICE, QUANTITIES
+from bips.reformulations.cuts import power_range
+
+
+def add_leader(model: Any, day: Day) -> None:
+    """Add the rest to a model that has `price`, `net_load`, `bill` and `own_cost`."""
+    _add_grid(model, day)
+    _add_rules(model, day)
+    if (day.rulebook.on_owed < 0).any():
+        _exclude_sham_costs(model, day)
+
+
+def _add_grid(model: Any, day: Day) -> None:
+    market, hours, book = day.market, day.horizon.step_hours, day.rulebook
+    buy, sell, penalty, capacity = (a.tolist() for a in (market.buy, market.sell, market.penalty, market.capacity_kw))
+    model.bought = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
+    model.sold = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
+    model.excess = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
+    model.rule_excess = pyo.Var(np.flatnonzero(~book.hard).tolist(), domain=pyo.NonNegativeReals)
+    model.net_import = pyo.Expression(model.steps, rule={t: pyo.quicksum(model.net_load[:, t]) for t in model.steps})
+    model.balance = pyo.Constraint(
+        model.steps, rule={t: model.bought[t] - model.sold[t] == model.net_import[t] for t in model.steps}
+    )
+    model.overload = pyo.Constraint(
+        model.steps, rule={t: model.bought[t] - model.excess[t] <= capacity[t] for t in model.steps}
+    )
+    model.energy_cost = pyo.Expression(
+        expr=hours * pyo.quicksum(buy[t] * model.bought[t] - sell[t] * model.sold[t] for t in model.steps)
+    )
+    model.penalty_cost = pyo.Expression(
+        expr=hours * pyo.quicksum(penalty[t] * model.excess[t] for t in model.steps)
+        + pyo.quicksum(float(book.penalty[row]) * excess for row, excess in model.rule_excess.items())
+    )
+    model.own_costs = pyo.Expression(expr=pyo.quicksum(model.own_cost.values()))
+    paid = model.energy_cost + model.penalty_cost
+    model.owed = pyo.Expression(expr=paid if market.recover_penalty else model.energy_cost + 0)
+    model.cost = pyo.Objective(expr=paid + model.own_costs if market.count_own_costs else paid)
+
+
+def row_bodies(model: Any, day: Day, rows: Sequence[int]) -> dict[int, Any]:
+    """The left-hand sides of these rows of the rulebook."""
+    book, names, terms = day.rulebook, day.structure.prosumers, {row: list[Any]() for row in rows}
+    used = np.isin(book.row, rows)
+    entries = (part[used].tolist() for part in (book.row, book.value, book.quantity, book.prosumer, book.step))
+    for row, value, quantity, prosumer, step in zip(*entries, strict=True):
+        index = (
+            (names[prosumer], step) if quantity in (PRICE, NET_LOAD) else None if quantity == OWED else names[prosumer]
+        )
+        terms[row].append(value * model.component(QUANTITIES[quantity])[index])
+    return {row: pyo.quicksum(own) for row, own in terms.items()}
+
+
+def _add_rules(model: Any, day: Day) -> None:
+    """The rules that every day has stand under their own names, and the others in `rule[name, row]`."""
+    book, others = day.rulebook, {}
+    standing: dict[str, dict[Any, Any]] = {label: {} for label in book.labels[: len(STANDING)]}
+    for row, body in row_bodies(model, day, range(len(book.limit))).items():
+        label, limit = book.labels[book.rule[row]], float(book.limit[row])
+        if isinstance(body, int | float):  # Pyomo takes no constraint that is simply true or false.
+            body = body + 0 * model.owed
+        constraint = body <= limit if book.hard[row] else body - model.rule_excess[row] <= limit
+        if label in standing:
+            standing[label][book.parts[book.rule[row]].labels(book.source[row])] = constraint
+        else:
+            others[label, row] = constraint
+    for label, rows in standing.items():
+        indexed = {index: constraint for (index,), constraint in rows.items()} if () not in rows else None
+        model.add_component(
+            label, pyo.Constraint(list(indexed), rule=indexed) if indexed else pyo.Constraint(expr=rows[()])
+        )
+    model.rule = pyo.Constraint(list(others), rule=others)
+
+
+def _load_range(day: Day) -> tuple[Floats, Floats]:
+    """The least and the greatest load, of shape (prosumers, steps)."""
+    ends = np.zeros((2, len(day.weights), day.horizon.steps))
+    for device in np.flatnonzero(day.weights).tolist():
+        ends[:, device] = power_range(day.structure.follower(device).lp)[:: 1 if day.weights[device] > 0 else -1]
+    return day.loads(ends[0]), day.loads(ends[1])
+
+
+def _exclude_sham_costs(model: Any, day: Day) -> None:
+    (least, most), book, capacity = _load_range(day), day.rulebook, day.market.capacity_kw
+    low, high = least.sum(axis=0), most.sum(axis=0)
+    # Each is a variable that must equal max(expression, 0), and that expression's least and greatest value.
+    maxima = [(model.bought[t], model.net_import[t], low[t], high[t]) for t in model.steps]
+    if day.market.recover_penalty:
+        maxima += [
+            (model.excess[t], model.net_import[t] - float(capacity[t]), low[t] - capacity[t], high[t] - capacity[t])
+            for t in model.steps
+        ]
+        ends = book.value * least[book.prosumer, book.step], book.value * most[book.prosumer, book.step]
+        lowest, highest = book.sums(np.minimum(*ends)) - book.limit, book.sums(np.maximum(*ends)) - book.limit
+        for row, body in row_bodies(model, day, list(model.rule_excess)).items():
+            maxima.append((model.rule_excess[row], body - float(book.limit[row]), lowest[row], highest[row]))
+    model.true_costs = exact = pyo.Block(concrete=True)
+    exact.positive, exact.rows = pyo.Var(range(len(maxima)), domain=pyo.Binary), pyo.ConstraintList()
+    for positive, (variable, expression, smallest, largest) in zip(exact.positive.values(), maxima, strict=True):
+        exact.rows.add(variable <= max(float(largest), 0) * positive)
+        exact.rows.add(variable <= expression + max(-float(smallest), 0) * (1 - positive))
