@@ -31,6 +31,14 @@ def referee():
     spec = importlib.util.spec_from_file_location("referee", SHARED / "referee.py")
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
+    linprog = module.linprog
+
+    def again_without_presolve(*arguments, **named):
+        """Presolve can call the referee's band of 1e-9 around a feasible schedule empty, and it then crashes."""
+        result = linprog(*arguments, **named)
+        return linprog(*arguments, **named, options={"presolve": False}) if result.status == 2 else result
+
+    module.linprog = again_without_presolve
     return module
 
 

@@ -106,9 +106,7 @@ class Day:
         structure = self.structure
         costly = np.flatnonzero(structure.fleet.has_own_cost[structure.kind] & (self.weights != 0))
         each = self.weights[costly] * structure.fleet.own_costs(structure.kind[costly], schedules[costly])
-        return self.horizon.step_hours * np.bincount(structure.owner[costly], each, len(structure.prosumers)).astype(
-            float
-        )
+        return np.bincount(structure.owner[costly], self.horizon.step_hours * each, len(structure.group)).astype(float)
 
     def cost(self, schedules: Floats) -> float:
         """What the community pays, penalties included, and its members' own costs if it counts them."""

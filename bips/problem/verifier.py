@@ -69,8 +69,8 @@ def verify(day: Day, solution: Solution) -> list[str]:
     for rule, broken in by_device.items():
         faults += [f"{'/'.join(structure.names(at))}: {rule}" for at in np.flatnonzero(broken).tolist()]
 
-    broken, excess = broken_rows(day, day.quantities(prices, schedules), short=solution.status == "shortfall")
-    faults += [day.rulebook.fault(row, excess[row]) for row in broken]
+    rows, excess = broken_rows(day, day.quantities(prices, schedules), short=solution.status == "shortfall")
+    faults += [day.rulebook.fault(row, excess[row]) for row in rows]
 
     cost = day.cost(schedules)
     if exceeds(solution.cost, cost) or exceeds(cost, solution.cost):

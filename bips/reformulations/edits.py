@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
+from pyomo.core.expr.numvalue import is_constant
 
 from bips.basics.errors import InputError
 from bips.problem.verifier import TOLERANCE, exceeds
@@ -48,6 +49,11 @@ def _state(variable: Any) -> tuple[Any, ...]:
     return variable.bounds, variable.fixed, variable.is_continuous()
 
 
+def _same(before: Any, now: Any) -> bool:
+    """A copy of a model keeps which expressions are one object, but not which numbers are."""
+    return before is now or (is_constant(before) and is_constant(now) and pyo.value(before) == pyo.value(now))
+
+
 @dataclass(frozen=True)
 class Inventory:
     """A model's parts as assembled. It holds the parts themselves, so it follows a clone or a pickle."""
@@ -74,7 +80,7 @@ class Edits:
         self.rows = [row for row in _active(model, pyo.Constraint) if known.get(id(row)) is not row.expr]
         self.sets = [group for group in _active(model, pyo.SOSConstraint) if id(group) not in known]
         self.redefined = [
-            part for part in _active(model, pyo.Expression) if known.get(id(part), part.expr) is not part.expr
+            part for part in _active(model, pyo.Expression) if not _same(known.get(id(part), part.expr), part.expr)
         ]
         changed = [variable for variable in _active(model, pyo.Var) if states.get(id(variable)) != _state(variable)]
         self.ranges = [(variable, *_range(variable)) for variable in changed]

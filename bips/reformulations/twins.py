@@ -2,7 +2,8 @@
 
 Best responses form a convex set, and all have the same bill plus own cost. So giving twins the weighted mean of their
 schedules changes neither that for anybody, nor the community's load, revenue or own costs. It does change a single
-member's load, and how much of its spending is the bill. Twins keep their own blocks once a rule or an edit can tell them apart.
+member's load, and how much of its spending is the bill. Twins keep their own blocks once a rule or an edit can tell
+them apart.
 """
 
 from collections.abc import Hashable, Iterable, Iterator

@@ -55,7 +55,8 @@ def _stage(day: Day, problem: Problem, guide: Guide, progress: float) -> Stage:
     temperature = stakes * np.exp(np.interp(progress, [0, 0.85, 1], np.log([1.5, 0.25, 0.02])))
 
     def eased(shadow_price: Floats, penalty: Floats) -> Floats:
-        return np.minimum(penalty, shadow_price + (1.5 * stakes) ** (1 - progress**6) * penalty ** (progress**6))
+        rising: Floats = shadow_price + (1.5 * stakes) ** (1 - progress**6) * penalty ** (progress**6)
+        return np.minimum(penalty, rising)
 
     soft = size * book.penalty[book.on_loads] / day.horizon.step_hours
     by_row = np.where(soft < np.inf, soft, _HARD * max(market.penalty.max(), 50 * stakes))

@@ -7,9 +7,19 @@ from typing import Annotated, Any
 import typer
 
 from runners.cli.flags import Plugins, checked_options, method_flags, taking
-from runners.cli.terminal import warn
+from runners.cli.terminal import print_table, warn
 
 _METHODS = "auto, dispatch, big-m, sos1, strong-duality, solver-free, or a plug-in's."
+
+
+def _rule_cells(rule: dict[str, Any]) -> tuple[str, ...]:
+    return (
+        rule["name"],
+        f"{rule['rows']}",
+        f"{rule['binding']}",
+        f"{rule['worst_excess']:.4g}",
+        f"{rule['penalty']:.5f}",
+    )
 
 
 @taking(options=method_flags)
@@ -53,6 +63,9 @@ def price(
     if out is not None:
         write_json(out, content)
     print("\n".join(f"{name:<20} {value}" for name, value in lines.items()), flush=True)
+    if day.rules and "rules" in content:
+        print()
+        print_table(("rule", "rows", "binding", "worst excess", "penalty"), map(_rule_cells, content["rules"]))
     for note in notes:
         warn(note)
     raise typer.Exit(int(solution.cost is None))

@@ -37,6 +37,8 @@ def with_outside_costs(day, costs):
 @pytest.mark.parametrize("seed", range(30))
 def test_the_three_ways_to_the_bound_agree(seed):
     day = random_day(seed, prosumers=4, steps=7, own_costs=seed >= 20)
+    if seed >= 20:  # With a negative weight, the bound takes the dearest own cost, and a cost the least.
+        day = day.with_weights(abs(day.weights))
     single, decomposed = central_dispatch(day, decompose=False), central_dispatch(day, decompose=True)
     for plan in single, decomposed:
         assert (plan.bound, day.cost(plan.schedules)) == pytest.approx((single.bound, single.bound), abs=1e-6)

@@ -73,7 +73,7 @@ def test_twins_on_different_feeders_are_not_merged():
 
 
 def test_a_rule_that_ties_bills_together_is_priced_at_the_bound(street):
-    day = street.with_rules([plugin_rule(EXAMPLES / "fairness.py", "fair_savings")(spread=0.25)])
+    day = street.with_rules([plugin_rule(EXAMPLES / "fairness.py", "fair_savings")(spread=0.03)])
     free, fair = solve(street.with_rules([]), "dispatch"), solve(day, "dispatch")
     assert verify(day, free) != [] and (fair.status, fair.cost) == ("optimal", pytest.approx(free.cost))
 

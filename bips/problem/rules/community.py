@@ -87,4 +87,4 @@ def locate(columns: Indices, prosumers: int, steps: int) -> tuple[Indices, Indic
 
 def joined(prices: Floats, loads: Floats, bills: Floats, own_costs: Floats, owed: float) -> Floats:
     """The vector of all quantities."""
-    return np.concatenate([prices.ravel(), loads.ravel(), bills, own_costs, [owed]])
+    return np.concatenate([prices.ravel(), loads.ravel(), bills, own_costs, np.array([owed])])
