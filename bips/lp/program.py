@@ -60,7 +60,8 @@ class LinearProgram:
 
     def value(self, prices: Floats) -> float:
         """The objective's least value."""
-        return float(self.cost(prices) @ self.simplex(prices).optimum())
+        point = self.simplex(prices).optimum()
+        return float(prices @ point[: self.steps] + self.own_rate @ point)
 
     def simplex(self, prices: Floats | None = None) -> Simplex:
         cost = np.zeros(len(self.lower)) if prices is None else self.cost(prices)

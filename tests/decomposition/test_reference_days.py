@@ -2,11 +2,15 @@
 
 import datetime
 import json
+from collections import defaultdict
+from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
 
-from bips import day_from_dict, day_to_dict, solution_to_dict
+from bips import Options, day_from_dict, day_to_dict, solution_to_dict
+from bips.signatures.table import DRIFT, FIRST_SLICE, HIGH, STATE_MAX, STATE_MIN
 from decomposition import solve
 from runners.scenario.loading import load_study
 from runners.scenario.world import build_worlds
@@ -110,7 +114,42 @@ def test_dispatch_proves_the_winter_day_under_a_tariff_rule(rule):
     assert (solution.status, solution.cost) == ("optimal", pytest.approx(known("winter_25")[1], rel=1e-6))
 
 
-def test_solver_free_keeps_the_feeders_with_independent_devices():
-    solution = judged(content := instance("feeders_winter_25"), "solver-free")
-    assert referee().cost_if_independent(content, solution.prices, 1) == pytest.approx(solution.cost)
-    assert solution.cost <= 1.03 * known("feeders_winter_25")[0]
+def corner_moves(table, step, level, closing):
+    """What a lossless store can do in a step at a vertex of its LP, as (level, closing, power).
+
+    Between two visits to a bound, one step at most is not at full power. After it the store is `closing`.
+    """
+    bounds = [set(table[[STATE_MIN, STATE_MAX], at]) for at in range(table.shape[1])]
+    most, drift, to_a_bound = table[FIRST_SLICE + HIGH], table[DRIFT], bounds[-1]
+    for at in range(len(most) - 1, step, -1):
+        before = {after - drift[at] - power for after in to_a_bound for power in (most[at], -most[at])}
+        to_a_bound = bounds[at - 1] | {round(s, 6) for s in before if min(bounds[at - 1]) < s < max(bounds[at - 1])}
+    for after in to_a_bound:
+        power = abs(after - level - drift[step])
+        if power < most[step] + 1e-4 and (not closing or power > most[step] - 1e-4):
+            yield after, after not in bounds[step], after - level - drift[step]
+    for power in () if closing else (most[step], -most[step]):
+        if min(bounds[step]) < level + drift[step] + power < max(bounds[step]):
+            yield round(level + drift[step] + power, 6), False, power
+
+
+def test_no_firm_prices_keep_the_hard_street_and_solver_free_returns_none():
+    """A unique best response is a vertex. No vertices of the street's two EVs fit, even with all else at its least."""
+    day = day_from_dict(instance("feeders_winter_25"))
+    structure, street = day.structure, day.rules[-1]
+    devices = [at for at in np.flatnonzero(day.weights) if structure.names(at)[0] in street.prosumers]
+    first, second = (at for at in devices if structure.follower(at).type_name == "ev")
+    others = sum(day.weights[at] * structure.follower(at).lowest_kw for at in devices if at not in (first, second))
+    assert structure.kind[first] == structure.kind[second] and day.weights[[first, second]].tolist() == [1, 1]
+    moves = cache(lambda *state: list(corner_moves(structure.follower(first).store.table, *state)))
+    least = {((0, False), (0, False)): 0}
+    for step, room in enumerate(street.import_kw - others):
+        reached = defaultdict(lambda: np.inf)
+        for states, excess in least.items():
+            for one, other in product(*(moves(step, *state) for state in states)):
+                key = one[:2], other[:2]
+                reached[key] = min(reached[key], excess + max(one[2] + other[2] - room, 0))
+        least = reached
+    assert min(least.values()) == pytest.approx(6.167, abs=0.01)
+    found = solve(day, "solver-free", Options(moves=10_000))
+    assert found.status == "no_solution" and "street" in found.notes[0]

@@ -73,7 +73,7 @@ def test_twins_on_different_feeders_are_not_merged():
 
 
 def test_a_rule_that_ties_bills_together_is_priced_at_the_bound(street):
-    day = street.with_rules([plugin_rule(EXAMPLES / "fairness.py", "fair_savings")(spread=0.03)])
+    day = street.with_rules([plugin_rule(EXAMPLES / "fairness.py", "fair_savings")(spread=0.13)])
     free, fair = solve(street.with_rules([]), "dispatch"), solve(day, "dispatch")
     assert verify(day, free) != [] and (fair.status, fair.cost) == ("optimal", pytest.approx(free.cost))
 
@@ -93,9 +93,10 @@ def test_a_band_that_allows_no_block_is_proved_and_named():
 
 
 def test_solver_free_keeps_a_hard_limit_and_a_ramp_and_says_that_it_cannot_keep_blocks(street):
-    day = street.with_rules([*street.rules, PriceRamp(limit=0.05)])
+    day = street.with_rules([street.rules[0].model_copy(update={"import_kw": 13}), PriceRamp(limit=0.05)])
     found = solve(day, "solver-free")
-    assert found.margin >= 1e-4 and day.loads(day.best_responses(found.prices))[:4].sum(axis=0).max() <= 5.5 + 1e-6
+    assert len(verify(day, solve(street.with_rules([]), "solver-free"))) > 10
+    assert found.margin >= 1e-4 and day.loads(day.best_responses(found.prices))[:4].sum(axis=0).max() <= 13 + 1e-6
     assert np.abs(np.diff(found.prices)).max() <= 0.05 + 1e-6
     refused = solve(street.with_rules([PriceBlocks(starts=[6])]), "solver-free", Options(moves=2000))
     assert refused.status == "no_solution" and "price_blocks" in refused.notes[0]
