@@ -18,6 +18,7 @@ from bips.basics.errors import located, shown
 from bips.basics.fields import Positive, Settings
 from decomposition.registry import choose
 from learning import policies
+from learning.alone import with_costs_alone
 from learning.archive import pack, unpack
 from learning.beliefs.base import Evidence
 from learning.change import Detection, Detector
@@ -38,6 +39,7 @@ class _Setup(Settings):
     detection: Detection
     noise_sd_kw: Positive
     clip_samples: bool
+    costs_alone: bool = False
     seed: int = Field(ge=0)
 
 
@@ -50,7 +52,10 @@ class Alarms:
 
 
 class Manager:
-    """Every prosumer has the prior's signatures. `clip_samples` raises negative weights to zero before pricing."""
+    """Every prosumer has the prior's signatures. `clip_samples` raises negative weights to zero before pricing.
+
+    With `costs_alone`, a day's outside costs are ignored for what each prosumer would pay alone at the planned weights.
+    """
 
     def __init__(
         self,
@@ -63,6 +68,7 @@ class Manager:
         detection: Detection | None = None,
         noise_sd_kw: float = 0.5,
         clip_samples: bool = True,
+        costs_alone: bool = False,
         seed: int = 0,
     ) -> None:
         with located("Manager"):
@@ -75,6 +81,7 @@ class Manager:
                 detection=detection or Detection(),
                 noise_sd_kw=noise_sd_kw,
                 clip_samples=clip_samples,
+                costs_alone=costs_alone,
                 seed=seed,
             )
         if method != PASS_THROUGH:
@@ -101,6 +108,11 @@ class Manager:
         seed = stream(self._setup.seed, self.days + 1, "method").integers(2**31) + self._setup.options.seed
         return self._setup.options.model_copy(update={"seed": int(seed)})
 
+    def planned_day(self, day: Day, weights: Floats) -> Day:
+        """The day as it is priced for these weights, or for their mean if they are samples."""
+        day = day.with_weights(weights.mean(axis=0) if weights.ndim == 3 else weights)
+        return with_costs_alone(day) if self._setup.costs_alone else day
+
     def ask(self, day: Day) -> Offer:
         """Prices for a day, whose own weights are ignored. Asking again before `tell` replaces the offer."""
         setup, prosumers, signatures = self._setup, day.structure.prosumers, set(day.structure.signatures)
@@ -110,7 +122,8 @@ class Manager:
             )
         if signatures != {setup.prior.signatures}:
             raise InputError(f"every prosumer needs these signatures, in order: {', '.join(setup.prior.signatures)}")
-        offer = make_offer(day, self.next_weights(), setup.method, self.next_options())
+        weights = self.next_weights()
+        offer = make_offer(self.planned_day(day, weights), weights, setup.method, self.next_options())
         self._expected = offer.schedules
         return offer
 

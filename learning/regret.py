@@ -39,6 +39,7 @@ class Clairvoyant:
     schedules: Floats
     status: str
     held_back: bool  # By the rules, from the cost of central dispatch.
+    prices: Floats | None = None  # Only an optimal plan has them.
 
 
 def clairvoyant(truth: Day) -> Clairvoyant:
@@ -47,7 +48,7 @@ def clairvoyant(truth: Day) -> Clairvoyant:
     solution = solve(truth, "auto", Options(time_limit=_SECONDS_FOR_A_PROOF + len(truth.weights) / 100))
     if solution.status == "optimal" and solution.schedules is not None:
         held_back = solution.method != "dispatch" and held_back_by_rules(truth, truth.cost(solution.schedules))
-        return Clairvoyant(solution.schedules, "optimal", held_back)
+        return Clairvoyant(solution.schedules, "optimal", held_back, solution.prices)
     try:
         return Clairvoyant(central_dispatch(truth).schedules, "bound", held_back=False)
     except NoDispatch:

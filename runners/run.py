@@ -43,6 +43,7 @@ def run_study(
         if world.scenario.method != PASS_THROUGH:
             choose(world.scenario.method, world.scenario.options).require_solver()
         odd += doubts(world.date(1).truth)
+        world.check_rules()
         world.forget()
     unused = unused_settings(list(study.variants.values()), load_study().scenario)
     for line in dict.fromkeys([*(line for world in worlds for line in world.warnings), *odd, *unused]):

@@ -1,10 +1,12 @@
 """Numbers and series as users give them, checked and turned into read-only arrays."""
 
 from numbers import Real
-from typing import Annotated, Any
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, StrictInt
+from pydantic.fields import FieldInfo
 
 from bips.basics import limits
 from bips.basics.arrays import Floats, Mask, frozen
@@ -59,6 +61,22 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Series = Annotated[float | tuple[float, ...], PlainValidator(checked_series), _AS_IS]
 NonNegativeSeries = Annotated[float | tuple[float, ...], PlainValidator(_not_negative), _AS_IS]
 Switches = Annotated[float | tuple[float, ...], PlainValidator(_switches), _AS_IS]
+_STEP_NUMBERS = object()
+Steps = Annotated[tuple[StrictInt, ...], _STEP_NUMBERS]  # A scenario states them as local hours.
+
+
+def _marks(field: FieldInfo) -> list[Any]:
+    """What annotates a field, optional or not, but not the items within it."""
+    optional = get_origin(field.annotation) in (Union, UnionType)
+    return [*field.metadata, *(mark for own in get_args(field.annotation) * optional for mark in get_args(own))]
+
+
+def holds_series(field: FieldInfo) -> bool:
+    return any(mark is _AS_IS for mark in _marks(field))
+
+
+def holds_steps(field: FieldInfo) -> bool:
+    return any(mark is _STEP_NUMBERS for mark in _marks(field))
 
 
 class Settings(BaseModel):

@@ -40,7 +40,7 @@ def _list(data: dict[str, Any], field: str) -> list[Any]:
     return list(data[field])
 
 
-def _label(what: str, data: Any, index: int) -> str:
+def entry_label(what: str, data: Any, index: int) -> str:
     name = data.get("name") if isinstance(data, dict) else None
     return f"{what} {shown(name)}" if isinstance(name, str) else f"{what} {index + 1}"
 
@@ -57,14 +57,14 @@ def signature_type(name: object) -> type[Signature]:
 
 def rule_from_dict(data: Any, index: int) -> Rule:
     """An entry of `rules`, with its place in that list."""
-    with located(_label("rule", data, index)):
+    with located(entry_label("rule", data, index)):
         fields = dict(_table(data, ("type",), None))
         kind = _type(fields.pop("type"), rule_types())
         return kind.model_validate(_table(fields, (), list(kind.model_fields)))
 
 
 def _device(data: Any, index: int) -> Device:
-    with located(_label("signature", data, index)):
+    with located(entry_label("signature", data, index)):
         fields = dict(_table(data, ("type", "name", "weight"), None))
         kind, name, weight = signature_type(fields.pop("type")), fields.pop("name"), fields.pop("weight")
         _table(fields, (), list(kind.model_fields))
@@ -72,7 +72,7 @@ def _device(data: Any, index: int) -> Device:
 
 
 def _prosumer(data: Any, index: int) -> Prosumer:
-    with located(_label("prosumer", data, index)):
+    with located(entry_label("prosumer", data, index)):
         _table(data, ("name", "outside_cost", "signatures"), ("price_group",))
         devices = [_device(device, at) for at, device in enumerate(_list(data, "signatures"))]
         return Prosumer(data["name"], data["outside_cost"], devices, data.get("price_group"))

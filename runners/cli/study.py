@@ -24,8 +24,8 @@ def study(
 ) -> None:
     """Run the learning loop, or finish what a study's folder lacks.
 
-    Built-in scenarios: default, paper, paper-change, learners, misspecified and lossy. Flags override the scenario,
-    and any input without a file is synthetic.
+    Built-in scenarios: default, paper, paper-change, learners, misspecified, lossy and feeders. Flags override the
+    scenario, and any input without a file is synthetic.
     """
     from runners import run_study
     from runners.cluster.progress import show_progress
@@ -57,7 +57,7 @@ def study(
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
-    from runners.report.tables import overview, periods, rule_breaking, title
+    from runners.report.tables import overview, periods, rule_breaking, rules, title
 
     print(title(summary), end="\n\n")
     figures = summary["headline"]
@@ -65,6 +65,9 @@ def _print_summary(summary: dict[str, Any]) -> None:
     if not summary["sweep"]:
         print()
         print_table(*periods(summary, figures[0]))
+        if (standings := rules(figures[0]))[1]:
+            print()
+            print_table(*standings)
     if (apart := rule_breaking(summary))[1]:
         print()
         print_table(*apart)

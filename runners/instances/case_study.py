@@ -6,8 +6,8 @@ from dataclasses import replace
 from numpy.random import Generator
 
 from bips import Day, InputError
-from bips.basics.arrays import Floats
 from runners.scenario.single_day import world_of_date
+from runners.scenario.tariffs import with_corridor, with_retail_band
 
 _CLOCK_CHANGES = (datetime.date(2023, 3, 26), datetime.date(2023, 10, 29))
 _YEAR = (datetime.date(2023, 1, 1) + datetime.timedelta(days) for days in range(365))
@@ -23,20 +23,16 @@ def case_study(random: Generator, prosumers: int, steps: int = 24) -> Day:
     return world_of_date("default", settings, date).date(1).truth
 
 
-def _banded(day: Day, lowest: Floats, highest: Floats) -> Day:
-    return day.with_market(replace(day.market, price_min=lowest, price_max=highest))
-
-
 def corridor(random: Generator, prosumers: int, steps: int = 24) -> Day:
     """Prices between what the grid pays and what it charges."""
     day = case_study(random, prosumers, steps)
-    return _banded(day, day.market.sell, day.market.buy)
+    return day.with_market(with_corridor(day.market))
 
 
 def band20(random: Generator, prosumers: int, steps: int = 24) -> Day:
     """Prices within 20% of what the grid charges."""
     day = case_study(random, prosumers, steps)
-    return _banded(day, 0.8 * day.market.buy, 1.2 * day.market.buy)
+    return day.with_market(with_retail_band(day.market, 0.2))
 
 
 def one_price(random: Generator, prosumers: int, steps: int = 24) -> Day:

@@ -1,5 +1,7 @@
 """Figures along the clock and the calendar: the inputs, the load against the capacity, and the prices."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -8,11 +10,11 @@ from runners.report.chart import BLUE, GREEN, ORANGE, VERMILION, Chart, panels, 
 from runners.study.results import Results
 
 
-def _snapshots(results: Results, day: int, name: str) -> Floats:
+def snapshots(results: Results, day: int, name: str) -> Floats:
     return np.array([own[name] for seed in results.seeds if (own := results.snapshot(seed, day))])
 
 
-def _edges(results: Results, steps: int) -> Floats:
+def hour_edges(results: Results, steps: int) -> Floats:
     return np.arange(steps + 1) * results.scenario.step_minutes / 60
 
 
@@ -39,26 +41,30 @@ def inputs(results: Results) -> Chart:
     return Chart("inputs", "Inputs", caption, figure, table.rename_axis("day").reset_index())
 
 
+def draw_load(axes: Any, edges: Floats, by_seed: Floats, clairvoyant: list[float]) -> dict[str, Any]:
+    """Draw one day's load, of shape (seeds, steps), beside the clairvoyant's; and return the numbers."""
+    mean, (low, high) = by_seed.mean(axis=0), np.quantile(by_seed, [0.05, 0.95], axis=0)
+    axes.use_sticky_edges = False
+    axes.stairs(high, edges, baseline=low, fill=True, color=BLUE, alpha=0.2, label="90% of seeds")
+    axes.stairs(mean, edges, baseline=None, color=BLUE, linewidth=1.6, label="Learner, mean")
+    axes.stairs(clairvoyant, edges, baseline=None, color=ORANGE, linestyle="--", linewidth=1.3, label="Clairvoyant")
+    axes.set(xticks=range(0, 25, 6), xlim=(0, edges[-1]))
+    return {"hour": edges[:-1], "mean_kw": mean, "low_kw": low, "high_kw": high, "clairvoyant_kw": clairvoyant}
+
+
 def load(results: Results) -> Chart:
     days = results.up_to_last((1, 5, 25, 100))[:4]
     figure, grid = panels(*((2, 2) if len(days) == 4 else (1, len(days))), 5 if len(days) == 4 else 3)
     tables = []
     for axes, day in zip(grid.flat, days, strict=True):
-        nets, best = _snapshots(results, day, "net_kw"), results.clairvoyant[day]
-        edges, (low, high) = _edges(results, nets.shape[1]), np.quantile(nets, [0.05, 0.95], axis=0)
-        axes.stairs(high, edges, baseline=low, fill=True, color=BLUE, alpha=0.2, label="90% of seeds")
-        axes.stairs(nets.mean(axis=0), edges, baseline=None, color=BLUE, linewidth=1.6, label="Learner, mean")
-        axes.stairs(
-            best["net_kw"], edges, baseline=None, color=ORANGE, linestyle="--", linewidth=1.3, label="Clairvoyant"
-        )
+        best = results.clairvoyant[day]
+        edges = hour_edges(results, len(best["net_kw"]))
+        table = draw_load(axes, edges, snapshots(results, day, "net_kw"), best["net_kw"])
         axes.stairs(best["capacity_kw"], edges, baseline=None, color="black", linestyle=":", label="Capacity")
-        axes.use_sticky_edges = False
         axes.set(
             title=f"Day {day}, {results.world.calendar(day)}", xlabel="Hours from midnight", ylabel="Net import (kW)"
         )
-        axes.set(xticks=range(0, 25, 6), xlim=(0, edges[-1]))
-        columns = {"mean_kw": nets.mean(axis=0), "low_kw": low, "high_kw": high, "clairvoyant_kw": best["net_kw"]}
-        tables.append(pd.DataFrame({"day": day, "hour": edges[:-1], **columns, "capacity_kw": best["capacity_kw"]}))
+        tables.append(pd.DataFrame({"day": day, **table, "capacity_kw": best["capacity_kw"]}))
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     caption = (
         f"The community's load without meter noise. Plans keep to {results.scenario.market.planning_share:.0%} of the "
@@ -71,8 +77,8 @@ def prices(results: Results) -> Chart:
     days, tables = results.up_to_last((1,)), []
     figure, (row,) = panels(1, len(days), 4.2, sharey=True)
     for axes, day in zip(row, days, strict=True):
-        table = _snapshots(results, day, "prices")[0]
-        edges, names = _edges(results, table.shape[1]), results.world.names[: len(table)]
+        table = snapshots(results, day, "prices")[0]
+        edges, names = hour_edges(results, table.shape[1]), results.world.names[: len(table)]
         # Flat prices must look flat, and not like their rounding noise.
         middle, reach = (table.max() + table.min()) / 2, max(np.ptp(table) / 2, 0.01)
         mesh = axes.pcolormesh(

@@ -9,11 +9,12 @@ from typing import Any
 import jinja2
 
 from runners.files.writing import write_text
-from runners.report import beliefs, bills, days, regret, tables
+from runners.report import beliefs, bills, days, feeders, regret, tables
 from runners.report.chart import Chart, styled
 from runners.study.results import Results
 
 _VARIANTS_IN_DETAIL = 4
+_DRAWINGS = (days.load, feeders.feeders, beliefs.posterior, days.prices, bills.revenue, bills.bills)
 
 
 def write_report(folder: Path, variants: Sequence[Results], summary: dict[str, Any]) -> None:
@@ -29,14 +30,15 @@ def write_report(folder: Path, variants: Sequence[Results], summary: dict[str, A
         sections = []
         for number, (results, figures) in enumerate(zip(variants, summary["headline"], strict=True), start=1):
             detailed = results in finished[:_VARIANTS_IN_DETAIL]
-            drawings = (days.load, beliefs.posterior, days.prices, bills.revenue, bills.bills) if detailed else ()
+            charts = (chart for draw in _DRAWINGS if detailed and (chart := draw(results)))
             sections.append(
                 {
                     "label": results.label,
                     "remarks": figures["remarks"],
                     "periods": tables.periods(summary, figures),
+                    "rules": tables.rules(figures),
                     "mixtures": beliefs.mixtures(results) if results.seeds and results.world.truth.hidden else None,
-                    "charts": [shown(draw(results), f"_{number}" if results.label else "") for draw in drawings],
+                    "charts": [shown(chart, f"_{number}" if results.label else "") for chart in charts],
                 }
             )
         inputs = shown(days.inputs(variants[0]))

@@ -65,7 +65,7 @@ def overview(summary: dict[str, Any]) -> Table:
 
 
 def rule_breaking(summary: dict[str, Any]) -> Table:
-    """The days that were planned short of revenue, or that undercut the clairvoyant by breaking a rule."""
+    """The days that were planned short of revenue, broke a rule of the scenario's, or undercut by a rule."""
     totals = ("cost", "clairvoyant_cost", "regret", "shortfall", "withheld_gain")
     header = ("days that broke a rule", "seed-days", "cost", "clairvoyant", "regret", "shortfall", "gain not counted")
     rows = [
@@ -74,6 +74,26 @@ def rule_breaking(summary: dict[str, Any]) -> Table:
         if (apart := own["rule_breaking_days"])["seed_days"]
     ]
     return header, rows
+
+
+def _amount(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+
+
+def rules(figures: dict[str, Any]) -> Table:
+    """How one variant's true loads, prices and bills stood with each rule. An excess is in its rule's own unit."""
+    header = ("rule", "days binding", "days exceeded", "worst excess", "daily worst, mean", "penalty")
+    rows: list[tuple[str, ...]] = [
+        (
+            own["rule"],
+            *(f"{own[name]:.0%}" for name in ("share_of_days_binding", "share_of_days_exceeded")),
+            *(_amount(own[name]) for name in ("worst_excess", "mean_worst_excess", "penalty")),
+            "-" if (share := own["clairvoyant_share_of_days_binding"]) is None else f"{share:.0%}",
+            _amount(own["clairvoyant_worst_excess"]),
+        )
+        for own in figures.get("rules", [])
+    ]
+    return (*header, "clairvoyant: binding", "worst excess"), rows
 
 
 def money(summary: dict[str, Any]) -> Table:

@@ -56,10 +56,13 @@ class MarketSettings(Settings):
     penalty: NonNegative
     recover_penalty: bool
     count_own_costs: bool = True
+    band: Literal["fixed", "corridor", "retail"] = "fixed"
+    band_share: Share = 0.2
     price_min: Number
     price_max: Number | None = None
     capacity_kw: NonNegative | None = None
     planning_share: Annotated[Number, Field(gt=0, le=1)]
+    outside_cost: Literal["baseline", "alone"] = "baseline"
 
 
 class Baseline(Settings):
@@ -89,6 +92,7 @@ class Scenario(Settings):
     format: Literal[1]
     description: str
     prosumers: Annotated[Whole, Field(ge=1, le=limits.PROSUMERS)]
+    price_groups: Annotated[Whole, Field(ge=1)] | None = None
     start: datetime.date = Field(ge=datetime.date(1900, 1, 1), le=datetime.date(2200, 1, 1))
     days: Annotated[Whole, Field(ge=1, le=limits.DAYS)]
     seeds: Annotated[Whole, Field(ge=1, le=limits.SEEDS)]
@@ -108,6 +112,14 @@ class Scenario(Settings):
     options: Options
     groups: dict[str, Literal["shares", "choice"]]
     signatures: dict[str, SignatureSpec] = Field(max_length=limits.SIGNATURES_PER_PROSUMER)
+    rules: tuple[dict[str, Any], ...] = ()  # Their types check them, once the plug-ins are loaded.
+
+    @field_validator("rules", mode="before")
+    @classmethod
+    def _a_list(cls, rules: Any) -> Any:
+        if not isinstance(rules, list | tuple):
+            raise ValueError("must be a list; begin each rule with [[rules]], in double brackets")
+        return rules
 
     @field_validator("timezone")
     @classmethod

@@ -1,12 +1,13 @@
 """One date's market and outside costs, from the scenario's tariffs and the prosumers' baselines."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bips import EV, Horizon, Market, Signature
 from bips.basics.arrays import Floats
-from runners.scenario.model import Scenario
+from runners.scenario.model import MarketSettings, Scenario
 from runners.scenario.signature import within
 
 
@@ -20,6 +21,23 @@ def baselines(
         charging.append(home * ((1 - home) @ horizon.series(ev.driving_kw, "driving_kw")) / max(home.sum(), 1))
     heating = (settings.indoor_c - series["temperature"]) / settings.heating_c_per_kw
     return np.asarray(loads - settings.pv_kw * series["pv"] + heating + sum(charging) / max(len(charging), 1))
+
+
+def with_corridor(market: Market) -> Market:
+    """Prices between what the grid pays and what it charges."""
+    return replace(market, price_min=np.minimum(market.sell, market.buy), price_max=market.buy)
+
+
+def with_retail_band(market: Market, share: float) -> Market:
+    """Prices within a share of what the grid charges, which may be negative."""
+    lowest, highest = np.sort([(1 - share) * market.buy, (1 + share) * market.buy], axis=0)
+    return replace(market, price_min=lowest, price_max=highest)
+
+
+def _banded(market: Market, settings: MarketSettings) -> Market:
+    if settings.band == "corridor":
+        return with_corridor(market)
+    return with_retail_band(market, settings.band_share) if settings.band == "retail" else market
 
 
 def markets(scenario: Scenario, month: int, series: Mapping[str, Floats], baseline: Floats) -> tuple[Market, Market]:
@@ -45,7 +63,7 @@ def markets(scenario: Scenario, month: int, series: Mapping[str, Floats], baseli
         )
         for share in (settings.planning_share, 1)
     )
-    return planned, full
+    return _banded(planned, settings), _banded(full, settings)
 
 
 def outside_costs(market: Market, baseline: Floats, step_hours: float) -> Floats:

@@ -31,6 +31,12 @@ def unused_settings(variants: list[Scenario], default: Scenario) -> Iterator[str
             yield "nobody changes, because change.day is not set"
         if scenario.change.day is not None and not round(scenario.change.share * scenario.prosumers):
             yield f"nobody changes: {scenario.change.share:g} of {scenario.prosumers} prosumers rounds to none"
+        market, bands = scenario.market, {own.market.band for own in variants}
+        for name, band in ("price_min", "fixed"), ("price_max", "fixed"), ("band_share", "retail"):
+            if band not in bands and getattr(market, name) != getattr(default.market, name):
+                yield f'market.{name} has no effect unless market.band is "{band}"'
+        if all((own.price_groups or 0) > own.prosumers for own in variants):
+            yield f"price_groups is above the {scenario.prosumers} prosumers, so each has its own prices"
         for name, spec in scenario.known.items():
             if spec.group is not None and "true_weights" in spec.model_fields_set:
                 yield f"signatures.{name}.true_weights has no effect, because the group {spec.group} draws its weight"

@@ -12,11 +12,13 @@ from bips.basics.arrays import Floats
 from bips.basics.errors import located
 from bips.problem.structure import check_size
 from learning import Manager
+from learning.alone import with_costs_alone
 from learning.streams import stream
 from runners.scenario import tariffs
 from runners.scenario.inputs import Inputs, load_inputs
 from runners.scenario.loading import Study
 from runners.scenario.model import Scenario
+from runners.scenario.rules import rules_on
 from runners.scenario.signature import SignatureSpec
 from runners.scenario.truth import true_community
 
@@ -25,7 +27,7 @@ from runners.scenario.truth import true_community
 class Date:
     number: int  # From 1.
     date: datetime.date
-    known: Day  # For the manager: its own signatures, with every weight zero.
+    known: Day  # For the manager: its own signatures, with every weight zero, and the baselines' outside costs.
     truth: Day  # The true devices and weights, against the planning capacity.
     real: Day  # The same against the full capacity.
 
@@ -50,6 +52,8 @@ class World:
         self.scenario, self.inputs, self.truth = scenario, inputs, true_community(scenario, inputs.weights)
         self.names = _distinct(inputs.homes if inputs.weights is None else tuple(inputs.weights.index), count)
         self._home = np.arange(count) % len(inputs.homes)
+        groups = scenario.price_groups
+        self._groups = [f"group_{at % groups + 1}" if groups else None for at in range(count)]
         self._load_factors = self._factors("load", 1)
         self._device_factors = {
             name: self._factors(name, len(spec.varied)) for name, spec in scenario.signatures.items()
@@ -88,6 +92,7 @@ class World:
             detection=scenario.detection,
             noise_sd_kw=scenario.learning.noise_sd_kw,
             clip_samples=scenario.learning.clip_samples,
+            costs_alone=scenario.market.outside_cost == "alone",
             seed=seed,
         )
 
@@ -105,6 +110,12 @@ class World:
             with located(self.calendar(number)):
                 self._last = self._build(number)
         return self._last
+
+    def check_rules(self) -> None:
+        """Try the rules on a date of each length, so that a clock change cannot stop a study that is under way."""
+        if self.scenario.rules:
+            for first in sorted(np.unique(np.diff(self.inputs.starts), return_index=True)[1].tolist()):
+                self.date(first + 1)
 
     def _build(self, number: int) -> Date:
         scenario, steps = self.scenario, slice(*self.inputs.starts[number - 1 : number + 1])
@@ -125,14 +136,17 @@ class World:
             planned, full = tariffs.markets(scenario, self.calendar(number).month, series, baseline)
         outside = tariffs.outside_costs(full, baseline, hours).tolist()
         owned = zip(*(devices[name] for name in scenario.known), strict=True)
-        prosumers = [Prosumer(*fields) for fields in zip(self.names, outside, owned, strict=True)]
-        truth = known = Day(planned, prosumers, hours)
+        prosumers = [Prosumer(*fields) for fields in zip(self.names, outside, owned, self._groups, strict=True)]
+        rules = rules_on(scenario.rules, series, scenario.step_minutes)
+        truth = known = Day(planned, prosumers, hours, rules)
         for (at, seeming), name in self.truth.hidden.items():
             real = [devices[name][at] if device.name == seeming else device for device in prosumers[at].devices]
             prosumers[at] = replace(prosumers[at], devices=real)
         if self.truth.hidden:
-            truth = Day(planned, prosumers, hours)
+            truth = Day(planned, prosumers, hours, rules)
         truth = truth.with_weights(self.true_weights(number))
+        if scenario.market.outside_cost == "alone":
+            truth = with_costs_alone(truth)
         return Date(number, self.calendar(number), known, truth, truth.with_market(full))
 
     def _each(self, name: str, spec: SignatureSpec, series: dict[str, Floats], loads: Floats) -> list[Device]:

@@ -7,7 +7,7 @@ import numpy as np
 from bips.basics.own_options import split
 from bips.problem.verifier import exceeds
 from decomposition.shared.ties import relies_on_cooperation
-from runners.study.results import Results
+from runners.study.results import STANDING_RULES, Results
 
 _APART = ("cost", "clairvoyant_cost", "regret", "shortfall", "withheld_gain")
 _PERIOD_ENDS = (1, 5, 25, 50, 100)
@@ -39,6 +39,51 @@ def _detection(results: Results) -> dict[str, Any]:
     return figures
 
 
+def _rules(results: Results) -> list[dict[str, Any]]:
+    """Days are counted over all seeds. The clairvoyant's figures are None if it never had prices to judge by."""
+    found = []
+    for name, own in results.rules[results.rules["seed"].isin(results.seeds)].groupby("rule", sort=False):
+        best = own.dropna()
+        found.append(
+            {
+                "rule": name,
+                "share_of_days_binding": (own["binding"] > 0).mean(),
+                "share_of_days_exceeded": (own["worst_excess"] > 0).mean(),
+                "broken_days": int((own["broken"] > 0).sum()),
+                "broken_days_if_independent": int((own["independent_broken"] > 0).sum()),
+                "worst_excess": own["worst_excess"].max(),
+                "mean_worst_excess": own["worst_excess"].mean(),
+                "penalty": own["penalty"].sum() / len(results.seeds),
+                "clairvoyant_share_of_days_binding": (best["clairvoyant_binding"] > 0).mean() if len(best) else None,
+                "clairvoyant_worst_excess": best["clairvoyant_worst_excess"].max() if len(best) else None,
+            }
+        )
+    return found
+
+
+def _rule_remarks(figures: dict[str, Any]) -> list[str]:
+    said, own = [], [rule for rule in figures["rules"] if rule["rule"] not in STANDING_RULES]
+    if broken := sorted((rule for rule in own if rule["broken_days"]), key=lambda rule: -rule["broken_days"]):
+        named = [f"{rule['rule']} on {rule['broken_days']} seed-days" for rule in broken]
+        said.append(
+            f"Rules without a penalty were broken: {_some(named)}. Neither cost nor regret charges for that, so they "
+            "flatter those days."
+        )
+    if names := [rule["rule"] for rule in own if rule["broken_days_if_independent"] > rule["broken_days"]]:
+        said.append(f"Independent devices would break these rules on more days, at no charge: {_some(names)}.")
+    if count := figures["statuses"].get("overload"):
+        said.append(f"On {count} seed-days no plan was found within the hard limits on loads (status overload).")
+    if count := figures["clairvoyant_days_overloaded"]:
+        said.append(
+            f"On {count} days no schedules of the true devices keep the hard limits, not even the clairvoyant's."
+        )
+    return said
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+
+
 def headline(results: Results) -> dict[str, Any]:
     if not results.seeds:
         return {"variant": results.label, "seeds": 0}
@@ -68,7 +113,9 @@ def headline(results: Results) -> dict[str, Any]:
             "seed_days": len(results.apart),
             **{name: results.apart[name].sum() / len(results.seeds) for name in _APART},
         },
-        "clairvoyant_days_unproved": sum(row["status"] != "optimal" for row in results.clairvoyant.values()),
+        "rules": _rules(results),
+        "clairvoyant_days_unproved": sum(row["status"] == "bound" for row in results.clairvoyant.values()),
+        "clairvoyant_days_overloaded": sum(row["status"] == "overload" for row in results.clairvoyant.values()),
         "share_of_days_revenue_fell_short": exceeds(days["owed"].to_numpy(), days["revenue"].to_numpy()).mean(),
         "share_of_bills_above_outside_cost": days["above_outside_cost"].mean() / results.scenario.prosumers,
         "badly_explained": [str(name) for name in flagged.index[flagged >= 0.5]],
@@ -90,6 +137,7 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
         said.append(f"These prices rely on cooperation, and got none. {instead}")
     if count := figures["statuses"].get("shortfall"):
         said.append(f"On {count} seed-days no prices were found that cover the planned cost (status shortfall).")
+    said += _rule_remarks(figures)
     if withheld := figures["rule_breaking_days"]["withheld_gain"]:
         said.append(
             f"Days that broke a rule cost {withheld:,.1f} less than the clairvoyant's, who keeps it. "
@@ -101,6 +149,5 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
     if count := figures["clairvoyant_days_unproved"]:
         said.append(f"On {count} days no optimum was proved for the true weights; central dispatch is the yardstick.")
     if names := figures["badly_explained"]:
-        more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-        said.append(f"The belief explains these prosumers' readings badly: {', '.join(names[:12])}{more}.")
+        said.append(f"The belief explains these prosumers' readings badly: {_some(names)}.")
     return said

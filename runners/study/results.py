@@ -9,6 +9,7 @@ import pandas as pd
 
 from bips import Day, Options
 from bips.basics.arrays import Floats
+from bips.problem.rules.budget import STANDING
 from bips.problem.verifier import TOLERANCE
 from learning.archive import unpack
 from learning.offer import credited
@@ -20,10 +21,17 @@ from runners.study.tasks import TALLIES, Row, Run
 DAY_COLUMNS = (
     *("seed", "day", "date", "cost", "clairvoyant_cost", "regret", "violation_kwh", "status", "resets", "seconds"),
     *("planned_cost", "independent_cost", "revenue", "owed", "above_outside_cost", "alarms", "clairvoyant_status"),
-    *("method", "shortfall", "withheld_gain", "own_cost"),
+    *("method", "shortfall", "withheld_gain", "own_cost", "broken_rules"),
 )
+_FIGURES = ("binding", "broken", "worst_excess", "total_excess", "penalty")
+_WHOSE = ("", "independent_", "clairvoyant_")
 _NOT_KEPT = ("shortfall", "pass_through")  # Such prices were not even planned to keep every rule.
-_LATER_COLUMNS = {"own_cost": 0.0}  # What rows that were stored without these meant.
+_LATER_COLUMNS: Row = {
+    "own_cost": 0.0,
+    "rules": {},
+    "rules_if_independent": {},
+}  # What rows that were stored without these meant.
+STANDING_RULES = {rule.name for rule in STANDING}
 _BELIEF_DAYS = (0, 5, 25, 100)
 
 
@@ -43,8 +51,7 @@ class Results:
         manager = Run(self.world, seed, self._store.state(self._variant, seed)).manager
         day = self.world.date(manager.days + 1).known
         with suppress(Exception):  # Where the learner itself is what failed, the weights stay zero.
-            weights = manager.next_weights()
-            day = day.with_weights(weights.mean(axis=0) if weights.ndim == 3 else weights)
+            day = manager.planned_day(day, manager.next_weights())
         return day, manager.next_options()
 
     @cached_property
@@ -64,28 +71,45 @@ class Results:
         above = row["cost"] - self.clairvoyant[row["day"]]["cost"]
         missing = row["owed"] - row["revenue"]
         shortfall = missing if missing > TOLERANCE * max(1, abs(row["revenue"])) else 0.0
-        broke_a_rule = shortfall > 0 or row["above_outside_cost"] > 0
-        unearned = above < 0 and (row["status"] in _NOT_KEPT or (broke_a_rule and self._held_back(row["day"])))
+        own = [record for name, record in row["rules"].items() if name not in STANDING_RULES]
+        broken = sum(record["broken"] > 0 for record in own)
+        broke_a_rule = shortfall > 0 or row["above_outside_cost"] > 0 or broken > 0
+        # Central dispatch keeps the limits on loads too, so breaking one can pay even where nothing else holds it back.
+        always = row["status"] in _NOT_KEPT or any(record["broken_limits"] for record in own)
+        unearned = above < 0 and (always or (broke_a_rule and self._held_back(row["day"])))
         return {
             "regret": 0.0 if unearned else above,
             "withheld_gain": -above if unearned else 0.0,
             "shortfall": shortfall,
+            "broken_rules": broken,
         }
 
     @cached_property
     def _rows(self) -> pd.DataFrame:
         best = self.clairvoyant
         rows = [
-            _LATER_COLUMNS
-            | row
+            row
             | {"seed": seed, "date": self.world.calendar(row["day"]).isoformat()}
             | {"clairvoyant_cost": best[row["day"]]["cost"], "clairvoyant_status": best[row["day"]]["status"]}
             | {"status": credited(row["status"], row["method"], self.scenario.method)}
             | self._regret(row)
             for seed in range(self.scenario.seeds)
-            for row in self._store.rows(self._variant, seed)
+            for row in (_LATER_COLUMNS | stored for stored in self._store.rows(self._variant, seed))
         ]
-        return pd.DataFrame(rows, columns=[*DAY_COLUMNS, "reset_prosumers"])
+        return pd.DataFrame(rows, columns=[*DAY_COLUMNS, "reset_prosumers", "rules", "rules_if_independent"])
+
+    @cached_property
+    def rules(self) -> pd.DataFrame:
+        """A row for each seed, day and rule. The clairvoyant's figures are missing where they need prices it lacks."""
+        stored = self._rows[["seed", "day", "date", "rules", "rules_if_independent"]]
+        rows = [
+            (seed, day, date, name, *(own.get(name, {}).get(figure, np.nan) for own in records for figure in _FIGURES))
+            for seed, day, date, real, alone in stored.itertuples(index=False)
+            for records in [(real, alone, self.clairvoyant[day].get("rules", {}))]
+            for name in real
+        ]
+        figures = [whose + figure for whose in _WHOSE for figure in _FIGURES]
+        return pd.DataFrame(rows, columns=["seed", "day", "date", "rule", *figures])
 
     @property
     def days(self) -> pd.DataFrame:
@@ -103,9 +127,9 @@ class Results:
 
     @cached_property
     def apart(self) -> pd.DataFrame:
-        """The complete seeds' days that were planned short of revenue, or that undercut the clairvoyant by a rule."""
+        """The complete seeds' days that were planned short, broke a rule of the scenario's, or undercut by a rule."""
         days = self.complete
-        return days[(days["status"] == "shortfall") | (days["withheld_gain"] > 0)]
+        return days[(days["status"] == "shortfall") | (days["broken_rules"] > 0) | (days["withheld_gain"] > 0)]
 
     def by_seed(self, column: str) -> Floats:
         """The shape is (complete seeds, days)."""

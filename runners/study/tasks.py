@@ -16,6 +16,7 @@ from learning.community import cooperative_schedules, meter_readings
 from learning.regret import Outcome, clairvoyant
 from learning.streams import stream
 from runners.scenario.world import Date, World
+from runners.study.rule_records import feeder_loads, rule_records
 
 SNAPSHOT_DAYS = (0, 1, 5, 25, 100)
 SHOWN_PROSUMERS = 3
@@ -74,11 +75,14 @@ class Run:
         own_costs = date.real.own_costs(schedules)
         above = self._tally(date, bills, own_costs, alarms.surprising, alarms.reset)
         if date.number in (*SNAPSHOT_DAYS, scenario.days):
-            self._snapshot({"net_kw": outcome.net_kw, "prices": offer.prices[:_PRICES_KEPT]})
+            shown = {"net_kw": outcome.net_kw, "prices": offer.prices[:_PRICES_KEPT]}
+            self._snapshot(shown | feeder_loads(date.real, schedules))
         self.stretch.rows.append(
             _row(date, offer, outcome)
             | {"independent_cost": date.real.cost(alone), "revenue": float(bills.sum()), "above_outside_cost": above}
             | {"own_cost": float(own_costs.sum())}
+            | {"rules": rule_records(date.real, offer.prices, schedules)}
+            | {"rules_if_independent": rule_records(date.real, offer.prices, alone)}
             | {"resets": len(alarms.reset), "alarms": len(alarms.surprising)}
             | {"reset_prosumers": [self._position[name] for name in alarms.reset]}
             | {"seconds": round(time.perf_counter() - began, 6)}
@@ -158,5 +162,7 @@ def run_clairvoyant(worlds: Sequence[World], variant: int, days: Sequence[int]) 
         rows.append(
             {"day": date.number, "cost": outcome.cost, "status": best.status, "held_back": best.held_back}
             | {"net_kw": outcome.net_kw.tolist(), "capacity_kw": capacity.tolist()}
+            | {"rules": rule_records(date.real, best.prices, best.schedules)}
+            | {key: load.tolist() for key, load in feeder_loads(date.real, best.schedules).items()}
         )
     return rows

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from pydantic import StrictInt
 
 from bips.basics.errors import InputError
-from bips.basics.fields import NonNegative
+from bips.basics.fields import NonNegative, Steps
 from bips.problem.rules.base import Rule
 from bips.problem.rules.community import Community
 from bips.problem.rules.rows import Rows
@@ -23,7 +22,7 @@ def _changes(community: Community, steps: Sequence[int], limit: float) -> Rows:
 class PriceBlocks(Rule, type="price_blocks"):
     """Time-of-use prices: a price changes only at the steps in `starts`."""
 
-    starts: tuple[StrictInt, ...]
+    starts: Steps
 
     def rows(self, community: Community) -> Rows:
         steps = range(community.horizon.steps)
