@@ -1,7 +1,8 @@
-"""What each prosumer would pay alone: the least of `buy * import - sell * export + own costs`, with no capacity.
+"""What each prosumer would pay alone: the least that the market and its own costs come to, when it has one meter and
+an equal share of the capacity. These costs sum to at least the community's, which could run every home that way.
 
-That is `sell * load + (buy - sell) * import`. So one central dispatch finds it for everybody, in a market that buys
-and sells at `sell`, under a rule that charges each prosumer the difference on its own imports.
+A home pays `sell * load + (buy - sell) * import + penalty * overload`. So one central dispatch serves them all, in a
+market that buys and sells at `sell`, under a rule that charges each home the other two terms.
 """
 
 from dataclasses import replace
@@ -13,24 +14,30 @@ from bips.basics.arrays import Floats
 from decomposition.dispatch.method import central_dispatch
 
 
-class _OwnMeters(Rule):
-    markup: tuple[float, ...]
+class _Surcharge(Rule):
+    """Each prosumer pays `price` a kWh for its load above `above_kw`. Both have one value a step."""
+
+    above_kw: tuple[float, ...]
+    price: tuple[float, ...]
 
     def rows(self, community: Community) -> Rows:
         horizon, loads = community.horizon, community.net_load
         terms = [(np.arange(loads.size).reshape(loads.shape), loads, 1)]
-        penalty = horizon.step_hours * np.array(self.markup)
-        return Rows([community.prosumers, range(horizon.steps)], terms, upper=0, penalty=penalty)
+        penalty = horizon.step_hours * np.array(self.price)
+        return Rows([community.prosumers, range(horizon.steps)], terms, upper=self.above_kw, penalty=penalty)
 
 
 def costs_alone(day: Day) -> Floats:
     """For the day's weights, of shape (prosumers,)."""
-    market, markup = day.market, day.market.import_tariff + day.market.export_tariff
-    at_sell = replace(market, import_tariff=-market.export_tariff, penalty=0 * markup, count_own_costs=True)
-    apart = day.with_rules([_OwnMeters(markup=markup.tolist())]).with_market(at_sell)
-    schedules = central_dispatch(apart).schedules
+    market, nothing = day.market, np.zeros(day.horizon.steps)
+    share_kw = market.capacity_kw / len(day.structure.prosumers)
+    surcharges = [(nothing, market.import_tariff + market.export_tariff), (share_kw, market.penalty)]
+    rules = [_Surcharge(above_kw=above.tolist(), price=price.tolist()) for above, price in surcharges]
+    at_sell = replace(market, import_tariff=-market.export_tariff, penalty=nothing, count_own_costs=True)
+    schedules = central_dispatch(day.with_rules(rules).with_market(at_sell)).schedules
     loads = day.loads(schedules)
-    return day.horizon.step_hours * (loads @ market.sell + np.maximum(loads, 0) @ markup) + day.own_costs(schedules)
+    paid = loads @ market.sell + sum(np.maximum(loads - above, 0) @ price for above, price in surcharges)
+    return np.asarray(day.horizon.step_hours * paid + day.own_costs(schedules))
 
 
 def with_costs_alone(day: Day) -> Day:

@@ -16,7 +16,7 @@ def check(
     from bips.basics.errors import shown
     from bips.testing import findings
     from runners import load_plugins, read_day
-    from runners.inspection.checking import built_in_subjects, subjects_in_day, subjects_in_file
+    from runners.inspection.checking import built_in_subjects, has_own_cost, subjects_in_day, subjects_in_file
 
     load_plugins([plugin_file] if plugin_file else [])
     given = read_day(day) if day else None
@@ -27,7 +27,8 @@ def check(
     failed = 0
     for signature, horizons in subjects:
         fields = ", ".join(f"{name}={shown(value)}" for name, value in signature if not isinstance(value, tuple | None))
-        print(f"{signature.type_name}({fields}) on {', '.join(str(horizon.steps) for horizon in horizons)} steps")
+        own = ", with an own cost" * has_own_cost(signature, horizons[0])
+        print(f"{signature.type_name}({fields}) on {', '.join(str(horizon.steps) for horizon in horizons)} steps{own}")
         for finding in findings(signature, horizons, trials, seed):
             verdict = f"FAILED: {finding.fault}" if finding.fault else "ok" if finding.offered else "not offered"
             print(f"  {finding.check:<18} {verdict}")

@@ -23,8 +23,17 @@ def subjects_in_day(day: Day) -> list[Subject]:
 
 
 def built_in_subjects() -> list[Subject]:
-    """The ten signatures of the paper's case study, on a synthetic day."""
-    return subjects_in_day(world_of_date("default", {"prosumers": 1}, datetime.date(2023, 3, 15)).date(1).truth)
+    """The signatures of the paper's case study, and those that `lossy` changes or adds, on a synthetic day."""
+    worlds = [world_of_date(name, {"prosumers": 1}, datetime.date(2023, 3, 15)) for name in ("default", "lossy")]
+    paper, lossy = (subjects_in_day(world.date(1).truth) for world in worlds)
+    return paper + [subject for subject in lossy if subject not in paper]
+
+
+def has_own_cost(signature: Signature, horizon: Horizon) -> bool:
+    try:
+        return Follower.of(signature, horizon).lp.own_cost is not None
+    except InputError:
+        return False  # The check of feasibility says what is wrong.
 
 
 def _guessed(kind: type[Signature], seed: int) -> Iterator[Signature]:

@@ -27,6 +27,12 @@ def sizes(day: Day, model: Any | None) -> Iterator[str]:
     yield f"prosumers   {len(structure.prosumers)}, with {structure.groups} price vectors"
     yield f"signatures  {len(day.weights)}, of which {(day.weights != 0).sum()} have a weight"
     yield f"types       {', '.join(f'{count} {name}' for name, count in types.items())}"
+    if costly := int(structure.fleet.has_own_cost[structure.kind].sum()):
+        counted = "counts" if day.market.count_own_costs else "does not count"
+        yield f"own costs   in {costly} signatures; the community {counted} them"
+    if day.rules:
+        rules = zip(day.rulebook.labels, day.rulebook.parts, strict=True)
+        yield f"rule rows   {', '.join(f'{len(rows):,} {label}' for label, rows in rules)}"
     yield f"blocks      {sum(node[0] == 'block' for node in graph)} once equal signatures are merged"
     if model is not None:
         counts = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in model_size(model).items() if count)

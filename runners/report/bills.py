@@ -30,20 +30,19 @@ def bills(results: Results) -> Chart:
     totals.plot(
         table["outside_cost"], table["bill"] + table["own_cost"], "o", color=BLUE, markersize=4, label="A prosumer"
     )
-    totals.axline((0, 0), slope=1, color="black", linestyle=":", label="Bill equals outside cost")
+    totals.axline((0, 0), slope=1, color="black", linestyle=":", label="Equal to the outside cost")
     totals.set(xlabel=f"Outside cost over all days ({money})", ylabel=f"{paid} over all days ({money})")
     figure.legend(loc="outside lower left", ncols=2)
     days.plot(range(1, len(table) + 1), table["days_above_outside_cost"], "o", color=BLUE, markersize=4, clip_on=False)
     days.set(
         xlabel="Prosumer, in the scenario's order",
-        ylabel="Days with a bill above the outside cost",
+        ylabel="Days above the outside cost",
         ylim=(0, 1 + table["days_above_outside_cost"].max()),
     )
     days.xaxis.get_major_locator().set_params(integer=True)
     totals.locator_params(nbins=5)
     plain_numbers(totals.xaxis)
     plain_numbers(totals.yaxis)
-    caption = (
-        "The mean over the seeds. Individual rationality asks that no day's bill be above that day's outside cost."
-    )
+    spent = "bill plus own costs" if table["own_cost"].any() else "bill"
+    caption = f"The mean over the seeds. Individual rationality asks that no day's {spent} be above its outside cost."
     return Chart("bills", "Bills that resulted", caption, figure, table)

@@ -151,6 +151,11 @@ class Scenario(Settings):
         return {name: spec for name, spec in self.signatures.items() if spec.enabled and spec.replaces is None}
 
     @property
+    def records_rules(self) -> bool:
+        """Whether a study notes how each rule stood. The paper's two need no more than days.csv says of them."""
+        return bool(self.rules) or self.market.outside_cost == "alone"
+
+    @property
     def hidden(self) -> dict[str, SignatureSpec]:
         return {name: spec for name, spec in self.signatures.items() if spec.enabled and spec.replaces is not None}
 

@@ -146,6 +146,7 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
     for method, count in figures["methods"].items():
         if method != scenario.method:
             said.append(f"On {count} seed-days {scenario.method} found no prices, and those of {method} went out.")
+            said[-1] += " The method auto searches further." * (scenario.method == "dispatch")
     if count := figures["clairvoyant_days_unproved"]:
         said.append(f"On {count} days no optimum was proved for the true weights; central dispatch is the yardstick.")
     if names := figures["badly_explained"]:

@@ -55,7 +55,7 @@ def write_outputs(
     write("beliefs.csv", Results.beliefs)
     write("prosumers.csv", lambda results: [results.prosumers])
     write("resets.csv", lambda results: [results.resets])
-    if any(results.scenario.rules for results in variants):
+    if any(results.scenario.records_rules for results in variants):
         write("rules.csv", lambda results: [results.rules])
     figures = [headline(results) for results in variants]
     inputs = variants[0].world.inputs

@@ -21,12 +21,10 @@ def sums_loads(day: Day, rule: int) -> bool:
 
 
 def rule_records(day: Day, prices: Floats | None, schedules: Floats) -> dict[str, Record]:
-    """By the rule's name; nothing for a day without rules of its own. Without prices, only the rules on loads alone.
+    """By the rule's name. Without prices, only the rules on loads alone can be judged.
 
     `broken` counts the rows that are broken and have no penalty, and `broken_limits` those of them on loads.
     """
-    if not day.rules:
-        return {}
     book, known = day.rulebook, np.zeros(day.rulebook.community.price.shape) if prices is None else prices
     rows, count = broken_rows(day, day.quantities(known, schedules))[0], len(book.rules)
     broken, limits = (np.bincount(book.rule[own], minlength=count) for own in (rows, rows[book.on_loads[rows]]))

@@ -81,8 +81,8 @@ class Run:
             _row(date, offer, outcome)
             | {"independent_cost": date.real.cost(alone), "revenue": float(bills.sum()), "above_outside_cost": above}
             | {"own_cost": float(own_costs.sum())}
-            | {"rules": rule_records(date.real, offer.prices, schedules)}
-            | {"rules_if_independent": rule_records(date.real, offer.prices, alone)}
+            | {"rules": _rules(self.world, date, offer.prices, schedules)}
+            | {"rules_if_independent": _rules(self.world, date, offer.prices, alone)}
             | {"resets": len(alarms.reset), "alarms": len(alarms.surprising)}
             | {"reset_prosumers": [self._position[name] for name in alarms.reset]}
             | {"seconds": round(time.perf_counter() - began, 6)}
@@ -113,6 +113,10 @@ class Run:
         self.stretch.snapshots[day] = pack(
             {}, {"mean": belief.mean(), "sd": belief.sd(), "quantiles": quantiles, **arrays}
         )
+
+
+def _rules(world: World, date: Date, prices: Floats | None, schedules: Floats) -> Row:
+    return rule_records(date.real, prices, schedules) if world.scenario.records_rules else {}
 
 
 def _row(date: Date, offer: Offer, outcome: Outcome) -> Row:
@@ -162,7 +166,7 @@ def run_clairvoyant(worlds: Sequence[World], variant: int, days: Sequence[int]) 
         rows.append(
             {"day": date.number, "cost": outcome.cost, "status": best.status, "held_back": best.held_back}
             | {"net_kw": outcome.net_kw.tolist(), "capacity_kw": capacity.tolist()}
-            | {"rules": rule_records(date.real, best.prices, best.schedules)}
+            | {"rules": _rules(worlds[variant], date, best.prices, best.schedules)}
             | {key: load.tolist() for key, load in feeder_loads(date.real, best.schedules).items()}
         )
     return rows

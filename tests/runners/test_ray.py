@@ -17,7 +17,7 @@ import pytest
 from bips import InputError
 from runners.cluster import pool, starting
 from runners.study import driver
-from tests.builders import WATER_HEATER
+from tests.builders import EXAMPLES, WATER_HEATER
 from tests.studies import SMALL, rows, same_results
 
 BIPS = [sys.executable, "-m", "runners"]
@@ -34,11 +34,13 @@ def test_two_workers_give_the_rows_of_one_with_few_tasks_in_flight(study, tmp_pa
     in_flight, take = [], pool._OnRay.take
     monkeypatch.setattr(pool._OnRay, "take", lambda own: in_flight.append(len(own)) or take(own))
     monkeypatch.setattr(driver, "CHECKPOINT_SECONDS", 0)
-    (tmp_path / "s.toml").write_text(f"plugins = [{str(WATER_HEATER)!r}]\n" + HEATER.format("heater"))
+    plugins, rule = [str(WATER_HEATER), str(EXAMPLES / "fairness.py")], '[[rules]]\ntype = "fair_savings"\nspread = 2\n'
+    (tmp_path / "s.toml").write_text(f"plugins = {plugins}\n" + HEATER.format("heater") + rule)
     flags = tmp_path / "s.toml", "--change-day", 4, "--set", "sweep.detection.reset=[false, true]"
     assert [study(f"{workers}", workers, *flags).status for workers in (1, 2)] == [0, 0]
     assert same_results(tmp_path / "1", tmp_path / "2") and max(in_flight) == 2
     assert ",water," in (tmp_path / "2/beliefs.csv").read_text()
+    assert ",fair_savings," in (tmp_path / "2/rules.csv").read_text()
 
 
 def test_an_entry_points_package_reaches_workers_that_lack_it(study, tmp_path, shared_ray, monkeypatch):
