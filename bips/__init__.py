@@ -11,7 +11,7 @@ from bips.problem.day_file import day_from_dict, day_to_dict
 from bips.problem.market import Market
 from bips.problem.options import Options
 from bips.problem.prosumer import Device, Prosumer
-from bips.problem.rules import BudgetBalance, Community, Feeder, PriceBlocks, PriceRamp, Rows, Rule
+from bips.problem.rules import BudgetBalance, Community, Feeder, Network, PriceBlocks, PriceRamp, Rows, Rule
 from bips.problem.solution import Solution, solution_from_dict, solution_to_dict
 from bips.problem.structure import Structure
 from bips.problem.verifier import conclude, verify
@@ -42,6 +42,7 @@ __all__ = [
     "InputError",
     "LinearProgram",
     "Market",
+    "Network",
     "Options",
     "PriceBlocks",
     "PriceRamp",
