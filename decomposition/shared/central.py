@@ -13,6 +13,7 @@ from bips.lp.highs import Simplex
 from bips.lp.named import NamedLp
 from bips.signatures.fleet import Fleet
 from decomposition.shared.blocks import Blocks
+from decomposition.shared.by_parts import started_by_parts
 from decomposition.shared.grid import add_grid
 from decomposition.shared.limits import Limits, NoDispatch
 from decomposition.shared.stack import Stack
@@ -85,12 +86,14 @@ def within_limits(day: Day, blocks: Blocks) -> tuple[Floats, Floats, Floats]:
     active, schedules = np.flatnonzero(blocks.weight), np.zeros((len(blocks.kind), day.horizon.steps))
     stack = Stack(blocks.fleet, blocks.kind[active])
     lp = limited_lp(day, stack, blocks.zone[active], blocks.weight[active])
-    simplex = lp.simplex()
+    limits, linking = Limits(day), np.zeros(len(lp.row_lower), bool)
+    linking[lp.rows["balance"]], linking[lp.rows["limits"]] = True, limits.on_most_zones()
+    simplex = started_by_parts(lp, linking)
     simplex.tighten(1e-9)
     if (point := simplex.solve()) is None:
         raise _explained(day, stack, blocks.zone[active], blocks.weight[active])
     schedules[active], duals = stack.schedules(point), simplex.row_duals
-    return schedules, duals[lp.rows["balance"]], np.clip(-duals[lp.rows["limits"]], 0, Limits(day).penalty)
+    return schedules, duals[lp.rows["balance"]], np.clip(-duals[lp.rows["limits"]], 0, limits.penalty)
 
 
 def _explained(day: Day, stack: Stack, zone: Indices, weights: Floats) -> Exception:

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bips import Day
-from bips.basics.arrays import Floats, Indices
+from bips.basics.arrays import Floats, Indices, Mask
 from bips.lp.named import NamedLp
 from decomposition.shared.stack import Stack
 
@@ -31,6 +31,10 @@ class Limits:
 
     def __bool__(self) -> bool:
         return len(self.rows) > 0
+
+    def on_most_zones(self) -> Mask:
+        """The rows that, like the balance, tie the community together."""
+        return np.asarray(2 * np.diff(self.matrix.indptr) > self.zones)
 
     def on(self, stack: Stack, zone: Indices, weights: Floats) -> tuple[Any, Floats]:
         """The rows as `matrix @ the stack's columns <= room`, for one zone and one weight a block."""

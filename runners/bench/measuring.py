@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 from threadpoolctl import threadpool_limits
 
-from bips import Day
+from bips import Day, SolverError
 from bips.basics.arrays import Floats
 from bips.lp.named import NamedLp
 from decomposition.shared.blocks import Blocks
@@ -39,6 +39,23 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return statistics.median(times)
 
 
+def bare_seconds(lp: NamedLp) -> float:
+    """A `linprog` call on this LP, its matrices ready."""
+    matrix, equal = lp.matrix(), lp.row_lower == lp.row_upper
+    above, below = ~equal & (lp.row_upper < np.inf), ~equal & (lp.row_lower > -np.inf)
+    problem: Any = {"c": lp.cost, "A_eq": matrix[equal], "b_eq": lp.row_lower[equal]}
+    problem["bounds"] = np.column_stack([lp.lower, lp.upper])
+    if (above | below).any():
+        problem["A_ub"] = sp.vstack([matrix[above], -matrix[below]])
+        problem["b_ub"] = np.concatenate([lp.row_upper[above], -lp.row_lower[below]])
+
+    def solve() -> None:
+        if not (result := linprog(**problem)).success:
+            raise SolverError(f"linprog did not solve the benchmark's LP: {result.message}")
+
+    return seconds(solve, 5)
+
+
 def linprog_seconds(day: Day) -> float:
     """A bare `linprog` call on the day's merged dispatch LP, its matrices ready. Blocks of no weight are left out."""
     blocks, steps = Blocks.of(day), day.horizon.steps
@@ -53,10 +70,7 @@ def linprog_seconds(day: Day) -> float:
     whole.add_rows("devices", {"devices": own_rows}, lower=joined("row_lower"), upper=joined("row_upper"))
     net = sp.hstack([weight * sp.eye_array(steps, len(lp.lower)) for weight, lp in active])
     whole.add_rows("balance", {"devices": -net, "grid": add_grid(whole, day.market)}, equal=0)
-    matrix, equal = whole.matrix(), whole.row_lower == whole.row_upper
-    problem: Any = {"c": whole.cost, "A_eq": matrix[equal], "b_eq": whole.row_lower[equal]}
-    problem["bounds"] = np.column_stack([whole.lower, whole.upper])
-    return seconds(lambda: linprog(**problem), 5)
+    return bare_seconds(whole)
 
 
 def _peak_megabytes() -> float:

@@ -15,6 +15,7 @@ _NAMES = (
     "milp",
     "solver_free",
     "own_store",
+    "rules",
     "scaling",
     "crossover",
     "workers",

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-_FAMILIES = "tight, case-study, corridor, band20 or one-price."
+_FAMILIES = "tight, case-study, corridor, band20, one-price, feeders or own-costs."
 _STEPS = "Steps a day: any number for tight (6), and 24, 48 or 96 for the others (24)."
 
 

@@ -1,4 +1,4 @@
-"""The paper's community on a day of the synthetic year, with free prices or with a band that follows the market."""
+"""The paper's community on a day of the synthetic year, as it is, with own costs, or with a band on the market."""
 
 import datetime
 from dataclasses import replace
@@ -14,13 +14,18 @@ _YEAR = (datetime.date(2023, 1, 1) + datetime.timedelta(days) for days in range(
 _DATES = [date for date in _YEAR if date not in _CLOCK_CHANGES]
 
 
-def case_study(random: Generator, prosumers: int, steps: int = 24) -> Day:
-    """The scenario `default`, on a drawn date and with a drawn community."""
+def case_study(random: Generator, prosumers: int, steps: int = 24, scenario: str = "default") -> Day:
+    """A built-in scenario, on a drawn date and with a drawn community."""
     if steps not in (24, 48, 96):
         raise InputError(f"--steps: a day of the case study has 24, 48 or 96 steps, not {steps}")
     date, community = _DATES[random.integers(len(_DATES))], int(random.integers(2**31))
     settings = {"prosumers": prosumers, "step_minutes": 24 * 60 // steps, "community.seed": community}
-    return world_of_date("default", settings, date).date(1).truth
+    return world_of_date(scenario, settings, date).date(1).truth
+
+
+def own_costs(random: Generator, prosumers: int, steps: int = 24) -> Day:
+    """With losses, wear, a cost of shifting, curtailable PV and a load to shed."""
+    return case_study(random, prosumers, steps, "lossy")
 
 
 def corridor(random: Generator, prosumers: int, steps: int = 24) -> Day:

@@ -10,7 +10,8 @@ from bips.problem.structure import check_size
 from bips.signatures.horizon import Horizon
 from learning.streams import stream
 from runners.files.writing import check_writable, write_text
-from runners.instances.case_study import band20, case_study, corridor, one_price
+from runners.instances.case_study import band20, case_study, corridor, one_price, own_costs
+from runners.instances.feeders import feeders
 from runners.instances.tight import tight
 
 FAMILIES: dict[str, Callable[..., Day]] = {
@@ -19,6 +20,8 @@ FAMILIES: dict[str, Callable[..., Day]] = {
     "corridor": corridor,
     "band20": band20,
     "one-price": one_price,
+    "feeders": feeders,
+    "own-costs": own_costs,
 }
 
 

@@ -68,3 +68,13 @@ def test_most_large_tight_days_have_a_solution_that_dispatch_cannot_find():
     days = [generate("tight", 12, number, steps=4) for number in range(1, 5)]
     assert [solve(day, "dispatch").status for day in days] == ["no_solution"] * 4
     assert sum(solve(day, "strong-duality", Options(time_limit=5)).cost is not None for day in days) >= 3
+
+
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_feeders_and_own_costs_raise_the_case_studys_bound(number):
+    free, behind, lossy = (generate(name, 12, number) for name in ("case-study", "feeders", "own-costs"))
+    soft = [name for rule in behind.rules if rule.penalty for name in rule.prosumers]
+    assert sorted(soft) == sorted(free.structure.prosumers) and [rule.name for rule in behind.rules][1] == "street_1"
+    for day in behind, lossy:
+        found = solve(day, "dispatch")
+        assert found.lower_bound > solve(free).cost + 1e-3 and (found.status == "optimal" or day is lossy)
