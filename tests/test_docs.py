@@ -34,6 +34,10 @@ def test_the_first_examples_of_the_api_and_of_a_new_type_work():
     check_signature(first_python("signatures.md")["PoolPump"](power_kw=0.8, hours=6))
 
 
+def test_the_example_of_a_grid_reaches_its_voltage_limit():
+    assert first_python("rules.md")["voltages"].loc["farm"].min() == pytest.approx(0.94)
+
+
 @pytest.mark.parametrize("package", ["bips", "decomposition", "learning", "runners"])
 def test_every_exported_name_exists_and_is_in_the_manual(package):
     module, manual = importlib.import_module(package), (DOCS / "api.md").read_text()
