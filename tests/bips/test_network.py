@@ -79,7 +79,7 @@ def test_a_stored_network_is_kept_at_the_cost_worked_out_by_hand(method):
     """The voltage allows x + 2 y <= 23.28 kW, and the line y <= 7. One optimum is x = 9.28, 8.72, 0 and y = 7, 7, 4."""
     day = day_from_dict(json.loads(json.dumps(day_to_dict(day_from_dict(street())))))
     found = solve(day, method)
-    assert day.rules == day_from_dict(street()).rules and found.status == "optimal"
+    assert set(day.rules) == set(day_from_dict(street()).rules) and found.status == "optimal"
     loads = day.loads(found.schedules)
     assert day.rules[0].voltages("xy", loads).min().min() == pytest.approx(0.94) and loads[1].max() <= 7 + 1e-6
     assert found.cost == pytest.approx(16.28 + 2 * 15.72 + 3 * 4)

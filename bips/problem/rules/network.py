@@ -56,6 +56,9 @@ class Network(Rule, type="network"):
         self.tree()
         return self
 
+    def __hash__(self) -> int:
+        return hash((self.root, self.lines, frozenset(self.prosumers.items())))
+
     @classmethod
     def from_networkx(cls, tree: Any, root: Any, prosumers: Mapping[str, Any], **fields: Any) -> Self:
         """Each edge holds `r_ohm`, and may hold `x_ohm` and `limit_kw`. A bus is named `str(node)`."""
