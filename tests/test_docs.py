@@ -38,6 +38,14 @@ def test_the_example_of_a_grid_reaches_its_voltage_limit():
     assert first_python("rules.md")["voltages"].loc["farm"].min() == pytest.approx(0.94)
 
 
+def test_the_scenario_of_a_grid_gives_days_with_that_grid(bips, tmp_path):
+    rules = re.search(r"```toml\n(.*?)```", (DOCS / "rules.md").read_text(), re.S)[1]
+    (scenario := tmp_path / "grid.toml").write_text(f"format = 1\nprosumers = 2\n{rules}")
+    assert bips("day", scenario, "--date", "2023-07-11", "--out", tmp_path / "day.json").status == 0
+    ran = bips("price", tmp_path / "day.json", "--method", "dispatch")
+    assert ran.status == 0 and "network" in ran.out
+
+
 @pytest.mark.parametrize("package", ["bips", "decomposition", "learning", "runners"])
 def test_every_exported_name_exists_and_is_in_the_manual(package):
     module, manual = importlib.import_module(package), (DOCS / "api.md").read_text()
