@@ -11,7 +11,7 @@ from learning.offer import PASS_THROUGH
 from runners.cluster.pool import open_pool
 from runners.cluster.progress import Progress, silent
 from runners.files.plugins import load_plugins
-from runners.scenario.loading import load_study
+from runners.scenario.loading import encoding_doubts, load_study
 from runners.scenario.unused import unused_settings
 from runners.scenario.world import build_worlds
 from runners.study.driver import Driver
@@ -37,7 +37,7 @@ def run_study(
     """
     folder, study = Path(out), load_study(scenario, settings)
     plugins = load_plugins(study.scenario.plugins)
-    worlds, odd = build_worlds(study), []
+    worlds, odd = build_worlds(study), encoding_doubts(scenario)
     for world in worlds:  # Most mistakes show here, before anything is written or started.
         world.manager(0)
         if world.scenario.method != PASS_THROUGH:

@@ -5,7 +5,7 @@ from types import UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, StrictInt
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 from pydantic.fields import FieldInfo
 
 from bips.basics import limits
@@ -62,7 +62,8 @@ Series = Annotated[float | tuple[float, ...], PlainValidator(checked_series), _A
 NonNegativeSeries = Annotated[float | tuple[float, ...], PlainValidator(_not_negative), _AS_IS]
 Switches = Annotated[float | tuple[float, ...], PlainValidator(_switches), _AS_IS]
 _STEP_NUMBERS = object()
-Steps = Annotated[tuple[StrictInt, ...], _STEP_NUMBERS]  # A scenario states them as local hours.
+# Step numbers, which a scenario states as local hours. Programs that write 6.0 for 6 are understood.
+Steps = Annotated[tuple[Annotated[int, BeforeValidator(lambda value: number(value))], ...], _STEP_NUMBERS]
 
 
 def _marks(field: FieldInfo) -> list[Any]:

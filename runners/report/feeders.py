@@ -44,7 +44,8 @@ def feeders(results: Results) -> Chart | None:
         row[0].set_ylabel(f"{short(name)}\nnet import (kW)")
         daily = rules[rules["rule"] == name].groupby("day")[["worst_excess", "clairvoyant_worst_excess"]].mean()
         overload.plot(daily["worst_excess"], ".", color=BLUE, markersize=4, clip_on=False)
-        overload.plot(daily["clairvoyant_worst_excess"], color=ORANGE, linestyle="--", linewidth=1.3, clip_on=False)
+        line = "--" if len(daily) > 1 else "x"
+        overload.plot(daily["clairvoyant_worst_excess"], line, color=ORANGE, linewidth=1.3, clip_on=False)
         overload.set_yscale("symlog", linthresh=0.1, linscale=0.5)
         overload.set_ylim(0, max(1, 2 * daily.to_numpy().max()))
         overload.yaxis.set_major_formatter("{x:g}")

@@ -15,6 +15,7 @@ from bips.basics import limits
 from bips.basics.errors import located, shown, unknown
 from runners.files.documents import parse_toml
 from runners.readers import read_text
+from runners.readers.text import WESTERN, decode, read_bytes
 from runners.scenario.model import Scenario
 
 FORMAT = 1
@@ -43,6 +44,13 @@ def scenario_text(name: str | Path) -> str:
     if not Path(name).exists() and not Path(name).suffix:
         raise InputError(f"{unknown('scenario', str(name), built_in_names())}; or give a TOML file")
     return read_text(Path(name))
+
+
+def encoding_doubts(name: str | Path) -> list[str]:
+    """A few letters of another script can fit several code pages, and a wrong one garbles names."""
+    guess = None if name in built_in_names() or not Path(name).is_file() else decode(read_bytes(Path(name)), "")[1]
+    advice = "if its names look wrong, save it as UTF-8"
+    return [] if guess in (None, WESTERN) else [f"{name} is not UTF-8, and was read as {guess}; {advice}"]
 
 
 def _merged(base: Table, changes: Mapping[str, Any], path: tuple[str, ...] = ()) -> Table:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bips import Day, day_from_dict
+from bips import Day, PriceBlocks, day_from_dict
 from decomposition.dispatch.method import central_dispatch
 from learning.alone import costs_alone
 from runners.scenario.loading import load_study
@@ -201,6 +201,20 @@ def test_a_limit_that_nobody_can_keep_is_said_so(study, tmp_path, no_report):
     assert rows(tmp_path / "out")["clairvoyant_status"].tolist() == ["overload"]
     best = pd.read_csv(tmp_path / "out/rules.csv").set_index("rule")["clairvoyant_worst_excess"]
     assert best["street"] > 0 and np.isnan(best["revenue_adequacy"])
+
+
+def test_steps_may_be_written_with_a_point_but_must_be_whole():
+    assert PriceBlocks(starts=[0.0, 3.0]) == PriceBlocks(starts=[0, 3])
+    for wrong in 2.5, True, "3":
+        with pytest.raises(ValueError, match="starts"):
+            PriceBlocks(starts=[wrong])
+
+
+def test_a_guessed_code_page_gets_a_warning(bips, tmp_path):
+    for encoding in "utf-8", "gbk":
+        (tmp_path / "s.toml").write_bytes(STREET.replace("street", "北京市朝阳区").encode(encoding))
+        ran = bips("day", tmp_path / "s.toml", "--date", "2023-01-11", "--prosumers", 2)
+        assert ran.status == 0 and ("save it as UTF-8" in ran.err) == (encoding == "gbk")
 
 
 def test_inspect_counts_own_costs_and_rules(bips, tmp_path):
