@@ -1,8 +1,9 @@
 """Ways to price a day by the problem's structure."""
 
+from decomposition.auto import auto as _auto
+from decomposition.auto import auto_solver as _auto_solver
+from decomposition.column_generation.method import column_generation as _column_generation
 from decomposition.dispatch.method import dispatch as _dispatch
-from decomposition.exact import auto as _auto
-from decomposition.exact import auto_solver as _auto_solver
 from decomposition.exact import strong_duality as _strong_duality
 from decomposition.exact import strong_duality_solver as _strong_duality_solver
 from decomposition.registry import method_names, register_method, seal, solve
@@ -17,3 +18,4 @@ register_method("dispatch", _dispatch)
 register_method("strong-duality", _strong_duality, solver=_strong_duality_solver)
 register_method("solver-free", _solver_free)
 seal()
+register_method("column-generation", _column_generation)

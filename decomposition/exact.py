@@ -7,8 +7,7 @@ from bips import Day, InputError, Options, Solution
 from bips.basics.deadline import Deadline
 from bips.reformulations.forms.registry import registered
 from decomposition.alternating.method import alternating
-from decomposition.dispatch.method import central_dispatch, price
-from decomposition.shared.causes import proved_causes
+from decomposition.dispatch.method import central_dispatch
 
 
 def exact(name: str, day: Day, options: Options, start: Solution | None = None, /, **own: Any) -> Solution:
@@ -40,36 +39,3 @@ def strong_duality(day: Day, options: Options, *, cuts: bool = False, merge: boo
 
 def strong_duality_solver(options: Options) -> str | None:
     return (options.solver or registered("strong-duality").solver) if options.global_solve else None
-
-
-def auto_solver(options: Options) -> str | None:
-    """Unless it has something to check, `auto` must not pay for importing Pyomo."""
-    return options.solver or (registered("big-m").solver if options.solver_parameters else None)
-
-
-def auto(day: Day, options: Options) -> Solution:
-    """Dispatch; if that proves nothing, alternate; then an exact form in the time that is left.
-
-    The alternating method may take all the time. Where its few LPs need that long, branching has no chance.
-    """
-    deadline, plan = Deadline(options.time_limit), central_dispatch(day)
-    priced = price(day, plan, options, deadline)
-    if priced.status == "optimal" or not deadline.left:
-        return replace(priced, method="dispatch")
-    if causes := proved_causes(day, plan.bound):
-        return Solution("infeasible", plan.bound, notes=causes)
-    first = replace(alternating(day, options.within(deadline.left), plan), method="strong-duality")
-    first = replace(priced, method="dispatch") if priced.status == "feasible" and priced.gap < first.gap else first
-    if first.status == "optimal" or not deadline.left:
-        return first
-
-    from bips.lp.big_m import NoDerivedM
-    from bips.reformulations import solvers
-
-    try:
-        return exact("big-m", day, options.within(deadline.left), first)
-    except NoDerivedM as error:
-        if solvers.available("scip"):
-            on_scip = {} if options.solver == "scip" else {"solver": "scip", "solver_parameters": {}}
-            return exact("sos1", day, options.within(deadline.left).model_copy(update=on_scip), first)
-        return replace(first, notes=(f"nothing is proved beyond the bound: {error}. {solvers.INSTALL_SCIP}",))

@@ -1,5 +1,6 @@
 """The methods by name. Each is a function from a day and options to a solution, and each is verified."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,6 +10,7 @@ from bips import Day, InputError, Options, Solution, VerificationError
 from bips.basics import own_options
 from bips.basics.deadline import Deadline
 from bips.basics.errors import located, unknown
+from bips.basics.progress import recording
 from bips.problem.doubts import doubts
 from bips.problem.verifier import verified
 from bips.reformulations.forms import registry as forms
@@ -123,7 +125,8 @@ def solve(day: Day, method: str = "auto", options: Options | None = None) -> Sol
     choice.require_solver()
     clock = Deadline(choice.options.time_limit)
     try:
-        solution = _held_to_its_word(day, choice, choice.method(day, choice.options, **choice.own))
+        with recording() as history:
+            solution = _held_to_its_word(day, choice, choice.method(day, choice.options, **choice.own))
         causes = causes_of_infeasibility(day, solution.lower_bound) if solution.status == "infeasible" else ()
     except NoDispatch as proof:
         solution, causes = Solution("infeasible"), (str(proof),)
@@ -132,5 +135,14 @@ def solve(day: Day, method: str = "auto", options: Options | None = None) -> Sol
     if "first_solution_seconds" in statistics:  # The solver's clock began after the method's.
         statistics["first_solution_seconds"] += seconds - statistics.get("solve_seconds", seconds)
     statistics["solve_seconds"] = seconds
+    points = history.ending_in(math.inf if solution.cost is None else solution.cost, solution.lower_bound)
+    if first := next((point for point in points[:-1] if point.cost < math.inf), None):
+        statistics["first_solution_seconds"] = first.seconds
     notes = tuple(dict.fromkeys((*solution.notes, *causes, *doubts(day))))
-    return replace(solution, method=solution.method or choice.name, statistics=statistics, notes=notes)
+    return replace(
+        solution,
+        method=solution.method or choice.name,
+        statistics=statistics,
+        notes=notes,
+        history=points if history.points else (),
+    )

@@ -18,6 +18,7 @@ from bips.basics.interrupts import held_interrupts
 
 _STATUS = highspy.HighsModelStatus
 _DECIDED = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible)
+_PRIMAL_SIMPLEX = 4
 _QUICK_ENTRIES = 20_000  # An LP with fewer ends soon anyway, and is not worth a callback an iteration.
 
 
@@ -93,9 +94,18 @@ class Simplex:
 
     def add_columns(self, cost: Floats, matrix: Any) -> None:
         """Add columns that are at least 0. The basis stays."""
-        by_column, zero = sp.csc_array(matrix), np.zeros(len(cost))
-        entries = by_column.nnz, by_column.indptr[:-1], by_column.indices, by_column.data
-        self.highs.addCols(len(cost), cost, zero, zero + np.inf, *entries)
+        by_column = sp.csc_array(matrix)
+        self.add_sparse_columns(cost, by_column.indptr[:-1], by_column.indices, by_column.data)
+
+    def add_sparse_columns(self, cost: Floats, firsts: Any, rows: Any, values: Floats) -> None:
+        """The same, where column j has the entries from `firsts[j]`."""
+        zero = np.zeros(len(cost))
+        self.highs.addCols(len(cost), cost, zero, zero + np.inf, len(values), firsts, rows, values)
+
+    def primal(self) -> Self:
+        """Use the primal simplex method, whose basis stays feasible when columns are added."""
+        self.highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+        return self
 
     def tighten(self, tolerance: float) -> None:
         self.highs.setOptionValue("primal_feasibility_tolerance", tolerance)

@@ -11,6 +11,7 @@ import numpy as np
 
 from bips.basics.arrays import Floats, frozen
 from bips.basics.errors import InputError, shown
+from bips.basics.progress import Point
 from bips.problem.binding import Standing, standings
 from bips.problem.day import Day
 
@@ -21,7 +22,8 @@ Status = Literal["optimal", "feasible", "infeasible", "no_solution", "shortfall"
 @dataclass(frozen=True, eq=False)
 class Solution:
     """`optimal` and `infeasible` are proved. `shortfall` keeps every rule but revenue adequacy, and comes only on
-    request. Prices have shape (prosumers, steps); schedules have shape (devices, steps), and are unweighted."""
+    request. Prices have shape (prosumers, steps); schedules have shape (devices, steps), and are unweighted.
+    `history` has the points `(seconds, cost, bound)` that the method passed on its way."""
 
     status: Status
     lower_bound: float = -math.inf
@@ -32,6 +34,7 @@ class Solution:
     margin: float | None = None
     notes: tuple[str, ...] = ()
     statistics: Mapping[str, float] = field(default_factory=dict)
+    history: tuple[Point, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         if self.status not in get_args(Status):
@@ -65,6 +68,8 @@ def solution_to_dict(day: Day, solution: Solution) -> dict[str, Any]:
     data: dict[str, Any] = {"format": FORMAT, "status": solution.status, "method": solution.method}
     data |= {"lower_bound": bound if math.isfinite(bound) else None}
     data |= {"notes": list(solution.notes), "statistics": dict(solution.statistics)}
+    if solution.history:
+        data["history"] = [[value if math.isfinite(value) else None for value in point] for point in solution.history]
     if margin is not None:
         data["margin"] = margin
     if solution.prices is not None and solution.schedules is not None:
@@ -90,6 +95,10 @@ def solution_from_dict(data: Mapping[str, Any]) -> Solution:
             data.get("margin"),
             tuple(data.get("notes", ())),
             dict(data.get("statistics", {})),
+            tuple(
+                Point(at, math.inf if cost is None else cost, -math.inf if bound is None else bound)
+                for at, cost, bound in data.get("history", ())
+            ),
         )
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"this is not a solution file: {error}") from None

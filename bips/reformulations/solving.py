@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from bips.basics.deadline import Deadline
 from bips.basics.errors import InputError, SolverError, VerificationError
+from bips.basics.progress import Point, Watcher, report
 from bips.problem.options import Options
 from bips.problem.solution import Solution
 from bips.problem.verifier import with_bound
@@ -81,7 +82,13 @@ def _solve(
     caveats = assembly.caveats + (() if minimises_cost else ("the objective is not the community's cost",))
     notes += [f"{caveat}; the solver's bound and verdict prove nothing" for caveat in caveats]
     before = assembly.seconds + deadline.spent
-    outcome = _branch(model, solver, options, deadline, start if minimises_cost else _NOTHING)
+
+    def pass_on(point: Point) -> None:
+        bound = max(lower_bound, -math.inf if caveats else point.bound)
+        report(point.cost if assembly.exact and minimises_cost else None, bound)
+
+    report(start.cost, lower_bound)
+    outcome = _branch(model, solver, options, deadline, start if minimises_cost else _NOTHING, pass_on)
     search |= outcome.statistics(before) | ({} if start.cost is None else {"first_solution_seconds": 0.0})
     found = _NOTHING
     if outcome.solved:
@@ -107,13 +114,22 @@ def _minimises_cost(model: Any, edits: Edits) -> bool:
     return as_assembled and not any(part.parent_component().local_name in summed for part in edits.redefined)
 
 
-def _branch(model: Any, solver: str, options: Options, deadline: Deadline, start: Solution) -> Outcome:
+def _branch(
+    model: Any, solver: str, options: Options, deadline: Deadline, start: Solution, watcher: Watcher
+) -> Outcome:
     """A solver that fails does not take a known solution with it."""
     try:
         with starts.offered(model, start) as warm, log_file() as log:
             # Half the gap is left for the polish, which may raise the cost by a solver's tolerance.
             return solvers.run(
-                model, solver, deadline.left, options.gap / 2, warm, parameters=options.solver_parameters, log=log
+                model,
+                solver,
+                deadline.left,
+                options.gap / 2,
+                warm,
+                parameters=options.solver_parameters,
+                log=log,
+                on_progress=watcher,
             )
     except SolverError as error:
         if start.cost is None:

@@ -17,6 +17,7 @@ import scipy.sparse as sp
 from bips import Day, Options, Solution, VerificationError, conclude
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
+from bips.basics.progress import report
 from decomposition.dispatch.method import Dispatch, central_dispatch
 from decomposition.shared.central import limited_lp
 from decomposition.shared.stack import Stack
@@ -99,6 +100,7 @@ def alternating(day: Day, options: Options, plan: Dispatch | None = None) -> Sol
         for end in filter(None, _ends(day, plan, options.seed, deadline)):
             with suppress(VerificationError):  # The gap of a device with next to no weight can hide in the sum.
                 best = min(best, conclude(day, *end, plan.bound, options.gap), key=lambda solution: solution.gap)
+            report(best.cost, plan.bound)
             if best.status == "optimal":
                 break
     except TimeoutError as error:

@@ -8,6 +8,7 @@ from bips.basics.arrays import Floats
 from bips.lp.named import NamedLp
 from bips.problem.rules.community import PRICE
 from bips.problem.verifier import exceeds
+from bips.signatures.table import COST, FIRST_SLICE, HIGH, LOW, SLICE_ROWS
 
 _NAMED = 3
 _DESCENTS = 8
@@ -33,6 +34,23 @@ def _least_bills(day: Day) -> Floats:
     bound += day.horizon.step_hours * (np.where(width, exported, 0) @ width)
     bound[structure.owner[day.weights < 0]] = -np.inf  # A negative weight wants the dearest schedule.
     return bound
+
+
+def highest_cost(day: Day) -> float:
+    """No solution costs more: the bills cover what is owed, and with own costs stay within the outside costs."""
+    structure, market, fleet = day.structure, day.market, day.structure.fleet
+    ceiling = float(structure.outside_costs.sum())
+    if market.recover_penalty and not fleet.has_own_cost.any():
+        return ceiling
+    if not fleet.compiled.all():
+        return ceiling if market.recover_penalty and market.count_own_costs else np.inf
+    tables, weights = fleet.tables[structure.kind, FIRST_SLICE:], np.abs(day.weights)
+    largest_kw = np.maximum(np.abs(tables[:, LOW::SLICE_ROWS]), np.abs(tables[:, HIGH::SLICE_ROWS]))
+    own = weights @ (largest_kw * np.abs(tables[:, COST::SLICE_ROWS])).sum(axis=(1, 2))
+    loads, book = day.with_weights(weights).loads(largest_kw.sum(axis=1)), day.rulebook
+    excess = book.sums(np.abs(book.value) * loads[book.prosumer, book.step]) - book.limit
+    penalties = day.cost_parts(loads.sum(axis=0))[1] + book.penalty[~book.hard] @ np.maximum(excess[~book.hard], 0)
+    return float(ceiling + day.horizon.step_hours * own + penalties * (not market.recover_penalty))
 
 
 def _contradictory_prices(day: Day) -> list[str]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bips import Day
-from bips.basics.arrays import Floats, Indices
+from bips.basics.arrays import Floats, Indices, Mask
 from bips.problem.rules.community import NET_LOAD, PRICE
 
 
@@ -24,13 +24,20 @@ class GroupRows(NamedTuple):
     value: Floats
 
 
+def local_rows(day: Day) -> Mask:
+    """The rulebook's rows that hold nothing but one price group's prices, bills and own costs."""
+    book = day.rulebook
+    foreign = book.community.group[book.prosumer] != book.group[book.row]
+    return np.asarray((book.group >= 0) & ~book.rows_with(foreign | (book.quantity == NET_LOAD)))
+
+
 def group_rows(day: Day, place: Indices) -> GroupRows:
     book, hours = day.rulebook, day.horizon.step_hours
-    rows = np.flatnonzero((book.group >= 0) & ~book.rows_with(book.quantity == NET_LOAD))
+    rows = np.flatnonzero(local_rows(day))
     rows = rows[book.group[rows].argsort(kind="stable")]
     position = np.full(len(book.limit), -1)
     position[rows] = np.arange(len(rows))
-    entries = np.flatnonzero((position[book.row] >= 0) & (book.community.group[book.prosumer] == book.group[book.row]))
+    entries = np.flatnonzero(position[book.row] >= 0)
     entries = entries[position[book.row[entries]].argsort(kind="stable")]
     is_price = book.quantity[entries] == PRICE
     return GroupRows(

@@ -16,6 +16,7 @@ _NAMES = (
     "solver_free",
     "own_store",
     "rules",
+    "column_generation",
     "scaling",
     "crossover",
     "workers",

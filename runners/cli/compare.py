@@ -32,7 +32,9 @@ _SHOWN = {
 def compare(
     day_files: Annotated[list[Path], typer.Argument(metavar="DAY.json...")],
     options: dict[str, Any],
-    methods: Annotated[str, typer.Option(help=_METHODS)] = "dispatch,big-m,sos1,strong-duality,solver-free,auto",
+    methods: Annotated[
+        str, typer.Option(help=_METHODS)
+    ] = "dispatch,big-m,sos1,strong-duality,solver-free,column-generation,auto",
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the tables, logs and figures.")] = Path("runs/compare"),
     plugin: Plugins = None,
     workers: Workers = None,
@@ -47,6 +49,7 @@ def compare(
     from runners.comparison import running as comparison
     from runners.comparison import summary
     from runners.files.writing import check_writable
+    from runners.report.history import write_history
     from runners.report.profile import write_profile
     from runners.report.sizes import write_sizes
 
@@ -54,7 +57,7 @@ def compare(
     check_writable(out / "compare.csv")
     with show_progress("runs") as progress:
         table, kept = comparison.compare(
-            day_files, names, checked_options(options), out, plugins, workers, ray_address, progress
+            day_files, names, checked_options(options), out, plugins, workers, ray_address, progress, warn
         )
     if kept:
         warn(f"{kept} runs were in {out} already, and were not repeated; to time them afresh, give another --out")
@@ -65,6 +68,8 @@ def compare(
     if table["prosumers"].nunique() > 1:
         write_sizes(out, table)
         files["Time against size"] = "sizes.pdf"
+    if write_history(out, comparison.histories(out, set(table["day"]))):
+        files["Cost and bound in time"] = "history.pdf"
     rows = table.to_dict("records")
     cells = [["-" if pd.isna(row[name]) else format(row[name], form) for name, form in _SHOWN.items()] for row in rows]
     print_table([name.replace("_seconds", " s").replace("_", " ") for name in _SHOWN], cells, left=3)

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from runners.cli.flags import Plugins, checked_options, method_flags, taking
+from runners.cli.flags import Plugins, RayAddress, checked_options, method_flags, taking
 from runners.cli.terminal import print_table, warn
 
-_METHODS = "auto, dispatch, big-m, sos1, strong-duality, solver-free, or a plug-in's."
+_METHODS = "auto, dispatch, big-m, sos1, strong-duality, solver-free, column-generation, or a plug-in's."
 
 
 def _rule_cells(rule: dict[str, Any]) -> tuple[str, ...]:
@@ -29,19 +29,27 @@ def price(
     method: Annotated[str, typer.Option(help=_METHODS)] = "auto",
     out: Annotated[Path | None, typer.Option(metavar="SOLUTION.json", help="Write the solution file.")] = None,
     plugin: Plugins = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Ray tasks at once, for column generation's bound.  [default: 1]")
+    ] = None,
+    ray_address: RayAddress = None,
 ) -> None:
     """Price one day."""
     from bips import solution_to_dict
+    from bips.basics.progress import watching
     from decomposition import cost_if_independent, solve
     from decomposition.shared.ties import relies_on_cooperation
     from runners import load_plugins, read_day
+    from runners.cluster.progress import search_lines
+    from runners.cluster.spreading import on_workers
     from runners.files.writing import check_writable, write_json
 
-    load_plugins(plugin or ())
+    plugins = load_plugins(plugin or ())
     day = read_day(day_file)
     if out is not None:
         check_writable(out, keep=day_file)
-    solution = solve(day, method, checked_options(options))
+    with watching(search_lines()), on_workers(day, plugins, workers, ray_address, warn):
+        solution = solve(day, method, checked_options(options))
     content, lines = solution_to_dict(day, solution), {"status": solution.status, "method": solution.method}
     notes = list(solution.notes)
     if solution.cost is not None and solution.schedules is not None:

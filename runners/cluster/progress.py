@@ -1,12 +1,16 @@
 """Progress on standard error: a bar with the time left on a terminal, and plain lines elsewhere."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from bips.basics.progress import Point, Watcher
+
 Progress = Callable[[int, int], None]  # (done, total)
 _SECONDS_BETWEEN_LINES = 5
+_SECONDS_BETWEEN_POINTS = 2
 
 
 def silent(done: int, total: int) -> None:
@@ -47,3 +51,21 @@ def _lines(unit: str) -> Progress:
             printed = now
 
     return update
+
+
+def search_lines() -> Watcher:
+    """A solve's cost, bound and gap, every few seconds while they move. A quick solve prints nothing."""
+    printed = 0.0
+
+    def show(point: Point) -> None:
+        nonlocal printed
+        if point.seconds - printed >= _SECONDS_BETWEEN_POINTS:
+            printed, gap = point.seconds, (point.cost - point.bound) / max(1, abs(point.cost))
+            parts = {"cost": (point.cost, ".2f"), "bound": (point.bound, ".2f"), "gap": (gap, ".2%")}
+            cells = (
+                f"{name} {format(value, form) if math.isfinite(value) else 'none'}"
+                for name, (value, form) in parts.items()
+            )
+            print(f"{point.seconds:5.0f} s", *cells, sep="   ", file=sys.stderr, flush=True)
+
+    return show

@@ -3,8 +3,9 @@
 import hashlib
 import json
 import math
+import warnings
 from collections import deque
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import pandas as pd
 from bips import Day, InputError, Options, day_from_dict, verify
 from bips.basics.errors import located
 from decomposition import cost_if_independent, solve
+from decomposition.column_generation.method import compile_kernels
 from decomposition.registry import Choice, choose, is_built_in
 from runners.cluster.pool import Lost, open_pool
 from runners.cluster.progress import Progress
@@ -38,6 +40,8 @@ def _warm_up(method: str, day: Day) -> None:
         solve(day, method, Options(moves=1, time_limit=1e-3))
     elif method != "dispatch":
         import bips.reformulations.solving  # noqa: F401
+    if method in ("auto", "column-generation"):
+        compile_kernels()
 
 
 def _run(days: Sequence[Any], index: int, method: str, options: Options) -> dict[str, Any]:
@@ -58,6 +62,7 @@ def _row(content: Any, method: str, options: Options) -> dict[str, Any]:
         return {"status": "error", "notes": f"{type(error).__name__}: {error}"}
     row: dict[str, Any] = {**solution.statistics, "status": solution.status, "notes": "; ".join(solution.notes)}
     row["lower_bound"] = solution.lower_bound if math.isfinite(solution.lower_bound) else None
+    row["history"] = [[value if math.isfinite(value) else None for value in point] for point in solution.history]
     if solution.cost is None:
         row.pop("first_solution_seconds", None)  # What the solver found did not pass the verifier.
     else:
@@ -76,6 +81,17 @@ def _table(entries: Iterable[Entry], sizes: Mapping[str, int]) -> pd.DataFrame:
     rows: list[dict[str, Any]] = [{"prosumers": sizes.get(entry.day_key)} | entry.row for entry in entries]
     rows.sort(key=lambda row: row.get("order", []))
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(dict.fromkeys(_COUNTS, "Int64"))
+
+
+def histories(folder: Path, days: Collection[str]) -> pd.DataFrame:
+    """Each point of each run on these days. A run that kept no history has its end alone."""
+    rows = sorted((entry.row for entry in Journal(folder).entries().values()), key=lambda row: row.get("order", []))
+    points = []
+    for row in (row for row in rows if row["day"] in days and row["status"] not in ("error", "infeasible")):
+        end = row.get("build_seconds", 0) + row["solve_seconds"], row.get("cost"), row.get("lower_bound")
+        points += [(row["day"], row["method"], *point) for point in row.get("history") or [end]]
+    table = pd.DataFrame(points, columns=["day", "method", "seconds", "cost", "bound"])
+    return table.astype(dict.fromkeys(("seconds", "cost", "bound"), float))
 
 
 def _in_full(choice: Choice) -> str:
@@ -128,6 +144,7 @@ def compare(
     workers: int | None,
     ray_address: str | None,
     progress: Progress,
+    warn: Callable[[str], object] = warnings.warn,
 ) -> tuple[pd.DataFrame, int]:
     """Run what the folder's table lacks. Return its rows on these days, and how many runs it had already."""
     if not methods:
@@ -139,7 +156,7 @@ def compare(
     finished = {keys for keys, entry in known.items() if entry.row["status"] != "error"}
     waiting = deque(run for run in runs if (run[0].day_key, run[0].method_key) not in finished)
     kept = done = len(runs) - len(waiting)
-    with open_pool(days, plugins, len(waiting), workers, ray_address) as pool:
+    with open_pool(days, plugins, len(waiting), workers, ray_address, warn) as pool:
         while done < len(runs):
             while waiting and len(pool) < pool.workers:
                 entry, arguments = waiting.popleft()

@@ -6,8 +6,9 @@ import re
 import pytest
 
 from bips import InputError, Options, assemble
+from bips.basics.progress import History
 from bips.reformulations import solvers
-from bips.reformulations.solvers.records import History, kept_logs
+from bips.reformulations.solvers.records import kept_logs
 from decomposition import solve
 from runners.instances.families import generate
 

@@ -16,9 +16,9 @@ from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core.expr.numvalue import is_fixed
 
 from bips.basics.errors import InputError, SolverError
+from bips.basics.progress import History, Point
 from bips.reformulations.solvers import highs, others, scip
-from bips.reformulations.solvers.contract import Outcome, Point, Request
-from bips.reformulations.solvers.records import History
+from bips.reformulations.solvers.contract import Outcome, Request
 
 INSTALL_SCIP = 'SCIP is not installed: run  pip install ".[scip]"  in the checkout, or  pip install pyscipopt'
 

@@ -4,15 +4,9 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-
-class Point(NamedTuple):
-    """Where a solver stood. Both values are its own, about its model: nothing has verified them."""
-
-    seconds: float  # Since the run began, translation included.
-    cost: float  # Of its best solution; infinite without one.
-    bound: float
+from bips.basics.progress import Point
 
 
 @dataclass(frozen=True)
@@ -35,7 +29,7 @@ class Outcome:
     stopped: str = ""  # Why it ended without a verdict, if it did.
     nodes: int | None = None
     root_bound: float = -math.inf  # When it left the root node, with its presolve and its cuts.
-    history: tuple[Point, ...] = ()
+    history: tuple[Point, ...] = ()  # Its own values, about its model: nothing has verified them.
 
     def statistics(self, earlier_seconds: float) -> dict[str, float]:
         """Those figures of the search that the solver told, for a run that began after `earlier_seconds`."""

@@ -1,0 +1,72 @@
+"""The default method: each of the others in turn, from the cheapest, with what the earlier ones found."""
+
+from collections import deque
+from dataclasses import replace
+from itertools import islice
+
+from bips import Day, Options, Solution
+from bips.basics.deadline import Deadline
+from bips.reformulations.forms.registry import registered
+from decomposition.alternating.method import alternating
+from decomposition.column_generation.method import Passes, compile_kernels
+from decomposition.dispatch.method import Dispatch, central_dispatch, price
+from decomposition.exact import exact
+from decomposition.shared.causes import proved_causes
+
+_SMALL = 100  # Steps in which a device has a choice, summed over the devices. Up to here, branching can finish.
+_SHARE_TO_ALTERNATE = 0.1
+
+
+def auto_solver(options: Options) -> str | None:
+    """Unless it has something to check, `auto` must not pay for importing Pyomo."""
+    return options.solver or (registered("big-m").solver if options.solver_parameters else None)
+
+
+def is_small(day: Day) -> bool:
+    fleet, kinds = day.structure.fleet, day.structure.kind[day.weights != 0]
+    return bool(((fleet.room_kw[kinds] > 0) | ~fleet.compiled[kinds, None]).sum() <= _SMALL)
+
+
+def auto(day: Day, options: Options) -> Solution:
+    """Dispatch; if that proves nothing, generate columns and alternate; then an exact form in the time that is left."""
+    deadline, plan = Deadline(options.time_limit), central_dispatch(day)
+    priced = replace(price(day, plan, options, deadline), method="dispatch")
+    if priced.status == "optimal" or not (seconds := deadline.left):
+        return priced
+    if causes := proved_causes(day, plan.bound):
+        return Solution("infeasible", plan.bound, notes=causes)
+    compile_kernels()
+    deadline = Deadline(seconds)
+    first = _decomposed(day, options, plan, priced, deadline)
+    if first.status in ("optimal", "infeasible") or not deadline.left:
+        return first
+    return _branched(day, options, first, deadline)
+
+
+def _decomposed(day: Day, options: Options, plan: Dispatch, priced: Solution, deadline: Deadline) -> Solution:
+    """Column generation, with a break for the alternating method, which gets all the time if nothing is known yet."""
+    run = Passes(day, options, plan, deadline)
+    run.offer(priced if priced.status == "feasible" else None)
+    passes = iter(run)
+    for _ in islice(passes, 2):
+        if run.solution.cost is not None:
+            break
+    if run.goes_on:
+        seconds = deadline.left * (1 if run.solution.cost is None else _SHARE_TO_ALTERNATE)
+        run.offer(replace(alternating(day, options.within(seconds), plan), method="strong-duality", notes=()))
+    if run.goes_on and not is_small(day):
+        deque(passes, maxlen=0)
+    return run.result()
+
+
+def _branched(day: Day, options: Options, first: Solution, deadline: Deadline) -> Solution:
+    from bips.lp.big_m import NoDerivedM
+    from bips.reformulations import solvers
+
+    try:
+        return exact("big-m", day, options.within(deadline.left), first)
+    except NoDerivedM as error:
+        if solvers.available("scip"):
+            on_scip = {} if options.solver == "scip" else {"solver": "scip", "solver_parameters": {}}
+            return exact("sos1", day, options.within(deadline.left).model_copy(update=on_scip), first)
+        return replace(first, notes=(f"nothing is proved beyond the bound: {error}. {solvers.INSTALL_SCIP}",))

@@ -1,0 +1,1 @@
+"""Dantzig-Wolfe over price groups, for the days that no central dispatch can price."""

@@ -1,0 +1,150 @@
+"""Column generation: its cost and bound enclose the exact optimum, and each of its proofs holds alone."""
+
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bips import Day, Device, Options, day_to_dict, solution_from_dict, solution_to_dict, verify
+from bips.basics.deadline import Deadline
+from bips.basics.progress import watching
+from decomposition import solve
+from decomposition.column_generation import milp
+from decomposition.column_generation.consensus import Consensus
+from decomposition.column_generation.groups import Objective, price_groups
+from decomposition.column_generation.pricing import Pricer
+from decomposition.shared.causes import highest_cost
+from decomposition.shared.spreading import spreading
+from runners import read_day
+from runners.instances.families import generate
+from tests.builders import TYPES, WATER_HEATER, plugin_type, random_day, random_rules, random_signature
+from tests.shared import INSTANCES, TIGHT_DAYS, known, needs_shared, referee
+
+METHOD = "column-generation:passes=4"
+
+
+def assert_encloses(day, found, optimum):
+    assert verify(day, found) == []
+    if optimum is None:
+        assert found.status in ("infeasible", "no_solution")
+    else:
+        room = 1e-5 * max(1, abs(optimum))
+        assert found.status != "infeasible" and found.lower_bound <= optimum + room
+        assert found.cost is None or optimum - room <= found.cost <= highest_cost(day)
+
+
+def _subproblem(day, seed):
+    random, group = np.random.default_rng(seed), price_groups(day)[0]
+    parts = (random.normal(size=part.shape) for part in Objective.nothing(group))
+    objective = Objective(*(part * random.choice([0, 1, 1, 30]) for part in parts))
+    return group, objective, Pricer(day, group).search(objective, group.high, 50, random)[1]
+
+
+def _without_outside_costs(day, devices=None):
+    return Day(
+        day.market,
+        [replace(own, outside_cost=1e6, devices=devices or own.devices) for own in day.prosumers],
+        day.horizon.step_hours,
+    )
+
+
+@pytest.mark.parametrize("seed", range(70))
+def test_the_shortest_path_of_one_store_equals_its_milp(seed):
+    random, day = np.random.default_rng(seed), random_day(seed, prosumers=1, steps=3 + seed % 4)
+    kind = [*TYPES, "sheddable_load", "store"][seed % 7]
+    signature = random_signature(kind, random, day.horizon, own_costs=seed % 7 > 4 or seed % 2)
+    day = _without_outside_costs(day, [Device("only", signature, random.choice([0.7, -0.4]))])
+    day = day.with_market(replace(day.market, price_min=day.market.price_min - (seed % 3 == 0)))
+    group, objective, column = _subproblem(day, seed)
+    exact = milp.solve_group(day, group, objective, 60, Deadline(60))
+    assert exact.final and objective.of(group, exact.column) == pytest.approx(exact.bound, rel=1e-6, abs=1e-5)
+    root = Consensus(day, group, objective, column).root(exact.bound + 1e-9, Deadline(60))
+    assert root.bound == pytest.approx(exact.bound, rel=1e-6, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_group_s_bound_never_passes_its_milp_and_branching_raises_it(seed):
+    day = _without_outside_costs(random_day(seed, steps=5, own_costs=seed % 2))
+    group, objective, column = _subproblem(day, seed)
+    exact = milp.solve_group(day, group, objective, 60, Deadline(60)).bound
+    consensus, room = Consensus(day, group, objective, column), 1e-6 * max(1, abs(exact))
+    boxes = [root := consensus.root(exact + 1e3 * room, Deadline(60))]
+    consensus.branch(boxes, 600, exact + 1e3 * room, Deadline(60))
+    assert exact - 0.02 * max(1, abs(exact)) <= boxes[0].bound and root.bound <= boxes[0].bound <= exact + 10 * room
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_cost_and_bound_enclose_the_optimum_of_a_random_day(seed):
+    day = random_day(seed, prosumers=2 + seed % 2, own_costs=seed % 4 == 0)
+    day = day.with_rules(random_rules(day, seed)) if seed % 5 > 1 else day
+    exact = solve(day, "big-m")
+    assert exact.status in ("optimal", "infeasible")
+    assert_encloses(day, solve(day, METHOD, Options(seed=seed)), exact.cost)
+
+
+@needs_shared
+@pytest.mark.parametrize("name", [*TIGHT_DAYS, *(f"rules_{number:02}" for number in range(1, 10))])
+def test_cost_and_bound_enclose_a_reference_day_s_optimum(name):
+    day, optimum = read_day(INSTANCES / f"{name}.json"), known(name)[1]
+    assert_encloses(day, found := solve(day, METHOD), optimum)
+    assert optimum is None or found.cost <= 1.02 * optimum
+    assert optimum is None or referee().judge(day_to_dict(day), solution_to_dict(day, found))[1] == []
+
+
+@needs_shared
+def test_two_passes_come_near_the_best_known_cost_and_bound_of_a_hard_day():
+    with (INSTANCES / "hard.csv").open() as file:
+        row = next(row for row in csv.DictReader(file) if row["instance"] == "corridor_summer_25")
+    day, best = read_day(INSTANCES / "corridor_summer_25.json"), float(row["best_known_cost"])
+    found = solve(day, "column-generation:passes=2")
+    assert 0.97 * best <= found.lower_bound <= best and found.cost <= 1.005 * best
+    assert referee().judge(day_to_dict(day), solution_to_dict(day, found))[1] == []
+
+
+@pytest.mark.parametrize("scip", [True, False])
+def test_a_type_without_an_oracle_gets_a_solution_and_a_bound(scip, monkeypatch):
+    day = generate("tight", 2, 1, steps=4)
+    heater = Device("heater", plugin_type(WATER_HEATER, "water_heater")(power_kw=1, daily_kwh=1.5))
+    day = _without_outside_costs(day, [*day.prosumers[0].devices, heater])
+    exact, dispatched = solve(day, "sos1"), solve(day, "dispatch")
+    monkeypatch.setattr(milp.solvers, "available", lambda name: scip)
+    assert_encloses(day, found := solve(day, METHOD), exact.cost)
+    assert found.cost <= 1.02 * exact.cost and (not scip or found.lower_bound > dispatched.lower_bound + 1e-3)
+
+
+def test_a_seed_gives_one_answer_in_whatever_order_the_tasks_end():
+    day, points = generate("corridor", 3), []
+    with watching(points.append):
+        first = solve(day, "column-generation:passes=2")
+    with spreading(lambda task, day, arguments: [task(day, *own) for own in reversed(list(arguments))]):
+        second = solve(day, "column-generation:passes=2")
+    assert (first.cost, first.lower_bound) == (second.cost, second.lower_bound) and first.gap < 0.2
+    seconds, costs, bounds = np.array(first.history).T
+    assert (np.diff([seconds, -costs, bounds]) >= 0).all() and (costs[-1], bounds[-1]) == (
+        first.cost,
+        first.lower_bound,
+    )
+    assert len(points) == len(first.history) - 1 > 1
+    assert solution_from_dict(solution_to_dict(day, first)).history == first.history
+
+
+def test_one_price_for_all_gives_a_solution_a_proof_or_says_that_it_has_neither():
+    found = solve(day := generate("one-price", 4), "column-generation:passes=2")
+    assert verify(day, found) == []
+    assert found.status != "no_solution" or "before it had a solution, or a proof that none exists" in found.notes[0]
+
+
+def test_a_day_whose_revenue_can_never_cover_its_cost_is_proved_infeasible():
+    day = generate("corridor", 2)
+    day = day.with_market(replace(day.market, price_min=0.2 * day.market.sell, price_max=0.5 * day.market.sell))
+    assert solve(day, METHOD).status == "infeasible"
+
+
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_auto_is_no_worse_than_the_methods_that_it_joins(number):
+    day = generate("tight", 3, number, steps=4)
+    auto = solve(day)
+    for method in "strong-duality", METHOD, "big-m":
+        found = solve(day, method)
+        assert found.cost is None or (auto.cost <= found.cost + 1e-5 and auto.gap <= max(found.gap, 1e-6))
