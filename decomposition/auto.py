@@ -8,23 +8,17 @@ from bips import Day, Options, Solution
 from bips.basics.deadline import Deadline
 from bips.reformulations.forms.registry import registered
 from decomposition.alternating.method import alternating
-from decomposition.column_generation.method import Passes, compile_kernels
+from decomposition.column_generation.method import Passes, compile_kernels, is_small
 from decomposition.dispatch.method import Dispatch, central_dispatch, price
 from decomposition.exact import exact
 from decomposition.shared.causes import proved_causes
 
-_SMALL = 100  # Steps in which a device has a choice, summed over the devices. Up to here, branching can finish.
 _SHARE_TO_ALTERNATE = 0.1
 
 
 def auto_solver(options: Options) -> str | None:
     """Unless it has something to check, `auto` must not pay for importing Pyomo."""
     return options.solver or (registered("big-m").solver if options.solver_parameters else None)
-
-
-def is_small(day: Day) -> bool:
-    fleet, kinds = day.structure.fleet, day.structure.kind[day.weights != 0]
-    return bool(((fleet.room_kw[kinds] > 0) | ~fleet.compiled[kinds, None]).sum() <= _SMALL)
 
 
 def auto(day: Day, options: Options) -> Solution:

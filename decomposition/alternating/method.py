@@ -7,7 +7,7 @@ Alternate between the two, and raise the penalty until nothing is violated. The 
 seeded starts are tried. Nothing but the dispatch bound proves a result optimal.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -91,6 +91,12 @@ def _ends(day: Day, plan: Dispatch, seed: int, deadline: Deadline) -> Iterator[t
     for start in range(1, _STARTS):
         drawn = random.uniform(day.market.price_min, day.market.price_max, (len(group), day.horizon.steps))
         yield _descend(halves, drawn[group], _PENALTIES[start % 4 :])
+
+
+def descents(day: Day, starts: Iterable[Floats], deadline: Deadline) -> Iterator[tuple[Floats, Floats]]:
+    """The prices and schedules to which other methods' prices lead. Past the deadline it raises TimeoutError."""
+    halves = _Halves(day, deadline)
+    return filter(None, (_descend(halves, prices, _PENALTIES[at % 4 :]) for at, prices in enumerate(starts)))
 
 
 def alternating(day: Day, options: Options, plan: Dispatch | None = None) -> Solution:

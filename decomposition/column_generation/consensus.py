@@ -121,7 +121,7 @@ class Consensus:
         centre, radius = box.multipliers, self._radius
         best, paths = self._evaluate(box, centre)
         if best == -np.inf or best >= target or not paths:
-            return replace(box, bound=max(box.bound, best), cut=None)
+            return replace(box, bound=max(box.bound, best), cut=box.cut if best >= target else None)
         lp, outside = _Agreement(box, self._linear, self._listens), ~self._listens
         inside = (
             path
@@ -159,6 +159,12 @@ class Consensus:
             multipliers[self._size.argmax(axis=0), np.arange(len(rest))] += rest
         box = Box(-np.inf, group.low, group.high, multipliers, [], (group.low + group.high) / 2)
         return self._tightened(box, _ROUNDS_AT_THE_ROOT, target, deadline)
+
+    def starts(self, box: Box, count: int, random: np.random.Generator) -> list[Floats]:
+        """Prices from which to look for a column: the mean, and some of the latest paths, mostly of large stores."""
+        latest = box.paths[-3 * count :]
+        chosen = np.argsort([-self._size[path.store].sum() * random.random() for path in latest])[:count]
+        return [box.mean, *(np.where(self._listens[latest[at].store], latest[at].prices, box.mean) for at in chosen)]
 
     def branch(self, boxes: list[Box], evaluations: int, target: float, deadline: Deadline) -> None:
         """Cut the box of the lowest bound, again and again. `boxes` is a heap that covers the band."""

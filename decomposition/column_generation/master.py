@@ -113,8 +113,11 @@ class Master:
         is_last = np.append(np.diff(self.group[column[order]]) > 0, True)
         return np.asarray(column[order[is_last]])
 
-    def duals(self, row_duals: Floats) -> Duals:
-        """The Lagrangian at these duals, after they are moved to where the grid's part of it has a least value."""
+    def duals(self, row_duals: Floats, only: Indices | None = None) -> Duals:
+        """The Lagrangian at these duals, after they are moved to where the grid's part of it has a least value.
+
+        It has the objectives of all groups, or `only` of some.
+        """
         market, steps = self.day.market, self.day.horizon.steps
         multipliers = np.maximum(-row_duals[self._lp.rows["rules"]], 0)
         on_energy = float(1 + multipliers @ self._on_owed)
@@ -127,8 +130,8 @@ class Master:
             row_duals[self._lp.rows["balance"]], on_energy * market.sell, buy + on_penalty * market.penalty
         )
         objectives = []
-        for group, matrix in zip(self.groups, self._matrices, strict=True):
-            count, slopes = len(group.members), multipliers @ matrix
+        for at in range(len(self.groups)) if only is None else only.tolist():
+            count, slopes = len(self.groups[at].members), multipliers @ self._matrices[at]
             load, (bill, own) = slopes[steps : -2 * count].reshape(count, steps), slopes[-2 * count :].reshape(2, count)
             objectives.append(Objective(slopes[:steps], load + marginal, bill, own + market.count_own_costs))
         return Duals(objectives, float(-market.capacity_kw @ np.maximum(marginal - buy, 0) - multipliers @ self._limit))

@@ -1,7 +1,6 @@
 """The method `column-generation`. It works in passes, each of which searches for solutions and then proves a bound.
 
-A pass is measured in moves and rounds, so a seed gives one sequence of results, which the time limit only cuts short.
-The exception is a group's MILP, where one is needed: that has a limit in seconds.
+A pass is measured in moves, rounds and nodes, so a seed gives one sequence of results. A time limit only cuts it short.
 """
 
 import math
@@ -19,18 +18,25 @@ from bips.basics.arrays import Floats
 from bips.basics.deadline import OUT_OF_TIME, Deadline
 from bips.basics.progress import report
 from bips.problem.verifier import answer_zero_weights, exceeds, with_bound
+from decomposition.alternating.method import descents
 from decomposition.column_generation.groups import Objective, price_groups
 from decomposition.column_generation.proofs import Lagrangian, advance
 from decomposition.column_generation.search import Search
 from decomposition.dispatch.inverse import supporting_prices
-from decomposition.dispatch.method import Dispatch, central_dispatch, price_by_scaling
+from decomposition.dispatch.method import Dispatch, central_dispatch, price
 from decomposition.shared.causes import highest_cost, proved_causes
 
 NAME = "column-generation"
 _WORTH_PROVING = 0.02  # Of the gap that would remain if every group's proof were complete.
 _GROUPS_FREED = 6
+_SMALL = 100  # Steps in which a device has a choice, summed over the devices. Up to here, branching can finish.
 _IDLE_PASSES = 6  # After so many that gain nothing, it stops.
 _DEARER_SLACKS = (2, 3)  # The passes before which a slack that is still in use costs 30 times more.
+
+
+def is_small(day: Day) -> bool:
+    fleet, kinds = day.structure.fleet, day.structure.kind[day.weights != 0]
+    return bool(((fleet.room_kw[kinds] > 0) | ~fleet.compiled[kinds, None]).sum() <= _SMALL)
 
 
 class Passes:
@@ -67,7 +73,7 @@ class Passes:
             from decomposition.column_generation.milp import solve_group
 
             group = master.groups[number]
-            verdict = solve_group(self._day, group, Objective.nothing(group), math.inf, self._deadline)
+            verdict = solve_group(self._day, group, Objective.nothing(group), self._deadline)
             if verdict.column is None:
                 name, proved = self._day.structure.prosumers[group.members[0]], verdict.bound == math.inf
                 note = f"no prices {'keep' if proved else 'were found that keep'} the rules of {name}'s price group"
@@ -94,10 +100,24 @@ class Passes:
         if old is None or master.value - old.ceiling > max(old.ceiling - old.bound, 1e-9 * abs(master.value)):
             self._lagrangian = old = Lagrangian(master)
         self._publish(search.dive(25, 2, 400))
-        for _ in range(min(max(2 * groups, 10), 50)):
+        for _ in range(min(max(groups, 10), 50)):
             if self.goes_on:
                 self._publish(search.around_best(_GROUPS_FREED, 8, 400))
-        return self._bound and self._prove(old, sweeps=min(2 ** (number - 1), 6))
+        if self.goes_on and (self.solution.cost is None or is_small(self._day)):
+            self._descend(8 if is_small(self._day) else 1)
+        return self._bound and self._prove(old, sweeps=min(number, 4))
+
+    def _descend(self, count: int) -> None:
+        """Few groups mix badly, and a budget may need prices between two offers. The alternating method finds those."""
+        search, starts = self._search, []
+        for _ in range(count):
+            search.free()
+            search.master.solve()
+            self._publish(search.dive(4, 1, 200, drawn=True))
+            starts.append(search.answer()[0])
+        with suppress(TimeoutError):
+            for end in descents(self._day, starts, self._deadline):
+                self._accept(*end)
 
     def _prove(self, lagrangian: Lagrangian, sweeps: int) -> bool:
         hours, known = self._day.horizon.step_hours, [proof.upper for proof in lagrangian.proofs]
@@ -182,8 +202,8 @@ def column_generation(
     """With `passes`, it stops after that many; a bound takes two. Without `bound`, it only looks for solutions."""
     compile_kernels()
     deadline, plan = Deadline(options.time_limit), central_dispatch(day)
-    if solution := price_by_scaling(day, plan, options):
-        return solution
+    if (priced := price(day, plan, options, deadline)).status == "optimal":
+        return priced
     if causes := proved_causes(day, plan.bound):
         return Solution("infeasible", plan.bound, notes=causes)
     run = Passes(day, options, plan, deadline, bound)

@@ -19,12 +19,13 @@ from decomposition.column_generation.groups import Column, Group, Objective, twi
 from decomposition.shared.flat_rules import local_rows
 
 _GAP = 1e-9
+_NODE_LIMITS = {"highs": "mip_max_nodes", "scip": "limits/nodes"}
 _EXACT = 1e-8  # A column must be far nearer to a best response than the verifier asks, for its price is multiplied.
 _CUTS_ALONE = Form("cuts alone", lambda block, context: None, exact=False, solver="highs", cuts=True)
 
 
 class Verdict(NamedTuple):
-    bound: float  # Infinite where no prices keep the group's rows.
+    bound: float  # At most the target; so infinite only where no prices keep the group's rows.
     column: Column | None = None
     final: bool = True  # More time would give no more.
 
@@ -65,16 +66,24 @@ def _column(day: Day, group: Group, objective: Objective, model: Any) -> Column 
     return None if astray else Column(group.number, prices, power, own_cost)
 
 
-def solve_group(day: Day, group: Group, objective: Objective, seconds: float, deadline: Deadline) -> Verdict:
-    """With derived Ms; else with SOS1 sets, if there is SCIP; else with McCormick rows alone, as a relaxation."""
+def solve_group(
+    day: Day, group: Group, objective: Objective, deadline: Deadline, nodes: int = 10**9, target: float = math.inf
+) -> Verdict:
+    """With derived Ms; else with SOS1 sets, if there is SCIP; else with McCormick rows alone, as a relaxation.
+
+    It stops after so many `nodes`, and looks only for values up to `target`.
+    """
     try:
         try:
             model, trusted = _model(day, group, objective, form := choose_form("big-m:cuts"), deadline)
         except NoDerivedM:
             form = choose_form("sos1:cuts") if solvers.available("scip") else _CUTS_ALONE
             model, trusted = _model(day, group, objective, form, deadline)
-        outcome = solvers.run(model, form.solver, min(seconds, deadline.left), _GAP)
+        if target < math.inf:
+            model.rows.add(model.objective.expr <= target)
+        parameters = {_NODE_LIMITS[form.solver]: min(nodes, 10**9)}
+        outcome = solvers.run(model, form.solver, deadline.left, _GAP, parameters=parameters)
     except (TimeoutError, SolverError):
         return Verdict(-math.inf)
-    bound = -math.inf if not trusted else math.inf if outcome.infeasible else outcome.bound
+    bound = -math.inf if not trusted else target if outcome.infeasible else min(outcome.bound, target)
     return Verdict(bound, _column(day, group, objective, model) if outcome.solved else None, not outcome.stopped)

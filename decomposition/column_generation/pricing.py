@@ -10,6 +10,7 @@ from bips.basics.arrays import Floats
 from bips.signatures.kernels import new_flow, workspace
 from decomposition.column_generation.annealing import DICE, Walk, anneal
 from decomposition.column_generation.groups import Column, Group, Objective
+from decomposition.column_generation.paths import Costs, shortest_path, trail_space
 
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_bool, ctypes.c_int64)
 # How far the master's wishes tilt the prices that a device sees, as a share of those prices. An LP needs more.
@@ -24,6 +25,7 @@ class Pricer:
         self.group, self._followers, self._errors = group, fleet.followers, list[BaseException]()
         self._simplex, self._ask = cache(lambda kind: fleet.followers[kind].lp.simplex()), _CALLBACK(self._by_lp)
         self._lean = np.where(group.is_compiled, _LEAN, _LEAN_BY_LP) * (np.abs([group.low, group.high]).max() or 1)
+        self._sizes = np.abs(group.weight) * fleet.room_kw[group.kind].sum(axis=1)
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("prices", "best_prices", "trial", "seen"), (steps,))
         shapes |= dict.fromkeys(("lean", "power", "new_power"), (devices, steps))
         shapes |= dict.fromkeys(("own_share", "own", "new_own"), (devices,))
@@ -75,7 +77,18 @@ class Pricer:
             raise self._errors[0]
         return value, None if broken else Column(group.number, walk.prices.copy(), walk.power.copy(), walk.own.copy())
 
-    def is_held(self, column: Column) -> bool:
-        """Whether one of the group's rows binds at this column."""
-        self.search(Objective.nothing(self.group), column.prices, 0, np.random.default_rng(0))
-        return bool((self._walk.excess > -1e-6).any())
+    def leap(self, objective: Objective, column: Column, random: np.random.Generator) -> Floats:
+        """The prices that would be best if one store, drawn by its size, answered them and all else kept its schedule.
+
+        Annealing seldom finds these, for they can need many steps to tie at once.
+        """
+        group, walk = self.group, self._walk
+        if not self._sizes.any():
+            return column.prices
+        device = random.choice(len(self._sizes), p=self._sizes / self._sizes.sum())
+        kind, member, weight = group.kind[device], group.member[device], group.weight[device]
+        billed = group.weight * objective.bill[group.member] * (np.arange(len(group.kind)) != device)
+        costs = Costs(*(weight * part[member] for part in objective[1:]), objective.price + billed @ column.power)
+        low, high = (np.where(group.listens[device], edge, column.prices) for edge in (group.low, group.high))
+        least, prices = shortest_path(walk.tables[kind], walk.keep[kind], low, high, costs, *trail_space(len(low)))
+        return prices if least > -np.inf else column.prices

@@ -19,8 +19,8 @@ from decomposition.column_generation.pricing import Pricer
 from decomposition.shared.spreading import spread
 
 _EVALUATIONS = 300  # In one task.
-_MOVES = 2_000
-_FIRST_MILP_SECONDS = 0.5
+_MOVES, _STARTS = 600, 8
+_FIRST_NODES = 200
 _ROUNDING = 1e-9  # The terms are far larger than their sum, so this share of each is given up.
 
 
@@ -34,8 +34,10 @@ class Proof:
     upper: float
     lower: float = -np.inf
     boxes: list[Box] = field(default_factory=list)
-    paths_can_gain: bool = True
-    milp_seconds: float = _FIRST_MILP_SECONDS  # For the next try; 0 once none can gain.
+    # The share of the gap that each way closed in its last task, which decides the next. None once it can gain no more.
+    gain_by_paths: float | None = 1.0
+    gain_by_milp: float | None = 0.15
+    nodes: int = _FIRST_NODES  # For the next MILP.
     tasks: int = 0
 
     def consider(self, column: Column | None) -> None:
@@ -43,44 +45,48 @@ class Proof:
             self.best, self.upper = column, value
 
     def is_open(self, tolerance: float) -> bool:
-        return self.upper - self.lower > tolerance and (self.paths_can_gain or self.milp_seconds > 0)
+        return self.upper - self.lower > tolerance and (self.gain_by_paths, self.gain_by_milp) != (None, None)
 
 
 def _by_paths(day: Day, proof: Proof, target: float, random: np.random.Generator, deadline: Deadline) -> bool:
-    """Say whether more work could raise the bound."""
+    """Raise the bound, and anneal from the stores' own prices. Say whether more of this could gain."""
     consensus, pricer = Consensus(day, proof.group, proof.objective, proof.best), Pricer(day, proof.group)
-    if proof.boxes:
-        consensus.branch(proof.boxes, _EVALUATIONS, target, deadline)
-    else:
-        proof.boxes = [consensus.root(target, deadline)]
+    try:
+        if proof.boxes:
+            consensus.branch(proof.boxes, _EVALUATIONS, target, deadline)
+        else:
+            proof.boxes = [consensus.root(target, deadline)]
+    except SolverError:  # The boxes may no longer cover the band.
+        return False
     lowest = proof.boxes[0]
     proof.lower = max(proof.lower, lowest.bound)
-    if lowest.bound < target:
-        proof.consider(pricer.search(proof.objective, lowest.mean, _MOVES, random)[1])
+    for start in consensus.starts(lowest, _STARTS, random) if lowest.bound < target else ():
+        proof.consider(pricer.search(proof.objective, start, _MOVES, random)[1])
     return lowest.cut is not None
 
 
-def advance(day: Day, proof: Proof, tolerance: float, seed: int, seconds: float) -> Proof:
-    """One task: shortest paths while they can gain; a MILP where they cannot, or where a row that they omit binds."""
-    deadline, group, random = (
-        Deadline(seconds),
-        proof.group,
-        np.random.default_rng([seed, proof.group.number, proof.tasks]),
-    )
-    proof.tasks += 1
-    try:
-        proof.paths_can_gain &= bool(group.is_compiled.all())
-        proof.paths_can_gain = proof.paths_can_gain and _by_paths(day, proof, proof.upper - tolerance, random, deadline)
-    except SolverError:  # The boxes may no longer cover the band.
-        proof.paths_can_gain = False
-    needs_milp = not proof.paths_can_gain or (proof.tasks > 1 and Pricer(day, group).is_held(proof.best))
-    if needs_milp and proof.milp_seconds and proof.is_open(tolerance) and deadline.left:
-        from decomposition.column_generation.milp import solve_group
+def _by_milp(day: Day, proof: Proof, target: float, random: np.random.Generator, deadline: Deadline) -> bool:
+    from decomposition.column_generation.milp import solve_group
 
-        verdict = solve_group(day, group, proof.objective, proof.milp_seconds, deadline)
-        proof.consider(verdict.column)
-        proof.lower = max(proof.lower, verdict.bound if verdict.bound < np.inf else -np.inf)
-        proof.milp_seconds = 0 if verdict.final else 2 * proof.milp_seconds
+    verdict = solve_group(day, proof.group, proof.objective, deadline, proof.nodes, target)
+    proof.consider(verdict.column)
+    proof.lower, proof.nodes = max(proof.lower, verdict.bound), 4 * proof.nodes
+    return not verdict.final
+
+
+def advance(day: Day, proof: Proof, tolerance: float, seed: int, seconds: float) -> Proof:
+    """One task, by shortest paths or by a MILP, whichever gained more the last time."""
+    if not proof.group.is_compiled.all():
+        proof.gain_by_paths = None
+    by_paths = proof.gain_by_milp is None or (proof.gain_by_paths or -1) >= proof.gain_by_milp
+    random, gap = np.random.default_rng([seed, proof.group.number, proof.tasks]), proof.upper - proof.lower
+    can_gain = (_by_paths if by_paths else _by_milp)(day, proof, proof.upper - tolerance / 2, random, Deadline(seconds))
+    gain = max(1 - (proof.upper - proof.lower) / gap if gap < np.inf else 1.0, 1e-9) if can_gain else None
+    if by_paths:
+        proof.gain_by_paths = gain
+    else:
+        proof.gain_by_milp = gain
+    proof.tasks += 1
     return proof
 
 

@@ -5,14 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from bips import Day
-from bips.basics.arrays import Floats
+from bips.basics.arrays import Floats, Indices
 from bips.basics.deadline import Deadline
-from decomposition.column_generation.groups import Column, Group
+from decomposition.column_generation.groups import Column, Group, Objective
 from decomposition.column_generation.master import Master
 from decomposition.column_generation.pricing import Pricer
 
 _COLUMNS_A_GROUP = 80
 _SMOOTHING = 0.5
+_LEAPS = 0.35  # The share of annealing runs that begin with a leap.
+_DRAWN_DIVES = 0.3
+_PATIENCE = 3  # Rounds in a row that find nothing.
+_ROUNDS_BETWEEN_TIES = 4
 
 
 class Search:
@@ -40,42 +44,49 @@ class Search:
     def free(self) -> None:
         self.master.fix(np.full(len(self.groups), -1))
 
+    def _annealed(self, pricer: Pricer, objective: Objective, start: Column, moves: int) -> Floats:
+        leaps = self.random.random() < _LEAPS
+        prices = pricer.leap(objective, start, self.random) if leaps else start.prices
+        column = pricer.search(objective, prices, moves, self.random)[1]
+        return (column or start).prices
+
+    def _round(self, centre: Floats, moves: int, groups: Indices) -> list[Column]:
+        """The columns that improve the master. Annealing sees the smoothed duals `centre`, and ties the exact ones."""
+        master, found = self.master, list[Column]()
+        exact, smooth = master.duals(master.row_duals, groups), master.duals(centre, groups)
+        used, starts = self.random.permutation(np.flatnonzero(master.shares > 1e-9)), np.empty_like(master.fixed)
+        starts[master.group[used]] = used
+        for at, objective, smoothed in zip(groups.tolist(), exact.objectives, smooth.objectives, strict=True):
+            pricer, start = self.pricers[at], master.columns[starts[at]]
+            prices = self._annealed(pricer, smoothed, start, moves) if moves and master.fixed[at] < 0 else start.prices
+            value, column = pricer.search(objective, prices, 0, self.random)
+            if column is not None and value < master.worth[at] - 1e-9 * max(1, abs(value)):
+                found.append(column)
+        return found
+
     def generate(self, rounds: int, moves: int) -> None:
-        """Add columns until a round finds none. A fixed group only settles its ties."""
-        master, centre = self.master, None
+        """Add columns until no more are found. A fixed group only settles its ties, now and then."""
+        master, idle = self.master, 0
         master.solve()
-        for _ in range(rounds):
-            if not self.deadline.left:
+        centre, free, every = master.row_duals, np.flatnonzero(master.fixed < 0), np.arange(len(self.groups))
+        for number in range(rounds):
+            if not self.deadline.left or idle == (_PATIENCE if len(free) else 1):
                 break
-            centre = master.row_duals if centre is None else _SMOOTHING * centre + (1 - _SMOOTHING) * master.row_duals
-            exact, smooth = master.duals(master.row_duals), master.duals(centre)
-            used = np.flatnonzero(master.shares > 1e-9)
-            starts = np.empty(len(self.groups), np.intp)
-            used = self.random.permutation(used)
-            starts[master.group[used]] = used
-            found = list[Column]()
-            for at, pricer in enumerate(self.pricers):
-                prices = master.columns[starts[at]].prices
-                if master.fixed[at] < 0 and moves:
-                    _, column = pricer.search(smooth.objectives[at], prices, moves, self.random)
-                    prices = prices if column is None else column.prices
-                value, column = pricer.search(exact.objectives[at], prices, 0, self.random)
-                if column is not None and value < master.worth[at] - 1e-9 * max(1, abs(value)):
-                    found.append(column)
+            centre = _SMOOTHING * centre + (1 - _SMOOTHING) * master.row_duals
+            found = self._round(centre, moves, free if len(free) and number % _ROUNDS_BETWEEN_TIES else every)
+            idle = 0 if found else idle + 1
             master.prune(self.best, _COLUMNS_A_GROUP * len(self.groups) + 200)
             master.add(found)
             master.solve()
-            if not found:
-                break
 
-    def dive(self, levels: int, rounds: int, moves: int) -> bool:
-        """Fix the free groups at their leading offers, largest devices first. Say whether that beat the best."""
+    def dive(self, levels: int, rounds: int, moves: int, drawn: bool = False) -> bool:
+        """Fix the free groups at their leading or drawn offers, largest devices first. Say if that beat the best."""
         master = self.master
         free = np.flatnonzero(master.fixed < 0)
         order = free[np.argsort(-self._sizes[free] * self.random.uniform(0.7, 1.3, len(free)))]
         for chosen in np.array_split(order, min(levels, len(order))):
             offers = master.fixed.copy()
-            offers[chosen] = master.offer[master.leading(self.random if self.best_value < np.inf else None)[chosen]]
+            offers[chosen] = master.offer[master.leading(self.random if drawn else None)[chosen]]
             master.fix(offers)
             self.generate(rounds, moves)
         self.generate(30, 0)
@@ -89,7 +100,9 @@ class Search:
         offers[self.random.choice(len(offers), min(count, len(offers)), replace=False)] = -1
         self.master.fix(offers)
         self.generate(rounds, moves)
-        return self.master.value < self.best_value - 1e-6 * abs(self.best_value) and self.dive(count, 2, moves)
+        return self.master.value < self.best_value - 1e-6 * abs(self.best_value) and self.dive(
+            count, 2, moves, self.random.random() < _DRAWN_DIVES
+        )
 
     def answer(self) -> tuple[Floats, Floats]:
         """The prices and schedules of the master's solution, once every group is fixed."""

@@ -57,7 +57,7 @@ def test_the_shortest_path_of_one_store_equals_its_milp(seed):
     day = _without_outside_costs(day, [Device("only", signature, random.choice([0.7, -0.4]))])
     day = day.with_market(replace(day.market, price_min=day.market.price_min - (seed % 3 == 0)))
     group, objective, column = _subproblem(day, seed)
-    exact = milp.solve_group(day, group, objective, 60, Deadline(60))
+    exact = milp.solve_group(day, group, objective, Deadline(60))
     assert exact.final and objective.of(group, exact.column) == pytest.approx(exact.bound, rel=1e-6, abs=1e-5)
     root = Consensus(day, group, objective, column).root(exact.bound + 1e-9, Deadline(60))
     assert root.bound == pytest.approx(exact.bound, rel=1e-6, abs=1e-5)
@@ -67,7 +67,7 @@ def test_the_shortest_path_of_one_store_equals_its_milp(seed):
 def test_a_group_s_bound_never_passes_its_milp_and_branching_raises_it(seed):
     day = _without_outside_costs(random_day(seed, steps=5, own_costs=seed % 2))
     group, objective, column = _subproblem(day, seed)
-    exact = milp.solve_group(day, group, objective, 60, Deadline(60)).bound
+    exact = milp.solve_group(day, group, objective, Deadline(60)).bound
     consensus, room = Consensus(day, group, objective, column), 1e-6 * max(1, abs(exact))
     boxes = [root := consensus.root(exact + 1e3 * room, Deadline(60))]
     consensus.branch(boxes, 600, exact + 1e3 * room, Deadline(60))
@@ -105,7 +105,7 @@ def test_two_passes_come_near_the_best_known_cost_and_bound_of_a_hard_day():
 @pytest.mark.parametrize("scip", [True, False])
 def test_a_type_without_an_oracle_gets_a_solution_and_a_bound(scip, monkeypatch):
     day = generate("tight", 2, 1, steps=4)
-    heater = Device("heater", plugin_type(WATER_HEATER, "water_heater")(power_kw=1, daily_kwh=1.5))
+    heater = Device("heater", plugin_type(WATER_HEATER, "heater")(power_kw=1, daily_kwh=1.5))
     day = _without_outside_costs(day, [*day.prosumers[0].devices, heater])
     exact, dispatched = solve(day, "sos1"), solve(day, "dispatch")
     monkeypatch.setattr(milp.solvers, "available", lambda name: scip)
