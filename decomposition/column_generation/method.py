@@ -27,8 +27,7 @@ from decomposition.dispatch.method import Dispatch, central_dispatch, price
 from decomposition.shared.causes import highest_cost, proved_causes
 
 NAME = "column-generation"
-_WORTH_PROVING = 0.02  # Of the gap that would remain if every group's proof were complete.
-_GROUPS_FREED = 6
+_WORTH_PROVING = 0.05  # Of the gap that would remain if every group's proof were complete.
 _SMALL = 100  # Steps in which a device has a choice, summed over the devices. Up to here, branching can finish.
 _IDLE_PASSES = 6  # After so many that gain nothing, it stops.
 _DEARER_SLACKS = (2, 3)  # The passes before which a slack that is still in use costs 30 times more.
@@ -95,17 +94,23 @@ class Passes:
             master.raise_slack_costs(30)
             search.best_value, self._lagrangian = math.inf, None
         search.generate(50, 600 * min(number, 4))
-        # New duals lose all proofs, so they must promise more than the old proofs still lack.
+        # New duals lose all proofs, so they must promise more than a part of what the old proofs still lack.
         old = self._lagrangian
-        if old is None or master.value - old.ceiling > max(old.ceiling - old.bound, 1e-9 * abs(master.value)):
+        if old is None or master.value - old.ceiling > max((old.ceiling - old.bound) / 4, 1e-9 * abs(master.value)):
             self._lagrangian = old = Lagrangian(master)
-        self._publish(search.dive(25, 2, 400))
-        for _ in range(min(max(groups, 10), 50)):
+        if number == 1:
+            self._publish(search.dive(25, 2, 400))
+        proofs_are_open = self._bound and self._prove(old, sweeps=min(number + 1, 4))
+        if self.goes_on:
+            search.free()
+            search.generate(20, 600)
+            self._publish(search.dive(25, 2, 400))
+        for _ in range(min(max(groups, 10), 50) * min(number, 3)):
             if self.goes_on:
-                self._publish(search.around_best(_GROUPS_FREED, 8, 400))
+                self._publish(search.around_best(6, 300))
         if self.goes_on and (self.solution.cost is None or is_small(self._day)):
             self._descend(8 if is_small(self._day) else 1)
-        return self._bound and self._prove(old, sweeps=min(number, 4))
+        return proofs_are_open
 
     def _descend(self, count: int) -> None:
         """Few groups mix badly, and a budget may need prices between two offers. The alternating method finds those."""
@@ -120,16 +125,15 @@ class Passes:
                 self._accept(*end)
 
     def _prove(self, lagrangian: Lagrangian, sweeps: int) -> bool:
-        hours, known = self._day.horizon.step_hours, [proof.upper for proof in lagrangian.proofs]
+        hours = self._day.horizon.step_hours
         cost = lagrangian.ceiling * hours if self.solution.cost is None else self.solution.cost
         wanted = max(self._options.gap, 1e-7) * max(1, abs(cost)) / 2
-        tolerance = max(wanted, _WORTH_PROVING * (cost - hours * lagrangian.ceiling)) / hours / len(known)
+        tolerance = max(wanted, _WORTH_PROVING * (cost - hours * lagrangian.ceiling)) / hours / len(lagrangian.proofs)
         for _ in range(sweeps):
             for _ in lagrangian.sweep(tolerance, self._options.seed, self._deadline) if self.goes_on else ():
                 self._bounded(hours * lagrangian.bound)
-        better = [proof.best for proof, upper in zip(lagrangian.proofs, known, strict=True) if proof.upper < upper]
-        self._search.master.add(better)
-        return any(proof.is_open(tolerance) for proof in lagrangian.proofs)
+        self._search.master.add(lagrangian.take_columns())
+        return bool(lagrangian.worth_a_task(tolerance))
 
     def _bounded(self, bound: float) -> None:
         if self.solution.status == "infeasible" or bound <= self.solution.lower_bound:

@@ -1,11 +1,13 @@
 """One store's own bilevel problem, solved exactly as a shortest path.
 
-    minimise  sum over t of (load[t] + bill * price[t]) * power[t] + own_cost * its own cost[t] + linear[t] * price[t]
+    minimise  sum over t of (load[t] + bill * price[t]) * power[t] + own_cost * its own cost[t] + toll[t](price[t])
     over prices in a band, and the store's best responses to them
+
+Each toll is linear between some *knots*, of which the first is the band's lower edge and the last its upper one.
 
 A schedule is a best response where some *value* V of the state makes each slice run flat out if its scaled price is
 below V, and stand still if it is above. V may fall only at the state's floor, and rise only at its ceiling. For a given
-schedule the rest is an LP, at whose vertices each V is the scaled price of an edge of the band: V has few candidates.
+schedule the rest is an LP, at whose vertices each V is the scaled price of a knot. So V has few candidates.
 For given V a step's cost is concave in its power, so between two visits to a bound, one step at most is partial.
 
 A *label* is a way to arrive at a step with some V. It is a point of the state, or, after the partial step, an interval
@@ -34,7 +36,8 @@ class Costs(NamedTuple):
     load: Floats
     bill: float
     own_cost: float
-    linear: Floats
+    knots: Floats  # (steps, knots), in order; they may repeat
+    tolls: Floats  # At each knot.
 
 
 @inner
@@ -49,38 +52,52 @@ def _is_free(table: Floats, k: int, t: int) -> bool:
     return bool(table[FIRST_SLICE + k * SLICE_ROWS + LOW, t] < table[FIRST_SLICE + k * SLICE_ROWS + HIGH, t])
 
 
+@inner
+def _toll(costs: Costs, t: int, price: float) -> float:
+    knots, tolls, at = costs.knots[t], costs.tolls[t], 0
+    while at + 1 < len(knots) and knots[at] < price:
+        at += 1
+    if knots[at] == price:
+        return float(tolls[at])
+    return float(tolls[at] + (tolls[at - 1] - tolls[at]) * (knots[at] - price) / (knots[at] - knots[at - 1]))
+
+
 @compiled
-def _values(table: Floats, slices: int, low: Floats, high: Floats) -> Floats:
-    """The candidates for V, sorted: 0, and each slice's scaled price at an edge or where it ties with another slice."""
+def _values(table: Floats, slices: int, knots: Floats) -> Floats:
+    """The candidates for V, sorted: 0, and each slice's scaled price at a knot or where it ties with another slice."""
     found = [0.0]
-    for t in range(len(low)):
+    for t in range(len(knots)):
         for k in range(slices):
             rate, cost = table[FIRST_SLICE + k * SLICE_ROWS + RATE, t], table[FIRST_SLICE + k * SLICE_ROWS + COST, t]
             if rate and _is_free(table, k, t):
-                found += [(low[t] + cost) * rate, (high[t] + cost) * rate]
+                found += [(knot + cost) * rate for knot in knots[t]]
                 for row in range(FIRST_SLICE, FIRST_SLICE + slices * SLICE_ROWS, SLICE_ROWS):
                     if table[row + RATE, t] != rate:
                         other_rate, other_cost = table[row + RATE, t], table[row + COST, t]
                         price = (
                             (other_cost * other_rate - cost * rate) / (rate - other_rate) if other_rate else -other_cost
                         )
-                        if low[t] < price < high[t]:
+                        if knots[t, 0] < price < knots[t, -1]:
                             found.append((price + cost) * rate)
     return np.unique(np.array(found))
 
 
 @inner
-def _options(
-    table: Floats, slices: int, t: int, value: float, low: float, high: float, tie: float, costs: Costs, out: Floats
-) -> int:
+def _options(table: Floats, slices: int, t: int, value: float, tie: float, costs: Costs, out: Floats) -> int:
     """Write what a step can do at this V, and return how many options there are."""
-    count = 0
-    for candidate in range(slices + 2):
-        price = low if candidate == slices else high if candidate > slices else _tie(table, candidate, t, value)
-        if not low <= price <= high or (candidate < slices and not _is_free(table, candidate, t)):
+    count, knots = 0, costs.knots[t]
+    for candidate in range(-slices, len(knots)):
+        if candidate < 0:
+            price = _tie(table, -1 - candidate, t, value)
+            if not (knots[0] <= price <= knots[-1] and _is_free(table, -1 - candidate, t)):
+                continue
+        elif candidate and knots[candidate] == knots[candidate - 1]:
             continue
+        else:
+            price = knots[candidate]
+        toll = _toll(costs, t, price)
         for flat_out in range(1 << slices):  # A bit for each slice.
-            added, cost, possible = 0.0, costs.linear[t] * price, True
+            added, cost, possible = 0.0, toll, True
             for k in range(slices):
                 row, up, above = FIRST_SLICE + k * SLICE_ROWS, flat_out >> k & 1, price - _tie(table, k, t, value)
                 possible &= (above <= tie if up else above >= -tie) if _is_free(table, k, t) else not up
@@ -202,15 +219,13 @@ def trail_space(steps: int) -> tuple[Indices, Floats]:
 
 
 @compiled
-def shortest_path(
-    table: Floats, keep: float, low: Floats, high: Floats, costs: Costs, before: Indices, trail: Floats
-) -> tuple[float, Floats]:
+def shortest_path(table: Floats, keep: float, costs: Costs, before: Indices, trail: Floats) -> tuple[float, Floats]:
     """The least objective, and prices that reach it. It is minus infinity where there were too many labels."""
-    slices, steps = (len(table) - FIRST_SLICE) // SLICE_ROWS, len(low)
-    values, viable, prices = _values(table, slices, low, high), _viable(table, slices, keep), np.zeros(steps)
-    tie = _TIE * max(np.abs(low).max(), np.abs(high).max(), 1e-3)
+    slices, steps = (len(table) - FIRST_SLICE) // SLICE_ROWS, len(costs.knots)
+    values, viable, prices = _values(table, slices, costs.knots), _viable(table, slices, keep), np.zeros(steps)
+    tie = _TIE * max(np.abs(costs.knots).max(), 1e-3)
     labels, new = np.empty((len(values), _MOST_LABELS + 2, 7)), np.empty((4 * _MOST_LABELS, 7))
-    options = np.empty(((slices + 2) * (slices + 1) << slices, 7))
+    options = np.empty(((slices + costs.knots.shape[1]) * (slices + 1) << slices, 7))
     counts, kept = np.ones(len(values), np.intp), 0
     labels[:, 0] = 0
     labels[:, 0, _TRAIL] = -1
@@ -220,7 +235,7 @@ def shortest_path(
         for v, value in enumerate(values):
             if not counts[v]:
                 continue
-            choices = _options(table, slices, t, value, low[t], high[t], tie, costs, options)
+            choices = _options(table, slices, t, value, tie, costs, options)
             old = labels[v, : counts[v]]
             count = _extend(old, options[:choices], keep, table[DRIFT, t], viable[0, t], viable[1, t], new)
             if count < 0 or kept + count > len(trail):

@@ -88,7 +88,10 @@ class Pricer:
         device = random.choice(len(self._sizes), p=self._sizes / self._sizes.sum())
         kind, member, weight = group.kind[device], group.member[device], group.weight[device]
         billed = group.weight * objective.bill[group.member] * (np.arange(len(group.kind)) != device)
-        costs = Costs(*(weight * part[member] for part in objective[1:]), objective.price + billed @ column.power)
-        low, high = (np.where(group.listens[device], edge, column.prices) for edge in (group.low, group.high))
-        least, prices = shortest_path(walk.tables[kind], walk.keep[kind], low, high, costs, *trail_space(len(low)))
+        knots = np.column_stack(
+            [np.where(group.listens[device], edge, column.prices) for edge in (group.low, group.high)]
+        )
+        load, bill, own_cost = (weight * part[member] for part in objective[1:])
+        costs = Costs(load, bill, own_cost, knots, knots * (objective.price + billed @ column.power)[:, None])
+        least, prices = shortest_path(walk.tables[kind], walk.keep[kind], costs, *trail_space(len(knots)))
         return prices if least > -np.inf else column.prices

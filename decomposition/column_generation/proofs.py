@@ -12,15 +12,16 @@ import numpy as np
 
 from bips import Day, SolverError
 from bips.basics.deadline import Deadline
-from decomposition.column_generation.consensus import Box, Consensus
+from decomposition.column_generation.consensus import Consensus
 from decomposition.column_generation.groups import Column, Group, Objective
 from decomposition.column_generation.master import Master
 from decomposition.column_generation.pricing import Pricer
+from decomposition.column_generation.tolls import Tolls
 from decomposition.shared.spreading import spread
 
-_EVALUATIONS = 300  # In one task.
-_MOVES, _STARTS = 600, 8
+_MOVES, _STARTS = 400, 12
 _FIRST_NODES = 200
+_LEAST_GAIN = 0.01  # What is hoped of a way that gained nothing, but is not at its end.
 _ROUNDING = 1e-9  # The terms are far larger than their sum, so this share of each is given up.
 
 
@@ -33,36 +34,41 @@ class Proof:
     best: Column
     upper: float
     lower: float = -np.inf
-    boxes: list[Box] = field(default_factory=list)
-    # The share of the gap that each way closed in its last task, which decides the next. None once it can gain no more.
-    gain_by_paths: float | None = 1.0
-    gain_by_milp: float | None = 0.15
+    tolls: Tolls | None = None
+    found: list[Column] = field(default_factory=list)  # For the master to take.
+    # The share of the gap that each way closed in its last task, which decides the next.
+    gain_by_paths: float = 1.0
+    gain_by_milp: float = 0.03
     nodes: int = _FIRST_NODES  # For the next MILP.
     tasks: int = 0
 
     def consider(self, column: Column | None) -> None:
         if column is not None and (value := self.objective.of(self.group, column)) < self.upper:
             self.best, self.upper = column, value
+            self.found.append(column)
 
-    def is_open(self, tolerance: float) -> bool:
-        return self.upper - self.lower > tolerance and (self.gain_by_paths, self.gain_by_milp) != (None, None)
+    @property
+    def promise(self) -> float:
+        """What the next task may close of the gap."""
+        gain = max(self.gain_by_paths, self.gain_by_milp)
+        return gain * (self.upper - self.lower) if gain else 0.0
 
 
 def _by_paths(day: Day, proof: Proof, target: float, random: np.random.Generator, deadline: Deadline) -> bool:
     """Raise the bound, and anneal from the stores' own prices. Say whether more of this could gain."""
     consensus, pricer = Consensus(day, proof.group, proof.objective, proof.best), Pricer(day, proof.group)
+    tolls = proof.tolls = proof.tolls or consensus.first_tolls()
+    knots, before = len(tolls.at), proof.lower
     try:
-        if proof.boxes:
-            consensus.branch(proof.boxes, _EVALUATIONS, target, deadline)
-        else:
-            proof.boxes = [consensus.root(target, deadline)]
-    except SolverError:  # The boxes may no longer cover the band.
-        return False
-    lowest = proof.boxes[0]
-    proof.lower = max(proof.lower, lowest.bound)
-    for start in consensus.starts(lowest, _STARTS, random) if lowest.bound < target else ():
+        if tolls.mixed:
+            consensus.refine(tolls)
+        works = consensus.improve(tolls, target, deadline)
+    except (SolverError, TimeoutError):
+        works = False
+    proof.lower = max(proof.lower, tolls.bound)
+    for start in consensus.starts(tolls, proof.best.prices, _STARTS, random) if proof.lower < target else ():
         proof.consider(pricer.search(proof.objective, start, _MOVES, random)[1])
-    return lowest.cut is not None
+    return works and (len(tolls.at) > knots or proof.lower > before + 1e-9 * abs(target))
 
 
 def _by_milp(day: Day, proof: Proof, target: float, random: np.random.Generator, deadline: Deadline) -> bool:
@@ -77,11 +83,11 @@ def _by_milp(day: Day, proof: Proof, target: float, random: np.random.Generator,
 def advance(day: Day, proof: Proof, tolerance: float, seed: int, seconds: float) -> Proof:
     """One task, by shortest paths or by a MILP, whichever gained more the last time."""
     if not proof.group.is_compiled.all():
-        proof.gain_by_paths = None
-    by_paths = proof.gain_by_milp is None or (proof.gain_by_paths or -1) >= proof.gain_by_milp
-    random, gap = np.random.default_rng([seed, proof.group.number, proof.tasks]), proof.upper - proof.lower
-    can_gain = (_by_paths if by_paths else _by_milp)(day, proof, proof.upper - tolerance / 2, random, Deadline(seconds))
-    gain = max(1 - (proof.upper - proof.lower) / gap if gap < np.inf else 1.0, 1e-9) if can_gain else None
+        proof.gain_by_paths = 0.0
+    by_paths, gap = proof.gain_by_paths >= proof.gain_by_milp, proof.upper - proof.lower
+    random = np.random.default_rng([seed, proof.group.number, proof.tasks])
+    can_gain = (_by_paths if by_paths else _by_milp)(day, proof, proof.upper - tolerance, random, Deadline(seconds))
+    gain = can_gain * (max(1 - (proof.upper - proof.lower) / gap, _LEAST_GAIN) if gap < np.inf else 1.0)
     if by_paths:
         proof.gain_by_paths = gain
     else:
@@ -111,11 +117,24 @@ class Lagrangian:
         """The bound cannot pass this."""
         return self._constant + sum(proof.upper for proof in self.proofs)
 
+    def worth_a_task(self, tolerance: float) -> list[int]:
+        """The groups that promise more than the tolerance, and not far less than the others."""
+        promises = {at: proof.promise for at, proof in enumerate(self.proofs) if proof.promise > tolerance}
+        return [at for at, own in promises.items() if own >= sum(promises.values()) / len(promises) / 4]
+
+    def take_columns(self) -> list[Column]:
+        columns = [column for proof in self.proofs for column in proof.found]
+        for proof in self.proofs:
+            proof.found = []
+        return columns
+
     def sweep(self, tolerance: float, seed: int, deadline: Deadline) -> Iterator[None]:
-        """Give a task to each open proof that is not far better than the others, and yield as they end."""
-        gaps = {at: proof.upper - proof.lower for at, proof in enumerate(self.proofs) if proof.is_open(tolerance)}
-        wide = [at for at, gap in gaps.items() if gap >= sum(gaps.values()) / len(gaps) / 2]
-        tasks = ((self.proofs[at], tolerance, seed, deadline.left) for at in wide if deadline.left)
+        """Run a task for each group that is worth one, and yield as they end."""
+        tasks = (
+            (self.proofs[at], tolerance / 2, seed, deadline.left)
+            for at in self.worth_a_task(tolerance)
+            if deadline.left
+        )
         for proof in spread(advance, self._day, tasks):
             self.proofs[proof.group.number] = proof
             yield

@@ -14,6 +14,7 @@ from decomposition.column_generation.pricing import Pricer
 _COLUMNS_A_GROUP = 80
 _SMOOTHING = 0.5
 _LEAPS = 0.35  # The share of annealing runs that begin with a leap.
+_GROUPS_FREED = (3, 4, 6, 8, 12)
 _DRAWN_DIVES = 0.3
 _PATIENCE = 3  # Rounds in a row that find nothing.
 _ROUNDS_BETWEEN_TIES = 4
@@ -94,9 +95,9 @@ class Search:
             self.best, self.best_value = master.fixed.copy(), master.value
         return better
 
-    def around_best(self, count: int, rounds: int, moves: int) -> bool:
+    def around_best(self, rounds: int, moves: int) -> bool:
         """Free some groups of the best dive, and dive again if the master then gains."""
-        offers = self.best.copy()
+        offers, count = self.best.copy(), int(self.random.choice(_GROUPS_FREED))
         offers[self.random.choice(len(offers), min(count, len(offers)), replace=False)] = -1
         self.master.fix(offers)
         self.generate(rounds, moves)

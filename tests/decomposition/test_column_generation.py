@@ -59,19 +59,27 @@ def test_the_shortest_path_of_one_store_equals_its_milp(seed):
     group, objective, column = _subproblem(day, seed)
     exact = milp.solve_group(day, group, objective, Deadline(60))
     assert exact.final and objective.of(group, exact.column) == pytest.approx(exact.bound, rel=1e-6, abs=1e-5)
-    root = Consensus(day, group, objective, column).root(exact.bound + 1e-9, Deadline(60))
-    assert root.bound == pytest.approx(exact.bound, rel=1e-6, abs=1e-5)
+    consensus = Consensus(day, group, objective, column)
+    consensus.improve(tolls := consensus.first_tolls(), exact.bound + 1e-9, Deadline(60))
+    assert tolls.bound == pytest.approx(exact.bound, rel=1e-6, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_a_group_s_bound_never_passes_its_milp_and_branching_raises_it(seed):
-    day = _without_outside_costs(random_day(seed, steps=5, own_costs=seed % 2))
-    group, objective, column = _subproblem(day, seed)
-    exact = milp.solve_group(day, group, objective, Deadline(60)).bound
-    consensus, room = Consensus(day, group, objective, column), 1e-6 * max(1, abs(exact))
-    boxes = [root := consensus.root(exact + 1e3 * room, Deadline(60))]
-    consensus.branch(boxes, 600, exact + 1e3 * room, Deadline(60))
-    assert exact - 0.02 * max(1, abs(exact)) <= boxes[0].bound and root.bound <= boxes[0].bound <= exact + 10 * room
+def test_tolls_never_pass_a_group_s_milp_and_knots_close_most_of_what_linear_ones_leave():
+    gaps = []
+    for seed in range(16):
+        day = _without_outside_costs(random_day(seed, steps=5, own_costs=seed % 2))
+        group, objective, column = _subproblem(day, seed)
+        exact = milp.solve_group(day, group, objective, Deadline(60)).bound
+        consensus, size, bounds = Consensus(day, group, objective, column), max(1, abs(exact)), []
+        tolls = consensus.first_tolls()
+        for _ in range(6):
+            if tolls.mixed:
+                consensus.refine(tolls)
+            consensus.improve(tolls, exact + 1e-3 * size, Deadline(60))
+            bounds.append(tolls.bound)
+        assert max(bounds) <= exact + 1e-6 * size
+        gaps.append((exact - np.array(bounds)) / size)
+    assert np.sum(gaps, axis=0)[-1] < 0.2 * np.sum(gaps, axis=0)[0]
 
 
 @pytest.mark.parametrize("seed", range(36))
