@@ -8,8 +8,8 @@ from bips import Day, Options, Solution
 from bips.basics.deadline import Deadline
 from bips.reformulations.forms.registry import registered
 from decomposition.alternating.method import alternating
-from decomposition.column_generation.method import Passes, compile_kernels, is_small
-from decomposition.dispatch.method import Dispatch, central_dispatch, price
+from decomposition.column_generation.method import PassCount, Passes, compile_kernels, is_small
+from decomposition.dispatch.method import central_dispatch, price
 from decomposition.exact import exact
 from decomposition.shared.causes import proved_causes
 
@@ -21,8 +21,12 @@ def auto_solver(options: Options) -> str | None:
     return options.solver or (registered("big-m").solver if options.solver_parameters else None)
 
 
-def auto(day: Day, options: Options) -> Solution:
-    """Dispatch; if that proves nothing, generate columns and alternate; then an exact form in the time that is left."""
+def auto(day: Day, options: Options, *, passes: PassCount = None, bound: bool = True) -> Solution:
+    """Dispatch; if that proves nothing, generate columns and alternate; then an exact form in the time that is left.
+
+    `passes` and `bound` are column generation's. With `passes`, the other two methods run only on a small day, so the
+    work on a large one is the same on every machine.
+    """
     deadline, plan = Deadline(options.time_limit), central_dispatch(day)
     priced = replace(price(day, plan, options, deadline), method="dispatch")
     if priced.status == "optimal" or not (seconds := deadline.left):
@@ -31,26 +35,18 @@ def auto(day: Day, options: Options) -> Solution:
         return Solution("infeasible", plan.bound, notes=causes)
     compile_kernels()
     deadline = Deadline(seconds)
-    first = _decomposed(day, options, plan, priced, deadline)
-    if first.status in ("optimal", "infeasible") or not deadline.left:
-        return first
-    return _branched(day, options, first, deadline)
-
-
-def _decomposed(day: Day, options: Options, plan: Dispatch, priced: Solution, deadline: Deadline) -> Solution:
-    """Column generation, with a break for the alternating method, which gets all the time if nothing is known yet."""
-    run = Passes(day, options, plan, deadline)
+    run, small = Passes(day, options, plan, deadline, bound), is_small(day)
     run.offer(priced if priced.status == "feasible" else None)
-    passes = iter(run)
-    for _ in islice(passes, 2):
+    remaining, uses_others = islice(run, passes), small or passes is None
+    for _ in islice(remaining, 2):
         if run.solution.cost is not None:
             break
-    if run.goes_on:
+    if run.goes_on and uses_others:  # Where nothing is known yet, the alternating method may take all the time.
         seconds = deadline.left * (1 if run.solution.cost is None else _SHARE_TO_ALTERNATE)
         run.offer(replace(alternating(day, options.within(seconds), plan), method="strong-duality", notes=()))
-    if run.goes_on and not is_small(day):
-        deque(passes, maxlen=0)
-    return run.result()
+    if run.goes_on and not small:
+        deque(remaining, maxlen=0)
+    return _branched(day, options, run.result(), deadline) if run.goes_on and uses_others else run.result()
 
 
 def _branched(day: Day, options: Options, first: Solution, deadline: Deadline) -> Solution:

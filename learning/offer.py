@@ -1,7 +1,7 @@
 """The prices that go out. A manager must send some every day, even where its planned weights admit no solution."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from decomposition.shared.limits import NoDispatch
 from learning.softening import has_hard_limits, softened
 
 PASS_THROUGH = "pass-through"
+_SEARCH = "auto:passes=2:bound=false"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,20 +50,41 @@ def _solution(day: Day, weights: Floats, method: str, options: Options) -> Solut
         return Solution("infeasible")
 
 
+def _candidates(day: Day, weights: Floats, method: str, options: Options) -> Iterator[tuple[str, Solution]]:
+    """The method's solution, and those of its stand-ins, each with its sender's name."""
+    name = split(method)[0]
+    yield method, (found := _solution(day, weights, method, options))
+    if name == "solver-free":  # Prices that need cooperation are no stand-in for prices that were meant to steer.
+        return
+    if name != "dispatch":
+        yield "dispatch", solve(day, "dispatch", options)
+    has_searched = name in ("auto", "column-generation") and weights.ndim == 2
+    if not has_searched and found.status != "infeasible":
+        yield "column-generation", solve(day, _SEARCH, Options(seed=options.seed, time_limit=options.time_limit))
+
+
+def _best(candidates: Iterator[tuple[str, Solution]]) -> tuple[str, Solution] | None:
+    """The first that keeps every rule; else the first that falls short."""
+    short = None
+    for name, found in candidates:
+        if found.status in ("optimal", "feasible"):
+            return name, found
+        short = short or ((name, found) if found.status == "shortfall" else None)
+    return short
+
+
 def make_offer(day: Day, weights: Floats, method: str, options: Options) -> Offer:
-    """Price a day for a policy's weights: by the method; else by dispatch, short if need be; else with a penalty in
-    place of each hard limit on loads; else at retail prices."""
+    """Price a day for a policy's weights: by the method; else by dispatch or column generation; else short of revenue;
+    else with a penalty in place of each hard limit on loads; else at retail prices."""
     planned, options = weights, options.model_copy(update={"allow_shortfall": True})
     if weights.ndim == 3:
         check_hedging(method)
         planned = weights.mean(axis=0)
     day, shape = day.with_weights(planned), (*planned.shape, day.horizon.steps)
-    # Flat prices are no stand-in for prices that were meant to steer by themselves.
-    alone = split(method)[0] in ("solver-free", "dispatch")
-    names = [] if method == PASS_THROUGH else [method] if alone else [method, "dispatch"]
-    for soft, name in product([False, True] if has_hard_limits(day) else [False], names):
-        found = _solution(softened(day) if soft else day, weights if name == method else planned, name, options)
-        if found.prices is not None and found.schedules is not None and found.cost is not None:
+    for soft in [] if method == PASS_THROUGH else [False, True] if has_hard_limits(day) else [False]:
+        if best := _best(_candidates(softened(day) if soft else day, weights, method, options)):
+            name, found = best
+            assert found.prices is not None and found.schedules is not None and found.cost is not None
             status, cost = ("overload", day.cost(found.schedules)) if soft else (found.status, found.cost)
             return Offer(
                 found.prices, found.schedules.reshape(shape), planned, cost, credited(status, name, method), name

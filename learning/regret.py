@@ -16,7 +16,7 @@ from decomposition.dispatch.method import central_dispatch
 from decomposition.shared.limits import NoDispatch
 from learning.softening import softened
 
-_SECONDS_FOR_A_PROOF = 30
+_SECONDS_FOR_A_SMALL_DAY, _SECONDS_A_DEVICE = 30, 0.5  # A large day's two passes need far less.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +39,18 @@ class Clairvoyant:
     schedules: Floats
     status: str
     held_back: bool  # By the rules, from the cost of central dispatch.
-    prices: Floats | None = None  # Only an optimal plan has them.
+    prices: Floats | None = None  # Central dispatch has none.
+    gap: float = 0.0  # Of a plan with prices, to the best proved bound.
 
 
 def clairvoyant(truth: Day) -> Clairvoyant:
-    """The optimal plan, with the status `optimal`. Where none is proved, central dispatch with the status `bound`;
+    """The best plan that is found, with the status `optimal` or `feasible`. Without one, central dispatch, as `bound`;
     and where no schedules keep the hard limits on loads, the dispatch that breaks them least, as `overload`."""
-    solution = solve(truth, "auto", Options(time_limit=_SECONDS_FOR_A_PROOF + len(truth.weights) / 100))
-    if solution.status == "optimal" and solution.schedules is not None:
+    seconds = _SECONDS_FOR_A_SMALL_DAY + _SECONDS_A_DEVICE * len(truth.weights)
+    solution = solve(truth, "auto:passes=2", Options(time_limit=seconds))
+    if solution.schedules is not None:
         held_back = solution.method != "dispatch" and held_back_by_rules(truth, truth.cost(solution.schedules))
-        return Clairvoyant(solution.schedules, "optimal", held_back, solution.prices)
+        return Clairvoyant(solution.schedules, solution.status, held_back, solution.prices, solution.gap)
     try:
         return Clairvoyant(central_dispatch(truth).schedules, "bound", held_back=False)
     except NoDispatch:

@@ -4,6 +4,7 @@ A pass is measured in moves, rounds and nodes, so a seed gives one sequence of r
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -26,6 +27,7 @@ from decomposition.dispatch.inverse import supporting_prices
 from decomposition.dispatch.method import Dispatch, central_dispatch, price
 from decomposition.shared.causes import highest_cost, proved_causes
 
+PassCount = Annotated[int | None, Field(gt=0)]
 NAME = "column-generation"
 _WORTH_PROVING = 0.05  # Of the gap that would remain if every group's proof were complete.
 _SMALL = 100  # Steps in which a device has a choice, summed over the devices. Up to here, branching can finish.
@@ -120,6 +122,11 @@ class Passes:
             search.master.solve()
             self._publish(search.dive(4, 1, 200, drawn=True))
             starts.append(search.answer()[0])
+        market, group = self._day.market, self._day.structure.group
+        if self.solution.cost is None and count > 1:
+            starts += list(
+                search.random.uniform(market.price_min, market.price_max, (count, *starts[0].shape))[:, group]
+            )
         with suppress(TimeoutError):
             for end in descents(self._day, starts, self._deadline):
                 self._accept(*end)
@@ -200,9 +207,7 @@ def compile_kernels() -> None:
     advance(day, Lagrangian(search.master).proofs[0], math.inf, 0, math.inf)
 
 
-def column_generation(
-    day: Day, options: Options, *, passes: Annotated[int | None, Field(gt=0)] = None, bound: bool = True
-) -> Solution:
+def column_generation(day: Day, options: Options, *, passes: PassCount = None, bound: bool = True) -> Solution:
     """With `passes`, it stops after that many; a bound takes two. Without `bound`, it only looks for solutions."""
     compile_kernels()
     deadline, plan = Deadline(options.time_limit), central_dispatch(day)
@@ -210,7 +215,5 @@ def column_generation(
         return priced
     if causes := proved_causes(day, plan.bound):
         return Solution("infeasible", plan.bound, notes=causes)
-    run = Passes(day, options, plan, deadline, bound)
-    for _ in islice(run, passes):
-        pass
+    deque(islice(run := Passes(day, options, plan, deadline, bound), passes), maxlen=0)
     return run.result()

@@ -115,6 +115,8 @@ def headline(results: Results) -> dict[str, Any]:
         },
         "rules": _rules(results),
         "clairvoyant_days_unproved": sum(row["status"] == "bound" for row in results.clairvoyant.values()),
+        "clairvoyant_days_with_gap": sum(row["status"] == "feasible" for row in results.clairvoyant.values()),
+        "clairvoyant_largest_gap": max(row.get("gap", 0.0) for row in results.clairvoyant.values()),
         "clairvoyant_days_overloaded": sum(row["status"] == "overload" for row in results.clairvoyant.values()),
         "share_of_days_revenue_fell_short": exceeds(days["owed"].to_numpy(), days["revenue"].to_numpy()).mean(),
         "share_of_bills_above_outside_cost": days["above_outside_cost"].mean() / results.scenario.prosumers,
@@ -146,9 +148,13 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
     for method, count in figures["methods"].items():
         if method != scenario.method:
             said.append(f"On {count} seed-days {scenario.method} found no prices, and those of {method} went out.")
-            said[-1] += " The method auto searches further." * (scenario.method == "dispatch")
+    if count := figures["clairvoyant_days_with_gap"]:
+        said.append(
+            f"On {count} days the clairvoyant's plan is not proved optimal. Its gap is at most "
+            f"{figures['clairvoyant_largest_gap']:.1%}, and regret may be too low by that share of its cost."
+        )
     if count := figures["clairvoyant_days_unproved"]:
-        said.append(f"On {count} days no optimum was proved for the true weights; central dispatch is the yardstick.")
+        said.append(f"On {count} days no prices were found for the true weights; central dispatch is the yardstick.")
     if names := figures["badly_explained"]:
         said.append(f"The belief explains these prosumers' readings badly: {_some(names)}.")
     return said

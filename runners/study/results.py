@@ -21,7 +21,7 @@ from runners.study.tasks import TALLIES, Row, Run
 DAY_COLUMNS = (
     *("seed", "day", "date", "cost", "clairvoyant_cost", "regret", "violation_kwh", "status", "resets", "seconds"),
     *("planned_cost", "independent_cost", "revenue", "owed", "above_outside_cost", "alarms", "clairvoyant_status"),
-    *("method", "shortfall", "withheld_gain", "own_cost", "broken_rules"),
+    *("method", "shortfall", "withheld_gain", "own_cost", "broken_rules", "clairvoyant_gap"),
 )
 _FIGURES = ("binding", "broken", "worst_excess", "total_excess", "penalty")
 _WHOSE = ("", "independent_", "clairvoyant_")
@@ -91,6 +91,7 @@ class Results:
             row
             | {"seed": seed, "date": self.world.calendar(row["day"]).isoformat()}
             | {"clairvoyant_cost": best[row["day"]]["cost"], "clairvoyant_status": best[row["day"]]["status"]}
+            | {"clairvoyant_gap": best[row["day"]].get("gap", 0 if best[row["day"]]["status"] == "optimal" else np.nan)}
             | {"status": credited(row["status"], row["method"], self.scenario.method)}
             | self._regret(row)
             for seed in range(self.scenario.seeds)

@@ -165,6 +165,7 @@ def run_clairvoyant(worlds: Sequence[World], variant: int, days: Sequence[int]) 
         outcome, capacity = Outcome.of(date.real, best.schedules), date.real.market.capacity_kw
         rows.append(
             {"day": date.number, "cost": outcome.cost, "status": best.status, "held_back": best.held_back}
+            | ({"gap": best.gap} if best.status == "feasible" else {})
             | {"net_kw": outcome.net_kw.tolist(), "capacity_kw": capacity.tolist()}
             | {"rules": _rules(worlds[variant], date, best.prices, best.schedules)}
             | {key: load.tolist() for key, load in feeder_loads(date.real, best.schedules).items()}
