@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from bips import Day, Options, Solution, VerificationError, conclude
+from bips import Day, Options, Solution, SolverError, VerificationError, conclude
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
 from bips.basics.progress import report
@@ -109,6 +109,6 @@ def alternating(day: Day, options: Options, plan: Dispatch | None = None) -> Sol
             report(best.cost, plan.bound)
             if best.status == "optimal":
                 break
-    except TimeoutError as error:
+    except (TimeoutError, SolverError) as error:
         return replace(best, notes=(str(error),))
     return best

@@ -127,7 +127,7 @@ class Passes:
             starts += list(
                 search.random.uniform(market.price_min, market.price_max, (count, *starts[0].shape))[:, group]
             )
-        with suppress(TimeoutError):
+        with suppress(TimeoutError, SolverError):
             for end in descents(self._day, starts, self._deadline):
                 self._accept(*end)
 
@@ -157,7 +157,7 @@ class Passes:
             return
         day, (prices, schedules) = self._day, self._search.answer()
         if self.solution.cost is None or day.cost(schedules) < self.solution.cost:
-            with suppress(TimeoutError):
+            with suppress(TimeoutError, SolverError):
                 if not self._accept(prices, schedules) and is_best:
                     self._accept(supporting_prices(day, schedules, self._deadline), schedules)
 

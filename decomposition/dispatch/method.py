@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bips import Day, Options, Solution, VerificationError, conclude
+from bips import Day, Options, Solution, SolverError, VerificationError, conclude
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
 from bips.problem.verifier import TOLERANCE, answer_zero_weights, exceeds
@@ -86,7 +86,7 @@ def price(day: Day, plan: Dispatch, options: Options, deadline: Deadline) -> Sol
         return solution
     try:
         prices = supporting_prices(day, plan.schedules, deadline, options.allow_shortfall)
-    except TimeoutError as error:
+    except (TimeoutError, SolverError) as error:  # An LP that is barely infeasible can leave HiGHS undecided.
         return Solution("no_solution", plan.bound, notes=(str(error),))
     if prices is None:
         cause = "no prices support the central dispatch within the band and the rules"

@@ -162,3 +162,10 @@ def test_shorter_steps_get_a_solution():
     day = generate("corridor", 2, steps=96)
     found = solve(day, "column-generation:passes=1")
     assert verify(day, found) == [] and found.cost is not None
+
+
+@needs_shared
+def test_an_inverse_problem_that_highs_cannot_decide_is_no_error():
+    day = read_day(INSTANCES / "quarter_hours_25.json")
+    day = day.with_market(replace(day.market, price_min=day.market.sell, price_max=day.market.buy))
+    assert solve(day, "dispatch").status == "no_solution"

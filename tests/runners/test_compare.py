@@ -1,13 +1,16 @@
 """`bips compare` and its folder."""
 
 import json
+import math
 import re
 
 import pandas as pd
 import pytest
 
 from bips import Options, Solution
+from bips.basics.progress import Point
 from runners.cli.flags import option_flags
+from runners.cluster.progress import search_lines
 from runners.comparison import running
 from runners.comparison.summary import summarise, write_summary
 from tests.builders import EXAMPLE_DAY, example_day
@@ -115,3 +118,19 @@ def test_the_summary_counts_a_failure_at_its_limit_and_keeps_names_as_text(tmp_p
     write_summary(tmp_path, summary)
     name = r"{[}a\_b]\&\textbackslash{}x\{\$\}"
     assert rf"{name} & 4 & 2 & 2 & 3.00 & 5.00\% \\" in (tmp_path / "summary.tex").read_text().splitlines()
+
+
+def test_each_search_s_history_is_kept_and_drawn(compare, tmp_path):
+    table = compare("dispatch,big-m,column-generation:passes=2").set_index("method")
+    points = pd.read_csv(tmp_path / "out/history.csv").groupby("method")
+    assert points.size().to_dict()["dispatch"] == 1 < points.size()["big-m"]
+    assert points["cost"].last().dropna().to_dict() == pytest.approx(table["cost"].dropna().to_dict())
+    assert (tmp_path / "out/history.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_long_solve_shows_its_gap_and_a_quick_one_nothing(capsys):
+    show = search_lines()
+    for point in (0.1, 9, 1), (2.5, math.inf, 50), (2.6, 300, 50), (5, 200, 150):
+        show(Point(*point))
+    lines = [" ".join(line.split()) for line in capsys.readouterr().err.splitlines()]
+    assert lines == ["2 s cost none bound 50.00 gap none", "5 s cost 200.00 bound 150.00 gap 25.00%"]

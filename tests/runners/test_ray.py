@@ -226,3 +226,12 @@ def test_a_cluster_that_grows_from_no_cpus_and_loses_a_node_gives_the_rows_of_on
     assert ran.returncode == 0 and "both nodes were busy" in ran.stdout and "no CPUs yet" in ran.stdout, ran.stderr
     study("single", 1, *flags)
     assert same_results(tmp_path / "single", tmp_path / "cluster")
+
+
+def test_two_workers_prove_the_bound_of_one(bips, tmp_path, shared_ray, monkeypatch):
+    taken, take = [], pool._OnRay.take
+    monkeypatch.setattr(pool._OnRay, "take", lambda own: taken.append(len(own)) or take(own))
+    bips("instances", "corridor", "--prosumers", 3, "--count", 1, "--out", tmp_path)
+    day, method = tmp_path / "corridor_p3_01.json", "column-generation:passes=2"
+    one, two = (bips("price", day, "--method", method, "--workers", workers) for workers in (1, 2))
+    assert (one.status, one.out) == (0, two.out) and max(taken) == 2

@@ -266,3 +266,11 @@ def test_studies_run_on_quarter_hours_and_on_meter_exports(study, tmp_path):
     assert set(rows(tmp_path / "a")["status"]) | set(rows(tmp_path / "b")["status"]) <= {"optimal", "shortfall"}
     record = json.loads((tmp_path / "b/summary.json").read_text())["inputs"]["loads"]
     assert "Eloverblik" in record["layout"] and len(record["sha256"][0]) == 64
+
+
+def test_a_banded_study_sends_prices_that_keep_every_rule_and_records_the_clairvoyant_s_gap(bips, tmp_path, no_report):
+    flags = "--prosumers", 3, "--days", 1, "--seeds", 1, "--workers", 1, "--set", "market.band=corridor"
+    ran = bips("study", *flags, "--out", tmp_path)
+    (day,) = pd.read_csv(tmp_path / "days.csv").to_dict("records")
+    assert (day["status"], day["method"], day["clairvoyant_status"]) == ("stand_in", "column-generation", "feasible")
+    assert 0 < day["clairvoyant_gap"] < 0.2 and "plan is not proved optimal" in ran.out + ran.err
