@@ -119,6 +119,9 @@ def scenario_flags(
     pv: Files = None,
     loads: Files = None,
     weights: Files = None,
+    forecast_days: Annotated[
+        int | None, Option(metavar="N", help="The manager knows only each home's mean load of the N days before.")
+    ] = None,
     zone: Annotated[str | None, Option(help="The bidding zone to take from the prices.")] = None,
     currency: Annotated[str | None, Option(help="The currency to take from the prices, or that they are in.")] = None,
     exchange_rate: Annotated[float | None, Option(help="The market's currency for one unit of the prices'.")] = None,

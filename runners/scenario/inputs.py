@@ -13,8 +13,9 @@ import pandas as pd
 from bips import InputError
 from bips.basics import limits
 from bips.basics.arrays import Floats, Indices
-from runners.readers import Kind, ReadOptions, read_series, read_weights
+from runners.readers import Kind, ReadOptions, Series, read_series, read_weights
 from runners.scenario import synthetic
+from runners.scenario.forecast import mean_of_days_before
 from runners.scenario.model import MarketSettings, Scenario, Source
 
 _KINDS: dict[str, Kind] = {"prices": "price", "temperature": "temperature", "pv": "pv", "loads": "load"}
@@ -31,6 +32,7 @@ class Inputs:
     weights: pd.DataFrame | None
     records: dict[str, dict[str, Any]]  # What each input was, for the summary.
     warnings: tuple[str, ...]
+    forecast_error: Floats | None = None  # With forecast_days, `loads` is the forecast, and this the real load less it.
 
     @property
     def synthetic(self) -> list[str]:
@@ -68,14 +70,39 @@ def _for_a_study(message: str, name: str) -> str:
     return message if field is None else f"{message} (here: --set inputs.{name}.{field}=...)"
 
 
-def load_inputs(scenario: Scenario) -> Inputs:
-    minutes, zone, seed = scenario.step_minutes, scenario.timezone, scenario.community.weather_seed
-    dates = pd.DatetimeIndex([scenario.start + datetime.timedelta(days) for days in range(scenario.days + 1)])
+def _steps(scenario: Scenario, days_before: int) -> tuple[pd.DatetimeIndex, Floats, Indices]:
+    """Each step's start in UTC and by the local clock, and each day's first step."""
+    minutes, zone, offsets = scenario.step_minutes, scenario.timezone, range(-days_before, scenario.days + 1)
+    dates = pd.DatetimeIndex([scenario.start + datetime.timedelta(days) for days in offsets])
     midnights = dates.tz_localize(zone, ambiguous=np.ones(len(dates), bool), nonexistent="shift_forward")
     midnights = midnights.tz_convert("UTC")
     times = pd.date_range(midnights[0], midnights[-1], freq=f"{minutes}min", inclusive="left")
     local = times.tz_convert(zone)
-    hour = (local.hour + local.minute / 60).to_numpy(float)
+    return times, (local.hour + local.minute / 60).to_numpy(float), np.asarray(times.searchsorted(midnights))
+
+
+def _synthetic_loads(scenario: Scenario) -> Floats:
+    community, (times, hour, _) = scenario.community, _steps(scenario, scenario.forecast_days)
+    loads = synthetic.loads(hour, scenario.step_minutes, community.weather_seed) + community.extra_load_kw
+    if community.load_variation:
+        loads *= synthetic.load_factors(times, community.load_variation, community.weather_seed)
+    return loads
+
+
+def _with_history(read: Series, scenario: Scenario) -> tuple[Floats, list[str]]:
+    count = scenario.forecast_days
+    try:
+        return read.at(_steps(scenario, count)[0], scenario.step_minutes, scenario.timezone)
+    except InputError as error:
+        raise InputError(
+            f"too little history: forecast_days = {count} needs the loads from "
+            f"{scenario.start - datetime.timedelta(count)} on, so start later or forecast from fewer days. {error}"
+        ) from None
+
+
+def load_inputs(scenario: Scenario) -> Inputs:
+    minutes, zone, seed = scenario.step_minutes, scenario.timezone, scenario.community.weather_seed
+    times, hour, starts = _steps(scenario, 0)
     series, records, warnings = {}, dict[str, dict[str, Any]](), list[str]()
     homes = tuple(f"house_{number}" for number in range(1, synthetic.HOMES + 1))
     weights = None
@@ -84,9 +111,7 @@ def load_inputs(scenario: Scenario) -> Inputs:
             records[name] = {"synthetic": True}
             if name != "weights":
                 series[name] = (
-                    synthetic.loads(hour, minutes, seed)
-                    if name == "loads"
-                    else synthetic.series(name, times, zone, seed)
+                    _synthetic_loads(scenario) if name == "loads" else synthetic.series(name, times, zone, seed)
                 )
             if name == "prices":
                 series[name] = series[name] * _rate("DKK", scenario.market, "the synthetic prices")
@@ -100,6 +125,8 @@ def load_inputs(scenario: Scenario) -> Inputs:
             if len(times) * len(read.columns) > limits.SCHEDULE_VALUES:
                 raise InputError(f"{source.files[0]}: its columns times the steps exceed {limits.SCHEDULE_VALUES:,}")
             values, filled = read.at(times, minutes, zone)
+            if name == "loads" and scenario.forecast_days:
+                values, filled = _with_history(read, scenario)
         except InputError as error:
             raise InputError(_for_a_study(str(error), name)) from None
         warnings += [_for_a_study(line, name) for line in (*read.warnings, *filled)]
@@ -111,5 +138,8 @@ def load_inputs(scenario: Scenario) -> Inputs:
                 _rate(read.currency, scenario.market, source.files[0]) if name == "prices" else 1
             )
     series["loads"] = np.ascontiguousarray(series["loads"][:, : scenario.prosumers])
-    starts = times.searchsorted(midnights)
-    return Inputs(np.asarray(starts), hour, series, homes[: scenario.prosumers], weights, records, tuple(warnings))
+    missed = None
+    if count := scenario.forecast_days:
+        forecast = mean_of_days_before(series["loads"], *_steps(scenario, count)[1:], count, minutes)
+        series["loads"], missed = forecast, series["loads"][-len(times) :] - forecast
+    return Inputs(starts, hour, series, homes[: scenario.prosumers], weights, records, tuple(warnings), missed)

@@ -14,6 +14,7 @@ from bips.basics.fields import NonNegative, Number, Positive, Settings
 from learning import Detection, Prior
 from learning.community import Response
 from runners.readers import ReadOptions
+from runners.scenario.forecast import ERROR
 from runners.scenario.signature import Hours, SignatureSpec
 
 Share = Annotated[Number, Field(ge=0, le=1)]
@@ -75,6 +76,8 @@ class Community(Settings):
     seed: Whole
     spread: Annotated[Number, Field(ge=0, lt=1)]
     weather_seed: Whole
+    extra_load_kw: NonNegative = 0.0
+    load_variation: Annotated[Number, Field(ge=0, le=2)] = 0.0
 
 
 class Learning(Settings):
@@ -98,6 +101,7 @@ class Scenario(Settings):
     seeds: Annotated[Whole, Field(ge=1, le=limits.SEEDS)]
     step_minutes: Literal[15, 30, 60]
     timezone: str
+    forecast_days: Annotated[Whole, Field(le=366)] = 0
     method: str
     learner: str
     response: Response
@@ -134,6 +138,8 @@ class Scenario(Settings):
     def _names_resolve(self) -> Self:
         if not self.known:
             raise ValueError("signatures: the manager needs at least one")
+        if self.forecast_days and ERROR in self.signatures:
+            raise ValueError(f"signatures.{ERROR}: with forecast_days that name is taken; choose another")
         for name, spec in self.signatures.items():
             if spec.group is not None and spec.group not in self.groups:
                 raise ValueError(f"signatures.{name}.group: {unknown('group', spec.group, self.groups)}")

@@ -3,7 +3,9 @@
 Each calendar year is drawn whole, so an hour's values do not depend on the span that is asked for.
 """
 
+import calendar
 import datetime
+from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,6 +17,8 @@ from learning.streams import stream
 HOMES = 100
 _HOUR = datetime.timedelta(hours=1)
 _LATITUDE, _LONGITUDE = np.radians(55.7), 12.5
+# What moves a home's load: its share of the variance, the hours in which it fades, and whether all homes have it.
+_CAUSES = {"appliances": (0.68, 1.1, False), "presence": (0.24, 20, False), "weather": (0.08, 8, True)}
 
 
 def _bump(hour: Floats, centre: Floats | float, width: Floats | float) -> Floats:
@@ -50,14 +54,18 @@ def _year(year: int, seed: int) -> dict[str, Floats]:
     return {"prices": price.round(5), "temperature": temperature.round(1), "pv": pv.round(3)}
 
 
+def _hours_of_years(times: pd.DatetimeIndex, of_year: Callable[[int], Floats]) -> Floats:
+    first = times[0].year
+    whole = np.concatenate([of_year(year) for year in range(first, times[-1].year + 1)])
+    return np.asarray(whole[(times - pd.Timestamp(f"{first}-01-01", tz="UTC")) // _HOUR])
+
+
 def series(name: str, times: pd.DatetimeIndex, timezone: str, seed: int) -> Floats:
     """`prices`, `temperature` or `pv` at these UTC times, shifted so that noon falls at noon in the time zone."""
     # A fixed date, so that the shift does not depend on the span.
     moment = datetime.datetime(2023, 1, 1, tzinfo=ZoneInfo(timezone))
     times = times + ((moment.utcoffset() or 0 * _HOUR) - (moment.dst() or 0 * _HOUR) - _HOUR)
-    first = times[0].year
-    whole = np.concatenate([_year(year, seed)[name] for year in range(first, times[-1].year + 1)])
-    return np.asarray(whole[(times - pd.Timestamp(f"{first}-01-01", tz="UTC")) // _HOUR])
+    return _hours_of_years(times, lambda year: _year(year, seed)[name])
 
 
 def loads(hour: Floats, step_minutes: int, seed: int) -> Floats:
@@ -70,3 +78,21 @@ def loads(hour: Floats, step_minutes: int, seed: int) -> Floats:
     day *= random.lognormal(0, 0.25, day.shape)
     steps = day.reshape(-1, step_minutes // 15, HOMES).mean(axis=1).round(4)
     return np.asarray(steps[(hour * 60 // step_minutes).astype(int)])
+
+
+def _unrest(year: int, seed: int) -> Floats:
+    """Hourly in UTC and of shape (hours, HOMES): a sum of autoregressive processes, with variance one."""
+    from scipy.signal import lfilter
+
+    total = np.zeros((24 * (365 + calendar.isleap(year)), HOMES))
+    for cause, (share, hours, is_common) in _CAUSES.items():
+        keep = np.exp(-1 / hours)
+        shocks = stream(seed, year, f"load by {cause}").standard_normal((len(total), 1 if is_common else HOMES))
+        shocks[1:] *= np.sqrt(1 - keep**2)
+        total += np.sqrt(share) * lfilter([1], [1, -keep], shocks, axis=0)
+    return total
+
+
+def load_factors(times: pd.DatetimeIndex, variation: float, seed: int) -> Floats:
+    """Lognormal factors of mean one at these UTC times, of shape (len(times), HOMES)."""
+    return np.asarray(np.exp(variation * _hours_of_years(times, lambda year: _unrest(year, seed)) - variation**2 / 2))

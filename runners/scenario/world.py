@@ -15,6 +15,7 @@ from learning import Manager
 from learning.alone import with_costs_alone
 from learning.streams import stream
 from runners.scenario import tariffs
+from runners.scenario.forecast import error_device
 from runners.scenario.inputs import Inputs, load_inputs
 from runners.scenario.loading import Study
 from runners.scenario.model import Scenario
@@ -28,7 +29,7 @@ class Date:
     number: int  # From 1.
     date: datetime.date
     known: Day  # For the manager: its own signatures, with every weight zero, and the baselines' outside costs.
-    truth: Day  # The true devices and weights, against the planning capacity.
+    truth: Day  # The true devices and weights, each home's forecast error last, against the planning capacity.
     real: Day  # The same against the full capacity.
 
 
@@ -48,7 +49,9 @@ class World:
 
     def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
         count = scenario.prosumers
-        check_size(count, count * len(scenario.known), int(np.diff(inputs.starts).max()))
+        check_size(
+            count, count * (len(scenario.known) + bool(scenario.forecast_days)), int(np.diff(inputs.starts).max())
+        )
         self.scenario, self.inputs, self.truth = scenario, inputs, true_community(scenario, inputs.weights)
         self.names = _distinct(inputs.homes if inputs.weights is None else tuple(inputs.weights.index), count)
         self._home = np.arange(count) % len(inputs.homes)
@@ -67,6 +70,9 @@ class World:
             warnings.append(f"these inputs are synthetic, not measured: {', '.join(synthetic)}")
         if change is not None and change > self.scenario.days:
             warnings.append(f"the change on day {change} comes after the last day, {self.scenario.days}")
+        if (error := self.inputs.forecast_error) is not None and np.abs(error).max() < 1e-9:
+            advice = "give measured loads, or set community.load_variation for the synthetic ones"
+            warnings.append(f"forecast_days has no effect, because the loads are the same every day; {advice}")
         return warnings
 
     def forget(self) -> None:
@@ -105,6 +111,11 @@ class World:
     def calendar(self, number: int) -> datetime.date:
         return self.scenario.start + datetime.timedelta(number - 1)
 
+    def forecast_errors(self, steps: slice = slice(None)) -> Floats:
+        """Each prosumer's real base load less its forecast, of shape (prosumers, steps). It needs `forecast_days`."""
+        assert self.inputs.forecast_error is not None
+        return np.asarray(self.inputs.forecast_error[steps].T[self._home] * self._load_factors)
+
     def date(self, number: int) -> Date:
         if self._last is None or self._last.number != number:
             with located(self.calendar(number)):
@@ -142,9 +153,14 @@ class World:
         for (at, seeming), name in self.truth.hidden.items():
             real = [devices[name][at] if device.name == seeming else device for device in prosumers[at].devices]
             prosumers[at] = replace(prosumers[at], devices=real)
-        if self.truth.hidden:
+        weights = self.true_weights(number)
+        if scenario.forecast_days:
+            errors = [error_device(error_kw) for error_kw in self.forecast_errors(steps)]
+            prosumers = [replace(own, devices=(*own.devices, e)) for own, e in zip(prosumers, errors, strict=True)]
+            weights = np.column_stack([weights, [error.weight for error in errors]])
+        if self.truth.hidden or scenario.forecast_days:
             truth = Day(planned, prosumers, hours, rules)
-        truth = truth.with_weights(self.true_weights(number))
+        truth = truth.with_weights(weights)
         if scenario.market.outside_cost == "alone":
             truth = with_costs_alone(truth)
         return Date(number, self.calendar(number), known, truth, truth.with_market(full))
@@ -166,6 +182,7 @@ def build_worlds(study: Study) -> list[World]:
         key = (
             *(scenario.inputs, scenario.start, scenario.step_minutes, scenario.timezone, scenario.prosumers),
             *(scenario.market.currency, scenario.market.exchange_rate, scenario.community.weather_seed),
+            *(scenario.forecast_days, scenario.community.extra_load_kw, scenario.community.load_variation),
         )
         if key not in read:
             read[key] = load_inputs(scenario)
