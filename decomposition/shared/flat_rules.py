@@ -63,9 +63,10 @@ class LoadRows(NamedTuple):
     size: Floats
 
 
-def load_rows(day: Day) -> LoadRows:
-    matrix = day.rulebook.on_zones.tocsc()
+def load_rows(day: Day, chosen: Mask) -> LoadRows:
+    """`chosen` has an entry for each of the rulebook's rows `on_loads`."""
+    matrix = day.rulebook.on_zones[np.flatnonzero(chosen)].tocsc()
     size = np.zeros(matrix.shape[0])
     np.maximum.at(size, matrix.indices, np.abs(matrix.data))
-    limit, row = day.rulebook.limit[day.rulebook.on_loads], matrix.indices.astype(np.intp)
+    limit, row = day.rulebook.limit[day.rulebook.on_loads][chosen], matrix.indices.astype(np.intp)
     return LoadRows(matrix.indptr.astype(np.intp), row, matrix.data / size[row], limit / size, size)

@@ -14,7 +14,8 @@ def grid_costs(p: Problem, stage: Stage, net: Floats) -> tuple[float, float]:
     energy = penalty = 0.0
     for t in range(len(net)):
         energy += max(net[t] * p.buy[t], net[t] * p.sell[t])
-        penalty += stage.penalty[t] * max(net[t] - p.capacity[t], 0.0)
+        for k in range(p.above_kw.shape[1]):
+            penalty += stage.penalty[t, k] * max(net[t] - p.above_kw[t, k], 0.0)
     return energy + penalty, energy + penalty * p.recover_penalty
 
 

@@ -2,6 +2,10 @@
 
 The bound is concave, and full of kinks where prices tie. The r-algorithm is subgradient ascent that shrinks space along
 each jump of the subgradient, which is what lets it follow a ridge. Every point that it visits gives a valid bound.
+
+The grid's cost has a kink at 0, where selling turns to buying, and one at each tier. At marginal prices m the bound is
+
+    step_hours * (least m @ net + counted own costs  -  sum of each kink's kW times the part of its rise below m)
 """
 
 from typing import NamedTuple
@@ -13,26 +17,32 @@ from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
 from decomposition.dispatch.method import central_dispatch
 from decomposition.shared.blocks import Blocks
-from decomposition.shared.grid import lagrangian_bound, valid_marginals
 from decomposition.shared.limits import Limits
+from decomposition.solver_free.tiers import Tiers
 
 _SHRINK = 3.0
 _MOST_STRIDES = 50
 
 
-def best_bound(day: Day, deadline: Deadline) -> tuple[float, Floats]:
+def best_bound(day: Day, tiers: Tiers, deadline: Deadline) -> tuple[float, Floats]:
     """The best bound found, and the marginal prices that give it."""
     blocks, market, steps = Blocks.of(day), day.market, day.horizon.steps
     best, best_marginal = -np.inf, market.buy
+    kink_kw = np.column_stack([np.zeros(steps), tiers.above_kw])
+    rise = np.take_along_axis(np.column_stack([market.buy - market.sell, tiers.penalty]), kink_kw.argsort(), axis=1)
+    kink_kw, slope_after = np.sort(kink_kw), market.sell[:, None] + rise.cumsum(axis=1)
+    slope_before, width_kw = slope_after - rise, np.diff(kink_kw, prepend=0)
 
     def ascent(point: Floats) -> Floats:
         """A supergradient. Outside the valid range the bound is extended by a wall that slopes back inside."""
         nonlocal best, best_marginal
-        marginal = valid_marginals(market, point)
+        marginal = np.clip(point, market.sell, slope_after[:, -1])
         net, own = (blocks.weight @ part for part in blocks.respond(marginal))
-        if (bound := lagrangian_bound(day, marginal, net, float(own))) > best:
+        passed = marginal[:, None] - slope_before
+        scarcity = np.vdot(kink_kw, np.clip(passed, 0, rise))
+        if (bound := day.horizon.step_hours * (marginal @ net + own - scarcity)) > best:
             best, best_marginal = bound, marginal
-        slope = net - market.capacity_kw * (marginal > market.buy)
+        slope: Floats = net - kink_kw[:, 0] - (width_kw * (passed > 0))[:, 1:].sum(axis=1)
         return np.where(point == marginal, slope, np.sign(marginal - point) * (1 + np.abs(slope)))
 
     scale = np.abs(market.buy).mean() or 1.0
@@ -64,14 +74,17 @@ class Guide(NamedTuple):
     bound: float
     at_grid: Floats  # (steps,)
     by_group: Floats  # (groups, steps)
-    multipliers: Floats  # Of the rules on loads.
+    multipliers: Floats  # Of the rows on loads that are no tiers.
+    tiers: Tiers
 
 
 def guide_for(day: Day, deadline: Deadline) -> Guide:
-    """Rules on loads may have thousands of multipliers, too many for the r-algorithm. The dispatch LP gives those."""
-    if not (limits := Limits(day)):
-        bound, marginal = best_bound(day, deadline)
-        return Guide(bound, marginal, np.tile(marginal, (day.structure.groups, 1)), np.empty(0))
+    """Other rows on loads may have thousands of multipliers, too many for the r-algorithm. The LP gives those."""
+    tiers = Tiers.of(day)
+    if tiers.is_tier.all():
+        bound, marginal = best_bound(day, tiers, deadline)
+        return Guide(bound, marginal, np.tile(marginal, (day.structure.groups, 1)), np.empty(0), tiers)
     plan, first = central_dispatch(day), np.unique(day.structure.group, return_index=True)[1]
-    at_grid = plan.marginal[0] - limits.by_zone(np.zeros(day.horizon.steps), plan.multipliers)[0]
-    return Guide(plan.bound, at_grid, plan.marginal[day.rulebook.zone[first]], plan.multipliers)
+    by_other_rows = Limits(day).by_zone(np.zeros(day.horizon.steps), plan.multipliers * ~tiers.is_tier)
+    at_grid = plan.marginal[0] - by_other_rows[0]
+    return Guide(plan.bound, at_grid, plan.marginal[day.rulebook.zone[first]], plan.multipliers[~tiers.is_tier], tiers)

@@ -2,7 +2,7 @@
 
 Anneal each price group's prices in a thin band at the top of the allowed range, where little is lost to arbitrage; then
 scale them to meet the budget rules. With own costs, anneal around the marginal prices, and do not scale. No LP or MILP
-solver is called for stores, except one LP for the bound where there are rules on loads.
+solver is called for stores, except one LP for the bound where rules on loads are more than tiers of penalty.
 """
 
 from dataclasses import replace
@@ -58,7 +58,7 @@ def solver_free(day: Day, options: Options) -> Solution:
         return deadline.left > 0.15 * options.time_limit
 
     def run(band: float | None) -> Solution | None:
-        problem = new_problem(day, options.margin, bound, draws(day, guide.by_group, band))
+        problem = new_problem(day, options.margin, guide, draws(day, guide.by_group, band))
         return _settle(day, search_prices(day, problem, guide, moves, random, deadline), options, bound, broken)
 
     def improved(best: Solution, band: float | None) -> Solution:

@@ -51,6 +51,7 @@ class _ByLp:
 def _stage(day: Day, problem: Problem, guide: Guide, progress: float) -> Stage:
     """At first an overload costs little more than its shadow price, so that the search can cross it."""
     market, book, size = day.market, day.rulebook, problem.load_rows.size
+    tiers, whole_penalty = guide.tiers, guide.tiers.penalty.sum(axis=1)
     stakes = np.abs(guide.at_grid - market.buy).mean() + 0.15 * np.abs(market.buy).mean() or 1.0
     temperature = stakes * np.exp(np.interp(progress, [0, 0.85, 1], np.log([1.5, 0.25, 0.02])))
 
@@ -58,10 +59,10 @@ def _stage(day: Day, problem: Problem, guide: Guide, progress: float) -> Stage:
         rising: Floats = shadow_price + (1.5 * stakes) ** (1 - progress**6) * penalty ** (progress**6)
         return np.minimum(penalty, rising)
 
-    soft = size * book.penalty[book.on_loads] / day.horizon.step_hours
-    by_row = np.where(soft < np.inf, soft, _HARD * max(market.penalty.max(), 50 * stakes))
-    capacity = eased(np.maximum(guide.at_grid - market.buy, 0), market.penalty)
-    return Stage(float(temperature), capacity, eased(size * guide.multipliers, by_row), 2 + 20 * progress)
+    soft = size * book.penalty[book.on_loads][~tiers.is_tier] / day.horizon.step_hours
+    by_row = np.where(soft < np.inf, soft, _HARD * max(whole_penalty.max(), 50 * stakes))
+    by_tier = tiers.up_to(eased(np.maximum(guide.at_grid - market.buy, 0), whole_penalty))
+    return Stage(float(temperature), by_tier, eased(size * guide.multipliers, by_row), 2 + 20 * progress)
 
 
 def search_prices(

@@ -9,6 +9,7 @@ from bips.basics.arrays import Floats, Indices, Mask
 from bips.signatures.kernels import new_flow, workspace
 from decomposition.shared.flat_rules import GroupRows, LoadRows, group_rows, load_rows
 from decomposition.shared.scaling import has_own_costs
+from decomposition.solver_free.lagrangian import Guide
 
 COLLECTIBLE, UNAFFORDABLE, OWN_COST, OVERLOADS, ENERGY = range(5)  # The places in `Search.totals`.
 _LEAP = 0.35  # As a share of the mean marginal price.
@@ -40,10 +41,10 @@ class Problem(NamedTuple):
     first_member: Indices
     zone: Indices  # (devices,)
     group_rows: GroupRows
-    load_rows: LoadRows
+    load_rows: LoadRows  # Without those that are tiers.
     buy: Floats
     sell: Floats
-    capacity: Floats
+    above_kw: Floats  # (steps, tiers)
     recover_penalty: bool
     count_own_costs: bool
     scalable: Mask  # (groups,)
@@ -59,7 +60,7 @@ class Stage(NamedTuple):
     """One point of the cooling schedule."""
 
     temperature: float
-    penalty: Floats
+    penalty: Floats  # (steps, tiers)
     row_penalty: Floats  # For each of the `load_rows`.
     budget_penalty: float
 
@@ -112,7 +113,7 @@ def draws(day: Day, marginal: Floats, band: float | None) -> Draws:
     return Draws(low, high, 0 * marginal, 0.0)
 
 
-def new_problem(day: Day, margin: float, bound: float, drawn: Draws) -> Problem:
+def new_problem(day: Day, margin: float, guide: Guide, drawn: Draws) -> Problem:
     structure, fleet, market = day.structure, day.structure.fleet, day.market
     members, groups = structure.group.argsort(kind="stable"), np.arange(structure.groups + 1)
     reach = fleet.room_kw.max(axis=1, initial=0)
@@ -131,10 +132,10 @@ def new_problem(day: Day, margin: float, bound: float, drawn: Draws) -> Problem:
         first_member=structure.group[members].searchsorted(groups),
         zone=day.rulebook.zone[structure.owner[devices]],
         group_rows=group_rows(day, members.argsort()),
-        load_rows=load_rows(day),
+        load_rows=load_rows(day, ~guide.tiers.is_tier),
         buy=market.buy,
         sell=market.sell,
-        capacity=market.capacity_kw,
+        above_kw=guide.tiers.above_kw,
         recover_penalty=market.recover_penalty,
         count_own_costs=market.count_own_costs,
         scalable=~has_own_costs(day, np.ones(len(day.weights), bool)),
@@ -143,7 +144,7 @@ def new_problem(day: Day, margin: float, bound: float, drawn: Draws) -> Problem:
         draws=drawn,
         margin=1.001 * margin,
         # The revenue will be scaled down to about the bound. Should that take less, the surplus is kept.
-        least_factor=float(np.clip(0.7 * bound / revenue, 0.1, 1)) if revenue > 0 else 0.5,
+        least_factor=float(np.clip(0.7 * guide.bound / revenue, 0.1, 1)) if revenue > 0 else 0.5,
         in_pairs=bool(fleet.compiled.all()),  # A pair asks for several responses, which LPs are too slow to give.
     )
 

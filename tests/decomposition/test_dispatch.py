@@ -18,7 +18,7 @@ from decomposition import block_graph, register_method, solve
 from decomposition.dispatch.hedging import hedge
 from decomposition.dispatch.method import central_dispatch, price_by_scaling
 from decomposition.shared.scaling import choose_factors
-from decomposition.solver_free.lagrangian import best_bound
+from decomposition.solver_free.lagrangian import guide_for
 from runners.bench.measuring import synthetic_world
 from tests.builders import random_day
 from tests.shared import needs_shared, referee
@@ -43,7 +43,7 @@ def test_the_three_ways_to_the_bound_agree(seed):
     for plan in single, decomposed:
         assert (plan.bound, day.cost(plan.schedules)) == pytest.approx((single.bound, single.bound), abs=1e-6)
         assert day.structure.fleet.violations(day.structure.kind, plan.schedules).max() < 1e-7
-    assert single.bound - 5e-3 * max(1, abs(single.bound)) <= best_bound(day, Deadline(60))[0] <= single.bound
+    assert single.bound - 5e-3 * max(1, abs(single.bound)) <= guide_for(day, Deadline(60)).bound <= single.bound
 
 
 @needs_shared

@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
 
-from bips import Day, Options, Prosumer, verify
+from bips import Day, Feeder, Market, Options, Prosumer, Rows, Rule, verify
+from bips.basics.deadline import Deadline
 from decomposition import cost_if_independent, solve
+from decomposition.dispatch.method import central_dispatch
+from decomposition.solver_free.lagrangian import guide_for
+from decomposition.solver_free.tiers import Tiers
 from runners.bench.measuring import synthetic_world
 from tests.builders import random_day
 
@@ -19,7 +23,59 @@ def assert_firm(day, solution):
         assert day.best_responses(moved) == pytest.approx(solution.schedules, abs=1e-7)
 
 
-def test_it_steers_independent_devices_with_every_solver_unavailable(day, monkeypatch):
+class Ceiling(Rule):
+    """coefficient * (everybody's load in these steps) <= limit"""
+
+    steps: tuple[int, ...]
+    coefficient: float
+    limit: float
+    penalty: float | None
+
+    def rows(self, community):
+        loads = community.net_load[:, list(self.steps)]
+        return Rows([], [(0, loads, self.coefficient)], upper=self.limit, penalty=self.penalty)
+
+
+def in_tiers(day):
+    """The penalty moves from the capacity to tiers around it."""
+    market, shares = day.market, {-8: 0.005, -4: 0.095, 0: 0.6, 4: 0.3}
+    tiers = [
+        Feeder(prosumers=day.structure.prosumers, import_kw=market.capacity_kw + kw, penalty=share * market.penalty[0])
+        for kw, share in shares.items()
+    ]
+    free = Market(**vars(market) | {"penalty": 0})
+    return Day(free, day.prosumers, rules=tiers)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_tiers_cost_what_their_rows_do_and_give_the_bound_of_the_lp(seed):
+    random, plain = np.random.default_rng(seed), random_day(seed, prosumers=3, steps=5)
+    drawn = random.uniform([0, 0.5, -6, 0], [5, 3, 12, 2], (9, 4))
+    day = plain.with_rules([Ceiling(steps=[int(t)], coefficient=c, limit=kw, penalty=fee) for t, c, kw, fee in drawn])
+    tiers, loads, hours = Tiers.of(day), random.normal(1, 3, (3, 5)), day.horizon.step_hours
+    net = loads.sum(axis=0)
+    due = day.rulebook.penalties(loads) / hours + day.market.penalty @ np.maximum(net - day.market.capacity_kw, 0)
+    assert tiers.is_tier.all() and np.vdot(
+        tiers.penalty, np.maximum(net[:, None] - tiers.above_kw, 0)
+    ) == pytest.approx(due)
+    bound = central_dispatch(day).bound
+    assert bound - 1e-3 * max(1, abs(bound)) <= guide_for(day, Deadline(60)).bound <= bound
+
+
+def test_other_rows_on_loads_are_no_tiers():
+    day, tier = random_day(1, prosumers=3, steps=5), {"steps": [2], "coefficient": 1, "limit": 90, "penalty": 1}
+    others = [{"penalty": None}, {"steps": [2, 3]}, {"coefficient": -1}]
+    street = Feeder(prosumers=day.structure.prosumers[:2], import_kw=2, penalty=1)
+    for zoned in [], [street]:
+        ruled = day.with_rules([Ceiling(**tier | change) for change in [{}, *others]] + zoned)
+        assert np.flatnonzero(Tiers.of(ruled).is_tier).tolist() == [0]
+        solution = solve(ruled, "solver-free", Options(moves=2000))
+        assert solution.cost >= solution.lower_bound == pytest.approx(central_dispatch(ruled).bound)
+
+
+@pytest.mark.parametrize("tiered", [False, True])
+def test_it_steers_independent_devices_with_every_solver_unavailable(day, tiered, monkeypatch):
+    day = in_tiers(day) if tiered else day
     flat = solve(day, "dispatch")
     assert cost_if_independent(day, flat) > 5 * flat.cost
 
