@@ -1,15 +1,18 @@
 """Notice that a prosumer has changed, or that no mix of the signatures explains it.
 
 Under a Gaussian belief, a day's residual whitened by its predictive covariance is chi-squared, with one degree of
-freedom a reading. A change is cured by one reset. A wrong signature set is not, so each reset that fails to stop the
-alarms doubles the wait for the next.
+freedom a reading. Real homes' errors are nothing like that. So under learned noise, the logarithm of a day's mean
+squared residual is set against those of the home's own recent days, by a t-test.
+
+A change is cured by one reset. A wrong signature set is not, so each reset that fails to stop the alarms doubles the
+wait for the next.
 """
 
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
-from scipy.special import chdtri
+from scipy.special import chdtri, stdtrit
 
 from bips.basics.arrays import Floats, Mask
 from bips.basics.fields import Settings
@@ -18,12 +21,15 @@ from learning.beliefs.base import Belief, Evidence
 _FIRST_WAIT_DAYS = 7
 _QUIET_DAYS = 30  # After this long without an alarm, earlier alarms and resets are forgotten.
 _ALARMS_IF_BADLY_EXPLAINED = 3
+_RECENT_DAYS, _FEWEST_DAYS = 28, 4
+_USUAL_SD, _USUAL_DAYS = 0.6, 6  # Of that logarithm on measured homes, and how many days' worth that is taken to be.
 
 
 class Detection(Settings):
     reset: bool = Field(default=False, description="Return a prosumer to the prior on an alarm.")
     rule: Literal["chi-squared", "distance"] = "chi-squared"
     false_alarm_rate: float = Field(default=1e-6, gt=0, lt=1, description="For chi-squared: a prosumer and day.")
+    learned_false_alarm_rate: float = Field(default=0.005, gt=0, lt=0.5, description="The same under learned noise.")
     tolerance_kw: float = Field(default=1.0, gt=0, description="For distance: the root mean square residual.")
 
 
@@ -38,24 +44,56 @@ def surprise(belief: Belief, evidence: Evidence) -> tuple[Floats, Floats]:
 
 
 class Detector:
-    def __init__(self, settings: Detection, prosumers: int, noise_sd_kw: float) -> None:
+    def __init__(self, settings: Detection, prosumers: int, noise_sd_kw: float, learned: bool = False) -> None:
         self.settings, self.noise_sd_kw = settings, noise_sd_kw
         self.state: dict[str, Floats] = {
             name: np.zeros(prosumers) for name in ("alarms", "resets", "last_alarm", "next_reset")
         } | {"distance": np.full(prosumers, np.inf)}
+        if learned:
+            self.state["recent"] = np.full((prosumers, _RECENT_DAYS), np.nan)
 
     def observe(self, belief: Belief, evidence: Evidence, day: int) -> tuple[Mask, Mask]:
         """Whose readings raise an alarm, and who of them is to be reset. Call it before the belief is updated."""
-        state, read = self.state, evidence.count > 0
         whitened, plain = surprise(belief, evidence)
         count = np.maximum(evidence.count, 1)
-        if self.settings.rule == "chi-squared":
-            counts, which = np.unique(count, return_inverse=True)
-            alarm = read & (whitened > chdtri(counts, self.settings.false_alarm_rate)[which])
-        else:
-            distance = self.noise_sd_kw * np.sqrt(plain / count)
-            alarm = read & (distance > state["distance"]) & (distance > self.settings.tolerance_kw)
-            state["distance"] = np.where(read, distance, state["distance"])
+        if self.settings.rule == "distance":
+            return self._answered(self._too_far(self.noise_sd_kw * np.sqrt(plain / count), evidence.count > 0), day)
+        counts, which = np.unique(count, return_inverse=True)
+        return self._answered(
+            (evidence.count > 0) & (whitened > chdtri(counts, self.settings.false_alarm_rate)[which]), day
+        )
+
+    def observe_residuals(self, residuals_kw: Floats, day: int) -> tuple[Mask, Mask]:
+        """The same under learned noise. The shape is (prosumers, steps), with NaN where a reading is missing."""
+        count = (~np.isnan(residuals_kw)).sum(axis=1)
+        square = np.nansum(residuals_kw**2, axis=1) / np.maximum(count, 1)
+        if self.settings.rule == "distance":
+            return self._answered(self._too_far(np.sqrt(square), count > 0), day)
+        # The mean of a few readings varies far more than a whole day's, so such a day is not tested.
+        return self._answered(
+            self._unusual(np.log(np.maximum(square, self.noise_sd_kw**2)), 2 * count > residuals_kw.shape[1]), day
+        )
+
+    def _too_far(self, distance: Floats, read: Mask) -> Mask:
+        alarm = read & (distance > self.state["distance"]) & (distance > self.settings.tolerance_kw)
+        self.state["distance"] = np.where(read, distance, self.state["distance"])
+        return np.asarray(alarm)
+
+    def _unusual(self, value: Floats, read: Mask) -> Mask:
+        """An unusual day is remembered as if it were at the limit, so that a home that became noisier is forgiven."""
+        recent = self.state["recent"]
+        days = (~np.isnan(recent)).sum(axis=1)
+        mean, freedom = np.nansum(recent, axis=1) / np.maximum(days, 1), days - 1 + _USUAL_DAYS
+        variance = (np.nansum((recent - mean[:, None]) ** 2, axis=1) + _USUAL_DAYS * _USUAL_SD**2) / freedom
+        room = -stdtrit(freedom, self.settings.learned_false_alarm_rate) * np.sqrt(
+            variance * (1 + 1 / np.maximum(days, 1))
+        )
+        limit = np.where(days >= _FEWEST_DAYS, mean + room, np.inf)
+        recent[read] = np.column_stack([recent[:, 1:], np.minimum(value, limit)])[read]
+        return np.asarray(read & (value > limit))
+
+    def _answered(self, alarm: Mask, day: int) -> tuple[Mask, Mask]:
+        state = self.state
         quiet = day - state["last_alarm"] > _QUIET_DAYS
         for name in "alarms", "resets", "next_reset":
             state[name][quiet] = 0

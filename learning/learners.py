@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Literal, NamedTuple
 
 from bips import InputError
 from bips.basics import own_options
@@ -14,7 +15,17 @@ from learning.policies import Policy
 from learning.prior import Prior
 
 BeliefType = Callable[[Prior, int], Belief]
+Noise = Literal["fixed", "learned"]
 
+
+class Habits(NamedTuple):
+    """What a learner does unless its manager is told otherwise."""
+
+    noise: Noise = "fixed"
+    reserve: bool = False
+
+
+_HABITS: dict[str, Habits] = {}
 _BELIEFS: dict[str, BeliefType] = {"gaussian": GaussianBelief, "structured": StructuredBelief}
 _POLICIES: dict[str, Policy] = {"sample": policies.sample, "mean": policies.mean, "many": policies.many}
 _LEARNERS = {
@@ -26,19 +37,24 @@ _LEARNERS = {
 _BUILT_IN = {*_BELIEFS, *_POLICIES, *_LEARNERS}
 
 
-def register_learner(name: str, belief: str | BeliefType, policy: str | Policy) -> None:
+def register_learner(
+    name: str, belief: str | BeliefType, policy: str | Policy, *, noise: Noise = "fixed", reserve: bool = False
+) -> None:
     """Name a learner. A belief or a policy of your own also gets this name, for use in `belief+policy`.
 
-    Their keyword-only parameters become the learner's options, as in `cautious:samples=128`.
+    Their keyword-only parameters become the learner's options, as in `cautious:samples=128`. `noise` and `reserve`
+    are as for `Manager`.
     """
     if name in _BUILT_IN or "+" in name:
         raise InputError(f"a learner cannot be named {name!r}: the name is built in, or holds a +")
+    if noise not in ("fixed", "learned"):
+        raise unknown("noise", noise, ("fixed", "learned"))
     if not isinstance(belief, str):
         _BELIEFS[name], belief = belief, name
     if not isinstance(policy, str):
         _POLICIES[name], policy = policy, name
     _parts(f"{belief}+{policy}")
-    _LEARNERS[name] = f"{belief}+{policy}"
+    _LEARNERS[name], _HABITS[name] = f"{belief}+{policy}", Habits(noise, reserve)
 
 
 def _parts(name: str) -> tuple[BeliefType, Policy]:
@@ -61,3 +77,11 @@ def learner_parts(text: str) -> tuple[BeliefType, Policy]:
         return partial(belief, **own_options.checked(belief, stated)), partial(
             policy, **own_options.checked(policy, stated)
         )
+
+
+def habits_of(text: str) -> Habits:
+    return _HABITS.get(text if text in _LEARNERS else own_options.split(text)[0], Habits())
+
+
+# Unlike the older names, a plug-in may take this one.
+register_learner("robust", "structured", "mean", noise="learned", reserve=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +14,24 @@ from bips import Day, InputError, Options
 from bips.basics import limits
 from bips.basics.arrays import Floats, Mask
 from bips.basics.atomic import replacing
-from bips.basics.errors import located, shown
+from bips.basics.errors import located, shown, unknown
 from bips.basics.fields import Positive, Settings
 from decomposition.registry import choose
 from learning import policies
 from learning.alone import with_costs_alone
 from learning.archive import pack, unpack
-from learning.beliefs.base import Evidence
-from learning.change import Detection, Detector
-from learning.learners import learner_parts
+from learning.beliefs.base import Belief
+from learning.change import Detection
+from learning.knowledge import Knowledge
+from learning.learners import Noise, habits_of, learner_parts
+from learning.members import carried_over
+from learning.noise import Readings
 from learning.offer import PASS_THROUGH, Offer, check_hedging, make_offer
 from learning.prior import Prior
+from learning.reserve import belief_variance, reserve_for, with_expected_penalty
 from learning.streams import stream
 
-FORMAT = 1
+FORMAT = 2  # Format 1 lacks the settings `costs_alone`, `noise` and `reserve`, and what those learn.
 
 
 class _Setup(Settings):
@@ -40,6 +44,8 @@ class _Setup(Settings):
     noise_sd_kw: Positive
     clip_samples: bool
     costs_alone: bool = False
+    noise: Noise = "fixed"
+    reserve: bool = False
     seed: int = Field(ge=0)
 
 
@@ -55,6 +61,8 @@ class Manager:
     """Every prosumer has the prior's signatures. `clip_samples` raises negative weights to zero before pricing.
 
     With `costs_alone`, a day's outside costs are ignored for what each prosumer would pay alone at the planned weights.
+    With `noise="learned"`, each home's error is learned, and `noise_sd_kw` is the meter's part of it. With `reserve`,
+    plans are for the least expected penalty. Both default to the learner's own habit.
     """
 
     def __init__(
@@ -69,8 +77,11 @@ class Manager:
         noise_sd_kw: float = 0.5,
         clip_samples: bool = True,
         costs_alone: bool = False,
+        noise: Noise | None = None,
+        reserve: bool | None = None,
         seed: int = 0,
     ) -> None:
+        habits = habits_of(str(learner))
         with located("Manager"):
             self._setup = setup = _Setup(
                 prosumers=tuple(prosumers),
@@ -82,17 +93,59 @@ class Manager:
                 noise_sd_kw=noise_sd_kw,
                 clip_samples=clip_samples,
                 costs_alone=costs_alone,
+                noise=habits.noise if noise is None else noise,
+                reserve=habits.reserve if reserve is None else reserve,
                 seed=seed,
             )
         if method != PASS_THROUGH:
             choose(method, setup.options)
-        belief_type, self._policy = learner_parts(learner)
+        self._belief_type, self._policy = learner_parts(learner)
         if getattr(self._policy, "func", self._policy) is policies.many:
             check_hedging(method)
-        self.belief = belief_type(setup.prior, len(setup.prosumers))
+        self._knowledge = self._at_the_prior(len(setup.prosumers))
         self.days = 0  # The days that it has been told.
-        self._detector = Detector(setup.detection, len(setup.prosumers), noise_sd_kw)
-        self._expected: Floats | None = None
+        self._expected: Floats | None = None  # The open offer's schedules; NaN for those who joined since.
+
+    def _at_the_prior(self, prosumers: int) -> Knowledge:
+        setup, belief = self._setup, self._belief_type(self._setup.prior, prosumers)
+        return Knowledge(belief, prosumers, setup.detection, setup.noise_sd_kw, setup.noise == "learned")
+
+    @property
+    def belief(self) -> Belief:
+        return self._knowledge.belief
+
+    @belief.setter
+    def belief(self, belief: Belief) -> None:
+        self._knowledge.belief = belief
+
+    @property
+    def prosumers(self) -> tuple[str, ...]:
+        """The members, in the order that days and readings must have."""
+        return self._setup.prosumers
+
+    def join(self, name: str) -> None:
+        """Add a member after the others, at the prior. If an offer is open, its readings on that day are not used."""
+        if name in self.prosumers:
+            raise InputError(f"{shown(name)} is a member already")
+        self._change_members((*self.prosumers, name))
+
+    def leave(self, name: str) -> None:
+        """Forget a member. If an offer is open, `tell` then takes the readings of those who stay."""
+        if name not in self.prosumers:
+            raise unknown("member", name, self.prosumers)
+        if len(self.prosumers) == 1:
+            raise InputError(f"{shown(name)} is the last member, and cannot leave")
+        self._change_members(tuple(own for own in self.prosumers if own != name))
+
+    def _change_members(self, names: tuple[str, ...]) -> None:
+        with located("Manager"):
+            setup = _Setup.model_validate(dict(self._setup) | {"prosumers": names})
+        knowledge, place = self._at_the_prior(len(names)), {name: at for at, name in enumerate(self.prosumers)}
+        source = np.array([place.get(name, -1) for name in names])
+        knowledge.restore(carried_over(self._knowledge.state(), knowledge.state(), source))
+        if self._expected is not None:
+            self._expected = np.where(source[:, None, None] < 0, np.nan, self._expected[source])
+        self._setup, self._knowledge = setup, knowledge
 
     def next_weights(self) -> Floats:
         """What the next `ask` will plan on: shape (prosumers, signatures), after an axis of samples if it hedges."""
@@ -111,7 +164,14 @@ class Manager:
     def planned_day(self, day: Day, weights: Floats) -> Day:
         """The day as it is priced for these weights, or for their mean if they are samples."""
         day = day.with_weights(weights.mean(axis=0) if weights.ndim == 3 else weights)
-        return with_costs_alone(day) if self._setup.costs_alone else day
+        day = with_costs_alone(day) if self._setup.costs_alone else day
+        if not self._setup.reserve:
+            return day
+        # The plan is not known yet, so the weights' part of the spread is that under retail prices, evened out.
+        count, steps = len(self.prosumers), day.horizon.steps
+        typical = day.best_responses(np.tile(day.market.buy, (count, 1))).reshape(count, -1, steps)
+        from_weights = belief_variance(self.belief, typical).mean() if weights.ndim == 2 else 0.0  # A hedge sees it.
+        return with_expected_penalty(day, np.sqrt(self._knowledge.error.variance(count, steps) + from_weights))
 
     def ask(self, day: Day) -> Offer:
         """Prices for a day, whose own weights are ignored. Asking again before `tell` replaces the offer."""
@@ -125,7 +185,13 @@ class Manager:
         weights = self.next_weights()
         offer = make_offer(self.planned_day(day, weights), weights, setup.method, self.next_options())
         self._expected = offer.schedules
-        return offer
+        if not setup.reserve:
+            return offer
+        spread = np.sqrt(
+            self._knowledge.error.variance(len(prosumers), day.horizon.steps)
+            + belief_variance(self.belief, offer.schedules)
+        )
+        return replace(offer, spread_kw=spread, reserve_kw=reserve_for(day, spread))
 
     def tell(self, readings_kw: Any) -> Alarms:
         """Learn from the meters on the last offer's day: shape (prosumers, steps), with NaN or None where missing."""
@@ -140,43 +206,36 @@ class Manager:
             raise InputError(f"readings: must have the shape (prosumers, steps) = {shape}, not {readings.shape}")
         if (np.abs(readings) > limits.MAGNITUDE).any():
             raise InputError(f"readings: must be within ±{limits.MAGNITUDE:g} kW; mark a missing one with NaN")
-        evidence = Evidence.of(self._expected, readings, self._setup.noise_sd_kw)
-        alarm, reset = self._detector.observe(self.belief, evidence, self.days + 1)
-        if reset.any():
-            self.belief.reset(reset)
-        self.belief.update(evidence)
+        readings[np.isnan(self._expected).any(axis=(1, 2))] = np.nan
+        alarm, reset = self._knowledge.learn(Readings(np.nan_to_num(self._expected), readings), self.days + 1)
         self.days, self._expected = self.days + 1, None
         return Alarms(self._named(alarm), self._named(reset))
 
     @property
     def badly_explained(self) -> tuple[str, ...]:
         """The prosumers that keep raising alarms: the signatures lack what they have, or they changed with no reset."""
-        return self._named(self._detector.badly_explained)
+        return self._named(self._knowledge.detector.badly_explained)
 
     def _named(self, marked: Mask) -> tuple[str, ...]:
         return tuple(self._setup.prosumers[at] for at in np.flatnonzero(marked))
 
     def to_bytes(self) -> bytes:
         """All that `save` writes, an open offer included."""
-        arrays = {f"belief.{name}": values for name, values in self.belief.state().items()}
-        arrays |= {f"detector.{name}": values for name, values in self._detector.state.items()}
-        arrays |= {} if self._expected is None else {"expected": self._expected}
+        arrays = self._knowledge.state() | ({} if self._expected is None else {"expected": self._expected})
         return pack({"format": FORMAT, "days": self.days, "setup": self._setup.model_dump(mode="json")}, arrays)
 
     @classmethod
     def from_bytes(cls, content: bytes, detection: Detection | None = None) -> Manager:
         """`detection` takes the place of the saved one from now on."""
         header, arrays = unpack(content)
-        if header.get("format") != FORMAT:
-            raise InputError(f"this release reads saved managers of format {FORMAT}, not {shown(header.get('format'))}")
+        if header.get("format") not in (1, FORMAT):
+            raise InputError(f"this release reads saved managers of format 1 or 2, not {shown(header.get('format'))}")
         with located("setup"):
             setup = _Setup.model_validate(header.get("setup"))
         manager = cls(**{**dict(setup), "detection": detection or setup.detection})
         try:
             manager.days, manager._expected = int(header["days"]), arrays.get("expected")
-            manager.belief.restore({name[7:]: values for name, values in arrays.items() if name.startswith("belief.")})
-            for name, values in manager._detector.state.items():
-                values[:] = arrays[f"detector.{name}"]
+            manager._knowledge.restore(arrays)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"is damaged: {error}") from None
         return manager

@@ -1,7 +1,7 @@
 """The prices that go out. A manager must send some every day, even where its planned weights admit no solution."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,6 +29,20 @@ class Offer:
     planned_cost: float
     status: str
     method: str  # The one that was asked for, unless another had to stand in.
+    # Both have shape (steps,), and are 0 unless the manager keeps a reserve.
+    spread_kw: Floats = field(
+        default_factory=lambda: np.zeros(0)
+    )  # The standard deviation of the load around the plan.
+    reserve_kw: Floats = field(default_factory=lambda: np.zeros(0))  # Nearer to the capacity, load is worth moving.
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            {
+                name: np.zeros(self.prices.shape[1])
+                for name in ("spread_kw", "reserve_kw")
+                if not len(getattr(self, name))
+            }
+        )
 
 
 def credited(status: str, sender: str, asked: str) -> str:

@@ -1,0 +1,120 @@
+"""Each home's error, learned from its readings: what the signatures do not explain, the meter's noise included.
+
+    error[t] = day's scale * sd[hour of t] * z[t],      z[t] = correlation * z[t - 1] + fresh noise
+
+The day's scale is random, which makes the error a Student's t, so a wild day counts for little. Readings are whitened
+by this model and then make ordinary `Evidence`, so it serves every belief.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bips.basics.arrays import Floats, Indices, Mask
+from learning.beliefs.base import Belief, Evidence
+
+HOURS = 24
+KEPT_A_DAY = 0.97  # Of what earlier days showed: homes change with the seasons.
+_DEGREES_OF_FREEDOM = 8  # Of the t, once there is history. Before that, a day sets its own scale.
+_DAYS_OF_SHRINKAGE = 6  # An hour's variance is drawn towards its home's by this many days' worth.
+_SCALE_ROUNDS = 6
+_MOST_CORRELATION = 0.95
+E = {"temper": 0.6}
+
+
+def hours_of(steps: int) -> Indices:
+    """Each step's hour. A day of 23 or 25 hours is stretched to 24."""
+    return ((np.arange(steps) + 0.5) * HOURS / steps).astype(np.intp)
+
+
+def by_hour(values: Floats) -> Floats:
+    """Sum the last axis from steps to hours, so that a day has about one unit an hour."""
+    steps = values.shape[-1]
+    return np.asarray(values @ (hours_of(steps)[:, None] == np.arange(HOURS)) * (HOURS / steps))
+
+
+def shrunk(squares: Floats, counts: Floats, otherwise: float) -> Floats:
+    """The variance of each hour, along the last axis, from its sum of squares and its count."""
+    total = counts.sum(axis=-1, keepdims=True)
+    overall = np.where(total > 0, squares.sum(axis=-1, keepdims=True) / np.maximum(total, 1e-300), otherwise)
+    return np.asarray((squares + _DAYS_OF_SHRINKAGE * overall) / (counts + _DAYS_OF_SHRINKAGE))
+
+
+def fitted(belief: Belief, evidence: Evidence) -> Floats:
+    """The weights' mean after the evidence, were the belief Gaussian."""
+    return _fitted(belief.mean(), belief.covariance(), evidence, np.ones(len(evidence.count)))[0]
+
+
+def _fitted(mean: Floats, covariance: Floats, evidence: Evidence, weight: Floats) -> tuple[Floats, Floats]:
+    gram, moment = weight[:, None, None] * evidence.gram, weight[:, None] * evidence.moment
+    after = np.linalg.solve(np.eye(mean.shape[1]) + covariance @ gram, covariance)
+    return mean + np.matvec(after, moment - np.matvec(gram, mean)), after
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """One day's `kw`, NaN where missing, and the expected `schedules`, of shape (prosumers, signatures, steps)."""
+
+    schedules: Floats
+    kw: Floats
+
+    def residuals(self, weights: Floats) -> Floats:
+        return np.asarray(self.kw - np.vecmat(weights, self.schedules))
+
+
+class LearnedNoise:
+    """No variance is taken to be below the meter's."""
+
+    def __init__(self, prosumers: int, meter_sd_kw: float) -> None:
+        self._least = meter_sd_kw**2
+        self.state = {name: np.zeros((prosumers, HOURS)) for name in ("squares", "counts")}
+        self.state |= {name: np.zeros(prosumers) for name in ("lagged", "lagged_squares")}
+
+    def sd(self, steps: int) -> Floats:
+        """The shape is (prosumers, steps)."""
+        variance = shrunk(self.state["squares"], self.state["counts"], self._least)
+        return np.sqrt(np.maximum(variance, self._least))[:, hours_of(steps)]
+
+    @property
+    def correlation(self) -> Floats:
+        """From one step to the next, for each prosumer."""
+        return np.clip(self.state["lagged"] / np.maximum(self.state["lagged_squares"], 1e-300), 0, _MOST_CORRELATION)
+
+    def whitened(self, readings: Readings) -> Evidence:
+        """The evidence of a day of the usual scale. Across a gap in the readings, the correlation fades."""
+        present, steps = ~np.isnan(readings.kw), np.arange(readings.kw.shape[1])
+        seen = np.maximum.accumulate(np.where(present, steps, -1), axis=1)
+        before = np.column_stack([np.full(len(seen), -1), seen[:, :-1]])
+        kept = np.where(before < 0, 0, self.correlation[:, None] ** (steps - before))[:, None]
+        scaled = np.concatenate([readings.schedules, np.nan_to_num(readings.kw)[:, None]], axis=1)
+        scaled /= self.sd(len(steps))[:, None]
+        fresh = (scaled - kept * np.take_along_axis(scaled, before[:, None], axis=2)) / np.sqrt(1 - kept**2)
+        return Evidence.of(fresh[:, :-1], np.where(present, fresh[:, -1], np.nan), 1.0)
+
+    def weighed(self, belief: Belief, evidence: Evidence) -> Evidence:
+        """Weigh whitened evidence by its own day's scale, which is found by expectation-maximisation."""
+        mean, covariance = belief.mean(), belief.covariance()
+        freedom = np.clip(self.state["counts"].mean(axis=1), 0.1, _DEGREES_OF_FREEDOM)
+        after = mean, covariance
+        for _ in range(_SCALE_ROUNDS):
+            expected = evidence.square + np.vecdot(after[0], np.matvec(evidence.gram, after[0]) - 2 * evidence.moment)
+            expected += np.einsum("nij,nji->n", evidence.gram, after[1])
+            weight = (freedom + evidence.count) / (freedom + np.maximum(expected, 0))
+            after = _fitted(mean, covariance, evidence, weight)
+        weight = np.minimum(weight, 1) * np.where(self.correlation > -1, E["temper"], 1)
+        parts = evidence.gram * weight[:, None, None], evidence.moment * weight[:, None], evidence.square * weight
+        return Evidence(*parts, evidence.count)
+
+    def learn(self, readings: Readings, belief: Belief, usual: Mask) -> None:
+        """Learn from the `usual` prosumers' residuals. The belief must have seen these readings."""
+        residuals, state = readings.residuals(belief.mean()), self.state
+        used = ~np.isnan(residuals) & usual[:, None]
+        residuals = np.where(used, residuals, 0)
+        # A fit is nearer to the readings than the truth is, by about the variance that is left in it.
+        unsure = np.einsum("nkt,nkt->nt", belief.covariance() @ readings.schedules, readings.schedules)
+        for name, new in ("squares", used * (residuals**2 + unsure)), ("counts", used * 1.0):
+            state[name] = KEPT_A_DAY * state[name] + by_hour(new)
+        scaled, pairs = residuals / self.sd(used.shape[1]), used[:, 1:] & used[:, :-1]
+        earlier, later = scaled[:, :-1] * pairs, scaled[:, 1:] * pairs
+        for name, new in ("lagged", earlier * later), ("lagged_squares", (earlier**2 + later**2) / 2):
+            state[name] = KEPT_A_DAY * state[name] + new.sum(axis=1)

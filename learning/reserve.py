@@ -1,0 +1,89 @@
+"""Plan for the least expected penalty. The community's load will be the plan's plus an error e, so it pays
+
+    penalty * E max(load + e - capacity, 0)  ~  sum over tiers k of penalty * chance[k] * max(load + e[k] - capacity, 0)
+
+That is convex, and separate for each step. It is stated as a rule, so every method can take it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from bips import Community, Day, Rows, Rule
+from bips.basics.arrays import Floats
+from learning.beliefs.base import Belief
+from learning.noise import HOURS, KEPT_A_DAY, by_hour, hours_of, shrunk
+
+_CHANCES = np.array([0.004, 0.012, 0.03, 0.064, 0.12, 0.2, 0.27, 0.3])  # From the highest error down.
+_DEGREES_OF_FREEDOM = 6  # The error is a Student's t.
+_NEGLIGIBLE_KW = 1e-3
+
+
+def _tiers() -> Floats:
+    """The mean error within each tier, for a standard deviation of 1."""
+    chances = (_CHANCES.cumsum()[:, None] - _CHANCES[:, None] * (np.arange(200) + 0.5) / 200).clip(max=1)
+    return np.asarray(-stdtrit(_DEGREES_OF_FREEDOM, chances).mean(axis=1) * np.sqrt(1 - 2 / _DEGREES_OF_FREEDOM))
+
+
+_ERRORS = _tiers()
+
+
+class ExpectedPenalty(Rule):
+    """It takes the place of the market's `penalty`. Each field has one value a step."""
+
+    spread_kw: tuple[float, ...]
+    penalty: tuple[float, ...]
+
+    def rows(self, community: Community) -> Rows:
+        horizon, tiers = community.horizon, [f"tier {number + 1}" for number in range(len(_CHANCES))]
+        row = np.arange(len(tiers) * horizon.steps).reshape(len(tiers), 1, horizon.steps)
+        return Rows(
+            [tiers, range(horizon.steps)],
+            [(row, community.net_load, 1)],
+            upper=community.market.capacity_kw - np.outer(_ERRORS, self.spread_kw),
+            penalty=horizon.step_hours * np.outer(_CHANCES, self.penalty),
+        )
+
+
+def with_expected_penalty(day: Day, spread_kw: Floats) -> Day:
+    """`spread_kw` is the standard deviation of the community's load around the plan, of shape (steps,)."""
+    if spread_kw.max() < _NEGLIGIBLE_KW or not day.market.penalty.any():
+        return day
+    rule = ExpectedPenalty(spread_kw=spread_kw.tolist(), penalty=day.market.penalty.tolist())
+    return day.with_market(replace(day.market, penalty=np.zeros(len(spread_kw)))).with_rules([*day.rules, rule])
+
+
+def reserve_for(day: Day, spread_kw: Floats) -> Floats:
+    """How far below the capacity a kWh's expected penalty is as high as the day's range of buying prices."""
+    market = day.market
+    chance = np.clip(np.ptp(market.buy) / np.maximum(market.penalty, 1e-300), _CHANCES[0], 0.5)
+    return np.asarray(-stdtrit(_DEGREES_OF_FREEDOM, chance) * np.sqrt(1 - 2 / _DEGREES_OF_FREEDOM) * spread_kw + 0.0)
+
+
+def belief_variance(belief: Belief, schedules: Floats) -> Floats:
+    """What the weights add to the community's variance in each step, for schedules by prosumer and signature."""
+    return np.maximum(np.einsum("nkt,nkt->t", belief.covariance() @ schedules, schedules), 0)
+
+
+class CommunityError:
+    """The variance of the homes' summed errors, which is more than their variances' sum: they share the weather.
+
+    It is kept for one home's worth, so that members may come and go, and readings be missing.
+    """
+
+    def __init__(self, meter_sd_kw: float) -> None:
+        self._meter_variance = meter_sd_kw**2
+        self.state = {name: np.zeros(HOURS) for name in ("squares", "counts")}
+
+    def variance(self, prosumers: int, steps: int) -> Floats:
+        """Of the true load, so without the meters' noise."""
+        read = shrunk(self.state["squares"], self.state["counts"], 0.0)
+        real = max(1 - self._meter_variance / max(read.mean(), 1e-300), 0)
+        return np.asarray(prosumers * real * read[hours_of(steps)])
+
+    def learn(self, residuals: Floats) -> None:
+        """They have shape (prosumers, steps), with NaN where there is none."""
+        count, state = (~np.isnan(residuals)).sum(axis=0), self.state
+        for name, new in ("squares", np.nansum(residuals, axis=0) ** 2 / np.maximum(count, 1)), ("counts", count > 0):
+            state[name] = KEPT_A_DAY * state[name] + by_hour(new * 1.0)
