@@ -67,7 +67,7 @@ class LearnedNoise:
 
     def __init__(self, prosumers: int, meter_sd_kw: float) -> None:
         self._least = meter_sd_kw**2
-        self.state = {name: np.zeros((prosumers, HOURS)) for name in ("squares", "counts")}
+        self.state: dict[str, Floats] = {name: np.zeros((prosumers, HOURS)) for name in ("squares", "counts")}
         self.state |= {name: np.zeros(prosumers) for name in ("lagged", "lagged_squares")}
 
     def sd(self, steps: int) -> Floats:
@@ -112,7 +112,7 @@ class LearnedNoise:
         residuals = np.where(used, residuals, 0)
         # A fit is nearer to the readings than the truth is, by about the variance that is left in it.
         unsure = np.einsum("nkt,nkt->nt", belief.covariance() @ readings.schedules, readings.schedules)
-        for name, new in ("squares", used * (residuals**2 + unsure)), ("counts", used * 1.0):
+        for name, new in ("squares", used * (residuals**2 + unsure)), ("counts", used.astype(float)):
             state[name] = KEPT_A_DAY * state[name] + by_hour(new)
         scaled, pairs = residuals / self.sd(used.shape[1]), used[:, 1:] & used[:, :-1]
         earlier, later = scaled[:, :-1] * pairs, scaled[:, 1:] * pairs

@@ -63,7 +63,7 @@ def reserve_for(day: Day, spread_kw: Floats) -> Floats:
 
 def belief_variance(belief: Belief, schedules: Floats) -> Floats:
     """What the weights add to the community's variance in each step, for schedules by prosumer and signature."""
-    return np.maximum(np.einsum("nkt,nkt->t", belief.covariance() @ schedules, schedules), 0)
+    return np.asarray(np.einsum("nkt,nkt->t", belief.covariance() @ schedules, schedules).clip(min=0))
 
 
 class CommunityError:
@@ -74,7 +74,7 @@ class CommunityError:
 
     def __init__(self, meter_sd_kw: float) -> None:
         self._meter_variance = meter_sd_kw**2
-        self.state = {name: np.zeros(HOURS) for name in ("squares", "counts")}
+        self.state: dict[str, Floats] = {name: np.zeros(HOURS) for name in ("squares", "counts")}
 
     def variance(self, prosumers: int, steps: int) -> Floats:
         """Of the true load, so without the meters' noise."""
@@ -86,4 +86,4 @@ class CommunityError:
         """They have shape (prosumers, steps), with NaN where there is none."""
         count, state = (~np.isnan(residuals)).sum(axis=0), self.state
         for name, new in ("squares", np.nansum(residuals, axis=0) ** 2 / np.maximum(count, 1)), ("counts", count > 0):
-            state[name] = KEPT_A_DAY * state[name] + by_hour(new * 1.0)
+            state[name] = KEPT_A_DAY * state[name] + by_hour(new.astype(float))
