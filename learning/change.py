@@ -22,6 +22,7 @@ _FIRST_WAIT_DAYS = 7
 _QUIET_DAYS = 30  # After this long without an alarm, earlier alarms and resets are forgotten.
 _ALARMS_IF_BADLY_EXPLAINED = 3
 _RECENT_DAYS, _FEWEST_DAYS = 28, 4
+_MOST_FREEDOM = 8  # Even the logarithm has heavy tails. With this, a year of measured homes keeps the stated rate.
 _USUAL_SD, _USUAL_DAYS = 0.6, 6  # Of that logarithm on measured homes, and how many days' worth that is taken to be.
 
 
@@ -85,7 +86,7 @@ class Detector:
         days = (~np.isnan(recent)).sum(axis=1)
         mean, freedom = np.nansum(recent, axis=1) / np.maximum(days, 1), days - 1 + _USUAL_DAYS
         variance = (np.nansum((recent - mean[:, None]) ** 2, axis=1) + _USUAL_DAYS * _USUAL_SD**2) / freedom
-        room = -stdtrit(freedom, self.settings.learned_false_alarm_rate) * np.sqrt(
+        room = -stdtrit(np.minimum(freedom, _MOST_FREEDOM), self.settings.learned_false_alarm_rate) * np.sqrt(
             variance * (1 + 1 / np.maximum(days, 1))
         )
         limit = np.where(days >= _FEWEST_DAYS, mean + room, np.inf)

@@ -171,7 +171,12 @@ class Manager:
         count, steps = len(self.prosumers), day.horizon.steps
         typical = day.best_responses(np.tile(day.market.buy, (count, 1))).reshape(count, -1, steps)
         from_weights = belief_variance(self.belief, typical).mean() if weights.ndim == 2 else 0.0  # A hedge sees it.
-        return with_expected_penalty(day, np.sqrt(self._knowledge.error.variance(count, steps) + from_weights))
+        return with_expected_penalty(day, *self._load_error(steps, from_weights))
+
+    def _load_error(self, steps: int, from_weights: Floats | float) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of the community's load less the plan's."""
+        error, count = self._knowledge.error, len(self.prosumers)
+        return error.bias(count, steps), np.sqrt(error.variance(count, steps) + from_weights)
 
     def ask(self, day: Day) -> Offer:
         """Prices for a day, whose own weights are ignored. Asking again before `tell` replaces the offer."""
@@ -187,11 +192,8 @@ class Manager:
         self._expected = offer.schedules
         if not setup.reserve:
             return offer
-        spread = np.sqrt(
-            self._knowledge.error.variance(len(prosumers), day.horizon.steps)
-            + belief_variance(self.belief, offer.schedules)
-        )
-        return replace(offer, spread_kw=spread, reserve_kw=reserve_for(day, spread))
+        bias, spread = self._load_error(day.horizon.steps, belief_variance(self.belief, offer.schedules))
+        return replace(offer, spread_kw=spread, reserve_kw=reserve_for(day, bias, spread))
 
     def tell(self, readings_kw: Any) -> Alarms:
         """Learn from the meters on the last offer's day: shape (prosumers, steps), with NaN or None where missing."""

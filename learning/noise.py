@@ -19,7 +19,7 @@ _DEGREES_OF_FREEDOM = 8  # Of the t, once there is history. Before that, a day s
 _DAYS_OF_SHRINKAGE = 6  # An hour's variance is drawn towards its home's by this many days' worth.
 _SCALE_ROUNDS = 6
 _MOST_CORRELATION = 0.95
-E = {"temper": 0.6}
+_TRUST = 0.5  # Errors also last from day to day, which the model lacks. So a day counts as this much of one.
 
 
 def hours_of(steps: int) -> Indices:
@@ -48,7 +48,7 @@ def fitted(belief: Belief, evidence: Evidence) -> Floats:
 def _fitted(mean: Floats, covariance: Floats, evidence: Evidence, weight: Floats) -> tuple[Floats, Floats]:
     gram, moment = weight[:, None, None] * evidence.gram, weight[:, None] * evidence.moment
     after = np.linalg.solve(np.eye(mean.shape[1]) + covariance @ gram, covariance)
-    return mean + np.matvec(after, moment - np.matvec(gram, mean)), after
+    return mean + np.matvec(after, moment - np.matvec(gram, mean)), np.asarray(after, float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class LearnedNoise:
             expected += np.einsum("nij,nji->n", evidence.gram, after[1])
             weight = (freedom + evidence.count) / (freedom + np.maximum(expected, 0))
             after = _fitted(mean, covariance, evidence, weight)
-        weight = np.minimum(weight, 1) * np.where(self.correlation > -1, E["temper"], 1)
+        weight = np.minimum(weight, 1) * _TRUST
         parts = evidence.gram * weight[:, None, None], evidence.moment * weight[:, None], evidence.square * weight
         return Evidence(*parts, evidence.count)
 

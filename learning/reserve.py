@@ -18,6 +18,8 @@ from learning.noise import HOURS, KEPT_A_DAY, by_hour, hours_of, shrunk
 _CHANCES = np.array([0.004, 0.012, 0.03, 0.064, 0.12, 0.2, 0.27, 0.3])  # From the highest error down.
 _DEGREES_OF_FREEDOM = 6  # The error is a Student's t.
 _NEGLIGIBLE_KW = 1e-3
+_MOST_PERSISTENCE = 0.8
+_NEAR = np.exp(-0.5 * ((np.arange(HOURS)[:, None] - np.arange(HOURS)) / 2.5) ** 2)  # Smooths over a few hours.
 
 
 def _tiers() -> Floats:
@@ -32,6 +34,7 @@ _ERRORS = _tiers()
 class ExpectedPenalty(Rule):
     """It takes the place of the market's `penalty`. Each field has one value a step."""
 
+    bias_kw: tuple[float, ...]
     spread_kw: tuple[float, ...]
     penalty: tuple[float, ...]
 
@@ -41,24 +44,26 @@ class ExpectedPenalty(Rule):
         return Rows(
             [tiers, range(horizon.steps)],
             [(row, community.net_load, 1)],
-            upper=community.market.capacity_kw - np.outer(_ERRORS, self.spread_kw),
+            upper=community.market.capacity_kw - np.array(self.bias_kw) - np.outer(_ERRORS, self.spread_kw),
             penalty=horizon.step_hours * np.outer(_CHANCES, self.penalty),
         )
 
 
-def with_expected_penalty(day: Day, spread_kw: Floats) -> Day:
-    """`spread_kw` is the standard deviation of the community's load around the plan, of shape (steps,)."""
+def with_expected_penalty(day: Day, bias_kw: Floats, spread_kw: Floats) -> Day:
+    """The community's load less the plan's has this mean and this standard deviation, each of shape (steps,)."""
     if spread_kw.max() < _NEGLIGIBLE_KW or not day.market.penalty.any():
         return day
-    rule = ExpectedPenalty(spread_kw=spread_kw.tolist(), penalty=day.market.penalty.tolist())
+    rule = ExpectedPenalty(bias_kw=bias_kw.tolist(), spread_kw=spread_kw.tolist(), penalty=day.market.penalty.tolist())
     return day.with_market(replace(day.market, penalty=np.zeros(len(spread_kw)))).with_rules([*day.rules, rule])
 
 
-def reserve_for(day: Day, spread_kw: Floats) -> Floats:
+def reserve_for(day: Day, bias_kw: Floats, spread_kw: Floats) -> Floats:
     """How far below the capacity a kWh's expected penalty is as high as the day's range of buying prices."""
     market = day.market
     chance = np.clip(np.ptp(market.buy) / np.maximum(market.penalty, 1e-300), _CHANCES[0], 0.5)
-    return np.asarray(-stdtrit(_DEGREES_OF_FREEDOM, chance) * np.sqrt(1 - 2 / _DEGREES_OF_FREEDOM) * spread_kw + 0.0)
+    return np.asarray(
+        -stdtrit(_DEGREES_OF_FREEDOM, chance) * np.sqrt(1 - 2 / _DEGREES_OF_FREEDOM) * spread_kw + bias_kw
+    )
 
 
 def belief_variance(belief: Belief, schedules: Floats) -> Floats:
@@ -67,23 +72,34 @@ def belief_variance(belief: Belief, schedules: Floats) -> Floats:
 
 
 class CommunityError:
-    """The variance of the homes' summed errors, which is more than their variances' sum: they share the weather.
+    """The homes' summed error. It varies more than they do apart, for they share the weather, which also lasts.
 
-    It is kept for one home's worth, so that members may come and go, and readings be missing.
+    So its mean is a learned share of yesterday's error, smoothed over the hours. All is kept for one home's worth, so
+    that members may come and go, and readings be missing.
     """
 
     def __init__(self, meter_sd_kw: float) -> None:
         self._meter_variance = meter_sd_kw**2
-        self.state: dict[str, Floats] = {name: np.zeros(HOURS) for name in ("squares", "counts")}
+        self.state: dict[str, Floats] = {name: np.zeros(HOURS) for name in ("squares", "counts", "yesterday")}
+        self.state |= {name: np.zeros(1) for name in ("lagged", "lagged_squares")}
+
+    def bias(self, prosumers: Floats | int, steps: int) -> Floats:
+        state = self.state
+        share = np.clip(state["lagged"] / np.maximum(state["lagged_squares"], 1e-300), 0, _MOST_PERSISTENCE)
+        return np.asarray(prosumers * share * state["yesterday"][hours_of(steps)])
 
     def variance(self, prosumers: int, steps: int) -> Floats:
-        """Of the true load, so without the meters' noise."""
         read = shrunk(self.state["squares"], self.state["counts"], 0.0)
-        real = max(1 - self._meter_variance / max(read.mean(), 1e-300), 0)
+        real = max(1 - self._meter_variance / max(read.mean(), 1e-300), 0)  # The meters' own noise loads no grid.
         return np.asarray(prosumers * real * read[hours_of(steps)])
 
     def learn(self, residuals: Floats) -> None:
         """They have shape (prosumers, steps), with NaN where there is none."""
-        count, state = (~np.isnan(residuals)).sum(axis=0), self.state
-        for name, new in ("squares", np.nansum(residuals, axis=0) ** 2 / np.maximum(count, 1)), ("counts", count > 0):
-            state[name] = KEPT_A_DAY * state[name] + by_hour(new.astype(float))
+        count, state = (~np.isnan(residuals)).sum(axis=0).astype(float), self.state
+        total, yesterday = np.nansum(residuals, axis=0), state["yesterday"][hours_of(len(count))]
+        surprise = total - self.bias(count, len(count))
+        new = {"squares": by_hour(surprise**2 / np.maximum(count, 1)), "counts": by_hour(np.sign(count))}
+        new |= {"lagged": (yesterday * total).mean(), "lagged_squares": (yesterday**2 * count).mean()}
+        for name, values in new.items():
+            state[name] = KEPT_A_DAY * state[name] + values
+        state["yesterday"] = _NEAR @ by_hour(total) / np.maximum(_NEAR @ by_hour(count), 1)
