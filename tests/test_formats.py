@@ -1,4 +1,4 @@
-"""Files of every released format still open. Those in format_1/ are never written again."""
+"""Files of every released format still open. Those in format_1/ and format_2/ are never written again."""
 
 import json
 import shutil
@@ -27,6 +27,19 @@ def test_a_manager_with_an_open_offer():
     assert manager.belief.mean()[0, 3] == pytest.approx(1.05215085)
     manager.tell(np.ones((1, 24)))
     assert manager.days == 2
+    # What the release of format 1 does next.
+    assert (
+        manager.next_weights()[0, :4] == pytest.approx([0.17552525, 0.68151214, 0.45422817, 0.0])
+        and manager.next_options().seed == 1776413108
+    )
+
+
+def test_a_day_with_rules_and_a_robust_manager_of_format_2():
+    stored = STORED.with_name("format_2")
+    solution = solution_from_dict(json.loads((stored / "solution.json").read_text()))
+    assert solution.cost == pytest.approx(40.823457) and verify(read_day(stored / "day.json"), solution) == []
+    (manager := Manager.load(stored / "manager.npz")).tell(np.ones((1, 24)))
+    assert manager.belief.mean()[0, 3] == pytest.approx(1.56825183)
 
 
 def test_a_scenario_extends_its_study_folder(bips, tmp_path, no_report):
