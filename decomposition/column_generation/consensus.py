@@ -16,7 +16,8 @@ from decomposition.column_generation.groups import Column, Group, Objective, twi
 from decomposition.column_generation.paths import Costs, shortest_path, trail_space
 from decomposition.column_generation.tolls import Agreement, Path, Tolls
 
-_ROUNDS, _SMOOTHING = 150, 0.7
+_FIRST_ROUNDS, _ROUNDS = 5, 150  # There is no bound until every group has one, so the first try is short.
+_SMOOTHING = 0.7
 _RADIUS, _GROWTH = 0.1, 1.05  # Of the trust region around the best slopes.
 _ENOUGH = 0.1  # Once the LP promises less than this share of the gap, new knots are worth more than new slopes.
 _NEW_KNOTS = 12
@@ -73,7 +74,8 @@ class Consensus:
             return tolls.bound >= target
         lp = Agreement(tolls, grid, self._linear, self._listens)
         lp.add(tolls.recent + tolls.mixed + paths)
-        for _ in range(_ROUNDS):
+        rounds, tolls.settled = _ROUNDS if tolls.mixed else _FIRST_ROUNDS, bool(tolls.mixed)
+        for _ in range(rounds):
             value, slopes = lp.solve(tolls.slopes, radius, deadline)
             if tolls.bound >= target or value + self._constant - tolls.bound < _ENOUGH * (target - tolls.bound):
                 break

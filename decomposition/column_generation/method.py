@@ -102,7 +102,7 @@ class Passes:
             self._lagrangian = old = Lagrangian(master)
         if number == 1:
             self._publish(search.dive(25, 2, 400))
-        proofs_are_open = self._bound and self._prove(old, sweeps=min(number + 1, 4))
+        proofs_are_open = self._bound and self._prove(old, sweeps=min(number + 2, 5))
         if self.goes_on:
             search.free()
             search.generate(20, 600)

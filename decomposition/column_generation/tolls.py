@@ -34,6 +34,7 @@ class Tolls:
     at: Floats
     slopes: Floats
     bound: float = -np.inf
+    settled: bool = False  # The slopes have had a full try with these knots.
     recent: list[Path] = field(default_factory=list)  # To start the next LP from.
     mixed: list[Path] = field(default_factory=list)  # Those in the last LP's solution, with their `shares`.
     shares: Floats = field(default_factory=lambda: np.empty(0))

@@ -72,8 +72,8 @@ def test_tolls_never_pass_a_group_s_milp_and_knots_raise_the_bound_of_linear_one
         exact = milp.solve_group(day, group, objective, Deadline(60)).bound
         consensus, size, bounds = Consensus(day, group, objective, column), max(1, abs(exact)), []
         tolls = consensus.first_tolls()
-        for _ in range(4):
-            if tolls.mixed:
+        for _ in range(5):
+            if tolls.settled:
                 consensus.refine(tolls)
             consensus.improve(tolls, exact + 1e-3 * size, Deadline(60))
             bounds.append(tolls.bound)
