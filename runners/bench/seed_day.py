@@ -27,9 +27,13 @@ def _times(days: int, scenario: str) -> tuple[float, float, float]:
 def measure(quick: bool) -> list[Ratio]:
     (alone, together, bare), megabytes = in_fresh_process(_times, 3 if quick else 100, "default")
     (lossy, _, lossy_bare), _ = in_fresh_process(_times, 3 if quick else 40, "lossy")
+    (robust, _, robust_bare), _ = in_fresh_process(_times, 3 if quick else 40, "real-homes")
     return [
         Ratio("seed-day, one seed a task / linprog", 1e3 * alone, 1e3 * bare, "ms", at_most=2),
         Ratio("seed-day, ten seeds a task / linprog", 1e3 * together, 1e3 * bare, "ms", at_most=2),
         Ratio("lossy seed-day, one seed a task / linprog", 1e3 * lossy, 1e3 * lossy_bare, "ms", at_most=2),
+        Ratio(
+            "real-homes robust seed-day, one seed a task / linprog", 1e3 * robust, 1e3 * robust_bare, "ms", at_most=5
+        ),
         Ratio("a worker's peak memory / 1 GB", megabytes, 1024, "MB", at_most=1),
     ]

@@ -57,7 +57,7 @@ def study(
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
-    from runners.report.tables import overview, periods, rule_breaking, rules, title
+    from runners.report.tables import overview, periods, rule_breaking, rules, title, uncertainty
 
     print(title(summary), end="\n\n")
     figures = summary["headline"]
@@ -68,9 +68,10 @@ def _print_summary(summary: dict[str, Any]) -> None:
         if (standings := rules(figures[0]))[1]:
             print()
             print_table(*standings)
-    if (apart := rule_breaking(summary))[1]:
-        print()
-        print_table(*apart)
+    for table in rule_breaking(summary), uncertainty(summary):
+        if table[1]:
+            print()
+            print_table(*table)
     for remark in dict.fromkeys(remark for own in figures for remark in own["remarks"]):
         variants = [own["variant"] for own in figures if remark in own["remarks"]]
         print(f"\n{remark}" if len(variants) == len(figures) else f"\n{'; '.join(variants)}: {remark}")

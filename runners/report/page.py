@@ -9,12 +9,13 @@ from typing import Any
 import jinja2
 
 from runners.files.writing import write_text
-from runners.report import beliefs, bills, days, feeders, regret, tables
+from runners.report import beliefs, bills, days, feeders, regret, tables, uncertainty
 from runners.report.chart import Chart, styled
 from runners.study.results import Results
 
 _VARIANTS_IN_DETAIL = 4
 _DRAWINGS = (days.load, feeders.feeders, beliefs.posterior, days.prices, bills.revenue, bills.bills)
+_DRAWINGS_IF_UNSURE = (uncertainty.forecast, uncertainty.spread, uncertainty.reserve, uncertainty.coverage)
 
 
 def write_report(folder: Path, variants: Sequence[Results], summary: dict[str, Any]) -> None:
@@ -30,7 +31,7 @@ def write_report(folder: Path, variants: Sequence[Results], summary: dict[str, A
         sections = []
         for number, (results, figures) in enumerate(zip(variants, summary["headline"], strict=True), start=1):
             detailed = results in finished[:_VARIANTS_IN_DETAIL]
-            charts = (chart for draw in _DRAWINGS if detailed and (chart := draw(results)))
+            charts = (chart for draw in _DRAWINGS + _DRAWINGS_IF_UNSURE if detailed and (chart := draw(results)))
             sections.append(
                 {
                     "label": results.label,

@@ -21,6 +21,8 @@ def title(summary: dict[str, Any]) -> str:
         "seeds": f"{scenario['seeds']} seeds",
         **{name: f"{name} {scenario[name]}" for name in ("learner", "method", "response")},
     }
+    if scenario["forecast_days"]:
+        words["forecast_days"] = f"loads forecast from {scenario['forecast_days']} days"
     words["money"] = f"money in {scenario['market']['currency']}"
     inputs = "All inputs are synthetic" if len(synthetic) == 5 else f"Synthetic inputs: {', '.join(synthetic)}"
     return ", ".join(text for name, text in words.items() if name not in swept) + (f". {inputs}." if synthetic else ".")
@@ -74,6 +76,28 @@ def rule_breaking(summary: dict[str, Any]) -> Table:
         if (apart := own["rule_breaking_days"])["seed_days"]
     ]
     return header, rows
+
+
+def uncertainty(summary: dict[str, Any]) -> Table:
+    """For studies that record it. A column that no variant has is left out."""
+    columns = {
+        "home_forecast_error_kw": ("home's error, kW", ".2f"),
+        "community_forecast_error_kw": ("community's, kW", ".1f"),
+        "planned_headroom_kw": ("reserve, kW", ".1f"),
+        "share_of_home_days_with_alarm": ("home-days with alarm", ".2%"),
+        "changed_alarmed_within_three_days": ("changes caught", ".0%"),
+        "coverage_on_last_day": ("intervals held", ".0%"),
+    }
+    unsure = [own for own in _finished(summary) if "planned_headroom_kw" in own]
+    columns = {name: column for name, column in columns.items() if any(name in own for own in unsure)}
+    rows: list[tuple[str, ...]] = [
+        (
+            own["variant"] or "all days",
+            *(format(own[name], form) if name in own else "-" for name, (_, form) in columns.items()),
+        )
+        for own in unsure
+    ]
+    return ("variant", *(heading for heading, _ in columns.values())), rows
 
 
 def _amount(value: float | None) -> str:

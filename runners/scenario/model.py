@@ -13,6 +13,7 @@ from bips.basics.errors import unknown
 from bips.basics.fields import NonNegative, Number, Positive, Settings
 from learning import Detection, Prior
 from learning.community import Response
+from learning.learners import Noise, habits_of
 from runners.readers import ReadOptions
 from runners.scenario.forecast import ERROR
 from runners.scenario.signature import Hours, SignatureSpec
@@ -83,6 +84,8 @@ class Community(Settings):
 class Learning(Settings):
     noise_sd_kw: Positive
     clip_samples: bool
+    noise: Noise | None = None
+    reserve: bool | None = None
 
 
 class Change(Settings):
@@ -160,6 +163,18 @@ class Scenario(Settings):
     def records_rules(self) -> bool:
         """Whether a study notes how each rule stood. The paper's two need no more than days.csv says of them."""
         return bool(self.rules) or self.market.outside_cost == "alone"
+
+    @property
+    def records_uncertainty(self) -> bool:
+        """Whether a study notes errors, reserves and intervals: where the manager has errors to meet, or heeds any."""
+        own, habits = self.learning, habits_of(self.learner)
+        reserve = habits.reserve if own.reserve is None else own.reserve
+        return self.forecast_days > 0 or (own.noise or habits.noise) == "learned" or reserve
+
+    @property
+    def continuous(self) -> list[str]:
+        """The manager's signatures that are in no group of choices."""
+        return [name for name, spec in self.known.items() if self.groups.get(spec.group or "") != "choice"]
 
     @property
     def hidden(self) -> dict[str, SignatureSpec]:

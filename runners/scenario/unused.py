@@ -35,9 +35,9 @@ def unused_settings(variants: list[Scenario], default: Scenario) -> Iterator[str
         for name, band in ("price_min", "fixed"), ("price_max", "fixed"), ("band_share", "retail"):
             if band not in bands and getattr(market, name) != getattr(default.market, name):
                 yield f'market.{name} has no effect unless market.band is "{band}"'
-        for name in "extra_load_kw", "load_variation":
-            if getattr(scenario.community, name) and all(own.inputs.loads for own in variants):
-                yield f"community.{name} has no effect on loads from a file"
+        shapes_loads = scenario.community.extra_load_kw or scenario.community.load_variation
+        if shapes_loads and all(own.inputs.loads for own in variants):
+            yield "community.extra_load_kw and community.load_variation have no effect on loads from a file"
         if all((own.price_groups or 0) > own.prosumers for own in variants):
             yield f"price_groups is above the {scenario.prosumers} prosumers, so each has its own prices"
         for name, spec in scenario.known.items():

@@ -70,10 +70,14 @@ class World:
             warnings.append(f"these inputs are synthetic, not measured: {', '.join(synthetic)}")
         if change is not None and change > self.scenario.days:
             warnings.append(f"the change on day {change} comes after the last day, {self.scenario.days}")
-        if (error := self.inputs.forecast_error) is not None and np.abs(error).max() < 1e-9:
+        if self.scenario.forecast_days and not self.forecast_misses:
             advice = "give measured loads, or set community.load_variation for the synthetic ones"
             warnings.append(f"forecast_days has no effect, because the loads are the same every day; {advice}")
         return warnings
+
+    @property
+    def forecast_misses(self) -> bool:
+        return self.inputs.forecast_error is not None and bool(np.abs(self.inputs.forecast_error).max() > 1e-9)
 
     def forget(self) -> None:
         self._last: Date | None = None
@@ -98,6 +102,8 @@ class World:
             detection=scenario.detection,
             noise_sd_kw=scenario.learning.noise_sd_kw,
             clip_samples=scenario.learning.clip_samples,
+            noise=scenario.learning.noise,
+            reserve=scenario.learning.reserve,
             costs_alone=scenario.market.outside_cost == "alone",
             seed=seed,
         )

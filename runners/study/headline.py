@@ -8,6 +8,7 @@ from bips.basics.own_options import split
 from bips.problem.verifier import exceeds
 from decomposition.shared.ties import relies_on_cooperation
 from runners.study.results import STANDING_RULES, Results
+from runners.study.uncertainty import rms
 
 _APART = ("cost", "clairvoyant_cost", "regret", "shortfall", "withheld_gain")
 _PERIOD_ENDS = (1, 5, 25, 50, 100)
@@ -33,9 +34,26 @@ def _detection(results: Results) -> dict[str, Any]:
     change, changed, seeds = results.scenario.change.day, len(results.world.truth.changed), len(results.seeds)
     resets = results.resets[results.resets["seed"].isin(results.seeds)]
     figures = {"resets": len(resets) / seeds, "resets_without_change": int((~resets["changed"]).sum()) / seeds}
+    figures["share_of_home_days_with_alarm"] = results.complete["alarms"].mean() / results.scenario.prosumers
+    if change and changed and change + 2 <= results.scenario.days:
+        alarmed, who = results.alarmed(range(change, change + 3)), set(results.world.truth.changed.tolist())
+        if alarmed is not None:
+            figures["changed_alarmed_within_three_days"] = sum(at in who for _, at in alarmed) / (changed * seeds)
     if change and changed and change <= results.scenario.days:
         prompt = resets[resets["changed"] & (resets["day"] <= change + 1)].drop_duplicates(["seed", "prosumer"])
         figures["changed_reset_within_two_days"] = len(prompt) / (changed * seeds)
+    return figures
+
+
+def _uncertainty(results: Results) -> dict[str, Any]:
+    records, figures = results.complete_uncertainty, {}
+    if results.scenario.forecast_days:
+        errors = results.world.forecast_errors()
+        figures |= {"home_forecast_error_kw": rms(errors), "community_forecast_error_kw": rms(errors.sum(axis=0))}
+    if not records.empty:
+        figures["planned_headroom_kw"] = records["planned_headroom_kw"].mean()
+        if results.scenario.continuous:
+            figures["coverage_on_last_day"] = records.loc[records["day"] == results.scenario.days, "coverage"].mean()
     return figures
 
 
@@ -122,6 +140,7 @@ def headline(results: Results) -> dict[str, Any]:
         "share_of_bills_above_outside_cost": days["above_outside_cost"].mean() / results.scenario.prosumers,
         "badly_explained": [str(name) for name in flagged.index[flagged >= 0.5]],
         **_detection(results),
+        **_uncertainty(results),
     }
 
 

@@ -17,6 +17,7 @@ from learning.regret import held_back_by_rules
 from runners.scenario.world import World
 from runners.study.store import Store
 from runners.study.tasks import TALLIES, Row, Run
+from runners.study.uncertainty import UNCERTAINTY_COLUMNS
 
 DAY_COLUMNS = (
     *("seed", "day", "date", "cost", "clairvoyant_cost", "regret", "violation_kwh", "status", "resets", "seconds"),
@@ -97,7 +98,32 @@ class Results:
             for seed in range(self.scenario.seeds)
             for row in (_LATER_COLUMNS | stored for stored in self._store.rows(self._variant, seed))
         ]
-        return pd.DataFrame(rows, columns=[*DAY_COLUMNS, "reset_prosumers", "rules", "rules_if_independent"])
+        nested = ("reset_prosumers", "alarm_prosumers", "rules", "rules_if_independent", "uncertainty")
+        return pd.DataFrame(rows, columns=[*DAY_COLUMNS, *nested])
+
+    @cached_property
+    def _uncertainty(self) -> pd.DataFrame:
+        stored = self._rows.dropna(subset="uncertainty")
+        return stored[["seed", "day", "date"]].join(pd.DataFrame(stored["uncertainty"].tolist(), stored.index))
+
+    @property
+    def uncertainty(self) -> pd.DataFrame:
+        """A row for each seed and day, if the scenario `records_uncertainty`."""
+        return self._uncertainty.reindex(columns=["seed", "day", "date", *UNCERTAINTY_COLUMNS])
+
+    @property
+    def complete_uncertainty(self) -> pd.DataFrame:
+        """Those of the complete seeds, with the lists by step and by signature."""
+        return self._uncertainty[self._uncertainty["seed"].isin(self.seeds)]
+
+    def alarmed(self, days: range) -> set[tuple[int, int]] | None:
+        """Each complete seed with each prosumer that raised an alarm on these days; None if that was not stored."""
+        rows = self._rows[
+            self._rows["seed"].isin(self.seeds) & self._rows["day"].isin(days) & self._rows["alarms"].gt(0)
+        ]
+        if rows["alarm_prosumers"].isna().any():
+            return None
+        return {(seed, at) for seed, own in zip(rows["seed"], rows["alarm_prosumers"], strict=True) for at in own}
 
     @cached_property
     def rules(self) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from learning.regret import Outcome, clairvoyant
 from learning.streams import stream
 from runners.scenario.world import Date, World
 from runners.study.rule_records import feeder_loads, rule_records
+from runners.study.uncertainty import intervals_hold, uncertainty_record
 
 SNAPSHOT_DAYS = (0, 1, 5, 25, 100)
 SHOWN_PROSUMERS = 3
@@ -85,8 +86,16 @@ class Run:
             | {"rules_if_independent": _rules(self.world, date, offer.prices, alone)}
             | {"resets": len(alarms.reset), "alarms": len(alarms.surprising)}
             | {"reset_prosumers": [self._position[name] for name in alarms.reset]}
+            | {"alarm_prosumers": [self._position[name] for name in alarms.surprising]}
+            | ({"uncertainty": self._uncertainty(date, offer, outcome)} if scenario.records_uncertainty else {})
             | {"seconds": round(time.perf_counter() - began, 6)}
         )
+
+    def _uncertainty(self, date: Date, offer: Offer, outcome: Outcome) -> Row:
+        scenario, random = self.world.scenario, stream(self.seed, date.number, "intervals")
+        held = intervals_hold(self.manager.belief, self.world.true_weights(date.number), random)
+        continuous = np.isin(list(scenario.known), scenario.continuous)
+        return uncertainty_record(date.real, offer, outcome.net_kw, held[:, continuous])
 
     def _tally(
         self, date: Date, bills: Floats, own_costs: Floats, surprising: Sequence[str], reset: Sequence[str]
