@@ -66,7 +66,9 @@ def _by_paths(day: Day, proof: Proof, target: float, random: np.random.Generator
     except (SolverError, TimeoutError):
         works = False
     proof.lower = max(proof.lower, tolls.bound)
-    for start in consensus.starts(tolls, proof.best.prices, _STARTS, random) if proof.lower < target and tolls.settled else ():
+    for start in (
+        consensus.starts(tolls, proof.best.prices, _STARTS, random) if proof.lower < target and tolls.settled else ()
+    ):
         proof.consider(pricer.search(proof.objective, start, _MOVES, random)[1])
     return works and (proof.tasks < 2 or len(tolls.at) > knots or proof.lower > before + 1e-9 * abs(target))
 
@@ -87,7 +89,9 @@ def advance(day: Day, proof: Proof, tolerance: float, seed: int, seconds: float)
     by_paths, gap = proof.gain_by_paths >= proof.gain_by_milp, proof.upper - proof.lower
     random = np.random.default_rng([seed, proof.group.number, proof.tasks])
     can_gain = (_by_paths if by_paths else _by_milp)(day, proof, proof.upper - tolerance, random, Deadline(seconds))
-    gain = can_gain * (max(1 - (proof.upper - proof.lower) / gap, _LEAST_GAIN) if gap < np.inf and proof.tasks > 1 else 1.0)
+    gain = can_gain * (
+        max(1 - (proof.upper - proof.lower) / gap, _LEAST_GAIN) if gap < np.inf and proof.tasks > 1 else 1.0
+    )
     if by_paths:
         proof.gain_by_paths = gain
     else:

@@ -104,9 +104,8 @@ def reserve(results: Results) -> Chart | None:
             axes, table, "reserve_kw", color=VERMILION, linestyle="--", label="Where the penalty begins to matter"
         )
         caption += (
-            " Nearer than the dashed line, a mean over the steps, the expected penalty makes load worth moving. That line is "
-            "counted from "
-            f"{results.scenario.market.planning_share:.0%} of the capacity."
+            " Nearer than the dashed line, a mean over the steps, the expected penalty makes load worth moving. "
+            f"That line is counted from {results.scenario.market.planning_share:.0%} of the capacity."
         )
     axes.set_ylabel("Below the capacity (kW)")
     figure.legend(loc="outside lower center", ncols=3)

@@ -46,7 +46,7 @@ def _detection(results: Results) -> dict[str, Any]:
 
 
 def _uncertainty(results: Results) -> dict[str, Any]:
-    records, figures = results.complete_uncertainty, {}
+    records, figures = results.complete_uncertainty, dict[str, Any]()
     if results.scenario.forecast_days:
         errors = results.world.forecast_errors()
         figures |= {"home_forecast_error_kw": rms(errors), "community_forecast_error_kw": rms(errors.sum(axis=0))}

@@ -1,13 +1,13 @@
-import json
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from decomposition import solve
 from learning import Prior
 from learning.beliefs.structured import StructuredBelief
-from runners import run_study
+from runners import read_day, run_study
 from runners.study import tasks
 from runners.study.uncertainty import intervals_hold
 from tests.runners.test_scenarios import world
@@ -68,9 +68,10 @@ def test_the_noise_setting_reaches_the_manager(tmp_path, no_report):
     assert fixed["share_of_home_days_with_alarm"] > 0.9 and learned["share_of_home_days_with_alarm"] < 0.4
 
 
-def test_a_robust_seed_that_fails_leaves_a_day_that_can_be_priced(bips, tmp_path, no_report, monkeypatch):
-    live = tasks.Run.live
+def test_a_robust_seed_that_fails_leaves_a_day_that_can_be_priced(tmp_path, no_report, monkeypatch):
+    study(tmp_path / "whole", prosumers=12)
+    live, whole = tasks.Run.live, pd.read_csv(tmp_path / "whole/days.csv")
     monkeypatch.setattr(tasks.Run, "live", lambda run, date: live(run, date) if date.number < 3 else 1 / 0)
-    (failure,) = study(tmp_path)["failures"]
-    assert json.loads((tmp_path / failure["day_file"]).read_text())["rules"]
-    assert bips("price", tmp_path / failure["day_file"], "--method", "dispatch").status == 0
+    (failure,) = study(tmp_path, prosumers=12)["failures"]
+    replayed = solve(read_day(tmp_path / failure["day_file"]), "dispatch")
+    assert replayed.cost == pytest.approx(whole["planned_cost"][2])
