@@ -83,12 +83,12 @@ def uncertainty(summary: dict[str, Any]) -> Table:
     columns = {
         "home_forecast_error_kw": ("home's error, kW", ".2f"),
         "community_forecast_error_kw": ("community's, kW", ".1f"),
-        "planned_headroom_kw": ("reserve, kW", ".1f"),
+        "median_planned_headroom_kw": ("reserve, kW", ".1f"),
         "share_of_home_days_with_alarm": ("home-days with alarm", ".2%"),
         "changed_alarmed_within_three_days": ("changes caught", ".0%"),
         "coverage_on_last_day": ("intervals held", ".0%"),
     }
-    unsure = [own for own in _finished(summary) if "planned_headroom_kw" in own]
+    unsure = [own for own in _finished(summary) if "median_planned_headroom_kw" in own]
     columns = {name: column for name, column in columns.items() if any(name in own for own in unsure)}
     rows: list[tuple[str, ...]] = [
         (

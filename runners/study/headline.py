@@ -51,7 +51,7 @@ def _uncertainty(results: Results) -> dict[str, Any]:
         errors = results.world.forecast_errors()
         figures |= {"home_forecast_error_kw": rms(errors), "community_forecast_error_kw": rms(errors.sum(axis=0))}
     if not records.empty:
-        figures["planned_headroom_kw"] = records["planned_headroom_kw"].mean()
+        figures["median_planned_headroom_kw"] = records["planned_headroom_kw"].median()
         if results.scenario.continuous:
             figures["coverage_on_last_day"] = records.loc[records["day"] == results.scenario.days, "coverage"].mean()
     return figures
