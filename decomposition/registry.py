@@ -11,7 +11,9 @@ from bips.basics import own_options
 from bips.basics.deadline import Deadline
 from bips.basics.errors import located, unknown
 from bips.basics.progress import recording
+from bips.problem.day import require_day
 from bips.problem.doubts import doubts
+from bips.problem.options import GivenOptions
 from bips.problem.verifier import verified
 from bips.reformulations.forms import registry as forms
 from decomposition.exact import exact
@@ -119,9 +121,10 @@ def _held_to_its_word(day: Day, choice: Choice, solution: Solution) -> Solution:
     return solution if is_built_in(choice.name) else verified(day, solution)
 
 
-def solve(day: Day, method: str = "auto", options: Options | None = None) -> Solution:
+def solve(day: Day, method: str = "auto", options: GivenOptions = None) -> Solution:
     """Price a day. `method` may carry options, as in `big-m:cuts`. Whatever is returned has passed the verifier."""
-    choice = choose(method, options)
+    require_day(day)
+    choice = choose(method, Options.of(options))
     choice.require_solver()
     clock = Deadline(choice.options.time_limit)
     try:

@@ -16,6 +16,8 @@ from bips.basics.arrays import Floats, Mask
 from bips.basics.atomic import replacing
 from bips.basics.errors import located, shown, unknown
 from bips.basics.fields import Positive, Settings
+from bips.problem.day import require_day
+from bips.problem.options import GivenOptions
 from decomposition.registry import choose
 from learning import policies
 from learning.alone import with_costs_alone
@@ -57,6 +59,14 @@ class Alarms:
     reset: tuple[str, ...]
 
 
+def _by_name(table: Any, names: tuple[str, ...]) -> Any:
+    if hasattr(table, "columns"):
+        for turned in table, table.T:
+            if set(turned.index) == set(names):
+                return turned.loc[list(names)].astype(float)
+    return table
+
+
 class Manager:
     """Every prosumer has the prior's signatures. `clip_samples` raises negative weights to zero before pricing.
 
@@ -72,7 +82,7 @@ class Manager:
         *,
         learner: str = "thompson",
         method: str = "dispatch",
-        options: Options | None = None,
+        options: GivenOptions = None,
         detection: Detection | None = None,
         noise_sd_kw: float = 0.5,
         clip_samples: bool = True,
@@ -88,7 +98,7 @@ class Manager:
                 prior=prior,
                 learner=learner,
                 method=method,
-                options=options or Options(),
+                options=Options.of(options),
                 detection=detection or Detection(),
                 noise_sd_kw=noise_sd_kw,
                 clip_samples=clip_samples,
@@ -180,6 +190,7 @@ class Manager:
 
     def ask(self, day: Day) -> Offer:
         """Prices for a day, whose own weights are ignored. Asking again before `tell` replaces the offer."""
+        require_day(day)
         setup, prosumers, signatures = self._setup, day.structure.prosumers, set(day.structure.signatures)
         if prosumers != setup.prosumers:
             raise InputError(
@@ -196,12 +207,15 @@ class Manager:
         return replace(offer, spread_kw=spread, reserve_kw=reserve_for(day, bias, spread))
 
     def tell(self, readings_kw: Any) -> Alarms:
-        """Learn from the meters on the last offer's day: shape (prosumers, steps), with NaN or None where missing."""
+        """Learn from the meters on the last offer's day: shape (prosumers, steps), with NaN or None where missing.
+
+        A DataFrame with the members' names as its columns, or as its index, is read by those names.
+        """
         if self._expected is None:
             raise InputError("there is no offer that these readings answer: call ask before each tell")
         shape = (len(self._expected), self._expected.shape[2])
         try:
-            readings = np.array(readings_kw, dtype=float)
+            readings = np.array(_by_name(readings_kw, self.prosumers), dtype=float)
         except (TypeError, ValueError):
             raise InputError(f"readings: must be numbers of shape {shape}, with NaN or None where missing") from None
         if readings.shape != shape:

@@ -11,7 +11,7 @@ from learning.offer import PASS_THROUGH
 from runners.cluster.pool import open_pool
 from runners.cluster.progress import Progress, silent
 from runners.files.plugins import load_plugins
-from runners.scenario.loading import encoding_doubts, load_study
+from runners.scenario.loading import built_in_names, encoding_doubts, load_study
 from runners.scenario.unused import unused_settings
 from runners.scenario.world import build_worlds
 from runners.study.driver import Driver
@@ -35,6 +35,8 @@ def run_study(
 
     It returns the content of summary.json. A seed that fails raises nothing, and is listed there under `failures`.
     """
+    if scenario == "default" and (out in built_in_names() or Path(out).suffix == ".toml") and out != "default":
+        warn(f"{str(out)!r} is taken as the folder, and default is run. To run that scenario, name a folder first")
     folder, study = Path(out), load_study(scenario, settings)
     plugins = load_plugins(study.scenario.plugins)
     worlds, odd = build_worlds(study), encoding_doubts(scenario)

@@ -21,9 +21,13 @@ def number(value: object, largest: float = limits.MAGNITUDE) -> float:
     return float(value)
 
 
+def plain(value: Any) -> Any:
+    """A NumPy array, a pandas Series or a range as a list, in its order. Anything else stays as it is."""
+    return value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, range) else value
+
+
 def checked_series(value: Any) -> float | tuple[float, ...]:
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
+    value = plain(value)
     if not isinstance(value, list | tuple):
         return number(value)
     if len(value) > limits.STEPS:
@@ -37,7 +41,7 @@ def checked_series(value: Any) -> float | tuple[float, ...]:
 
 
 def _switches(value: Any) -> float | tuple[float, ...]:
-    items = value.tolist() if isinstance(value, np.ndarray) else value
+    items = plain(value)
     if isinstance(items, list | tuple):
         items = [int(item) if isinstance(item, bool) else item for item in items]
     series = checked_series(int(items) if isinstance(items, bool) else items)

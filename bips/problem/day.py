@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ import scipy.sparse as sp
 
 from bips.basics import limits
 from bips.basics.arrays import Floats, frozen
+from bips.basics.display import some, span, summary_html
 from bips.basics.errors import InputError
 from bips.problem.market import Market
 from bips.problem.prosumer import Prosumer
@@ -45,6 +48,21 @@ class Day:
 
     def __repr__(self) -> str:
         return f"<Day: {len(self.structure.prosumers)} prosumers, {len(self.weights)} devices, {self.horizon}>"
+
+    def _repr_html_(self) -> str:
+        structure, market = self.structure, self.market
+        types = Counter(structure.follower(device).type_name for device in np.flatnonzero(self.weights).tolist())
+        facts = {
+            "Steps": f"{self.horizon.steps} of {self.horizon.step_hours:g} h",
+            "Prosumers": f"{len(structure.prosumers):,}: {some(structure.prosumers)}",
+            "Price groups": f"{structure.groups:,}",
+            "Devices with a weight": some(f"{count:,} {name}" for name, count in types.items()) or "none",
+            "Buying price": span(market.buy.min(), market.buy.max()),
+            "Price band": span(market.price_min.min(), market.price_max.max()),
+            "Capacity, kW": span(market.capacity_kw.min(), market.capacity_kw.max()),
+            "Rules": some(self.rulebook.labels),
+        }
+        return summary_html("Day", facts)
 
     def __deepcopy__(self, memo: object) -> Day:
         return self
@@ -133,3 +151,10 @@ class Day:
         market, hours = self.market, self.horizon.step_hours
         energy = market.buy @ np.maximum(net_kw, 0) + market.sell @ np.minimum(net_kw, 0)
         return float(hours * energy), float(hours * market.penalty @ np.maximum(net_kw - market.capacity_kw, 0))
+
+
+def require_day(day: object) -> None:
+    if not isinstance(day, Day):
+        how = f"runners.read_day({fspath(day)!r})" if isinstance(day, str | PathLike) else "bips.day_from_dict(...)"
+        advice = f"; {how} gives one" if isinstance(day, str | PathLike | dict) else ""
+        raise InputError(f"day: must be a Day, not {type(day).__name__}{advice}")

@@ -12,7 +12,7 @@ import numpy as np
 from bips.basics import limits
 from bips.basics.arrays import Floats
 from bips.basics.errors import InputError, shown
-from bips.basics.fields import per_step, require
+from bips.basics.fields import per_step, plain, require
 
 SERIES = ("spot", "import_tariff", "export_tariff", "penalty", "capacity_kw", "price_min", "price_max")
 
@@ -44,7 +44,7 @@ class Market:
         recover_penalty: bool = True,
         count_own_costs: bool = True,
     ) -> None:
-        if not isinstance(spot, list | tuple | np.ndarray) or not len(spot):
+        if not isinstance(spot := plain(spot), list | tuple) or not len(spot):
             raise InputError(f"spot: must be a list with one price a step, not {shown(spot)}")
         for field, switch in ("recover_penalty", recover_penalty), ("count_own_costs", count_own_costs):
             if not isinstance(switch, bool):

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field
 
+from bips.basics.errors import InputError, located, shown, unknown
 from bips.basics.fields import Settings
 
 
@@ -25,6 +26,20 @@ class Options(Settings):
         default={}, exclude_if=lambda stated: not stated, description="The solver's own parameters, by its names."
     )
 
+    @classmethod
+    def of(cls, given: "Options | Mapping[str, Any] | None") -> "Options":
+        """Options as they are, from a dict of their names, or the defaults."""
+        if isinstance(given, Options):
+            return given
+        if not isinstance(given, Mapping | None):
+            raise InputError(f"options: must be Options or a dict, not {shown(given)}")
+        with located("options"):
+            for name in (
+                name for name in given or {} if str(name).partition(".")[0] not in ("solver", *cls.model_fields)
+            ):
+                raise unknown("option", name, cls.model_fields)
+            return cls().overridden(given or {})
+
     def __hash__(self) -> int:
         return hash(tuple(frozenset(value.items()) if isinstance(value, dict) else value for _, value in self))
 
@@ -37,3 +52,6 @@ class Options(Settings):
     def within(self, seconds: float) -> Self:
         """The options for a part of the work that may take this long."""
         return self.model_copy(update={"time_limit": max(seconds, 1e-3)})
+
+
+GivenOptions = Options | Mapping[str, Any] | None

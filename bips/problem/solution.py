@@ -5,15 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
 from bips.basics.arrays import Floats, frozen
-from bips.basics.errors import InputError, shown
+from bips.basics.display import span, summary_html
+from bips.basics.errors import InputError, shown, unknown
 from bips.basics.progress import Point
 from bips.problem.binding import Standing, standings
-from bips.problem.day import Day
+from bips.problem.day import Day, require_day
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT = 1
 Status = Literal["optimal", "feasible", "infeasible", "no_solution", "shortfall"]
@@ -49,6 +53,41 @@ class Solution:
     def gap(self) -> float:
         """(cost - lower_bound) / max(1, |cost|), or infinity without a solution."""
         return math.inf if self.cost is None else (self.cost - self.lower_bound) / max(1.0, abs(self.cost))
+
+    def to_frame(self, day: Day, by: Literal["prosumer", "device"] = "prosumer") -> pd.DataFrame:
+        """A row for each prosumer and step, with `price`, `load_kw` and that step's `bill`.
+
+        By `device`, each row also has its `signature`, `type` and `weight`, and the unweighted `power_kw`. The column
+        `hour` counts from the day's start.
+        """
+        from bips.problem import frames
+
+        tables = {"prosumer": frames.prosumer_frame, "device": frames.device_frame}
+        if by not in tables:
+            raise unknown("table", by, tables)
+        return tables[by](day, *plan_of(day, self))
+
+    def _repr_html_(self) -> str:
+        facts = {"Status": self.status, "Method": self.method or "-"}
+        facts |= {} if self.cost is None else {"Cost": f"{self.cost:,.5f}"}
+        facts |= {"Lower bound": f"{self.lower_bound:,.5f}"} if math.isfinite(self.lower_bound) else {}
+        facts |= {"Gap": f"{self.gap:.4%}"} if math.isfinite(self.gap) else {}
+        facts |= {} if self.prices is None else {"Prices": span(self.prices.min(), self.prices.max())}
+        facts |= {} if self.margin is None else {"Margin": f"{self.margin:.3g} per kWh"}
+        if "solve_seconds" in self.statistics:
+            facts["Seconds"] = f"{self.statistics['solve_seconds'] + self.statistics.get('build_seconds', 0):.3g}"
+        return summary_html("Solution", facts, self.notes)
+
+
+def plan_of(day: Day, solution: Solution) -> tuple[Floats, Floats]:
+    """The prices and the schedules. It refuses a solution that has none, or whose shapes are not the day's."""
+    require_day(day)
+    if solution.prices is None or solution.schedules is None:
+        raise InputError(f"a solution that is {solution.status} has no prices or schedules")
+    needed = (len(day.structure.prosumers), day.horizon.steps), (len(day.weights), day.horizon.steps)
+    if (solution.prices.shape, solution.schedules.shape) != needed:
+        raise InputError(f"this solution is of another day: its prices and schedules do not have the shapes {needed}")
+    return solution.prices, solution.schedules
 
 
 def _standing_to_dict(standing: Standing) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bips.basics.arrays import Floats, Indices, Mask
 from bips.basics.errors import VerificationError
-from bips.problem.day import Day
+from bips.problem.day import Day, require_day
 from bips.problem.solution import Solution
 
 TOLERANCE = 1e-6
@@ -42,6 +42,7 @@ def device_costs(day: Day, prices: Floats, schedules: Floats) -> tuple[Floats, F
 
 def verify(day: Day, solution: Solution) -> list[str]:
     """Every rule that a solution breaks; none, if it is sound. A `shortfall` is excused from revenue adequacy."""
+    require_day(day)
     prices, schedules, structure, market = solution.prices, solution.schedules, day.structure, day.market
     if prices is None or schedules is None or solution.cost is None:
         return []

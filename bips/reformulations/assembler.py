@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from bips.basics.deadline import Deadline
-from bips.problem.day import Day
+from bips.problem.day import Day, require_day
 from bips.reformulations.assembly import Assembly
 from bips.reformulations.edits import Inventory
 from bips.reformulations.followers import BlockWriter, add_followers
@@ -35,6 +35,7 @@ def assemble(
     Devices of weight zero change nothing, so they are left out unless asked for. Past the `deadline` it raises
     TimeoutError.
     """
+    require_day(day)
     return build(day, choose_form(form, big_m), keep_zero_weights, deadline, editable=True)
 
 

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from bips.basics.deadline import Deadline
 from bips.basics.errors import InputError, SolverError, VerificationError
 from bips.basics.progress import Point, Watcher, report
-from bips.problem.options import Options
+from bips.problem.options import GivenOptions, Options
 from bips.problem.solution import Solution
 from bips.problem.verifier import with_bound
 from bips.reformulations import solvers, starts
@@ -35,7 +35,7 @@ def model_size(model: Any) -> dict[str, float]:
 
 
 def solve_model(
-    model: Any, options: Options | None = None, start: Solution | None = None, *, lower_bound: float = -math.inf
+    model: Any, options: GivenOptions = None, start: Solution | None = None, *, lower_bound: float = -math.inf
 ) -> Solution:
     """Solve a model from `assemble`, with whatever was added to it. `optimal` and `infeasible` refer to that model.
 
@@ -45,7 +45,7 @@ def solve_model(
     assembly = getattr(model, "assembly", None)
     if not isinstance(assembly, Assembly):
         raise InputError("solve_model needs a model that assemble returned")
-    options, start = options or Options(), start or _NOTHING
+    options, start = Options.of(options), start or _NOTHING
     deadline, solver = Deadline(options.time_limit), options.solver or assembly.solver
     solvers.require(solver, options.solver_parameters)
     refuse_what_solvers_skip(model)

@@ -4,6 +4,7 @@ import numpy as np
 
 from bips import Day, InputError, Solution
 from bips.basics.arrays import Floats
+from bips.problem.day import require_day
 
 BLUR = 2e-5  # Per kWh. Prices that differ by less than this are a tie to a device.
 _TRIALS = 4
@@ -18,6 +19,7 @@ def independent_schedules(day: Day, prices: Floats, random: np.random.Generator)
 
 def cost_if_independent(day: Day, solution: Solution) -> float:
     """The community's cost when devices settle ties themselves: the worst of four seeded trials."""
+    require_day(day)
     if solution.prices is None:
         raise InputError(f"a solution that is {solution.status} has no prices to answer")
     random = np.random.default_rng(0)

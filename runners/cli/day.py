@@ -20,15 +20,10 @@ def day(
 ) -> None:
     """Write a study's day, with the true weights."""
     from bips import day_to_dict
-    from bips.problem.doubts import doubts
+    from runners import build_day
     from runners.files.writing import write_json
-    from runners.scenario.loading import encoding_doubts
-    from runners.scenario.single_day import world_of_date
 
-    world = world_of_date(scenario, settings, date.date())
-    content = day_to_dict(world.date(1).truth)
-    for line in *encoding_doubts(scenario), *world.warnings, *doubts(world.date(1).truth):
-        warn(line)
+    content = day_to_dict(build_day(date, scenario, settings, warn=warn))
     if out is None:
         print(json.dumps(content))
     else:

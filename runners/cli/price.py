@@ -28,6 +28,9 @@ def price(
     options: dict[str, Any],
     method: Annotated[str, typer.Option(help=_METHODS)] = "auto",
     out: Annotated[Path | None, typer.Option(metavar="SOLUTION.json", help="Write the solution file.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw prices, loads and limits: PNG, PDF or SVG.")
+    ] = None,
     plugin: Plugins = None,
     workers: Annotated[
         int | None, typer.Option(min=1, help="Ray tasks at once, for column generation's bound.  [default: 1]")
@@ -48,6 +51,11 @@ def price(
     day = read_day(day_file)
     if out is not None:
         check_writable(out, keep=day_file)
+    if plot is not None:
+        from runners.report.one_day import picture_format, write_plot
+
+        picture_format(plot)
+        check_writable(plot, keep=day_file)
     with watching(search_lines()), on_workers(day, plugins, workers, ray_address, warn):
         solution = solve(day, method, checked_options(options))
     content, lines = solution_to_dict(day, solution), {"status": solution.status, "method": solution.method}
@@ -74,6 +82,10 @@ def price(
     if day.rules and "rules" in content:
         print()
         print_table(("rule", "rows", "binding", "worst excess", "penalty"), map(_rule_cells, content["rules"]))
+    if plot is not None and solution.cost is not None:
+        write_plot(plot, day, solution)
+    elif plot is not None:
+        notes.append(f"there is no solution to draw, so {plot} was not written")
     for note in notes:
         warn(note)
     raise typer.Exit(int(solution.cost is None))

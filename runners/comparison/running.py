@@ -49,13 +49,13 @@ def _run(days: Sequence[Any], index: int, method: str, options: Options) -> dict
     from bips.reformulations.solvers.records import kept_logs
 
     with kept_logs() as logs:
-        row = _row(days[index], method, options)
+        row = row_of(days[index], method, options)
     return row | {"log": "\n".join(logs)}
 
 
-def _row(content: Any, method: str, options: Options) -> dict[str, Any]:
+def row_of(content: Any, method: str, options: Options) -> dict[str, Any]:
     try:
-        day = day_from_dict(content)
+        day = content if isinstance(content, Day) else day_from_dict(content)
         _warm_up(choose(method).name, day)
         solution = solve(day, method, options)
     except Exception as error:
@@ -80,6 +80,10 @@ def _table(entries: Iterable[Entry], sizes: Mapping[str, int]) -> pd.DataFrame:
     """Day by day, in the order in which days and methods were first asked for. `sizes` serve rows that have none."""
     rows: list[dict[str, Any]] = [{"prosumers": sizes.get(entry.day_key)} | entry.row for entry in entries]
     rows.sort(key=lambda row: row.get("order", []))
+    return as_table(rows)
+
+
+def as_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(dict.fromkeys(_COUNTS, "Int64"))
 
 

@@ -17,6 +17,7 @@ from runners.files.documents import parse_toml
 from runners.readers import read_text
 from runners.readers.text import WESTERN, decode, read_bytes
 from runners.scenario.model import Scenario
+from runners.scenario.spelling import refuse_misspelt
 
 FORMAT = 1
 Table = dict[str, Any]
@@ -113,6 +114,7 @@ def _resolved(stated: Table, defaults: Table) -> Scenario:
     table = _merged(defaults, stated)
     if isinstance(table["signatures"], dict):
         table["signatures"] = _with_likes(table["signatures"])
+    refuse_misspelt(table, defaults["signatures"])
     scenario = Scenario.model_validate(table)
     missing = [name for name in _MONEY if name not in stated.get("market", {})]
     if scenario.market.currency != defaults["market"]["currency"] and missing:

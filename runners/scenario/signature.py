@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
-from bips import Signature
+from bips import InputError, Signature
 from bips.basics.arrays import Floats, Mask
 from bips.basics.errors import located, unknown
 from bips.basics.fields import Number, Positive, Settings, checked_series
@@ -97,4 +97,8 @@ class SignatureSpec(Settings):
                 with located(name):
                     fields[name] = np.multiply(checked_series(fields[name]), factor)
         plain = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in fields.items()}
+        known = signature_type(self.type).model_fields
+        if signature_type(self.type).model_config.get("extra") == "forbid":
+            for name in sorted(plain.keys() - known.keys() - {field.alias for field in known.values()}):
+                raise InputError(f"{name}: {unknown('field', name, [*known, *SignatureSpec.model_fields])}")
         return signature_type(self.type).model_validate(plain)

@@ -67,6 +67,7 @@ def test_a_likely_slip_gets_one_warning(edit, words):
 
 def test_auto_has_what_strong_duality_finds_late_in_the_time_limit(monkeypatch):
     """The clock stands still, but for 20 s that pass before each run of the alternating method finds anything."""
+    monkeypatch.setattr("decomposition.auto.Passes._pass", lambda own, number: False)  # It finds nothing.
     now, halves = [0.0], alternating._Halves.__init__
 
     def slowly(*arguments):
@@ -76,6 +77,6 @@ def test_auto_has_what_strong_duality_finds_late_in_the_time_limit(monkeypatch):
     monkeypatch.setattr(Deadline, "spent", property(lambda own: now[0] - vars(own).setdefault("began", now[0])))
     monkeypatch.setattr(Deadline, "__init__", lambda own, seconds: vars(own).update(began=now[0], _seconds=seconds))
     monkeypatch.setattr(alternating._Halves, "__init__", slowly)
-    monkeypatch.setattr("decomposition.exact.exact", lambda form, day, options, start: start)
+    monkeypatch.setattr("decomposition.auto.exact", lambda form, day, options, start: start)
     alone, auto = (solve(changed(), method, Options(time_limit=30)) for method in ("strong-duality", "auto"))
     assert alone.cost is not None and auto.cost == alone.cost
