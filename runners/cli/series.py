@@ -1,6 +1,7 @@
 """`bips series`: print a file as the product reads it."""
 
 import csv
+import io
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
@@ -20,15 +21,15 @@ def series(
         _Text, typer.Option(help="The zone of times that state none: Europe/Oslo, UTC or UTC+1.")
     ] = None,
     currency: Annotated[_Text, typer.Option(help="The currency to take, or that of a table that states none.")] = None,
-    column: Annotated[_Text, typer.Option(help="The column of values; for loads, several with commas between.")] = None,
-    time_column: Annotated[_Text, typer.Option(help="The column of times, or two as DATE,HOUR.")] = None,
+    column: Annotated[_Text, typer.Option(help="The column of values, A+B for a sum, or A,B for homes.")] = None,
+    time_column: Annotated[_Text, typer.Option(help="The column of times, or several, as in DATE,HOUR.")] = None,
     home_column: Annotated[_Text, typer.Option(help="The column that names each row's home or prosumer.")] = None,
     unit: Annotated[
         _Text, typer.Option(help="The values' unit: EUR/MWh, ct/kWh, W, kW, kWh (per interval), C, F.")
     ] = None,
     date_order: Annotated[_Text, typer.Option(help="How to read 01/02/03: dmy, mdy or ymd.")] = None,
     decimal: Annotated[_Text, typer.Option(help="The decimal mark: '.' or ','.")] = None,
-    stamps: Annotated[_Text, typer.Option(help="What a time marks: an interval's start or end.")] = None,
+    stamps: Annotated[_Text, typer.Option(help="What a time marks: an interval's start, middle or end.")] = None,
     encoding: Annotated[_Text, typer.Option(help="The code page of a text file, such as cp1250.")] = None,
     sheet: Annotated[_Text, typer.Option(help="The sheet of a workbook.")] = None,
     sequence: Annotated[_Text, typer.Option(help="The auction to take where ENTSO-E lists two: 1 or 2.")] = None,
@@ -38,6 +39,15 @@ def series(
     typical_year: Annotated[
         bool | None, typer.Option(help="Repeat the file in other years. By default only PV does.")
     ] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(help="Take the rows with COLUMN=VALUE, where * is any text.")
+    ] = None,
+    cumulative: Annotated[
+        bool | None, typer.Option(help="Whether the values are a meter's register, which counts up.")
+    ] = None,
+    scale: Annotated[float | None, typer.Option(help="A factor for the values, such as 0.1 or -1.")] = None,
+    missing: Annotated[_Text, typer.Option(help="What the file writes for a missing value, such as -999.")] = None,
+    time_format: Annotated[_Text, typer.Option(help="How times are spelt, as for strptime: %Y-%j %H.")] = None,
 ) -> None:
     """Print a file as BiPS reads it: CSV of time_utc,value, with prices per kWh and powers in kW.
 
@@ -56,7 +66,8 @@ def series(
         options = ReadOptions(**{name: flags[name] for name in ReadOptions.model_fields})
     except ValidationError as error:
         fault = error.errors()[0]
-        raise InputError(f"--{str(fault['loc'][0]).replace('_', '-')} {fault['input']!r}: {fault['msg']}") from None
+        cause = fault["msg"].removeprefix("Value error, ")
+        raise InputError(f"--{str(fault['loc'][0]).replace('_', '-')} {fault['input']!r}: {cause}") from None
     read = read_series(files, kind, options)
     table, filled = read.table()
     for name, fact in read.info.items():
@@ -68,6 +79,8 @@ def series(
     stamps_utc = table.index.to_numpy("timedelta64[s]" if daily else "datetime64[s]").astype("int64").astype("M8[s]")
     times = (text[11:16] if daily else f"{text}Z" for text in stamps_utc.astype(str))
     names = [as_text(name) for name in read.columns] if len(read.columns) > 1 else ["value"]
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A letter that the terminal lacks is spelt as its code.
+        sys.stdout.reconfigure(errors="backslashreplace")
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["time_local" if daily else "time_utc", *names])
     for time, row in zip(times, table.to_numpy(), strict=True):

@@ -1,7 +1,15 @@
 """Read users' files: series of prices, temperature, PV and loads, tables of weights, and plain text.
 
-A series goes bytes (`text`, `rows`) → `table` → `layouts` and `columns` → `numbers`, `units`, `stamps` and `clock`
-→ `readings` → `merge` → `series`.
+`readings.read_file` takes a series through these steps:
+
+1. Bytes become a table of text (`text`, `rows`, `table`, `header`) with a row for each time (`where`, `unfold`).
+2. Its columns get their roles (`layouts`, `times`, `columns`, `homes`).
+3. Its times become intervals in UTC (`periods`, `stamps`, `timing`, `clock`, `intervals`).
+4. Its numbers get the product's units (`numbers`, `registers`, `scaling`).
+
+`assemble` then joins the files (`merge`) into a `series`. Every step keeps two rules. A flag settles what it names, and
+a refusal names the flag that helps. A guess that changes the numbers is checked against the data, and then announced
+with `Table.warn` or refused with `Table.error`.
 """
 
 from typing import TYPE_CHECKING

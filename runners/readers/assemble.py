@@ -27,13 +27,14 @@ def read_series(paths: Sequence[Path], kind: Kind, options: ReadOptions = _NO_OP
     for file in files:
         for name, readings in file.readings.items():
             homes.setdefault(name, []).append(readings)
-    hint = ", or give --timezone if the clock went back"
-    hint += ", or --home-column if the rows are of several homes" if kind == "load" else ""
+    hint = ", or give --timezone if the clock went back, or choose rows with --where"
+    hint = next((file.advice for file in files if file.advice), hint)
+    hint += ", or give --home-column if the rows are of several homes" if kind == "load" else ""
     tracks = tuple(
         merge(parts, name if kind == "load" else files[0].facts["column"], daily, hint) for name, parts in homes.items()
     )
 
-    usually_repeats = kind == "pv" or all(file.stitched_year for file in files)
+    usually_repeats = kind == "pv" or all(file.typical_year for file in files)
     yearly = usually_repeats if options.typical_year is None else options.typical_year
     info = {
         name: ", ".join(dict.fromkeys(file.facts[name] for file in files if name in file.facts))
@@ -60,6 +61,8 @@ def read_series(paths: Sequence[Path], kind: Kind, options: ReadOptions = _NO_OP
         tracks=tracks,
         repeats="day" if daily else "year" if yearly else None,
         clock=files[0].zone if daily else None,
+        holds=kind == "price",
+        utc_offsets=frozenset().union(*(file.utc_offsets for file in files)),
     )
 
 

@@ -1,6 +1,7 @@
 """Turn wall-clock times into UTC, through the hour that spring skips and the hour that autumn repeats."""
 
-from datetime import tzinfo
+from dataclasses import replace
+from datetime import UTC, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -29,24 +30,74 @@ def instants(stamps: Stamps, zone: tzinfo) -> tuple[NDArray[np.int64], NDArray[n
     return np.where(silent, np.minimum(*both), stated), np.where(silent, np.maximum(*both), stated)
 
 
-def to_utc(
-    table: Table, stamps: Stamps, zone: tzinfo, values: NDArray[np.float64]
-) -> tuple[NDArray[np.int64], list[str]]:
-    """One instant a row, or NEVER for a skipped time without values; and warnings. The rows are those of one meter."""
+def _naive(wall: NDArray[np.int64]) -> Stamps:
+    return Stamps(wall, np.full(len(wall), np.nan), np.ones(len(wall), bool), wall % DAY)
+
+
+def is_utc_midnight(stamps: Stamps, zone: tzinfo | None) -> bool:
+    return bool(stamps.dated.all() and (instants(stamps, zone or UTC)[0] % DAY == 0).all())
+
+
+def count_from_midnight(table: Table, stamps: Stamps, zone: tzinfo | None, lasts: int, numbered: bool) -> Stamps:
+    """Where a day's hours run to 25, or are numbered 1 to 23, they are no clock's: give them that midnight's offset.
+
+    A row reaches `lasts` seconds beyond its time.
+    """
+    if not numbered and stamps.clock.max() <= DAY:
+        return stamps
+    midnights, day = np.unique(stamps.wall - stamps.clock, return_inverse=True)
+    begin, finish = (instants(_naive(edge), zone or UTC)[0] for edge in (midnights, midnights + DAY))
+    offset, counted = stamps.offset.copy(), np.zeros(len(day), bool)
+    for n in np.flatnonzero(np.abs(finish - begin - DAY) == HOUR):
+        times = np.unique(stamps.clock[day == n])
+        if times[-1] + lasts == finish[n] - begin[n] and len(np.unique(np.diff(times))) == 1:
+            counted |= day == n
+            offset[day == n] = midnights[n] - begin[n]
+            table.warn(f"the steps of {_wall(midnights[n])[:10]}, when the clock changes, were counted from midnight")
+    for row in np.flatnonzero((stamps.clock > DAY) & ~counted)[:1]:
+        cause = f"{_wall(stamps.wall[row] - stamps.clock[row])[:10]} has more than 24 hours"
+        raise table.error(f"{cause}; give a --timezone whose clock goes back on that day", row)
+    return replace(stamps, offset=offset)
+
+
+def to_utc(table: Table, stamps: Stamps, zone: tzinfo, values: NDArray[np.float64], ends: bool) -> NDArray[np.int64]:
+    """One instant a row, or NEVER for a skipped time without values. The rows are those of one meter."""
+    valued = np.isfinite(values).sum(axis=1) > 0
+    lag = _ends_by_old_clock(stamps, zone, valued) if ends else np.zeros(len(valued), bool)
+    stamps = replace(stamps, wall=stamps.wall - lag)
     early, late = instants(stamps, zone)
-    for row in np.flatnonzero((early == NEVER) & ~np.isnan(values).all(axis=1))[:1]:
+    for row in np.flatnonzero((early == NEVER) & valued)[:1]:
         cause = f"{_wall(stamps.wall[row])} does not exist in {zone}, where the clock skips it"
-        raise table.error(f"{cause}; give the file's zone with --timezone, such as UTC or UTC+1", row)
-    utc, warnings = early.copy(), []
-    repeated, days = early != late, stamps.wall // DAY
+        fix = "give the file's zone with --timezone, such as UTC or UTC+1"
+        raise table.error(f"{cause}; {fix}{'' if ends else ', or --stamps end if the times mark ends'}", row)
+    utc, repeated, days = early.copy(), early != late, stamps.wall // DAY
     for day in np.unique(days[repeated]):
         rows = np.flatnonzero(days == day)
         second, backwards = _second_pass(table.keep(rows), stamps.wall[rows], repeated[rows], values[rows])
         utc[rows[second]] = late[rows[second]]
         if backwards:
             said = f"the upper rows of the hour that repeats on {_wall(day * DAY)[:10]} were read as the later ones"
-            warnings.append(f"{table.source} runs newest first, so {said}")
-    return utc, warnings
+            table.warn(f"the file runs newest first, so {said}")
+    return utc + lag
+
+
+def _ends_by_old_clock(stamps: Stamps, zone: tzinfo, valued: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The rows to read a second early, because they give an end by the clock that ran until then.
+
+    Such hours ending go 1, 2, 4 in an American spring and 1, 2, 2, 3 in autumn. By the new clock they go 1, 3, 4 and
+    1, 1, 2, 3.
+    """
+    early, late = instants(stamps, zone)
+    just_early, just_late = instants(replace(stamps, wall=stamps.wall - 1), zone)
+    skipped = (early == NEVER) & (just_early != NEVER)
+    lag: NDArray[np.bool_] = skipped & ~np.isin(just_early + 1, early[valued])
+    closes, opens = (just_early != just_late) & (early == late), (early != late) & (just_early == just_late)
+    days = stamps.wall // DAY
+    for day in np.unique(days[closes]):
+        own = days == day
+        if closes[own].sum() > max(int(opens[own].sum()), 1):
+            lag |= own
+    return lag
 
 
 def _second_pass(
@@ -81,22 +132,20 @@ def _second_pass(
     return second, differ and backwards
 
 
-def lengths(table: Table, starts: Stamps, ends: Stamps, utc: NDArray[np.int64], zone: tzinfo) -> NDArray[np.int64]:
-    """Seconds from each start to its end. Around a clock change, publishers write the end in either time."""
+def lengths(starts: Stamps, ends: Stamps, utc: NDArray[np.int64], zone: tzinfo) -> NDArray[np.int64]:
+    """Seconds from each start to its end, or 0. Around a clock change, publishers write the end in either time."""
     wall = np.where(ends.dated, ends.wall, starts.wall // DAY * DAY + ends.wall)
     wall += DAY * (~ends.dated & (wall < starts.wall - HOUR))
-    early, late = instants(Stamps(wall, ends.offset, ends.dated), zone)
+    early, late = instants(replace(ends, wall=wall), zone)
     spans = np.stack([np.where(end == NEVER, 0, end - utc) for end in (early, late)] + [wall - starts.wall])
     spans[2, spans[2] > 2 * HOUR] = 0  # A whole day does have 23 or 25 hours.
-    for row in np.flatnonzero((spans <= 0).all(axis=0))[:1]:
-        raise table.error(f"the interval from {_wall(starts.wall[row])} does not end after it starts", row)
-    seconds: NDArray[np.int64] = np.where(spans > 0, spans, spans.max()).min(axis=0)
+    seconds: NDArray[np.int64] = np.where(spans > 0, spans, spans.max()).min(axis=0) * (spans > 0).any(axis=0)
     seconds += seconds % 60 == 59  # Ends written as 00:59:59 or 00:59.
     seconds += 60 * (seconds % 900 == 840)
     return seconds
 
 
-def check_not_local(table: Table, stamps: Stamps) -> None:
+def check_not_local(table: Table, stamps: Stamps, ends: bool) -> None:
     """Refuse to take times for UTC when they skip or repeat just the hour that a local clock does."""
     distinct, first, counts = np.unique(stamps.wall, return_index=True, return_counts=True)
     steps = np.diff(distinct)
@@ -106,8 +155,10 @@ def check_not_local(table: Table, stamps: Stamps) -> None:
     suspects = np.concatenate([distinct[jumps] + step, distinct[twice]])
     skips = np.arange(len(suspects)) < len(jumps)
     for name in _CLOCKS if len(suspects) else ():
-        early, late = instants(Stamps(suspects, np.full(len(suspects), np.nan), skips), ZoneInfo(name))
-        for at in np.flatnonzero(np.where(skips, early == NEVER, early != late))[:1]:
+        early, late = instants(_naive(suspects), ZoneInfo(name))
+        just_early, just_late = instants(_naive(suspects - ends), ZoneInfo(name))
+        changes = np.where(skips, (early == NEVER) | (just_early == NEVER), (early != late) | (just_early != just_late))
+        for at in np.flatnonzero(changes)[:1]:
             cause = f"the times state no zone, and they {'skip' if skips[at] else 'repeat'} {_wall(suspects[at])}"
             row = first[np.concatenate([jumps + 1, twice])[at]]
             raise table.error(f"{cause} as a local clock does; give --timezone, such as {name}", row)

@@ -6,12 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from runners.readers import words
+from runners.readers.homes import columns_of_homes, home_column
 from runners.readers.layouts import Layout
-from runners.readers.numbers import is_missing, is_number
+from runners.readers.numbers import is_missing, is_text
 from runners.readers.options import Kind, ReadOptions
-from runners.readers.table import Table
+from runners.readers.table import Table, matches
 from runners.readers.units import currency_code, find_currency, is_other_quantity
-from runners.readers.words import key, listed
+from runners.readers.where import advice
+from runners.readers.words import listed
 from runners.readers.zones import header_zone, zone_code
 
 _AIR_TEMPERATURES = ["temp_dry", "mean_temp"]
@@ -20,10 +22,10 @@ _AIR_TEMPERATURES = ["temp_dry", "mean_temp"]
 @dataclass(frozen=True)
 class Choice:
     table: Table
-    values: list[int]
+    values: list[tuple[int, ...]]  # For each series, the columns whose sum it is.
+    names: list[str]
     home: int | None  # In a long table, the column that names each row's home.
     facts: dict[str, str]
-    warnings: list[str]
 
 
 def choose(table: Table, kind: Kind, layout: Layout, times: frozenset[int], options: ReadOptions) -> Choice:
@@ -34,7 +36,7 @@ def choose(table: Table, kind: Kind, layout: Layout, times: frozenset[int], opti
         table = _filter(table, facts, "currency", "currency", options.currency, currency_code, ["DKK"])
         table = _filter(table, facts, "sequence", "sequence", options.sequence, lambda text: re.sub(r"\D", "", text))
     elif kind == "load":
-        home = table.named(options.home_column, "--home-column") if options.home_column else _home_column(table)
+        home = table.named(options.home_column, "--home-column") if options.home_column else home_column(table)
     else:
         table = _filter(table, facts, "station", words.STATION, options.station, lambda text: text.lstrip("0") or text)
         usual = _AIR_TEMPERATURES if kind == "temperature" else []
@@ -42,29 +44,42 @@ def choose(table: Table, kind: Kind, layout: Layout, times: frozenset[int], opti
         if usual and not options.parameter and "temp" not in facts.get("parameter", "temp"):
             raise table.error(f"{facts['parameter']!r} is no temperature; to take it all the same, give --parameter")
 
-    warnings: list[str] = []
     wide = kind == "load" and home is None and kind not in layout.values
+    taken = {*times, home, *table.matching(f"{words.LABELS}|{words.COUNTER}")}
+    free = [column for column in range(len(table.header)) if column not in taken]
     if options.column:
-        several = wide and options.column not in table.header
-        values = [
-            table.named(name, "--column") for name in (options.column.split(",") if several else [options.column])
-        ]
+        values = _named(table, options.column, free, several=wide)
     else:
-        taken = {*times, home, *table.matching(f"{words.LABELS}|{words.COUNTER}")}
-        values = [column for column in range(len(table.header)) if column not in taken]
-        values, warnings = _homes(table, values) if wide else (_candidates(table, values, kind, layout), [])
+        values = [(c,) for c in (columns_of_homes(table, free) if wide else _candidates(table, free, kind, layout))]
     if kind == "price":
-        values = _price_columns(table, values, layout, options, facts)
+        kept = _price_columns(table, [own[0] for own in values], layout, options, facts)
+        values = [own for own in values if own[0] in kept]
         if "currency" not in facts:
-            warnings.append(f"{table.source} states no currency; unless it is that of the tariffs, give --currency")
-    names = [table.header[column] for column in values]
+            table.warn("the file states no currency; unless it is that of the tariffs, give --currency")
+    names = ["+".join(table.header[column] for column in own) for own in values]
     if not values or (len(values) > 1 and not wide):
-        raise table.error(f"cannot tell which of {listed(names or table.header)} holds the {kind}; give --column")
+        cause = f"cannot tell which of {listed(names or table.header)} holds the {kind}"
+        raise table.error(f"{cause}; give --column{advice(table, times if home is None else {*times, home})}")
     for name in [name for name, count in Counter(names).items() if count > 1][:1]:
         raise table.error(f"two columns are named {name!r}; give each home its own name")
     if not wide:
         facts["column"] = names[0]
-    return Choice(table, values, home, facts, warnings)
+    return Choice(table, values, names, home, facts)
+
+
+def _named(table: Table, text: str, free: list[int], several: bool) -> list[tuple[int, ...]]:
+    """What `--column` means: a name, `A+B` for a sum, `house_*` for all such columns, and `A,B` for several."""
+    values: list[tuple[int, ...]] = []
+    for name in text.split(",") if several and text not in table.header else [text]:
+        like = [column for column in free if re.fullmatch(words.wildcard(name.strip()), table.header[column])]
+        terms = name.split("+")
+        if "*" in name and like and name not in table.header:
+            values += [(column,) for column in like]
+        elif name not in table.header and all(term.strip().isdigit() or matches(table.header, term) for term in terms):
+            values.append(tuple(table.named(term, "--column") for term in terms))
+        else:
+            values.append((table.named(name, "--column"),))
+    return values
 
 
 def _pick(table: Table, what: str, offered: list[str], wanted: str | None, usual: list[str]) -> str:
@@ -98,47 +113,14 @@ def _filter(
     return table
 
 
-def _home_column(table: Table) -> int | None:
-    """A home's name comes back row after row. A row number does not, and a column `home` of powers has fractions."""
-    for column in table.matching(words.HOME):
-        cells = table.cells(column)
-        distinct = cells.unique()
-        powers = all(is_number(cell) or is_missing(cell) for cell in distinct) and (
-            key(table.header[column]) in ("home", "house", "household", "building", "meter")
-            and not cells.str.fullmatch(r"\d*").all()
-        )
-        if len(distinct) < len(cells) and not powers:
-            return column
-    return None
-
-
-def _is_text(table: Table, column: int) -> bool:
-    cells = [cell for cell in table.keep(slice(200)).cells(column) if not is_missing(cell)]
-    return bool(cells) and not any(re.match(r"\W{0,3}\d", cell) for cell in cells)
-
-
 def _candidates(table: Table, columns: list[int], kind: Kind, layout: Layout) -> list[int]:
     if kind in layout.values:
         return [column for column in table.matching(layout.values[kind]) if column in columns]
-    columns = [c for c in columns if not is_other_quantity(table.header[c], kind) and not _is_text(table, c)]
+    columns = [c for c in columns if not is_other_quantity(table.header[c], kind) and not is_text(table, c)]
+    if kind == "load":
+        columns = [column for column in columns if not words.mentions(table.header[column], words.NO_LOAD)]
     columns = [column for column in columns if (table.cells(column) != "").any()] or columns
     return [column for column in table.matching(words.VALUES[kind]) if column in columns] or columns
-
-
-def _homes(table: Table, columns: list[int]) -> tuple[list[int], list[str]]:
-    for column, name in enumerate(table.header):
-        # Leaving it out would hand every later home to another prosumer.
-        if not name and table.cells(column).str.fullmatch(r"-?\d*[.,]\d+").any():
-            raise table.error(f"column {column + 1} has values but no name; name its home")
-    left = {
-        column: name
-        for column in columns
-        if re.fullmatch(r"(total|sum|mean|average|ialt|id)(kwh?)?", key(name := table.header[column]))
-        or is_other_quantity(name, "load")
-        or _is_text(table, column)
-    }
-    said = f"{table.source}: did not take {listed(left.values())} for homes; --column names the columns to take"
-    return [column for column in columns if column not in left], [said] if left else []
 
 
 def _price_columns(

@@ -14,10 +14,8 @@ MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*"
 _INVALID = np.iinfo(np.int64).min
 
 
-def read_days(
-    table: Table, parts: pd.DataFrame, order: str | None, day_first: str
-) -> tuple[NDArray[np.int64], list[str]]:
-    """Days since 1970 from the three parts `a`, `b` and `c`, and warnings.
+def read_days(table: Table, parts: pd.DataFrame, order: str | None, day_first: str) -> NDArray[np.int64]:
+    """Days since 1970 from the three parts `a`, `b` and `c`.
 
     An order wins if it alone gives real dates, if it is the custom for dates with this `mark` (one of `day_first`), or,
     with a warning, if it alone gives days that follow each other.
@@ -37,20 +35,19 @@ def read_days(
     valid = {name: days for name, days in readings.items() if (days != _INVALID).all()}
     differing = np.flatnonzero(np.any([days != valid[best] for days in valid.values()], axis=0))
     if not len(differing):
-        return valid[best], []
+        return valid[best]
     row = differing[0]
     if "dmy" in valid and parts["mark"].iloc[row].strip() in list(day_first):
-        return valid["dmy"], []
+        return valid["dmy"]
     unbroken = [name for name, days in valid.items() if np.ptp(days) + 1 == len(np.unique(days))]
     if len(unbroken) != 1:
         raise table.error(
             f"the date {quote(row)} can be read in several ways; give --date-order {' or '.join(valid)}", row
         )
     days = valid[unbroken[0]]
-    said = (
-        f"{table.source}: read {quote(row)} as {days[row].astype('datetime64[D]')}, so that the days follow each other"
-    )
-    return days, [f"{said}; if that is wrong, give --date-order"]
+    said = f"read {quote(row)} as {days[row].astype('datetime64[D]')}, so that the days follow each other"
+    table.warn(f"{said}; if that is wrong, give --date-order")
+    return days
 
 
 class _Field:

@@ -1,4 +1,4 @@
-"""Bridge a track's short gaps. Each half of a gap takes the value of the neighbour beside it."""
+"""Bridge a track's short gaps. A price holds until the next; otherwise each half takes its neighbour's value."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ class Bridged:
     track: Track  # The readings, stretched over the short gaps and beyond both ends.
     readings: Track
 
-    def filled(self, start: NDArray[np.int64], end: NDArray[np.int64]) -> list[tuple[int, int]]:
+    def unread(self, start: NDArray[np.int64], end: NDArray[np.int64]) -> list[tuple[int, int]]:
         """The stretches of these intervals that have no reading of their own."""
         lacking = self.readings.means(start, end)[1] < end - start
         begins, first = np.unique(start[lacking], return_index=True)
@@ -25,9 +25,10 @@ class Bridged:
         return [(int(run[0]), int(run_ends[-1])) for run, run_ends in runs if len(run)]
 
 
-def bridge(track: Track) -> Bridged:
+def bridge(track: Track, holds: bool) -> Bridged:
     gap = track.start[1:] - track.end[:-1]
     short = np.where(gap <= LONGEST_GAP, gap, 0)
-    start = track.start - np.append(LONGEST_GAP, short // 2)
-    end = track.end + np.append(short - short // 2, LONGEST_GAP)
+    from_next = 0 * short if holds else short // 2
+    start = track.start - np.append(LONGEST_GAP, from_next)
+    end = track.end + np.append(short - from_next, LONGEST_GAP)
     return Bridged(Track(start, end, track.value), track)

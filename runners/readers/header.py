@@ -1,34 +1,123 @@
-"""Find the header of a series: the row of names above the first row that has a time and a value."""
+"""Find the header of a series among titles and notes: by the flags' names, by its look, or make one up."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
 
 from runners.readers.numbers import is_missing, is_number
+from runners.readers.options import ReadOptions
 from runners.readers.stamps import shape
-from runners.readers.table import is_unit_row
+from runners.readers.table import FindHeader, Header, is_unit_row, matches
 from runners.readers.words import is_comment, is_time_word
 
+_Rows = list[list[str]]
 
-def series_header(rows: list[list[str]]) -> int | None:
+_EPW = ["Year", "Month", "Day", "Hour", "Minute", "Data source flags", "Dry-bulb (C)", "Dew point (C)"]
+_ENOUGH_ROWS = 5  # Fewer rows under a header may be facts about the table that follows.
+
+
+def series_headers(options: ReadOptions) -> list[FindHeader]:
+    """The ways to find a header, surest first."""
+    return [_of_epw, partial(_named, options), _of_times, _by_look, partial(_numbered, options)]
+
+
+def _of_epw(rows: _Rows) -> Header | None:
+    """An EnergyPlus weather file has fixed columns, and does not name them."""
+    if not rows or rows[0][0].upper() != "LOCATION":
+        return None
+    at = next((at for at, row in enumerate(rows) if len(row) > 7 and all(map(str.isdigit, row[:5]))), None)
+    if at is None or any(map(is_time_word, rows[at - 1])):
+        return None
+    return Header([*_EPW, *map(str, range(len(_EPW) + 1, len(rows[at]) + 1))], notes=at, body=at)
+
+
+def _named(options: ReadOptions, rows: _Rows) -> Header | None:
+    """A row that has every name that the flags give."""
+    given = [options.time_column, options.column, options.home_column]
+    given += [condition.partition("=")[0] for condition in options.where or ()]
+    wanted = [text for text in given if text and not re.fullmatch(r"[\d,+ ]+|.*\*.*", text)]
+
+    def has(row: list[str], text: str) -> bool:
+        return bool(matches(row, text)) or all(matches(row, name) for name in re.split("[,+]", text))
+
+    found = [at for at, row in enumerate(rows[:-1]) if len(row) > 1 and wanted and _may_be_names(row)]
+    found = [at for at in found if all(has(rows[at], text) for text in wanted)]
+    if not found:
+        return None
+    usual = _by_look(rows)
+    return usual if usual and usual.notes in found else Header.at(rows, max(found, key=lambda at: len(rows[at])))
+
+
+def _may_be_names(row: list[str]) -> bool:
+    """Spares the search the rows of a wide table's values, which have decimals."""
+    return len(row) < 300 or not any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in row[:50])
+
+
+def _of_times(rows: _Rows) -> Header | None:
+    """A header whose names are the times of a day, or are dates."""
+    for at, row in enumerate(rows[:20]):
+        forms = [shape(cell) for cell in row[:40]]
+        labels = forms.count("clock") >= 6 or (forms.count("date") >= 3 and not forms[0])
+        if labels and not any(map(is_number, row)) and at + 1 < len(rows):
+            return Header.at(rows, at)
+    return None
+
+
+def _by_look(rows: _Rows) -> Header | None:
+    """The row of names above the first rows that have a time and a value."""
+    counts: dict[int, int] = {}
+    for at in _headers_of_values(rows):
+        at = next((first for first in counts if rows[first] == rows[at]), at)
+        counts[at] = counts.get(at, 0) + 1
+        if counts[at] == _ENOUGH_ROWS:
+            break
+    if counts:
+        return Header.at(rows, max(counts, key=lambda at: counts[at]))
+    # No value is a number. Naming the header lets the error name the cell.
+    for at, (row, below) in enumerate(pairwise(rows)):
+        if min(len(row), len(below)) > 1 and any(map(is_time_word, row)) and _has_time(below) and not _has_time(row):
+            return Header.at(rows, at)
+    return None
+
+
+def _headers_of_values(rows: _Rows) -> Iterator[int]:
+    """For each row with a time and a value, the row of names that it belongs to."""
     names: list[int] = []
     for at, row in enumerate(rows):
         if len(row) < 2:
             continue
-        filled = [cell for cell in row if cell]
-        timed = any(shape(cell) for cell in filled[:20] + filled[-5:])
-        valued = any(is_number(cell) or is_missing(cell) for cell in filled)
+        filled, timed = [cell for cell in row if cell], _has_time(row)
         if is_comment(row):
-            if is_time_word(row[0]) and len(row[0]) < 20 and not timed:
+            if any(map(is_time_word, row)) and len(row[0]) < 20 and not timed:
                 names.append(at)
             continue
-        if valued:
+        if any(is_number(cell) or is_missing(cell) for cell in filled):
             # One name may be blank, as above an index, but a title alone in its row is no header.
             wide = [n for n in names if sum(map(bool, rows[n])) >= max(len(filled) - 1, 1 + bool(rows[n][0]))]
             worded = [n for n in wide if any(map(is_time_word, rows[n]))]
-            if timed and wide:
-                return (worded or wide)[-1]
             # Times that are bare numbers are known only by the name above them.
-            if worded and any(is_time_word(a) and is_number(b) for a, b in zip(rows[worded[-1]], row, strict=False)):
-                return worded[-1]
+            above = rows[worded[-1]] if worded else []
+            if (timed and wide) or any(is_time_word(a) and is_number(b) for a, b in zip(above, row, strict=False)):
+                names = [(worded or wide)[-1]]
+                yield names[0]
+                continue
         if not timed and not (names and is_unit_row(row)):
             names.append(at)
-    # No value is a number. Naming the header lets the error name the cell.
-    above_times = (n for n in names if n + 1 < len(rows) and len(rows[n + 1]) > 1 and any(map(shape, rows[n + 1][:20])))
-    return next((n for n in above_times if any(map(is_time_word, rows[n]))), None)
+
+
+def _has_time(row: list[str]) -> bool:
+    filled = [cell for cell in row if cell]
+    return any(shape(cell) for cell in filled[:20] + filled[-5:])
+
+
+def _numbered(options: ReadOptions, rows: _Rows) -> Header | None:
+    """Without a header, the columns are named 1, 2 and so on."""
+    places = [int(number) - 1 for number in re.findall(r"(?:^|,) *(\d+)", options.time_column or "")]
+    for at, row in enumerate(rows):
+        timed = all(re.search(r"\d", "".join(row[n : n + 1])) for n in places) if places else _has_time(row)
+        if timed and len(row) > 1 and not is_comment(row) and any(is_number(cell) or not cell for cell in row):
+            if at and sum(map(bool, rows[at - 1])) >= len(row) and not any(map(is_number, rows[at - 1])):
+                return Header.at(rows, at - 1)
+            return Header([str(n + 1) for n in range(max(map(len, rows[at : at + _ENOUGH_ROWS])))], notes=at, body=at)
+    return None

@@ -21,15 +21,15 @@ class Layout:
     day_first: str = "."  # The marks between the parts of dates that begin with the day.
     zone_columns: bool = False  # A column of prices for each zone.
     title: str | None = None  # Words above the header that are enough to know it by.
-    peak_kw: str | None = None  # Finds the PV system's size in the rows above the header.
     whole_hours: bool = False  # Times fall inside the hour that they stand for.
     stitched_year: bool = False  # Each month comes from another year.
+    ends: bool = False  # Times mark the ends of intervals.
+    offset_cell: int | None = None  # The cell of the first row that gives the hours east of UTC.
 
 
 PLAIN = Layout("plain table")
 _PER_MWH: dict[Kind, str] = {"price": "per MWh"}
 _CET = "Europe/Brussels"
-_PVGIS_PEAK = r"(?i)nominal power.*?\(kWp\)\W+(\d+(?:[.,]\d+)?)"
 
 LAYOUTS = (
     Layout("Energinet Elspotprices", ("hour(utc|dk)", "spotprice(dkk|eur)"), {"price": "spotprice..."}, _PER_MWH),
@@ -67,7 +67,6 @@ LAYOUTS = (
         {"pv": "W"},
         "UTC",
         ".",
-        peak_kw=_PVGIS_PEAK,
         whole_hours=True,
     ),
     Layout(
@@ -78,7 +77,15 @@ LAYOUTS = (
         "UTC",
         ".",
         title="# renewables.ninja",
-        peak_kw=r"(?i)capacity\W+(\d+(?:\.\d+)?)",
+    ),
+    Layout("EPW", ("datasourceflags", "drybulbc"), {"temperature": "drybulbc"}, ends=True, offset_cell=8),
+    Layout(
+        "TMY3",
+        ("datemmddyyyy", "timehhmm", "drybulbc"),
+        {"temperature": "drybulbc"},
+        day_first="",
+        ends=True,
+        offset_cell=3,
     ),
     Layout(
         "Eloverblik",
@@ -93,9 +100,10 @@ LAYOUTS = (
 
 
 def recognise(table: Table, kind: Kind, column_given: bool) -> Layout:
-    titles = " ".join(cell for row in table.notes for cell in row).lower()
     for layout in LAYOUTS:
-        if (layout.title and layout.title in titles) or all(table.matching(mark) for mark in layout.marks):
+        if (layout.title and layout.title in table.titles.lower()) or all(
+            table.matching(mark) for mark in layout.marks
+        ):
             if kind not in layout.values and not column_given:
                 holds = f"this {layout.name} file holds {listed(layout.values)} values, not {kind!r}"
                 raise table.error(f"{holds}; to take one of its columns all the same, name it with --column")

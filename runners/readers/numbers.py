@@ -29,17 +29,29 @@ def is_missing(cell: str) -> bool:
     return re.fullmatch(MISSING, cell) is not None
 
 
-def read_numbers(table: Table, columns: Sequence[int], decimal: str | None, usual: str = "") -> NDArray[np.float64]:
+def is_text(table: Table, column: int) -> bool:
+    cells = [cell for cell in table.keep(slice(200)).cells(column) if not is_missing(cell)]
+    return bool(cells) and not any(re.match(r"\W{0,3}\d", cell) for cell in cells)
+
+
+def read_numbers(
+    table: Table, columns: Sequence[int], decimal: str | None, usual: str = "", missing: str | None = None
+) -> NDArray[np.float64]:
     """Values of shape (rows, columns), NaN where missing. `usual` is the decimal mark of the file's publisher."""
     cells = table.cells(*columns).str.replace("\u2212", "-")
 
     def quote(position: np.integer) -> str:
         return f"{cells.iloc[int(position)][:60]!r} in column {table.header[columns[int(position) % len(columns)]]!r}"
 
+    if missing:  # A mark such as -999 may also be written -999.0.
+        zeros = "0*" if re.search("[.,]", missing) else "([.,]0*)?"
+        cells = cells.mask(cells.str.fullmatch(re.sub(r"\\?[.,]", "[.,]", re.escape(missing)) + zeros), "")
     present = ~cells.str.fullmatch(MISSING).to_numpy(dtype=bool)
     fits = _fits(cells)
     for at in np.flatnonzero(present & ~fits["."] & ~fits[","])[:1]:
-        raise table.error(f"{quote(at)} is not a number", at // len(columns))
+        raise table.error(
+            f"{quote(at)} is not a number; if it marks a missing value, give it as --missing", at // len(columns)
+        )
     proof = {mark: np.flatnonzero(fits[mark] & ~fits[other]) for mark, other in _OTHER.items()}
     mark = decimal or max(proof, key=lambda mark: len(proof[mark]))
     for at in proof[_OTHER[mark]][:1]:

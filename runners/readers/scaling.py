@@ -18,18 +18,40 @@ ASSUMED |= dict.fromkeys(["pv", "load"], Unit("kW (assumed)"))
 _SUSPECT = {"price": 20.0, "pv": 20.0, "load": 20.0}
 _AIR_C = (-90.0, 60.0)
 _PV_KW_PER_KW = 1.3
+_REGISTER = Unit("kWh per interval (assumed)", energy=True)
+_PEAK = r"(?i)(?:(?:nominal power|system size).*?\(kWp?\)|renewables\.ninja(?s:.*?)\bcapacity)\W+(\d+(?:[.,]\d+)?)"
+_FRACTIONS = r"(?i)(?:\bin |[(\[])(0[.,]0*1) ?[a-z°]|\btenths\b"
 
 
-def column_unit(table: Table, column: int, kind: Kind, layout: Layout, options: ReadOptions) -> Unit:
+def unit_of(table: Table, columns: tuple[int, ...], kind: Kind, layout: Layout, options: ReadOptions) -> Unit:
+    """The unit of the columns that are summed into one series."""
+    unit, *others = (_column_unit(table, column, kind, layout, options) for column in columns)
+    names = words.listed(table.header[column] for column in columns)
+    if any(other != unit for other in others):
+        raise table.error(f"--column cannot add up {names}, whose units differ")
+    if not options.cumulative or unit.energy:
+        return unit
+    if kind not in ("pv", "load") or unit is not ASSUMED[kind]:
+        raise table.error(f"--cumulative is for a register of energy, in kWh or Wh, and {names} is in {unit.name}")
+    table.warn("the register states no unit and was read as kWh; if that is wrong, give --unit")
+    return _REGISTER
+
+
+def _column_unit(table: Table, column: int, kind: Kind, layout: Layout, options: ReadOptions) -> Unit:
     name = table.header[column]
+    legend = " ".join([name, *re.findall(rf"(?m)^\W*{re.escape(name)} *[:=].*", table.titles)])
+    if options.scale is None and (match := re.search(_FRACTIONS, legend)):
+        factor = (match[1] or "0.1").replace(",", ".")
+        raise table.error(f"the file says that {name!r} is in steps of {factor}; give --scale {factor}, or --scale 1")
     given = find_unit(options.unit, kind) if options.unit else None
     if options.unit and given is None:
         raise table.error(f"--unit {options.unit!r} is not a unit of {kind}; try {EXAMPLES[kind]}")
-    stated = _in_column(table, kind) or find_unit(name, kind)
+    stated = _in_column(table, kind, given) or find_unit(name, kind)
     if kind in layout.units and re.fullmatch(layout.values[kind], words.key(name)):
         stated = stated or find_unit(layout.units[kind], kind)
     if stated and given and stated != given:
-        raise table.error(f"the column {name!r} is in {stated.name}, but --unit says {given.name}; leave --unit out")
+        cause = f"the column {name!r} is in {stated.name}, but --unit says {given.name}"
+        raise table.error(f"{cause}; leave --unit out, and correct the values with --scale if the file is wrong")
     if unit := stated or given or _in_titles(table, kind):
         return unit
     # What `bips series` printed can be read back; other prices are as often per MWh as per kWh.
@@ -38,12 +60,14 @@ def column_unit(table: Table, column: int, kind: Kind, layout: Layout, options: 
     return ASSUMED[kind]
 
 
-def _in_column(table: Table, kind: Kind) -> Unit | None:
+def _in_column(table: Table, kind: Kind, given: Unit | None) -> Unit | None:
     for column in table.matching(words.UNIT):
         names = [name for name in table.cells(column).unique() if name]
         units = {find_unit(name, kind) for name in names}
-        if len(units) > 1 or None in units:
-            raise table.error(f"the rows are in {words.listed(names)}, not in one unit such as {EXAMPLES[kind]}")
+        if len(units) > 1 or (None in units and len(names) > 1):
+            raise table.error(f"the rows are in {words.listed(names)}; choose those in one unit with --where")
+        if None in units and given is None:
+            raise table.error(f"the rows are in {names[0]!r}; give --unit, such as {EXAMPLES[kind]}")
         return next(iter(units), None)
     return None
 
@@ -51,36 +75,41 @@ def _in_column(table: Table, kind: Kind) -> Unit | None:
 def _in_titles(table: Table, kind: Kind) -> Unit | None:
     """Only a phrase such as "in kW" or "Unit: W" counts, and not the size in "A 5 kW system"."""
     phrase = r"(?i)(?:\bin |\bunits?\W+|[(\[])([^\s,;)\]]+(?: per \w+)?)"
-    units = {find_unit(text, kind) for row in table.notes for text in re.findall(phrase, " ".join(row))} - {None}
+    units = {find_unit(text, kind) for text in re.findall(phrase, table.titles) + table.noted(words.UNIT)} - {None}
     return units.pop() if len(units) == 1 else None
 
 
-def peak_kw(table: Table, layout: Layout, options: ReadOptions) -> tuple[float | None, list[str]]:
-    """The size of the PV system that the file describes, if anything tells it, and warnings."""
-    match = layout.peak_kw and re.search(layout.peak_kw, "\n".join(" ".join(row) for row in table.notes))
+def peak_kw(table: Table, options: ReadOptions) -> float | None:
+    """The size of the PV system that the file describes, if anything tells it."""
+    match = re.search(_PEAK, table.titles)
     stated = float(match[1].replace(",", ".")) if match else None
-    if options.peak_kw or not stated or stated == 1:
-        return options.peak_kw or stated or None, []
-    return stated, [f"{table.source} describes {stated:g} kW of PV, and was scaled to 1 kW; --peak-kw sets the size"]
+    if stated and stated != 1 and not options.peak_kw:
+        table.warn(f"the file describes {stated:g} kW of PV, and was scaled to 1 kW; --peak-kw sets the size")
+    return options.peak_kw or stated or None
 
 
-def check_plausible(table: Table, values: NDArray[np.float64], kind: Kind, unit: Unit) -> list[str]:
+def check_plausible(table: Table, values: NDArray[np.float64], name: str, kind: Kind, unit: Unit) -> None:
     """Refuse converted values that an assumed unit makes absurd, and warn where a stated one does."""
     if kind == "temperature":
         for row in np.flatnonzero((values < _AIR_C[0]) | (values > _AIR_C[1]))[:1]:
             cause = f"{values[row]:g} °C is no air temperature"
-            raise table.error(f"{cause}; give --unit ({EXAMPLES[kind]}), or leave a missing value blank", row)
-        return []
-    for row in np.flatnonzero(np.isin(values / unit.scale, (-999, -9999)) & (kind != "price"))[:1]:
-        raise table.error(f"{values[row] / unit.scale:g} looks like a mark for a missing value; leave it blank", row)
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    typical = float(np.median(sizes)) if len(sizes) else 1.0
+            raise table.error(
+                f"{cause}; give --unit ({EXAMPLES[kind]}) or --scale, or --missing if it marks a gap", row
+            )
+        return
+    values = values[np.isfinite(values) & (values != 0)]
+    if not len(values):
+        return
+    typical, largest = float(np.median(np.abs(values))), np.abs(values).max()
     own = "per kWh" if kind == "price" else "kW"
     if typical > _SUSPECT[kind] and unit is ASSUMED[kind]:
         cause = f"the file states no unit, and its typical value of {typical:g} is too large to assume {own}"
         raise table.error(f"{cause}; give --unit, such as {EXAMPLES[kind]}")
-    if kind == "pv" and sizes.max(initial=0) > _PV_KW_PER_KW:
-        return [f"{table.source} reaches {sizes.max():g} kW, too much for 1 kW of PV; give its size with --peak-kw"]
-    if not 1e-3 <= typical <= _SUSPECT[kind]:
-        return [f"{table.source}: a typical value of {typical:g} {own} is unusual; is the unit {unit.name} right?"]
-    return []
+    # An inverter draws a little all night, so PV is judged by its energy.
+    if (kind == "load" and np.mean(values < 0) >= 0.95) or (kind == "pv" and values.sum() < 0):
+        amount = "every" if (values < 0).all() else "nearly every"
+        table.warn(f"{amount} {kind} value in {name!r} is negative; if the signs are the other way, give --scale -1")
+    if kind == "pv" and largest > _PV_KW_PER_KW:
+        table.warn(f"the power reaches {largest:g} kW, too much for 1 kW of PV; give its size with --peak-kw")
+    elif not 1e-3 <= typical <= _SUSPECT[kind]:
+        table.warn(f"a typical value of {typical:g} {own} is unusual; is the unit {unit.name} right?")

@@ -15,6 +15,7 @@ from runners.readers.table import Table
 from runners.readers.track import DAY, HOUR
 
 SPREADSHEET_1970 = 25_569  # The number that spreadsheets give 1970-01-01.
+COMMON_YEAR, LEAP_YEAR = 2001, 2004  # Any would do, for times whose year does not count.
 
 _HOURS_EAST = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
 _HOURS_EAST |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
@@ -27,11 +28,13 @@ _DATE = (
 )
 _CLOCK = (
     r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:\.\d+)?))?)?(?: ?(?P<half>[ap])\.?m\.?| uhr)?"
-    rf" ?\(?(?P<name>{'|'.join(_HOURS_EAST)})? ?(?:(?P<sign>[-+])(?P<east>\d\d?)(?::?(?P<east_minutes>\d\d))?)?\)?"
+    rf" ?\(?(?P<name>{'|'.join(_HOURS_EAST)}|[a-z]{{1,2}}[sd]t)?"
+    r" ?(?:(?P<sign>[-+])(?P<east>\d\d?)(?::?(?P<east_minutes>\d\d))?)?\)?"
     r"(?:\[[a-z_/]+\])?"
 )
 _STAMP = rf"^(?:{_DATE}(?:$|t|[ ,_:]+(?:kl\.? |at )?))?(?:{_CLOCK})?$"
 _COMPACT = r"^((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)[t:_ ]?(\d\d|$)"
+_NO_YEAR = rf"^((?:\d\d?|{MONTH})([-/. ]) ?(?:\d\d?|{MONTH}))[.,]? (\d\d?:\d\d)"
 _RANGE = "^(?P<start>.+?)(?: [-\u2013] (?P<end>\\d.*))?$"
 
 
@@ -40,9 +43,10 @@ class Stamps:
     wall: NDArray[np.int64]
     offset: NDArray[np.float64]  # Seconds east of UTC; NaN where the stamp does not say.
     dated: NDArray[np.bool_]
+    clock: NDArray[np.int64]  # Seconds since the midnight of the date as written, so that 24:00 is not 00:00.
 
     def __getitem__(self, rows: NDArray[np.int64] | NDArray[np.bool_] | slice) -> "Stamps":
-        return Stamps(self.wall[rows], self.offset[rows], self.dated[rows])
+        return Stamps(self.wall[rows], self.offset[rows], self.dated[rows], self.clock[rows])
 
 
 def shape(cell: str) -> str | None:
@@ -54,16 +58,26 @@ def shape(cell: str) -> str | None:
         return "clock"
     if not text.isdigit():
         text = re.sub(_COMPACT, r"\1-\2-\3 \4", re.split(" [-\u2013] ", text)[0])
-    match = re.match(_STAMP, text)
+    match = re.match(_STAMP, re.sub(_NO_YEAR, rf"\1\g<2>{LEAP_YEAR} \3", text))
     if match and match["a"]:
         return "stamp" if match["hour"] else "date"
     return "clock" if match and (":" in text or match["half"]) else None
 
 
+def lacks_year(cells: "pd.Series[str]") -> bool:
+    return bool(_tidy(cells[:1]).str.match(_NO_YEAR).all())
+
+
+def any_year(dates: "pd.Series[str]") -> int:
+    """A year for dates that have none: a leap year only if one of them is 29 February."""
+    leap = dates.str.contains(r"(?i)^\D*(?:(?:0?2|feb[a-z]*)\W+29|29\W+(?:0?2|feb[a-z]*))\b").any()
+    return LEAP_YEAR if leap else COMMON_YEAR
+
+
 def read_stamps(
     table: Table, starts: "pd.Series[str]", ends: "pd.Series[str] | None", options: ReadOptions, day_first: str
-) -> tuple[Stamps, Stamps | None, list[str]]:
-    """Each row's time and, where a range or a second column gives it, its end; and warnings."""
+) -> tuple[Stamps, Stamps | None]:
+    """Each row's time and, where a range or a second column gives it, its end."""
     halves = _extract(_tidy(starts), _RANGE)
     finishes = halves["end"] if ends is None else _tidy(ends)
     has_ends = bool((finishes != "").all())
@@ -71,12 +85,8 @@ def read_stamps(
     # Starts and ends share one order of day and month, and most ends are also starts.
     codes, distinct = pd.concat([halves["start"], finishes] if has_ends else [halves["start"]]).factorize()
     rows = np.unique(codes, return_index=True)[1] % count
-    stamps, clock, warnings = _parse(table.keep(rows), pd.Series(distinct), options, day_first)
-    if not has_ends and options.stamps is None:
-        for row in np.flatnonzero(clock[codes] == DAY)[:1]:
-            cause = f"{starts.iloc[row]!r} suggests that times mark the ends of intervals"
-            raise table.error(f"{cause}; give --stamps end, or --stamps start if they do not", row)
-    return stamps[codes[:count]], stamps[codes[count:]] if has_ends else None, warnings
+    stamps = _parse(table.keep(rows), pd.Series(distinct), options, day_first)
+    return stamps[codes[:count]], stamps[codes[count:]] if has_ends else None
 
 
 def _tidy(cells: "pd.Series[str]") -> "pd.Series[str]":
@@ -90,11 +100,11 @@ def _extract(cells: "pd.Series[str]", pattern: str) -> pd.DataFrame:
     return pd.DataFrame({name: pd.Series(group, dtype="str") for name, group in groups.items()})
 
 
-def _parse(
-    table: Table, cells: "pd.Series[str]", options: ReadOptions, day_first: str
-) -> tuple[Stamps, NDArray[np.int64], list[str]]:
+def _parse(table: Table, cells: "pd.Series[str]", options: ReadOptions, day_first: str) -> Stamps:
     if (counted := _counted(cells)) is not None:
-        return counted, counted.wall % DAY, []
+        return counted
+    if lacks_year(cells):
+        cells = cells.str.replace(_NO_YEAR, rf"\1\2 {any_year(cells)} \3", regex=True)
     parts = _extract(cells.str.replace(_COMPACT, r"\1-\2-\3 \4", regex=True), _STAMP)
 
     def number(name: str) -> NDArray[np.float64]:
@@ -105,13 +115,14 @@ def _parse(
     wrong = ((half != "") & (hour > 12)).to_numpy() | (minute > 59) | (second >= 60)
     hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
     clock = np.rint(hour * HOUR + minute * 60 + second).astype(np.int64)
-    wrong |= (clock > DAY) | (~dated & (parts["hour"] == "").to_numpy()) | (number("east") > 14)
+    wrong |= (clock > DAY + HOUR) | (~dated & (parts["hour"] == "").to_numpy()) | (number("east") > 14)
     for row in np.flatnonzero(wrong)[:1]:
-        raise table.error(f"{cells.iloc[row][:60]!r} is not a time; write it as in 2024-10-27 02:00", row)
+        cause = f"{cells.iloc[row][:60]!r} is not a time"
+        raise table.error(f"{cause}; give its spelling with --time-format, or other columns with --time-column", row)
 
-    days, warnings = np.zeros(len(cells), np.int64), list[str]()
+    days = np.zeros(len(cells), np.int64)
     if dated.any():
-        days[dated], warnings = read_days(table.keep(dated), parts[dated], options.date_order, day_first)
+        days[dated] = read_days(table.keep(dated), parts[dated], options.date_order, day_first)
 
     stated = np.where(parts["sign"] == "-", -1, 1) * (number("east") * HOUR + number("east_minutes") * 60)
     offset = np.where(parts["sign"] == "", parts["name"].map(_HOURS_EAST).to_numpy(dtype=float) * HOUR, stated)
@@ -123,7 +134,12 @@ def _parse(
         if options.timezone is None:
             raise table.error(f"{cells.iloc[row]!r} names winter time in summer; give --timezone", row)
         offset[loose] = np.nan
-    return Stamps(days * DAY + clock, offset, dated), clock, warnings
+    unclear = ((parts["name"] != "") & ~parts["name"].isin(list(_HOURS_EAST)) & (parts["sign"] == "")).to_numpy()
+    for row in np.flatnonzero(unclear & (options.timezone is None))[:1]:
+        raise table.error(f"the zone's letters in {cells.iloc[row]!r} mean several things; give --timezone", row)
+    if unclear.any():
+        offset[:] = np.nan
+    return Stamps(days * DAY + clock, offset, dated, clock)
 
 
 def _counted(cells: "pd.Series[str]") -> Stamps | None:
@@ -134,8 +150,9 @@ def _counted(cells: "pd.Series[str]") -> Stamps | None:
     dated = np.ones(len(counts), bool)
     for per_second in (1, 1000):
         if ((counts > 3e8 * per_second) & (counts < 4e9 * per_second)).all():
-            return Stamps(np.rint(counts / per_second).astype(np.int64), np.zeros(len(counts)), dated)
+            wall = np.rint(counts / per_second).astype(np.int64)
+            return Stamps(wall, np.zeros(len(counts)), dated, wall % DAY)
     if ((counts > 29_000) & (counts < 73_000)).all():
-        minutes = np.rint((counts - SPREADSHEET_1970) * 1440).astype(np.int64)
-        return Stamps(minutes * 60, np.full(len(counts), np.nan), dated)
+        wall = 60 * np.rint((counts - SPREADSHEET_1970) * 1440).astype(np.int64)
+        return Stamps(wall, np.full(len(counts), np.nan), dated, wall % DAY)
     return None

@@ -1,8 +1,9 @@
 """One table from any file: find its separator or sheet, and its header among titles, comments and empty rows."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 
@@ -17,9 +18,6 @@ from runners.readers.rows import SEPARATORS, Rows, check_size, parquet_rows, she
 from runners.readers.text import decode, read_bytes
 from runners.readers.words import is_comment, key, listed
 
-# Given a file's first rows, the position of the header.
-FindHeader = Callable[[list[list[str]]], int | None]
-
 _HEAD_ROWS = 500
 _COLUMNS = 20_000
 _UNITS = r"\w{0,5}[€$£]? ?/ ?[a-z]\w*|eur|dkk|[€$£%-]|[km]?wh?|(°|deg ?)?[cfk]|units?|utc|cet|[ymdhs:./ -]{5,}"
@@ -29,6 +27,20 @@ _FOREIGN = {
     b"\x1f\x8b": "compressed; unpack it first",
     b"%PDF": "a PDF document; download the data as CSV",
 }
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]
+    notes: int  # The number of rows above it.
+    body: int  # The position of the first row below it.
+
+    @classmethod
+    def at(cls, rows: list[list[str]], position: int) -> "Header":
+        return cls(rows[position], position, position + 1)
+
+
+FindHeader = Callable[[list[list[str]]], Header | None]  # It is given a file's first rows.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +56,20 @@ class Table:
     lines: NDArray[np.int64]
     overfull: NDArray[np.bool_]
     rows: NDArray[np.int64]
+    warnings: list[str] = field(default_factory=list)  # One list for the file, whichever rows are kept.
+
+    @property
+    def titles(self) -> str:
+        return "\n".join(" ".join(row) for row in self.notes)
+
+    def noted(self, pattern: str) -> list[str]:
+        """What the notes give for a name, in the cell beside it or, in a row of names, in the cells below it."""
+        for at, row in enumerate(self.notes):
+            for column in (column for column, cell in enumerate(row) if re.fullmatch(pattern, key(cell))):
+                if column == 0 and sum(map(bool, row)) == 2:
+                    return [row[1]]
+                return [below[column] for below in self.notes[at + 1 :] if "".join(below[column : column + 1])]
+        return []
 
     def cells(self, *columns: int) -> "pd.Series[str]":
         """These columns' cells, row after row."""
@@ -57,19 +83,28 @@ class Table:
         return [column for column, name in enumerate(self.header) if re.fullmatch(pattern, key(name))]
 
     def named(self, name: str, flag: str) -> int:
-        """The column that a flag names: as written, or else apart from case, punctuation and a unit in brackets."""
-        spellings: tuple[Callable[[str], str], ...] = (str.strip, key, lambda text: key(re.split(r"[(\[]", text)[0]))
-        for spell in spellings:
-            found = [column for column, own in enumerate(self.header) if spell(own) == spell(name)]
-            if len(found) == 1:
-                return found[0]
-        raise self.error(f"{flag} {name!r} does not name one column; the columns are {listed(self.header)}")
+        """The column that a flag names, or numbers from 1 where that cannot be mistaken for a name."""
+        found = matches(self.header, name)
+        if len(found) == 1:
+            return found[0]
+        places = [str(column + 1) for column in range(len(self.header))]
+        clear = all(own == place or not own.isdigit() for own, place in zip(self.header, places, strict=True))
+        if clear and name.strip() in places:
+            return int(name) - 1
+        fix = ", which can also be numbered from 1" if clear else ""
+        raise self.error(f"{flag} {name!r} does not name one column; the columns are {listed(self.header)}{fix}")
 
     def line(self, row: int) -> int:
         return int(self.lines[self.rows[row]])
 
     def error(self, message: str, row: int | np.integer | None = None) -> InputError:
-        return InputError(f"{self.source}{'' if row is None else f', line {self.line(int(row))}'}: {message}")
+        return InputError(self._placed(message, row))
+
+    def warn(self, message: str, row: int | np.integer | None = None) -> None:
+        self.warnings.append(self._placed(message, row))
+
+    def _placed(self, message: str, row: int | np.integer | None) -> str:
+        return f"{self.source}{'' if row is None else f', line {self.line(int(row))}'}: {message}"
 
     def check_widths(self) -> None:
         for row in np.flatnonzero(self.overfull[self.rows])[:1]:
@@ -77,56 +112,80 @@ class Table:
             raise self.error(f"the row has more cells than the header's {len(self.header)}{hint}", row)
 
 
-def read_table(path: Path, options: ReadOptions, find_header: FindHeader, expected: str) -> Table:
+def matches(names: Sequence[str], wanted: str) -> list[int]:
+    """The names that a flag means: as written, or else apart from case, a unit in brackets and punctuation."""
+
+    def bare(name: str) -> str:
+        return re.split(r"[(\[]", name)[0].strip().casefold()
+
+    spellings: tuple[Callable[[str], str], ...] = (str.strip, key, bare, lambda name: key(bare(name)))
+    found = [[at for at, name in enumerate(names) if spell(name) == spell(wanted) != ""] for spell in spellings]
+    return min(filter(None, found), key=len, default=[])
+
+
+@dataclass
+class _Grid:
+    """One way to see a file as rows: a sheet, or the text split at one separator."""
+
+    rows: Rows
+    separator: str = ""
+    sheet: str = ""
+    fault: InputError | None = None
+
+    @cached_property
+    def head(self) -> list[tuple[int, list[str]]]:
+        self.rows = ((line, row) for line, row in self.rows if "".join(row).strip())
+        try:
+            return [(line, [cell.strip() for cell in row]) for line, row in islice(self.rows, _HEAD_ROWS)]
+        except InputError as error:  # A quote may never close only because this is the wrong separator.
+            self.fault = error
+            return []
+
+
+def read_table(path: Path, options: ReadOptions, finders: Sequence[FindHeader], expected: str) -> Table:
     """The file's content tells its format; its name does not matter. `expected` describes the table, for errors."""
     source, content = str(path), read_bytes(path)
     for start, what in _FOREIGN.items():
         if content.startswith(start):
             raise InputError(f"{source}: the file is {what}")
-    found: Iterable[Table | None]
+    code_page = None
     if content.startswith(b"PK\x03\x04"):
-        found = [_from_workbook(content, source, options, find_header)]
+        book = sheets(content, source)
+        wanted = [name for name in book if name.casefold() == (options.sheet or name).casefold()]
+        if not wanted:
+            raise InputError(f"{source}: --sheet {options.sheet!r} is not among the sheets {listed(book)}")
+        grids = [_Grid(book[name], sheet=name) for name in wanted]
     elif content.startswith(b"PAR1"):
-        found = [_from_rows(parquet_rows(content, source), source, find_header)]
+        grids = [_Grid(parquet_rows(content, source))]
     else:
-        text, guess = decode(content, source, options.encoding)
-        if not text or text.isspace():
-            raise InputError(f"{source}: the file is empty")
-        if re.match(r'\s*(<[!?a-zA-Z]|\{\s*"|\[\s*\{)', text):
-            raise InputError(f"{source}: the file is JSON, XML or HTML, not a table; save it as CSV or XLSX")
-        # Spaces separate only where nothing else could, or a broken table would be split inside its names.
-        separators = SEPARATORS + ("" if re.search("[\t;,]", text.rstrip()[-500:].rpartition("\n")[2]) else " ")
-        found = (_from_rows(text_rows(text, mark, source), source, find_header, mark, guess) for mark in separators)
-    table = next(filter(None, found), None)
-    if table is None:
-        raise InputError(f"{source}: found no header row with {expected} below it")
-    return table
+        text, code_page = decode(content, source, options.encoding)
+        grids = [_Grid(text_rows(text, mark, source), mark) for mark in _separators(text, source)]
+
+    for find in finders:
+        found = ((grid, header) for grid in grids if (header := find([row for _, row in grid.head])))
+        for grid, header in found:
+            if grid.sheet and (others := [other.sheet for other, _ in found]):
+                names = listed([grid.sheet, *others])
+                raise InputError(f"{source}: the sheets {names} all hold tables; choose one with --sheet")
+            return _table(grid, header, source, code_page)
+    faults = (grid.fault for grid in grids if grid.fault)
+    raise next(faults, InputError(f"{source}: found no header row with {expected}"))
 
 
-def _from_workbook(content: bytes, source: str, options: ReadOptions, find_header: FindHeader) -> Table | None:
-    book = sheets(content, source)
-    names = [name for name in book if options.sheet is None or name.casefold() == options.sheet.casefold()]
-    if not names:
-        raise InputError(f"{source}: --sheet {options.sheet!r} is not among the sheets {listed(book)}")
-    tables = {name: table for name in names if (table := _from_rows(book[name], source, find_header))}
-    if len(tables) > 1:
-        raise InputError(f"{source}: the sheets {listed(tables)} all hold tables; choose one with --sheet")
-    return next(iter(tables.values()), None)
+def _separators(text: str, source: str) -> str:
+    if not text or text.isspace():
+        raise InputError(f"{source}: the file is empty")
+    if re.match(r'\s*(<[!?a-zA-Z]|\{\s*"|\[\s*\{)', text):
+        raise InputError(f"{source}: the file is JSON, XML or HTML, not a table; save it as CSV or XLSX")
+    # Spaces separate only where nothing else could, or a broken table would be split inside its names.
+    return SEPARATORS + ("" if re.search("[\t;,]", text.rstrip()[-500:].rpartition("\n")[2]) else " ")
 
 
-def _from_rows(
-    rows: Rows, source: str, find_header: FindHeader, separator: str = "", code_page: str | None = None
-) -> Table | None:
-    filled = ((line, row) for line, row in rows if "".join(row).strip())
-    head = [(line, [cell.strip() for cell in row]) for line, row in islice(filled, _HEAD_ROWS)]
-    at = find_header([row for _, row in head])
-    if at is None:
-        return None
-    written, below = head[at][1], head[at + 1 :]
-    header = [" ".join(cell.split()) for cell in written]
+def _table(grid: _Grid, found: Header, source: str, code_page: str | None) -> Table:
+    header, below = [" ".join(cell.split()) for cell in found.names], grid.head[found.body :]
     if is_comment(header):
         header[0] = header[0].lstrip("#/ ")
-    while not header[-1]:
+    while len(header) > 1 and not header[-1]:
         header.pop()
     if len(header) > _COLUMNS:
         raise InputError(f"{source}: the table has more than the limit of {_COLUMNS:,} columns")
@@ -134,10 +193,10 @@ def _from_rows(
         for column, unit in enumerate(below.pop(0)[1][: len(header)]):
             header[column] += f" [{unit.strip('()[]')}]" if unit.strip("()[]-") else ""
     # Files that were joined end to end repeat their header.
-    data = ((line, row) for line, row in chain(below, filled) if not is_comment(row) and not _repeats(row, written))
+    data = (each for each in chain(below, grid.rows) if not is_comment(each[1]) and not _repeats(each[1], found.names))
     body, lines, overfull = _pack(data, len(header), source)
-    notes = tuple(tuple(row) for _, row in head[:at])
-    return Table(source, tuple(header), notes, separator, code_page, body, lines, overfull, np.arange(len(lines)))
+    notes = tuple(tuple(row) for _, row in grid.head[: found.notes])
+    return Table(source, tuple(header), notes, grid.separator, code_page, body, lines, overfull, np.arange(len(lines)))
 
 
 def is_unit_row(row: list[str]) -> bool:

@@ -1,55 +1,60 @@
-"""Find the columns that give a row's time, and the zone that they are in."""
+"""Find the columns that give a row's time."""
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC
 
-import pandas as pd
-
-from runners.readers.layouts import Layout
 from runners.readers.numbers import is_number
 from runners.readers.options import ReadOptions
-from runners.readers.stamps import SPREADSHEET_1970, shape
+from runners.readers.stamps import shape
 from runners.readers.table import Table
-from runners.readers.timezones import named_zone, same_clock, stated_zone
-from runners.readers.track import HOUR
-from runners.readers.words import END, is_time_word, key, listed
-
-_OFFSET = r"[-+]?\d+( \d{3}|[.,]\d+([eE][-+]?\d+)?)?"
-_HOUR_RANGE = "^(\\d[\\d:.]*)[^\\d:.]*[-\u2013]\\D*(\\d[\\d:.]*)$"
+from runners.readers.timezones import stated_zone
+from runners.readers.words import CALENDAR, END, is_time_word, key, listed
 
 
 @dataclass(frozen=True)
 class TimeColumns:
-    start: tuple[int, ...]  # A stamp; a date and a clock time; or year, month, day, hour and perhaps minute.
-    end: tuple[int, ...]
+    date: tuple[int, ...]  # A date or a whole stamp; a date's parts; or none, in a typical day.
+    clock: tuple[int, ...]  # A time of day; an hour and a minute; or none, beside a whole stamp.
+    end: int | None
+    rival: int | None  # Another column that also claims to be the start in UTC.
     every: frozenset[int]  # Also those that are not used, which are no values either.
-    mark_ends: bool
+
+    @property
+    def start(self) -> tuple[int, ...]:
+        return self.date + self.clock
 
 
 def time_columns(table: Table, options: ReadOptions) -> TimeColumns:
     shapes = _shapes(table)
     ends = [column for column in table.matching(END) if column in shapes]
     if options.time_column:
-        whole = key(options.time_column) in map(key, table.header)
-        names = [options.time_column] if whole else options.time_column.split(",")
-        start = tuple(table.named(name, "--time-column") for name in names)
-        if len(start) not in (1, 2, 4, 5):
-            raise table.error("--time-column takes one column, a date and an hour, or year, month, day and hour")
+        names = [options.time_column] if options.time_column in table.header else options.time_column.split(",")
+        start = [table.named(name, "--time-column") for name in names]
     else:
-        starts = {column: form for column, form in shapes.items() if column not in ends}
+        varying = {column: form for column, form in shapes.items() if form != "stamp" or _varies(table, column)}
+        starts = {column: form for column, form in (varying or shapes).items() if column not in ends}
         only_ends = set(starts.values()) <= {"date"} and any(shapes[column] != "date" for column in ends)
         start = _choose(table, shapes if only_ends else starts)
+    date, clock = (tuple(start), ()) if options.time_format else _date_and_clock(table, start, shapes)
+
     zone = stated_zone(table.header[start[-1]])
-    ends_too = [
-        column
-        for column in ends
-        if not set(start) & set(ends) and shapes[column] != "date" and stated_zone(table.header[column]) == zone
-    ]
-    if ends_too and options.stamps == "end":
-        raise table.error(f"--stamps end does not fit: the column {table.header[ends_too[0]]!r} gives the ends")
-    mark_ends = options.stamps == "end" if options.stamps else start[-1] in ends
-    return TimeColumns(start, tuple(ends_too[:1]), frozenset([*shapes, *start]), mark_ends)
+    ends = [] if set(start) & set(ends) or options.time_format else ends
+    ends = [c for c in ends if shapes[c] != "date" and stated_zone(table.header[c]) == zone and _varies(table, c)]
+    if ends and options.stamps not in (None, "start"):
+        if not options.time_column:
+            raise table.error(f"the column {table.header[ends[0]]!r} gives the ends; leave --stamps out")
+        ends = []
+    in_utc = [c for c in shapes if shapes[c] == "stamp" and c not in table.matching(END) and _is_utc(table, c)]
+    rivals = [column for column in in_utc if column not in start and start[0] in in_utc and not options.time_column]
+    return TimeColumns(date, clock, next(iter(ends), None), next(iter(rivals), None), frozenset([*shapes, *start]))
+
+
+def has_only_dates(table: Table, apart_from: set[int], or_none: bool) -> bool:
+    """Whether the other columns tell a row's day and no time of day."""
+    shapes = {column: form for column, form in _shapes(table).items() if column not in apart_from}
+    timed = any(form == "clock" or (form == "stamp" and not _midnights(table, c)) for c, form in shapes.items())
+    return not timed and bool(or_none or shapes or table.matching(CALENDAR["month"]))
 
 
 def _shapes(table: Table) -> dict[int, str]:
@@ -69,9 +74,32 @@ def _shapes(table: Table) -> dict[int, str]:
     return shapes
 
 
-def _choose(table: Table, shapes: dict[int, str]) -> tuple[int, ...]:
+def _varies(table: Table, column: int) -> bool:
+    """The first and last day of a whole download are the same in every row."""
+    cells = table.cells(column)
+    return len(cells) < 3 or bool((cells != cells.iloc[0]).any())
+
+
+def _midnights(table: Table, column: int) -> bool:
+    """A spreadsheet's dates come with a midnight that is not their time."""
+    return bool(
+        table.keep(slice(100)).cells(column).str.contains(r"(?i)[ T](?:0?0:00(?::00)?|12:00(?::00)? am)$").all()
+    )
+
+
+def _is_unix(table: Table, column: int) -> bool:
+    """Seconds or milliseconds from 2001 to 2030, which no date such as 2024102702 looks like."""
+    return re.fullmatch(r"1[0-8]\d{8}(\d{3})?", table.keep(slice(1)).cells(column).iloc[0]) is not None
+
+
+def _is_utc(table: Table, column: int) -> bool:
+    return stated_zone(table.header[column]) is UTC or _is_unix(table, column)
+
+
+def _choose(table: Table, shapes: dict[int, str]) -> list[int]:
     def best(form: str) -> list[int]:
         columns = [column for column in shapes if shapes[column] == form]
+        columns = [column for column in columns if _is_unix(table, column)] or columns
         columns = [column for column in columns if stated_zone(table.header[column]) is UTC] or columns
         columns = [column for column in columns if is_time_word(table.header[column])] or columns
         columns = [column for column in columns if "local" not in key(table.header[column])] or columns
@@ -81,88 +109,36 @@ def _choose(table: Table, shapes: dict[int, str]) -> tuple[int, ...]:
         return columns
 
     if stamp := best("stamp"):
-        # A spreadsheet's dates come with a midnight that is not their time.
-        midnights = table.keep(slice(100)).cells(*stamp).str.contains("[ T]00:00(?::00)?$").all()
-        return (*stamp, *(best("clock") if midnights else []))
-    calendar = [table.matching(part) for part in ("year", "month", "day", "hour", "minute")]
-    if all(calendar[:4]):
-        return tuple(found[0] for found in calendar if found)
-    if columns := best("date") + best("clock"):
-        return tuple(columns)
-    raise table.error(f"none of the columns {listed(table.header)} holds times; name one with --time-column")
+        return stamp + (best("clock") if _midnights(table, stamp[0]) else [])
+    parts = {part: found[0] for part, pattern in CALENDAR.items() if (found := table.matching(pattern))}
+    date = best("date")
+    if {"month", "day"} <= set(parts) and (not date or {"year", "hour"} <= set(parts)):
+        date = [parts[part] for part in ("year", "month", "day") if part in parts]
+    elif not date and {"year", "month", "day"} & set(parts):
+        shapes = {}  # With a part of a date, times of day are no typical day.
+    clock = [parts["hour"], parts["minute"]] if {"hour", "minute"} <= set(parts) and shapes else best("clock")
+    if not date + clock:
+        cause = f"cannot tell which of the columns {listed(table.header)} give the times"
+        raise table.error(f"{cause}; name them with --time-column, and any unusual spelling with --time-format")
+    return date + clock
 
 
-def time_text(table: Table, columns: tuple[int, ...]) -> "pd.Series[str]":
-    """Each row's time as one text."""
-    parts = [table.cells(column) for column in columns]
-    if len(parts) > 2:
-        minute = parts[4].str.zfill(2) if len(parts) == 5 else "00"
-        return parts[0] + "-" + parts[1] + "-" + parts[2] + " " + parts[3] + ":" + minute
-    if len(parts) == 1 and shape(parts[0].iloc[0]) != "clock":
-        return parts[0]
-    clock = parts[-1].str.replace(_HOUR_RANGE, r"\1 - \2", regex=True)
-    if len(parts) == 1:
-        return clock
-    dates = parts[0].str.replace("[ T]00:00(:00)?$", "", regex=True)
-    if dates.str.fullmatch(r"\d{5}").all():
-        dates = pd.Series(
-            (dates.astype("int64").to_numpy() - SPREADSHEET_1970).astype("M8[D]").astype(str), dtype="str"
-        )
-    return dates + " " + clock
-
-
-def file_zone(
-    table: Table, columns: TimeColumns, layout: Layout, options: ReadOptions
-) -> tuple[tzinfo | None, list[str]]:
-    """The zone of times without an offset, if anything tells it, and warnings.
-
-    What the file states outranks the flag, which may be meant for another file of the series. The flag outranks a
-    publisher's habit, and a bare CET, which some use for winter time all year.
-    """
-    given = named_zone(options.timezone) if options.timezone else None
-    if options.timezone and given is None:
-        raise table.error(f"--timezone {options.timezone!r} is not a time zone; try Europe/Copenhagen, UTC or UTC+1")
-    names = " ".join(table.header[column] for column in columns.start)
-    stated = stated_zone(names) or _zone_in_notes(table) or _zone_in_column(table)
-    own = stated or (named_zone(layout.timezone) if layout.timezone else None)
-    if own is UTC and is_local(table, columns):  # The file's UTC is that of another column.
-        own = None
-    if given is None or own is None or same_clock(own, given):
-        return given or own, []
-    if stated and not re.search(r"(?<![a-z])[cew]et(?![a-z/])", names.lower()):
-        return stated, [f"{table.source} states that its times are in {stated}, so --timezone was not used"]
-    return given, [f"{table.source}: read the times in {given}, as --timezone says, though such files use {own}"]
-
-
-def is_local(table: Table, columns: TimeColumns) -> bool:
-    return any(re.search("lo[ck]al", key(table.header[column])) for column in columns.start)
-
-
-def _zone_in_notes(table: Table) -> tzinfo | None:
-    for at, row in enumerate(table.notes):
-        keys = [key(cell) for cell in row]
-        # Open-Meteo keeps one offset all year, whichever zone it names beside it.
-        if "utcoffsetseconds" in keys:
-            column = keys.index("utcoffsetseconds")
-            cells = {"".join(below[column : column + 1]) for below in table.notes[at + 1 :]}
-            # Offsets are whole quarter hours, so three digits after a mark show a thousands mark.
-            offsets = {
-                float(re.sub(r"[., ](?=\d{3}$)", "", c).replace(",", ".")) for c in cells if re.fullmatch(_OFFSET, c)
-            }
-            if len(offsets) != 1 or abs(seconds := offsets.pop()) > 14 * HOUR or seconds % 900:
-                raise table.error("utc_offset_seconds is not one valid offset; download the file in GMT")
-            return timezone(timedelta(seconds=seconds))
-        said = re.search(r"(?i)(?:time ?zone|\btimes?(?:tamps?)? (?:are |is )?in)\W+([^\s,;]+)", " ".join(row))
-        if said and (zone := stated_zone(said[1])):
-            return zone
-    return None
-
-
-def _zone_in_column(table: Table) -> tzinfo | None:
-    for column in table.matching("timezone|tz"):
-        names = [name for name in table.cells(column).unique() if name]
-        zones = {stated_zone(name) for name in names}
-        if len(zones) > 1:
-            raise table.error(f"the rows are in several time zones, {listed(names)}; write the times with offsets")
-        return zones.pop() if zones else None
-    return None
+def _date_and_clock(
+    table: Table, columns: list[int], shapes: dict[int, str]
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Sort the columns by their names if each is a part of the calendar, and otherwise by their cells."""
+    parts = {part: c for part, pattern in CALENDAR.items() for c in table.matching(pattern) if c in columns}
+    first = {column: table.keep(slice(1)).cells(column).iloc[0] for column in columns}
+    dates = [c for c in columns if shapes.get(c) in ("date", "stamp") or re.fullmatch(r"\d{5,}([.,]\d+)?", first[c])]
+    if dates:
+        date = dates[:1]
+    elif len(parts) == len(columns):
+        date, columns = [parts[part] for part in ("year", "month", "day") if part in parts], list(parts.values())
+    elif len(columns) > 2:
+        date = columns[: 3 if any(re.fullmatch(r"(19|20)\d\d", first[column]) for column in columns[:3]) else 2]
+    else:
+        date = [] if len(columns) == 1 and (shapes.get(columns[0]) or is_number(first[columns[0]])) else columns[:1]
+    clock = [column for column in columns if column not in date]
+    if len(clock) > 3:
+        raise table.error("--time-column takes a date or its parts, and then a time of day or its parts")
+    return tuple(date), tuple(clock)

@@ -35,6 +35,18 @@ class Track:
         return means.astype(np.float64), np.bincount(asked, seconds, len(start)).astype(np.int64)
 
 
+def commonest(seconds: NDArray[np.int64]) -> int:
+    """The least of the commonest values, or 0 if there are none."""
+    distinct, counts = np.unique(seconds, return_counts=True)
+    return int(distinct[np.argmax(counts)]) if len(distinct) else 0
+
+
+def usual_step(times: NDArray[np.int64]) -> int:
+    """The commonest distance between times in any order."""
+    distinct = np.unique(times)
+    return commonest(distinct[1:] - distinct[:-1])
+
+
 def moment(seconds: int | np.integer, daily: bool = False) -> str:
     """A time as messages give it."""
     text = str(np.datetime64(int(seconds), "s").astype("datetime64[m]")).replace("T", " ")

@@ -40,7 +40,7 @@ def find_unit(text: str, kind: Kind) -> Unit | None:
             return Unit("K", 1, -273.15)
         return Unit("°C") if re.search(letter.format("c") + "|celsius|℃", lower) else None
     if kind == "price":
-        match = re.search(r"([km])wh(?![a-z])", lower)
+        match = re.search(r"([km])wh[er]?(?![a-z])", lower)
         if match is None:
             return None
         prefix, kwh = _PREFIXES[match[1]]

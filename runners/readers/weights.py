@@ -9,15 +9,16 @@ import pandas as pd
 from runners.readers import words
 from runners.readers.numbers import is_missing, is_number, read_numbers
 from runners.readers.options import ReadOptions
-from runners.readers.table import Table, read_table
+from runners.readers.table import Header, Table, read_table
 from runners.readers.text import WESTERN
+from runners.readers.where import keep_where
 
 _NO_OPTIONS = ReadOptions()
 
 
 def read_weights(path: Path, options: ReadOptions = _NO_OPTIONS) -> pd.DataFrame:
     """Weights indexed by the prosumers' names, in the file's order. A table without names counts from "1"."""
-    table = read_table(Path(path), options, _header, "rows of weights")
+    table = keep_where(read_table(Path(path), options, [_header], "rows of weights below it"), options.where)
     table.check_widths()
     if table.code_page not in (None, WESTERN):
         raise table.error(f"the file is not UTF-8; name its code page with --encoding, perhaps {table.code_page}")
@@ -43,13 +44,13 @@ def read_weights(path: Path, options: ReadOptions = _NO_OPTIONS) -> pd.DataFrame
         )
     for row in np.flatnonzero(names.str.fullmatch(r"(?i)totals?|sum|mean|average|i alt"))[:1]:
         raise table.error(f"the row {names.iloc[row]!r} looks like a summary and not a prosumer; remove it", row)
-    values = read_numbers(table, columns, options.decimal)
+    values = read_numbers(table, columns, options.decimal, missing=options.missing) * (options.scale or 1)
     for row, column in np.argwhere(np.isnan(values))[:1]:
         raise table.error(f"{names.iloc[row]!r} has no weight for {signatures[column]!r}; write 0 for none", row)
     return pd.DataFrame(values, pd.Index(names, name="prosumer"), signatures)
 
 
-def _header(rows: list[list[str]]) -> int | None:
+def _header(rows: list[list[str]]) -> Header | None:
     """The widest row of names that has a row with numbers below it."""
     kept = [at for at, row in enumerate(rows) if not words.is_comment(row)]
     numeric = [at for at in kept if any(map(is_number, rows[at]))]
@@ -57,7 +58,8 @@ def _header(rows: list[list[str]]) -> int | None:
     if not names:
         return None
     at = max(names, key=lambda at: (sum(map(bool, rows[at])), any(rows[at][1:]), -at))
-    return at if any(rows[at][1:]) and any(len(rows[below]) > 1 for below in numeric if below > at) else None
+    has_weights = any(len(rows[below]) > 1 for below in numeric if below > at)
+    return Header.at(rows, at) if any(rows[at][1:]) and has_weights else None
 
 
 def _name_column(table: Table, options: ReadOptions) -> int | None:

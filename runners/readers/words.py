@@ -6,37 +6,74 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 # Patterns for whole keys. `.{0,2}` stands where a wrong code page may have mangled a letter.
+CALENDAR = {
+    "year": r"year|yr|yyyy|jahr|ar|aar|jaar|annee|ano|anno",
+    "month": r"month|mo|mon|monat|maned|manad|maand|mois|mes|mese",
+    "day": r"day|dy|dd|tag|dag|jour|dia|giorno",
+    "hour": r"(delivery|opr)?(hour|hr)(ending|end|beginning)?|hh|he|stunde|uur|heure|hora|ora|timeofday",
+    "minute": r"minutes?|mn|minut[ot]?|minuut|deliveryinterval",
+}
 TIME = (
-    r"(utc|local|interval|period|delivery|settlement|start|end|unix)*"
-    r"(date|dato|datum|time|tid|zeit|uhrzeit|hour|stunde|mtu|epoch|observed|start|fradato|anfang)"
+    r"(utc|local|interval|period|delivery|settlement|trading|start|end|from|unix)*"
+    r"(date|dato|datum|time|tid|zeit|uhrzeit|hour|stunde|mtu|epoch|observed|start|fradato|anfang|horodate|fecha)"
     r"(date|time|stamp|utc|gmt|local|ces?t|ees?t|dk|start|end|ending|beginning|ofday|von|punkt|unix|m?s|h|hhmm)*"
-    r"|t|ts|ds|dt|utc|from|fra|von|clock|klokke.*"
+    rf"|t|ts|ds|dt|utc|from|fra|von|clock|klokke.*|yyyymmdd|(settlement|trading)period|{CALENDAR['hour']}"
 )
+START = r"start|begin|from|^fra|von$|anfang|debut|inicio"
 END = (
-    r"(?!.*(start|begin))(.*(ending|end(time|date)?(utc|cet|cest|local)*)|end.*|(to|til|bis)(dato|time|utc)?|datumbis)"
+    r"(?!.*(start|begin))(.*(ending|end(time|date)?(utc|cet|cest|local)*)|end.*|he"
+    r"|(to|til|until|bis)(dato|date|time|utc)?|datumbis)"
 )
 HOME = (
     r"m.{0,2}lepunkts?(id)?|(home|house|household|meter|meteringpoint|prosumer|customer|consumer|user|building|lcl)"
     r"(id|name|no|nr|number)?|id|name"
 )
 ZONE = r"(price|bidding|delivery|map)?(area|zone|code)(code|name)?|bzn|prisomr.{0,2}de"
-STATION = r"(properties)?(station|location)(id|name)?"
+STATION = r"(properties)?(station|location)(id|name)?|stn"
 PARAMETER = r"(properties)?parameter(id)?"
-UNIT = r"units?|m.{0,2}leenhed|enhed|einheit"
+UNIT = r"units?|m.{0,2}leenhed|enhed|enhet|einheit|eenheid|unite|unidad|uom"
 QUALITY = r"kvalitet|quality"
-COUNTER = r"|unnamed\d*|index|row|no|nr|year|month|day|weekday|week|hour|minute|step"
+COUNTER = r"|unnamed\d*|index|row|no|nr|year|month|day|weekday|week|hour|minute|second|step"
 LABELS = "|".join([ZONE, STATION, PARAMETER, UNIT, QUALITY, "sequence", "currency", "timezone"])
 VALUES = {
-    "price": r".*(price|pris|preis|prix|spot).*",
-    "temperature": r"(?!.*(apparent|soil|dew|min|max)).*temp.*|t2m",
-    "pv": r".*(pv|solar|production|generation|electricity|power).*",
-    "load": r".*(load|consumption|demand|power|energy|forbrug|verbrauch|kw).*",
+    "price": r".*(price|pris|preis|prix|spot|lb?mp).*",
+    "temperature": r"(?!.*(apparent|soil|dew|min|max)).*temp.*|t2m|drybulb[cf]?",
+    "pv": r".*(pv|solar|produc|generat|electricity|power).*",
+    "load": r".*(load|consum|usage|demand|power|energy|forbrug|verbrauch|kw).*",
 }
+
+# Patterns for `mentions`: what a meter's channels are called.
+LOADS = (
+    r"consum|consom|verbrauch|forbru[gk]|verbruik|kulutus|zuzy|\busage\b|\bused\b|\bload\b|demand",
+    r"import|bezug|offtake|afname|prelie|pobor|\bgrid\b|delivered|purchas|bought",
+    r"\bnet(to)?\b",
+    r"\bself\b|eigen|auto ?cons",
+    r"\b(min|max)(imum)?\b",
+)
+PART_OF_LOAD = r"\b(?:l[123]|t[12]|phase ?\w|[hn]t|(?:off ?)?peak|day|night|tariff? ?\d)\b"
+NO_LOAD = (
+    r"produ[ckz]|genera[tcz]|erzeug|opwek|tuotan|solar|\bpv\b|yield|ertrag"
+    r"|e[xk]s?port|in[jy]e[ckt]|einspeis|feed ?in\b|terug|immess|oddan|exceden|vertid|surplus|received|\bsold\b"
+    r"|rea[ck]ti[vf]|reattiv|blind|apparent|\bk?va(rh?)?\b|voltage|spannung|\bcurrent\b|frequen|\bhz\b|power factor"
+    r"|[(\[][av][)\]]|\bcosts?\b|kosten|[€$£]|batter[yi]|\bsoc\b|\bgas\b|\bstatus\b|\bflag\b"
+)
 
 
 @lru_cache(maxsize=4096)
 def key(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name.casefold()))
+
+
+def mentions(name: str, pattern: str) -> list[str]:
+    """The pattern's matches among a name's words, in lower case and without accents."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[_-]", " ", name).casefold()
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))
+    return [match[0] for match in re.finditer(pattern, plain)]
+
+
+def wildcard(text: str) -> str:
+    """A pattern in which only `*` is special, and letter case does not count."""
+    return "(?is)" + ".*".join(map(re.escape, re.split(r"\*+", text)))
 
 
 def is_time_word(name: str) -> bool:

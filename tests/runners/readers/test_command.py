@@ -72,3 +72,9 @@ def test_reference_weights():
     weights = read_weights(REAL_FILES["weights"])
     assert weights.shape == (25, 10)
     assert weights.loc["house_12", "pv"] == 3
+
+
+def test_a_name_that_the_terminal_cannot_encode(write):
+    path = write("time_utc,Łąka,Zoë\n2024-01-01 00:00,1,2\n2024-01-01 01:00,1,2\n")
+    result = CliRunner(charset="cp1252").invoke(app, [str(path), "--kind", "load"], catch_exceptions=False)
+    assert result.stdout.splitlines()[0] == "time_utc,\\u0141\\u0105ka,Zoë"

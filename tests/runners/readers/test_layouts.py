@@ -122,7 +122,7 @@ def test_layouts_give_the_same_two_hours(read, rows, layout, kind, text, options
 
 
 def test_old_entsoe_skips_the_blank_spring_hour_and_fills_a_dash(read, rows):
-    assert list(rows("price", OLD_ENTSOE).items()) == [(f"2024-03-31 0{n}:00", (n + 1) / 100) for n in range(4)]
+    assert rows("price", OLD_ENTSOE) == {f"2024-03-31 0{n}:00": p for n, p in enumerate([0.01, 0.02, 0.02, 0.04])}
     assert read("price", OLD_ENTSOE).info["zone"] == "FI"
 
 
@@ -176,3 +176,9 @@ def test_open_choices_name_their_flag(refusal, kind, texts, options, words):
 def test_the_files_own_utc_outranks_the_flag_with_a_warning(read, rows):
     assert rows("price", DAY_AHEAD, timezone="Europe/Copenhagen") == rows("price", DAY_AHEAD)
     assert "--timezone was not used" in read("price", DAY_AHEAD, timezone="Europe/Copenhagen").warnings[0]
+
+
+def test_smard_dates_an_end_on_the_day_before(read, rows):
+    text = SMARD.replace("01.06.2024 13:00;1.200", "31.05.2024 13:00;1.200")
+    assert rows("price", text, zone="DK2") == rows("price", SMARD, zone="DK2")
+    assert "line 2: an interval does not end after it starts" in read("price", text, zone="DK2").warnings[0]

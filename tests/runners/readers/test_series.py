@@ -98,3 +98,22 @@ def test_long_and_wide_tables_and_several_files_give_the_same_homes(read):
 def test_homes_whose_names_begin_like_times_or_end_like_units_stay_homes(read):
     table, _ = read("load", "time,Tide cottage,hourly,flat_w\n2024-01-01 00:00,1,2,3\n2024-01-01 01:00,1,2,3\n").table()
     assert table.iloc[0].to_dict() == {"Tide cottage": 1, "hourly": 2, "flat_w": 3}
+
+
+def test_a_missing_price_repeats_the_one_before(read):
+    series = read("price", text(steps("2024-01-01", 6), [1, 2, None, None, None, 9]), unit="EUR/kWh")
+    values, [warning] = series.at(steps("2024-01-01", 6), 60, ZONE)
+    assert values[:, 0].tolist() == [1, 2, 2, 2, 2, 9]
+    assert "repeats the price before" in warning
+
+
+@pytest.mark.parametrize(("kind", "unit"), [("price", "EUR/kWh"), ("load", "kWh"), ("temperature", "C")])
+@pytest.mark.parametrize("stamps", ["start", "end"])
+def test_an_hours_value_in_one_of_its_quarters_stands_for_the_hour(read, kind, unit, stamps):
+    hours, ends = [3, 1, 4, 1, 5], stamps == "end"
+    cells = [value if quarter == 3 * ends else "-" for value in hours for quarter in range(4)]
+    series = read(kind, text(steps(f"2024-01-01 00:{15 * ends:02}", 20, 15), cells), unit=unit, stamps=stamps)
+    table, filled = series.table()
+    assert (table.iloc[:, 0].tolist(), filled) == (hours, [])
+    assert list(table.index) == list(steps("2024-01-01", 5))
+    assert "stand for 60 minutes" in series.warnings[0]

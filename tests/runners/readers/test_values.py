@@ -61,7 +61,7 @@ def test_units(rows, kind, name, options, value):
         ("pv", table("irradiance (W/m2)", 1, 2), "--column"),
         ("temperature", table("temperature", 280, 281), "--unit"),
         ("temperature", table("a;b", "1;2", "1;2"), "--column"),
-        ("temperature", "2024-01-01 00:00;1\n2024-01-01 01:00;2\n", "no header row"),
+        ("temperature", "a;b\nc;d\n", "no header row"),
         ("temperature", "", "empty"),
         ("temperature", '{"hourly": []}', "JSON"),
         ("temperature", b"PK\x03\x04 cut off", "XLSX"),
@@ -104,3 +104,28 @@ def test_what_is_assumed_is_said(read, kind, text, flag):
 )
 def test_what_surrounds_the_values_is_passed_over(rows, text):
     assert rows("load", text) == {"2024-01-01 00:00": 1, "2024-01-01 01:00": 2}
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("2024-01-01 00:00;1\n2024-01-01 01:00;2\n", {}),
+        ("Meter\n2024-01-01T00:00Z 9 1\n2024-01-01T01:00Z 9 2\n", {"column": "3"}),
+        ("2024,1,1,0,1\n2024,1,1,1,2\n", {"time_column": "1,2,3,4", "column": "5"}),
+        ("1704067200|1\n1704070800|2\n", {"time_column": "1"}),
+        ("when;mine\n1704067200;1\n1704070800;2\n", {"time_column": "when"}),
+        ("when;mine\n1704067200;1\n1704070800;2\n", {"time_column": "1"}),
+        ("# id, when,  mine\n7, 2024010100, 1\n7, 2024010101, 2\n", {"time_column": "when", "column": "mine"}),
+        ("Meter;From;To;Unit\n7;01/01/2024;02/01/2024;W\n" + table("Valeur", 1000, 2000), {}),
+        ('Factor,"15\t",\n' + table("kW,note", "1," + "x" * 70_000, "2," + "x" * 70_000, separator=","), {}),
+        (
+            "Date de début;Date de fin;Horodate;kW\n"
+            + "2024-01-01 00:00;2024-01-02 00:00;2024-01-01 00:00;1\n" * 2
+            + "2024-01-01 00:00;2024-01-02 00:00;2024-01-01 01:00;2\n",
+            {},
+        ),
+    ],
+    ids=range(10),
+)
+def test_the_table_is_found_with_or_without_a_header(rows, text, options):
+    assert rows("load", text, **options) == {"2024-01-01 00:00": 1, "2024-01-01 01:00": 2}

@@ -1,0 +1,76 @@
+"""Turn a table with a row for each day, or a column for each day, into one with a row for each time."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from runners.readers import words
+from runners.readers.options import ReadOptions
+from runners.readers.rows import check_size
+from runners.readers.stamps import shape
+from runners.readers.table import Table
+from runners.readers.times import has_only_dates
+
+# A time or a number with words around it, as in `0:30`, `kWh 00:00-00:15`, `HE 2`, `hh_47` and `Hour 3B`.
+_LABEL = re.compile(
+    "(?i)(?P<before>\\D*?)(?P<time>\\d[\\d:.,]*(?: ?[ap]m)?(?: ?[-\u2013] ?\\d[\\d:.]*(?: ?[ap]m)?|[abx]\\b)?)"
+    r"(?P<after>\D*)"
+)
+_STEPS_A_DAY = {*range(23, 27), *range(46, 51), *range(92, 101), 144, 288}
+
+
+def unfold(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
+    """The table, and the options for reading it. Columns that `--column` names stay as they are."""
+    if options.column:
+        return table, options
+    labels = {column: name for column, name in enumerate(table.header) if shape(name) == "date"}
+    name, around = "date", ""
+    if len(labels) < 3:
+        labels, around = _times_of_day(table)
+        name = "hour ending" if re.search(r"(?i)\bhe\b|end", around) else "time of day"
+    if not labels:
+        return table, options
+    if not shape(first := next(iter(labels.values()))):
+        said = f"read the {len(labels)} columns from {first!r} on as the steps of a day"
+        table.warn(f"{said}; if they are homes, name them with --column")
+    value = f"value [{around}]" if re.search(r"(?i)\b[km]?wh?\b", around) else "value"
+    times = options.time_column and f"{options.time_column},{name}"
+    return _stacked(table, labels, name, value), options.model_copy(update={"column": value, "time_column": times})
+
+
+def _times_of_day(table: Table) -> tuple[dict[int, str], str]:
+    """The columns whose names are a day's steps, with those steps; and the words that the names share."""
+    families: dict[str, dict[int, str]] = {}
+    for column, name in enumerate(table.header):
+        if match := _LABEL.fullmatch(name):
+            around = re.sub(r"[\W_]+", " ", f"{match['before']} {match['after']}").strip()
+            families.setdefault(around, {})[column] = match["time"]
+    around, labels = max(families.items(), key=lambda family: len(family[1]), default=("", {}))
+    first, last = (labels[edge(labels)] if labels else "" for edge in (min, max))
+    clocks = len(labels) >= 6 and shape(first) == "clock"
+    counted = len(labels) in _STEPS_A_DAY and not re.match(words.HOME, words.key(around))
+    if not (clocks or counted) or not has_only_dates(table, set(labels), or_none=clocks):
+        return {}, ""
+    if re.fullmatch(r"(?i)0+([:.]00)*|12:00 ?am", last):
+        labels[max(labels)] = "24:00" if clocks else "2400"
+    return labels, around
+
+
+def _stacked(table: Table, labels: dict[int, str], name: str, value: str) -> Table:
+    """A row for each filled cell under a label: the cells of the other columns, the label and the value."""
+    width, others = len(table.header), [column for column in range(len(table.header)) if column not in labels]
+    row, label = np.nonzero((table.cells(*labels) != "").to_numpy().reshape(-1, len(labels)))
+    check_size(table.source, len(row) * (len(others) + 2))
+    first = table.rows[row] * width
+    cells = [*(first + column for column in others), len(table.body) + label, first + np.array(list(labels))[label]]
+    pool = pd.concat([table.body, pd.Series(list(labels.values()), dtype="str")])
+    return replace(
+        table,
+        header=(*(table.header[column] for column in others), name, value),
+        body=pd.Series(pool.array.take(np.column_stack(cells).ravel())),
+        lines=table.lines[table.rows[row]],
+        overfull=table.overfull[table.rows[row]],
+        rows=np.arange(len(row)),
+    )
