@@ -8,7 +8,9 @@ from runners.readers.table import Table
 
 _MONTHS = {name: n for n, name in enumerate(["jan", "feb", "mar", "apr", "may", "jun"], start=1)}
 _MONTHS |= {name: n for n, name in enumerate(["jul", "aug", "sep", "oct", "nov", "dec"], start=7)}
-_MONTHS |= {"mär": 3, "mrz": 3, "mai": 5, "maj": 5, "okt": 10, "dez": 12, "des": 12}
+_MONTHS |= {"mär": 3, "mrz": 3, "mai": 5, "maj": 5, "okt": 10, "dez": 12, "des": 12, "mrt": 3, "mei": 5}
+_MONTHS |= {"fév": 2, "fev": 2, "avr": 4, "juin": 6, "juil": 7, "aoû": 8, "déc": 12, "ene": 1, "abr": 4, "ago": 8}
+_MONTHS |= {"dic": 12, "gen": 1, "mag": 5, "giu": 6, "lug": 7, "set": 9, "ott": 10, "out": 10}
 MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*"
 
 _INVALID = np.iinfo(np.int64).min
@@ -50,12 +52,16 @@ def read_days(table: Table, parts: pd.DataFrame, order: str | None, day_first: s
     return days
 
 
+def _month(name: str) -> int:
+    return _MONTHS.get(name[:4]) or _MONTHS[name[:3]]
+
+
 class _Field:
     """One of a date's three parts, for every row."""
 
     def __init__(self, cells: "pd.Series[str]") -> None:
         codes, distinct = cells.factorize()
-        self.number = np.array([int(text) if text.isdigit() else _MONTHS[text[:3]] for text in distinct])[codes]
+        self.number = np.array([int(text) if text.isdigit() else _month(text) for text in distinct])[codes]
         self.named = np.array([not text.isdigit() for text in distinct])[codes]
         self.long = np.array([text.isdigit() and len(text) > 2 for text in distinct])[codes]
 

@@ -68,7 +68,7 @@ def columns_of_homes(table: Table, columns: list[int]) -> list[int]:
         table.warn(f"took {listed(names, 3)} for loads, and not {listed(left)}; --column names the columns to take")
     elif names and not loads:
         table.warn(f"took {listed(names, 3)} for loads, despite the name; --column confirms that")
-    elif len(names) > 1 and table.header[0] == "1":
+    elif len(names) > 1 and table.unnamed:
         table.warn(f"the table has no header, and the columns {listed(names, 3)} became homes; --column chooses")
     elif not _numbered_alike(names) and (idle := [c for c in homes if _often_zero(table, c)]):
         said = f"took {listed(names, 3)} for homes, but {table.header[idle[0]]!r} is often zero, as production is"

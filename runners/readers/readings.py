@@ -50,10 +50,12 @@ def read_file(path: Path, kind: Kind, options: ReadOptions) -> File:
         raise table.error("the file holds no values")
     if table.code_page:
         table.warn(f"the text was read as {table.code_page}; if names look wrong, give --encoding")
+    if len(table.rows) > 1 and not table.keep(slice(1)).cells(*range(len(table.header))).str.contains(r"\d").any():
+        table = table.keep(slice(1, None))  # A header's second row, which has the columns' types or other names.
     layout = recognise(table, kind, options.column is not None)
     table, options = unfold(table, options)
     times = time_columns(table, options)
-    table = table if options.time_format else _without_footer(table, times.start[0])
+    table = _without_footer(table, times.start[0], options.time_format is not None)
     table.check_widths()
     choice = choose(table, kind, layout, times.every, options)
     table = choice.table
@@ -99,10 +101,10 @@ def read_file(path: Path, kind: Kind, options: ReadOptions) -> File:
     )
 
 
-def _without_footer(table: Table, time_column: int) -> Table:
+def _without_footer(table: Table, time_column: int, any_spelling: bool) -> Table:
     """Drop the legends and totals at the end. A row whose time begins with a digit is data, however damaged."""
     cells, count = table.cells(time_column), len(table.rows)
-    while count and not (re.match(r"\d", cell := cells.iloc[count - 1]) or shape(cell)):
+    while count and not (re.search(r"\d" if any_spelling else r"^\d", cell := cells.iloc[count - 1]) or shape(cell)):
         count -= 1
         if len(cells) - count > 100:
             return table

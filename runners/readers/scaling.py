@@ -103,8 +103,8 @@ def check_plausible(table: Table, values: NDArray[np.float64], name: str, kind: 
     typical, largest = float(np.median(np.abs(values))), np.abs(values).max()
     own = "per kWh" if kind == "price" else "kW"
     if typical > _SUSPECT[kind] and unit is ASSUMED[kind]:
-        cause = f"the file states no unit, and its typical value of {typical:g} is too large to assume {own}"
-        raise table.error(f"{cause}; give --unit, such as {EXAMPLES[kind]}")
+        cause = f"{name!r} states no unit, and its typical value of {typical:g} is too large to assume {own}"
+        raise table.error(f"{cause}; give --unit, such as {EXAMPLES[kind]}, or another --column")
     # An inverter draws a little all night, so PV is judged by its energy.
     if (kind == "load" and np.mean(values < 0) >= 0.95) or (kind == "pv" and values.sum() < 0):
         amount = "every" if (values < 0).all() else "nearly every"

@@ -118,7 +118,8 @@ def _parse(table: Table, cells: "pd.Series[str]", options: ReadOptions, day_firs
     wrong |= (clock > DAY + HOUR) | (~dated & (parts["hour"] == "").to_numpy()) | (number("east") > 14)
     for row in np.flatnonzero(wrong)[:1]:
         cause = f"{cells.iloc[row][:60]!r} is not a time"
-        raise table.error(f"{cause}; give its spelling with --time-format, or other columns with --time-column", row)
+        fix = "give its spelling with --time-format, other columns with --time-column, or other rows with --where"
+        raise table.error(f"{cause}; {fix}", row)
 
     days = np.zeros(len(cells), np.int64)
     if dated.any():

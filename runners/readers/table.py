@@ -62,6 +62,11 @@ class Table:
     def titles(self) -> str:
         return "\n".join(" ".join(row) for row in self.notes)
 
+    @property
+    def unnamed(self) -> bool:
+        """Whether the columns are only numbered, as where the file has no header."""
+        return all(name == str(place) for place, name in enumerate(self.header, start=1))
+
     def noted(self, pattern: str) -> list[str]:
         """What the notes give for a name, in the cell beside it or, in a row of names, in the cells below it."""
         for at, row in enumerate(self.notes):

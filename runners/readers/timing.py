@@ -18,7 +18,7 @@ from runners.readers.stamps import COMMON_YEAR, LEAP_YEAR, Stamps, lacks_year, r
 from runners.readers.table import Table
 from runners.readers.times import TimeColumns
 from runners.readers.timezones import file_zone
-from runners.readers.track import DAY, HOUR, commonest, moment, usual_step
+from runners.readers.track import DAY, HOUR, commonest, usual_step
 
 _ENDS_IN_TITLE = r"(?i)(end of (the |each )?(period|interval|hour)|(hour|period|interval|time)[- ]ending)\b(?!\W*\d)"
 _PAST_HOUR = r"(?i)(past|preceding|previous)[ _]?(\d+ ?(h|min)|hour)"
@@ -109,8 +109,8 @@ def _likely_mark(table: Table, stamps: Stamps, step: int, zone: tzinfo | None, n
     """Whole days of ends run from 00:15 to 00:00 where starts would run from 00:00 to 23:45."""
     if not 0 < step <= HOUR:
         return "start"
-    first, last = (np.argmin(stamps.wall), np.argmax(stamps.wall)) if stamps.dated[0] else (0, -1)
-    span = f"the times run from {moment(stamps.wall[first], daily=True)} to {moment(stamps.wall[last], daily=True)}"
+    first, last = (int(stamps.wall.argmin()), int(stamps.wall.argmax())) if stamps.dated[0] else (0, -1)
+    span = "the times run from " + " to ".join(f"{n // 60:02}:{n % 60:02}" for n in stamps.clock[[first, last]] // 60)
     whole_days = stamps.wall[first] % DAY == step and stamps.wall[last] % DAY == 0
     if whole_days and stamps.clock[last] == 0 and clock.is_utc_midnight(stamps[np.array([first])], zone):
         table.warn(f"{span}, and were read as starts of days in UTC; if they mark ends, give --stamps end")

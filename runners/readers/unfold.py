@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
 from runners.readers import words
+from runners.readers.numbers import is_number
 from runners.readers.options import ReadOptions
 from runners.readers.rows import check_size
 from runners.readers.stamps import shape
@@ -28,12 +30,12 @@ def unfold(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     labels = {column: name for column, name in enumerate(table.header) if shape(name) == "date"}
     name, around = "date", ""
     if len(labels) < 3:
-        labels, around = _times_of_day(table)
+        labels, around = _after_the_date(table) if table.unnamed else _times_of_day(table)
         name = "hour ending" if re.search(r"(?i)\bhe\b|end", around) else "time of day"
     if not labels:
         return table, options
-    if not shape(first := next(iter(labels.values()))):
-        said = f"read the {len(labels)} columns from {first!r} on as the steps of a day"
+    if not shape(labels[min(labels)]):
+        said = f"read the {len(labels)} columns from {table.header[min(labels)]!r} on as the steps of a day"
         table.warn(f"{said}; if they are homes, name them with --column")
     value = f"value [{around}]" if re.search(r"(?i)\b[km]?wh?\b", around) else "value"
     times = options.time_column and f"{options.time_column},{name}"
@@ -56,6 +58,14 @@ def _times_of_day(table: Table) -> tuple[dict[int, str], str]:
     if re.fullmatch(r"(?i)0+([:.]00)*|12:00 ?am", last):
         labels[max(labels)] = "24:00" if clocks else "2400"
     return labels, around
+
+
+def _after_the_date(table: Table) -> tuple[dict[int, str], str]:
+    """Without a header, a date and then just as many numbers as a day has hours, halves or quarters."""
+    row = table.keep(slice(1)).cells(*range(len(table.header))).tolist()
+    date = next((at for at, cell in enumerate(row) if shape(cell) == "date" or re.fullmatch(r"\d{8}", cell)), len(row))
+    count = len(list(takewhile(is_number, row[date + 1 :])))
+    return {date + 1 + step: str(step) for step in range(count) if count in (24, 48, 96)}, ""
 
 
 def _stacked(table: Table, labels: dict[int, str], name: str, value: str) -> Table:

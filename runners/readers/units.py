@@ -66,7 +66,7 @@ def is_other_quantity(header: str, kind: Kind) -> bool:
     marks = {
         "price": r"(?:[/ _]per|/|(?:dkk|eur)_)[ _]?[km]wh|price",
         "temperature": r"°[cf]|temperatur",
-        "": r"/ ?m\^?[2²]|%|kvar|\(m/s\)|km/h",
+        "": r"/ ?m\^?[2²]|%|kvar|\(m/s\)|km/h|\b(ghi|dni|dhi)\b|irradian|humidity|wind ?speed|pressure",
     }
     own = re.search(marks.get(kind, "$^"), header.lower())
     return not own and any(re.search(pattern, header.lower()) for pattern in marks.values())

@@ -21,19 +21,19 @@ TIME = (
 )
 START = r"start|begin|from|^fra|von$|anfang|debut|inicio"
 END = (
-    r"(?!.*(start|begin))(.*(ending|end(time|date)?(utc|cet|cest|local)*)|end.*|he"
+    r"(?!.*(start|begin))(.*(ending|end(time|date)?(utc|cet|cest|local)*)|end.*|.*endof.*|he"
     r"|(to|til|until|bis)(dato|date|time|utc)?|datumbis)"
 )
 HOME = (
     r"m.{0,2}lepunkts?(id)?|(home|house|household|meter|meteringpoint|prosumer|customer|consumer|user|building|lcl)"
-    r"(id|name|no|nr|number)?|id|name"
+    r"(id|name|no|nr|number)?|id|name|mprn|mpan|nmi|esiid|cups"
 )
 ZONE = r"(price|bidding|delivery|map)?(area|zone|code)(code|name)?|bzn|prisomr.{0,2}de"
 STATION = r"(properties)?(station|location)(id|name)?|stn"
 PARAMETER = r"(properties)?parameter(id)?"
 UNIT = r"units?|m.{0,2}leenhed|enhed|enhet|einheit|eenheid|unite|unidad|uom"
 QUALITY = r"kvalitet|quality"
-COUNTER = r"|unnamed\d*|index|row|no|nr|year|month|day|weekday|week|hour|minute|second|step"
+COUNTER = r"|unnamed\d*|index|row|no|nr|year|month|day|weekday|week|hour(number)?|minute|second|step"
 LABELS = "|".join([ZONE, STATION, PARAMETER, UNIT, QUALITY, "sequence", "currency", "timezone"])
 VALUES = {
     "price": r".*(price|pris|preis|prix|spot|lb?mp).*",

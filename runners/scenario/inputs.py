@@ -65,9 +65,13 @@ def _rate(found: str | None, market: MarketSettings, what: object) -> float:
 
 def _for_a_study(message: str, name: str) -> str:
     """A reader names the flags of `bips series`, which a study spells as settings of that input."""
-    fields = (flag.replace("-", "_") for flag in re.findall(r"(?<= --)[a-z-]+", message))
-    field = next((field for field in fields if field in ReadOptions.model_fields), None)
-    return message if field is None else f"{message} (here: --set inputs.{name}.{field}=...)"
+    settings = []
+    for negated, flag in re.findall(r"(?<= --)(no-)?([a-z-]+)", message):
+        if (field := flag.replace("-", "_")) in ReadOptions.model_fields:
+            is_switch = ReadOptions.model_fields[field].annotation == bool | None
+            value = "false" if negated else "true" if is_switch else "..."
+            settings.append(f"--set inputs.{name}.{field}={value}")
+    return f"{message} (here: {', '.join(dict.fromkeys(settings))})" if settings else message
 
 
 def _steps(scenario: Scenario, days_before: int) -> tuple[pd.DatetimeIndex, Floats, Indices]:

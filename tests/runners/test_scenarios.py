@@ -207,6 +207,24 @@ def test_the_synthetic_sun_is_highest_near_local_noon(timezone):
     assert 11 <= pd.Series(inputs.series["pv"]).groupby(inputs.hour).mean().idxmax() <= 13
 
 
+def test_every_flag_in_a_readers_refusal_is_spelt_as_a_setting_that_works(tmp_path):
+    times = pd.date_range("2022-12-31", periods=96, freq="h", tz="America/New_York")
+    rows = [
+        {"time": time, "flow": flow, "kWh": 900 + n * kw}
+        for n, time in enumerate(times)
+        for flow, kw in (("in", 2), ("out", 0))
+    ]
+    pd.DataFrame(rows).to_csv(tmp_path / "meter.csv", index=False)
+    given = {"inputs__loads": tmp_path / "meter.csv", "days": 1, "prosumers": 1}
+    with pytest.raises(InputError, match=r"inputs\.loads\.where="):
+        world(**given)
+    with pytest.raises(InputError, match=r"inputs\.loads\.cumulative=true, --set inputs\.loads\.cumulative=false"):
+        world(**given, inputs__loads__where="flow=in")
+    read = world(**given, inputs__loads__where="flow=in", inputs__loads__cumulative=True).inputs
+    assert read.series["loads"][:, 0].tolist() == [2] * 24
+    assert "follow the clock of Europe/Copenhagen" in read.warnings[-1]
+
+
 def test_a_readers_advice_is_spelt_as_a_setting_that_works(tmp_path):
     times = pd.date_range("2022-12-31", periods=96, freq="h")
     pd.DataFrame({"time": times, "temperature": times.hour}).to_csv(tmp_path / "t.csv", index=False)

@@ -148,6 +148,11 @@ def test_a_row_for_each_day_across_a_clock_change_and_a_column_for_each_day(rows
     assert list(rows("load", text).values()) == [1, 2, 3, 4, 5, 6]
 
 
+def test_a_row_for_each_day_without_a_header(read):
+    text = "100,a,b\n" + "".join(f"300,2024010{day},{f'{day},' * 48}A\n" for day in (1, 2))
+    assert values(read("load", text, time_column="2", where="1=300", unit="kWh")) == [2] * 48 + [4] * 48
+
+
 def test_24_homes_are_no_hours(read):
     assert len(read("load", wide(**{str(n): USE for n in range(1, 25)})).columns) == 24
 

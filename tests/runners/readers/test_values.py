@@ -59,6 +59,7 @@ def test_units(rows, kind, name, options, value):
         ("price", table("price", 1, 2), "states no unit; give --unit"),
         ("price", table("value", 80, 90), "--unit"),
         ("pv", table("irradiance (W/m2)", 1, 2), "--column"),
+        ("temperature", table("GHI", 0, 20), "--column"),
         ("temperature", table("temperature", 280, 281), "--unit"),
         ("temperature", table("a;b", "1;2", "1;2"), "--column"),
         ("temperature", "a;b\nc;d\n", "no header row"),
@@ -95,6 +96,7 @@ def test_what_is_assumed_is_said(read, kind, text, flag):
     [
         "sep=;\nExported;2024-05-01 12:00\n\n" + table("W", 1000, 2000) + ";\nTotal;3000\n",
         table("power\n;W", 1000, 2000),
+        table("kW\nDate;Number", 1, 2),
         "Power in W\n# A note; with 2 cells\n" + table("power", 1000, 2000),
         "# " + table("kW", 1, 2, separator=","),
         table("kW", 1) + table("kW", 1, 2),
