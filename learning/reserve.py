@@ -1,52 +1,18 @@
-"""Plan for the least expected penalty. The community's load will be the plan's plus an error e, so it pays
-
-    penalty * E max(load + e - capacity, 0)  ~  sum over tiers k of penalty * chance[k] * max(load + e[k] - capacity, 0)
-
-That is convex, and separate for each step. It is stated as a rule, so every method can take it.
-"""
+"""Learn the community's error, and plan for the least expected penalty. That is a rule, so any method can."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtrit
 
-from bips import Community, Day, Rows, Rule
+from bips import Day
 from bips.basics.arrays import Floats
+from bips.problem.rules.expected_penalty import CHANCES, ExpectedPenalty, error_exceeded
 from learning.beliefs.base import Belief
 from learning.noise import HOURS, KEPT_A_DAY, by_hour, hours_of, shrunk
 
-_CHANCES = np.array([0.004, 0.012, 0.03, 0.064, 0.12, 0.2, 0.27, 0.3])  # From the highest error down.
-_DEGREES_OF_FREEDOM = 6  # The error is a Student's t.
 _NEGLIGIBLE_KW = 1e-3
 _MOST_PERSISTENCE = 0.8
 _NEAR = np.exp(-0.5 * ((np.arange(HOURS)[:, None] - np.arange(HOURS)) / 2.5) ** 2)  # Smooths over a few hours.
-
-
-def _tiers() -> Floats:
-    """The mean error within each tier, for a standard deviation of 1."""
-    chances = (_CHANCES.cumsum()[:, None] - _CHANCES[:, None] * (np.arange(200) + 0.5) / 200).clip(max=1)
-    return np.asarray(-stdtrit(_DEGREES_OF_FREEDOM, chances).mean(axis=1) * np.sqrt(1 - 2 / _DEGREES_OF_FREEDOM))
-
-
-_ERRORS = _tiers()
-
-
-class ExpectedPenalty(Rule):
-    """It takes the place of the market's `penalty`. Each field has one value a step."""
-
-    bias_kw: tuple[float, ...]
-    spread_kw: tuple[float, ...]
-    penalty: tuple[float, ...]
-
-    def rows(self, community: Community) -> Rows:
-        horizon, tiers = community.horizon, [f"tier {number + 1}" for number in range(len(_CHANCES))]
-        row = np.arange(len(tiers) * horizon.steps).reshape(len(tiers), 1, horizon.steps)
-        return Rows(
-            [tiers, range(horizon.steps)],
-            [(row, community.net_load, 1)],
-            upper=community.market.capacity_kw - np.array(self.bias_kw) - np.outer(_ERRORS, self.spread_kw),
-            penalty=horizon.step_hours * np.outer(_CHANCES, self.penalty),
-        )
 
 
 def with_expected_penalty(day: Day, bias_kw: Floats, spread_kw: Floats) -> Day:
@@ -60,10 +26,8 @@ def with_expected_penalty(day: Day, bias_kw: Floats, spread_kw: Floats) -> Day:
 def reserve_for(day: Day, bias_kw: Floats, spread_kw: Floats) -> Floats:
     """How far below the capacity a kWh's expected penalty is as high as the day's range of buying prices."""
     market = day.market
-    chance = np.clip(np.ptp(market.buy) / np.maximum(market.penalty, 1e-300), _CHANCES[0], 0.5)
-    return np.asarray(
-        -stdtrit(_DEGREES_OF_FREEDOM, chance) * np.sqrt(1 - 2 / _DEGREES_OF_FREEDOM) * spread_kw + bias_kw
-    )
+    chance = np.clip(np.ptp(market.buy) / np.maximum(market.penalty, 1e-300), CHANCES[0], 0.5)
+    return bias_kw + error_exceeded(chance) * spread_kw
 
 
 def belief_variance(belief: Belief, schedules: Floats) -> Floats:

@@ -6,11 +6,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bips import Day, Feeder, day_to_dict
-from learning.reserve import ExpectedPenalty
+from bips import day_to_dict
 from runners.files.plugins import Plugin
 from runners.files.writing import write_csv, write_json
 from runners.scenario.loading import Study
@@ -22,23 +20,6 @@ from runners.study.tasks import Failure
 _LIBRARIES = ("bips-energy", "highspy", "networkx", "numba", "numpy", "pandas", "pyomo", "ray", "scipy")
 
 
-def _with_tiers_as_feeders(day: Day) -> Day:
-    """Day files have no rule for a reserve, but each of its tiers is a soft limit on all prosumers' load.
-
-    A feeder's limit cannot be negative. Raising one to 0 lowers the cost of every importing step by the same amount.
-    """
-    kept, everyone = [rule for rule in day.rules if not isinstance(rule, ExpectedPenalty)], day.structure.prosumers
-    for reserve in (rule for rule in day.rules if isinstance(rule, ExpectedPenalty)):
-        rows = reserve.rows(day.rulebook.community)
-        limits, penalties = (np.reshape(part, (-1, day.horizon.steps)) for part in (rows.upper, rows.penalty))
-        for number, (limit_kw, penalty) in enumerate(
-            zip(limits, penalties[:, 0] / day.horizon.step_hours, strict=True)
-        ):
-            fields = {"import_kw": np.maximum(limit_kw, 0).tolist(), "penalty": float(penalty)}
-            kept.append(Feeder(name=f"reserve, tier {number + 1}", prosumers=everyone, **fields))
-    return day.with_rules(kept)
-
-
 def _save_failures(folder: Path, variants: Sequence[Results], failures: dict[tuple[int, int], Failure]) -> list[Any]:
     for earlier in (folder / "failed").glob("*seed_*_day_*.json"):
         earlier.unlink()
@@ -47,7 +28,7 @@ def _save_failures(folder: Path, variants: Sequence[Results], failures: dict[tup
         results, name = variants[variant], f"seed_{seed}_day_{failure.day}.json"
         path = Path("failed", f"variant_{variant + 1}_{name}" if results.label else name)
         day, options = results.next_plan(seed)
-        write_json(folder / path, day_to_dict(_with_tiers_as_feeders(day)))
+        write_json(folder / path, day_to_dict(day))
         records.append(
             {"variant": results.label, "seed": seed, "day": failure.day, "message": failure.message}
             | {"method": results.scenario.method, "day_file": str(path), "options": options.model_dump()}

@@ -8,7 +8,7 @@ import pytest
 
 from bips import InputError, Rows, Rule, day_from_dict, day_to_dict, verify
 from decomposition import solve
-from tests.builders import example_day
+from tests.builders import example_day, random_day
 
 FEEDER = {"type": "feeder", "name": "street", "prosumers": ["house_2"], "import_kw": 2, "penalty": 4}
 
@@ -85,3 +85,9 @@ def test_rules_survive_the_day_file_and_the_solution_shows_how_they_stand(bips, 
     assert street["values"] == pytest.approx(load) and street["upper"] == [2] * 6 and ramp["binding"] == 0
     assert street["penalty"] == pytest.approx(4 * 4 * np.maximum(load - 2, 0).sum())
     assert street["binding"] == (load > 2 - 1e-6).sum() > 0 and "street" in ran.out
+
+
+def test_a_slice_of_a_rule_s_variables_holds_every_prosumer():
+    model = (day := random_day(0, prosumers=3)).rulebook.community.model()
+    model.total = pyo.Constraint(expr=sum(model.net_load[:, 1]) + sum(model.price["house_0", :]) + model.owed <= 5)
+    assert len(Rows.from_pyomo(model).column) == 3 + day.horizon.steps + 1

@@ -193,7 +193,10 @@ def test_a_study_opens_with_its_names_whole_and_a_scenario_taken_for_its_folder_
     study = open_study("learners")
     assert "'learners' is taken as the folder" in said[0]
     assert study.prosumers["prosumer"].tolist() == ["=1+1", "NA", "007"] and len(study.beliefs) == 2 * 3 * 10
-    assert study.days["cost"].sum() == pytest.approx(summary["headline"][0]["cost"]) and "2 days" in study._repr_html_()
+    assert (
+        study.days["cost"].sum() == pytest.approx(summary["headline"][0]["cost"])
+        and "2 from 2023-01-01" in study._repr_html_()
+    )
     (tmp_path / "half").mkdir()
     shutil.copy("learners/checkpoints.sqlite", "half")
     for folder, message in ("half", "not finished"), ("nowhere", "not a study's folder"):

@@ -72,8 +72,9 @@ class Community:
 
         model = pyo.ConcreteModel()
         model.prosumers, model.steps = pyo.Set(initialize=self.prosumers), pyo.RangeSet(0, self.horizon.steps - 1)
-        model.price = pyo.Var(model.prosumers, model.steps, dense=False)
-        model.net_load = pyo.Var(model.prosumers, model.steps, dense=False)
+        # Dense, since a slice such as net_load[:, step] would silently skip what a sparse variable has not yet made.
+        model.price = pyo.Var(model.prosumers, model.steps)
+        model.net_load = pyo.Var(model.prosumers, model.steps)
         model.bill, model.own_cost, model.owed = pyo.Var(model.prosumers), pyo.Var(model.prosumers), pyo.Var()
         return model
 
