@@ -12,10 +12,11 @@ from decomposition import solve
 from decomposition.dispatch.hedging import hedge
 from decomposition.registry import choose
 from decomposition.shared.limits import NoDispatch
+from learning.searching import searched
 from learning.softening import has_hard_limits, softened
 
 PASS_THROUGH = "pass-through"
-_SEARCH = "auto:passes=2:bound=false"
+_GOOD_GAP = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,10 @@ def _candidates(day: Day, weights: Floats, method: str, options: Options) -> Ite
         yield "dispatch", solve(day, "dispatch", options)
     has_searched = name in ("auto", "column-generation") and weights.ndim == 2
     if not has_searched and found.status != "infeasible":
-        yield "column-generation", solve(day, _SEARCH, Options(seed=options.seed, time_limit=options.time_limit))
+        yield (
+            "column-generation",
+            searched(day, Options(seed=options.seed, time_limit=options.time_limit), _GOOD_GAP, bound=False),
+        )
 
 
 def _best(candidates: Iterator[tuple[str, Solution]]) -> tuple[str, Solution] | None:

@@ -11,11 +11,12 @@ import numpy as np
 from bips import Day, Options
 from bips.basics.arrays import Floats
 from bips.problem.verifier import exceeds
-from decomposition import solve
 from decomposition.dispatch.method import central_dispatch
 from decomposition.shared.limits import NoDispatch
+from learning.searching import searched
 from learning.softening import softened
 
+_GOOD_GAP = 0.005
 _SECONDS_FOR_A_SMALL_DAY, _SECONDS_A_DEVICE = 30, 0.5  # A large day's two passes need far less.
 
 
@@ -47,7 +48,7 @@ def clairvoyant(truth: Day) -> Clairvoyant:
     """The best plan that is found, with the status `optimal` or `feasible`. Without one, central dispatch, as `bound`;
     and where no schedules keep the hard limits on loads, the dispatch that breaks them least, as `overload`."""
     seconds = _SECONDS_FOR_A_SMALL_DAY + _SECONDS_A_DEVICE * len(truth.weights)
-    solution = solve(truth, "auto:passes=2", Options(time_limit=seconds))
+    solution = searched(truth, Options(time_limit=seconds), _GOOD_GAP, bound=True)
     if solution.schedules is not None:
         held_back = solution.method != "dispatch" and held_back_by_rules(truth, truth.cost(solution.schedules))
         return Clairvoyant(solution.schedules, solution.status, held_back, solution.prices, solution.gap)

@@ -15,11 +15,15 @@ from bips.problem.verifier import TOLERANCE, answer_zero_weights, exceeds
 from bips.signatures.table import STATE_MIN
 from decomposition.dispatch.dantzig_wolfe import dantzig_wolfe
 from decomposition.dispatch.inverse import supporting_prices
+from decomposition.dispatch.settling import settled
 from decomposition.shared.blocks import Blocks
 from decomposition.shared.central import single_lp, within_limits
 from decomposition.shared.grid import lagrangian_bound, valid_marginals
 from decomposition.shared.limits import Limits
 from decomposition.shared.scaling import has_own_costs, scaled_prices
+from decomposition.shared.stack import Stack
+
+_GOOD_GAP = 0.1  # A worse answer would only keep a study from asking a method that does better.
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +99,25 @@ def price(day: Day, plan: Dispatch, options: Options, deadline: Deadline) -> Sol
     return conclude(day, prices, schedules, plan.bound, options.gap, short=options.allow_shortfall)
 
 
+def _shrunk(day: Day, plan: Dispatch, options: Options) -> Solution | None:
+    """The marginal prices shrunk into the band. With own costs that changes the responses, so ties are settled anew."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        factor = np.min(day.market.price_max / plan.marginal, where=plan.marginal > 0, initial=1)
+    shape, blocks = factor * plan.marginal, Blocks.of(day)
+    if not 0 < factor < 1 or (day.weights < 0).any():
+        return None
+    schedules = settled(day, blocks, Stack(blocks.fleet, blocks.kind), blocks.weight[None], shape)[1]
+    prices = shape[day.rulebook.zone]
+    try:
+        return conclude(day, prices, answer_zero_weights(day, prices, schedules), plan.bound, options.gap)
+    except VerificationError:
+        return None
+
+
 def dispatch(day: Day, options: Options) -> Solution:
     deadline = Deadline(options.time_limit)
-    return price(day, central_dispatch(day), options, deadline)
+    found = price(day, plan := central_dispatch(day), options, deadline)
+    if found.cost is None and deadline.left and has_own_costs(day, day.weights != 0).any():
+        shrunk = _shrunk(day, plan, options)
+        return shrunk if shrunk is not None and shrunk.gap <= _GOOD_GAP else found
+    return found

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -146,3 +148,12 @@ def test_a_registered_method_is_held_to_the_verifier(winter):
             solve(winter, name)
     with pytest.raises(InputError, match="built in"):
         register_method("dispatch", solve)
+
+
+def test_with_own_costs_a_penalty_that_must_be_paid_still_gets_prices_near_the_bound():
+    world = synthetic_world(8, 1, scenario="lossy")
+    day = world.date(1).truth
+    day = day.with_market(replace(day.market, capacity_kw=0.5 * day.market.capacity_kw))
+    found = solve(day, "dispatch")
+    assert central_dispatch(day).marginal.min() > day.market.price_max.max()
+    assert found.status == "feasible" and 0 < found.gap < 0.1
