@@ -1,4 +1,4 @@
-"""The two decorators that compile a function with numba."""
+"""The decorators that compile a function with numba."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -25,3 +25,8 @@ def compiled(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Compile a function that allocates nothing without reference counts, which would cost more than its sums."""
     return _compile(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """Like `inner`, but copied into each caller: a call would pass every field of every array in a tuple one by one."""
+    return _compile(function, _nrt=False, forceinline=True)

@@ -1,22 +1,32 @@
 """What the solver-free search minimises: the community's cost, and a charge for each rule that is broken."""
 
-from bips.basics.arrays import Floats
 from bips.problem.rules.community import BILL, PRICE
-from bips.signatures.compiling import inner
-from decomposition.solver_free.search_state import Problem, Search, Stage
+from bips.signatures.compiling import inlined, inner
+from decomposition.solver_free.search_state import PENALTY, TRADE, Problem, Search, Stage
 
 _FOR_ANY_EXCESS = 0.05  # Without this charge, a cold search would leave a row broken by a hair.
 
 
-@inner
-def grid_costs(p: Problem, stage: Stage, net: Floats) -> tuple[float, float]:
-    """The grid's cost at this stage's penalty, and how much of it the bills must cover."""
-    energy = penalty = 0.0
-    for t in range(len(net)):
-        energy += max(net[t] * p.buy[t], net[t] * p.sell[t])
-        for k in range(p.above_kw.shape[1]):
-            penalty += stage.penalty[t, k] * max(net[t] - p.above_kw[t, k], 0.0)
-    return energy + penalty, energy + penalty * p.recover_penalty
+@inlined
+def step_costs(p: Problem, stage: Stage, t: int, net: float) -> tuple[float, float]:
+    """What the energy costs in one step, and this stage's penalty."""
+    penalty = 0.0
+    for k in range(p.above_kw.shape[1]):
+        if net <= p.above_kw[t, k]:
+            break
+        penalty += stage.penalty[t, k] * (net - p.above_kw[t, k])
+    return max(net * p.buy[t], net * p.sell[t]), penalty
+
+
+@inlined
+def grid_costs(p: Problem, s: Search, stage: Stage) -> tuple[float, float]:
+    """What the energy costs under `new_net`, and the penalty."""
+    energy, penalty = s.totals[TRADE], s.totals[PENALTY]
+    for t in range(len(s.net)):
+        if s.new_net[t] != s.net[t]:
+            old, new = step_costs(p, stage, t, s.net[t]), step_costs(p, stage, t, s.new_net[t])
+            energy, penalty = energy + new[0] - old[0], penalty + new[1] - old[1]
+    return energy, penalty
 
 
 @inner
@@ -42,7 +52,7 @@ def shift_load_rows(p: Problem, s: Search, stage: Stage, group: int) -> float:
     return added
 
 
-@inner
+@inlined
 def _bill(p: Problem, s: Search, group: int) -> None:
     """Write the `bills` and the `own_costs` of the group's members under `trial`."""
     for member in range(p.first_member[group], p.first_member[group + 1]):
@@ -58,7 +68,7 @@ def _bill(p: Problem, s: Search, group: int) -> None:
             s.own_costs[p.member[device]] += p.weight[device] * (s.new_own_cost if changed else s.own_cost)[device]
 
 
-@inner
+@inlined
 def _row(p: Problem, s: Search, row: int) -> tuple[float, float]:
     """One of the `group_rows` as slope * factor <= room, where the factor scales the prices in `trial`."""
     rows, slope, room = p.group_rows, 0.0, p.group_rows.limit[row]
@@ -72,7 +82,7 @@ def _row(p: Problem, s: Search, row: int) -> tuple[float, float]:
     return slope, room
 
 
-@inner
+@inlined
 def budget(p: Problem, s: Search, group: int) -> tuple[float, float, float]:
     """The group's `collectible`, `unaffordable` and `factor`, were it to have the prices in `trial`."""
     _bill(p, s, group)

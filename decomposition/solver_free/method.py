@@ -20,6 +20,7 @@ _BANDS = (0.04, 0.015, 0.3, None)  # Shares of the top price. A later one is tri
 _RUNS = 4  # In the band that gave a solution, while its gap is above _GOOD_GAP.
 _GOOD_GAP = 0.025
 _MOVES_A_GROUP, _MOVES_A_GROUP_BY_LP, _MOST_MOVES = 9_500, 1_000, 20_000_000
+_QUICK_SHARE, _QUICK_GAP = 0.28, 0.015  # A run with this share of the moves comes first, and is enough at this gap.
 
 
 def _settle(day: Day, shapes: Floats, options: Options, bound: float, broken: list[str]) -> Solution | None:
@@ -43,6 +44,16 @@ def _settle(day: Day, shapes: Floats, options: Options, bound: float, broken: li
     return replace(conclude(day, prices, schedules, bound, options.gap, options.allow_shortfall), margin=margin)
 
 
+def _gap(found: Solution | None) -> float:
+    """Infinite without prices that cover the cost."""
+    return np.inf if found is None or found.status == "shortfall" else found.gap
+
+
+def _better(found: Solution | None, other: Solution | None) -> Solution | None:
+    """The first shortfall stands, unless a later run covers the cost."""
+    return other if found is None or _gap(other) < _gap(found) else found
+
+
 def solver_free(day: Day, options: Options) -> Solution:
     from decomposition.solver_free.search import search_prices
     from decomposition.solver_free.search_state import draws, new_problem
@@ -52,32 +63,27 @@ def solver_free(day: Day, options: Options) -> Solution:
     notes = [f"the type {name!r} has no compiled oracle and falls back on its LP, which is slower" for name in slow]
     guide = guide_for(day, Deadline(0.2 * options.time_limit))
     bound, groups, broken = guide.bound, day.structure.groups, list[str]()
-    moves = options.moves or min(max(groups, 4) * (_MOVES_A_GROUP_BY_LP if slow else _MOVES_A_GROUP), _MOST_MOVES)
+    moves = options.moves or min(
+        max(groups, 4) * _MOVES_A_GROUP_BY_LP if slow else max(groups, 10) * _MOVES_A_GROUP, _MOST_MOVES
+    )
 
     def in_time() -> bool:
         return deadline.left > 0.15 * options.time_limit
 
-    def run(band: float | None) -> Solution | None:
+    def run(band: float | None, share: float = 1.0) -> Solution | None:
         problem = new_problem(day, options.margin, guide, draws(day, guide.by_group, band))
-        return _settle(day, search_prices(day, problem, guide, moves, random, deadline), options, bound, broken)
+        shapes = search_prices(day, problem, guide, int(share * moves), random, deadline)
+        return _settle(day, shapes, options, bound, broken)
 
-    def improved(best: Solution, band: float | None) -> Solution:
-        for _ in range(_RUNS - 1):
-            if best.gap <= _GOOD_GAP or not in_time():
+    # With own costs or types that answer by LP, a quick run is seldom good enough.
+    has_quick_run = not (options.moves or slow or fleet.has_own_cost.any())
+    found = run(_BANDS[0], _QUICK_SHARE) if has_quick_run else None
+    for band in _BANDS if _gap(found) > _QUICK_GAP else []:
+        for _ in range(_RUNS):
+            found = _better(found, run(band))
+            if not (_GOOD_GAP < _gap(found) < np.inf and in_time()):
                 break
-            again = run(band)
-            if again is not None and again.status != "shortfall" and again.gap < best.gap:
-                best = again
-        return best
-
-    found = None
-    for band in _BANDS:
-        first = run(band)
-        if first is not None and first.status != "shortfall":
-            found = improved(first, band)
-            break
-        found = found or first  # The first shortfall stands, unless a later band covers the cost.
-        if not in_time():
+        if _gap(found) < np.inf or not in_time():
             break
     if not in_time():
         notes.append("the time limit cut the search short")

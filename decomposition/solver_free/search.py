@@ -1,6 +1,7 @@
 """One run of the solver-free search: cool down, and raise the capacity penalty to its true size on the way."""
 
 import ctypes
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -48,21 +49,27 @@ class _ByLp:
         return True
 
 
-def _stage(day: Day, problem: Problem, guide: Guide, progress: float) -> Stage:
-    """At first an overload costs little more than its shadow price, so that the search can cross it."""
-    market, book, size = day.market, day.rulebook, problem.load_rows.size
-    tiers, whole_penalty = guide.tiers, guide.tiers.penalty.sum(axis=1)
+def _schedule(day: Day, problem: Problem, guide: Guide) -> Callable[[float], Stage]:
+    """The stage at each progress from 0 to 1.
+
+    At first an overload costs little more than its shadow price, so that the search can cross it.
+    """
+    market, book, size, tiers = day.market, day.rulebook, problem.load_rows.size, guide.tiers
     stakes = np.abs(guide.at_grid - market.buy).mean() + 0.15 * np.abs(market.buy).mean() or 1.0
-    temperature = stakes * np.exp(np.interp(progress, [0, 0.85, 1], np.log([1.5, 0.25, 0.02])))
-
-    def eased(shadow_price: Floats, penalty: Floats) -> Floats:
-        rising: Floats = shadow_price + (1.5 * stakes) ** (1 - progress**6) * penalty ** (progress**6)
-        return np.minimum(penalty, rising)
-
+    scarcity, whole_penalty = np.maximum(guide.at_grid - market.buy, 0), tiers.penalty.sum(axis=1)
     soft = size * book.penalty[book.on_loads][~tiers.is_tier] / day.horizon.step_hours
     by_row = np.where(soft < np.inf, soft, _HARD * max(whole_penalty.max(), 50 * stakes))
-    by_tier = tiers.up_to(eased(np.maximum(guide.at_grid - market.buy, 0), whole_penalty))
-    return Stage(float(temperature), by_tier, eased(size * guide.multipliers, by_row), 2 + 20 * progress)
+
+    def stage(progress: float) -> Stage:
+        def eased(shadow_price: Floats, penalty: Floats) -> Floats:
+            rising: Floats = shadow_price + (1.5 * stakes) ** (1 - progress**2.5) * penalty ** (progress**2.5)
+            return np.minimum(penalty, rising)
+
+        temperature = stakes * np.exp(np.interp(progress, [0, 0.85, 1], np.log([3, 0.12, 0.02])))
+        by_tier = tiers.up_to(eased(scarcity, whole_penalty))
+        return Stage(float(temperature), by_tier, eased(size * guide.multipliers, by_row), 2 + 20 * progress)
+
+    return stage
 
 
 def search_prices(
@@ -71,16 +78,14 @@ def search_prices(
     """Each group's prices, of shape (groups, steps), before they are scaled."""
     search = new_search(problem, random)
     by_lp = _ByLp(day, search)
-    ask = _CALLBACK(by_lp)
-    anneal(
-        problem, search, _stage(day, problem, guide, 0.0), np.empty((0, DICE)), ask
-    )  # Compile before the clock starts.
-    batch = int(np.clip(moves // 100, 1, 3_000 if problem.is_compiled.all() else 50))
+    ask, stage = _CALLBACK(by_lp), _schedule(day, problem, guide)
+    anneal(problem, search, stage(0.0), np.empty((0, DICE)), ask)  # Compile before the clock starts.
+    batch = int(np.clip(moves // 50, 1, 3_000 if problem.is_compiled.all() else 50))
     clock = Deadline(0.9 * deadline.left)
     for done in range(batch, moves + batch, batch):
         # Under a tight time limit the clock sets the pace, so that the search still ends cold.
         progress = min(1.0, max(done / moves, 1.25 * clock.spent / (clock.spent + clock.left) - 0.25))
-        anneal(problem, search, _stage(day, problem, guide, progress), random.random((batch, DICE)), ask)
+        anneal(problem, search, stage(progress), random.random((batch, DICE)), ask)
         if by_lp.errors:
             raise by_lp.errors[0]
         if not clock.left:

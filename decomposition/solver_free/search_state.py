@@ -6,12 +6,14 @@ import numpy as np
 
 from bips import Day
 from bips.basics.arrays import Floats, Indices, Mask
+from bips.signatures.fleet import Fleet
 from bips.signatures.kernels import new_flow, workspace
+from bips.signatures.table import FIRST_SLICE, HIGH, LOW, RATE, SLICE_ROWS, STATE_MAX, STATE_MIN
 from decomposition.shared.flat_rules import GroupRows, LoadRows, group_rows, load_rows
 from decomposition.shared.scaling import has_own_costs
 from decomposition.solver_free.lagrangian import Guide
 
-COLLECTIBLE, UNAFFORDABLE, OWN_COST, OVERLOADS, ENERGY = range(5)  # The places in `Search.totals`.
+COLLECTIBLE, UNAFFORDABLE, OWN_COST, OVERLOADS, TRADE, PENALTY, ENERGY = range(7)  # The places in `Search.totals`.
 _LEAP = 0.35  # As a share of the mean marginal price.
 
 
@@ -53,6 +55,8 @@ class Problem(NamedTuple):
     draws: Draws
     margin: float
     least_factor: float  # Prices are scaled afterwards; the margin must survive a factor as small as this.
+    spacing: float  # The least distance between any two of a group's prices; 0 where none is kept.
+    by_rank: Mask  # (followers,): whether the spacing alone keeps it from ties
     in_pairs: bool
 
 
@@ -82,7 +86,8 @@ class Search(NamedTuple):
     new_own_cost: Floats
     new_net: Floats
     old_prices: Floats
-    old_net: Floats
+    first_prices: Floats  # The first move of a pair, and the net import after it.
+    first_net: Floats
     bills: Floats
     own_costs: Floats  # By member, like `bills`.
     shift: Floats  # What the move adds to `excess`.
@@ -113,6 +118,20 @@ def draws(day: Day, marginal: Floats, band: float | None) -> Draws:
     return Draws(low, high, 0 * marginal, 0.0)
 
 
+def _answers_by_rank(fleet: Fleet) -> Mask:
+    """The stores that only ever compare one plain price with another: no losses, no own costs, and a fixed end."""
+    low, high, rate = (fleet.tables[:, FIRST_SLICE + row :: SLICE_ROWS] for row in (LOW, HIGH, RATE))
+    lossless = ((low == high) | (rate == 1)).all(axis=(1, 2))
+    fixed_end = fleet.tables[:, STATE_MIN, -1] == fleet.tables[:, STATE_MAX, -1]
+    return np.asarray(fleet.compiled & ~fleet.has_own_cost & lossless & fixed_end)
+
+
+def _spacing(drawn: Draws, margin: float) -> float:
+    """Twice the margin, if all steps share one range and prices so far apart fill no more than half of it."""
+    shared = not (drawn.leap or np.ptp(drawn.low) or np.ptp(drawn.high))
+    return 2 * margin if shared and 4 * margin * drawn.low.shape[1] <= (drawn.high - drawn.low).min() else 0.0
+
+
 def new_problem(day: Day, margin: float, guide: Guide, drawn: Draws) -> Problem:
     structure, fleet, market = day.structure, day.structure.fleet, day.market
     members, groups = structure.group.argsort(kind="stable"), np.arange(structure.groups + 1)
@@ -120,6 +139,9 @@ def new_problem(day: Day, margin: float, guide: Guide, drawn: Draws) -> Problem:
     devices = np.lexsort((-reach[structure.kind] * np.abs(day.weights), structure.group[structure.owner]))
     dearest = drawn.high[structure.group]
     revenue = day.bills(dearest, day.best_responses(dearest)).sum()
+    # The revenue will be scaled down to about the bound. Should that take less, the surplus is kept.
+    least_factor = float(np.clip(0.7 * guide.bound / revenue, 0.1, 1)) if revenue > 0 else 0.5
+    spacing = _spacing(drawn, 1.002 * margin / least_factor)
     return Problem(
         tables=fleet.tables,
         keep=fleet.keep,
@@ -143,8 +165,9 @@ def new_problem(day: Day, margin: float, guide: Guide, drawn: Draws) -> Problem:
         price_max=market.price_max,
         draws=drawn,
         margin=1.001 * margin,
-        # The revenue will be scaled down to about the bound. Should that take less, the surplus is kept.
-        least_factor=float(np.clip(0.7 * guide.bound / revenue, 0.1, 1)) if revenue > 0 else 0.5,
+        least_factor=least_factor,
+        spacing=spacing,
+        by_rank=_answers_by_rank(fleet) & (spacing > 0),
         in_pairs=bool(fleet.compiled.all()),  # A pair asks for several responses, which LPs are too slow to give.
     )
 
@@ -153,7 +176,7 @@ def new_search(p: Problem, random: np.random.Generator) -> Search:
     """Each group starts with evenly spaced prices in a random order, which are as far from ties as can be."""
     groups, steps, devices = len(p.first_member) - 1, len(p.buy), len(p.kind)
     ladder = random.permuted(np.tile(np.linspace(0, 1, steps), (groups, 1)), axis=1)
-    by_step = ("net", "trial", "new_net", "old_prices", "old_net")
+    by_step = ("net", "trial", "new_net", "old_prices", "first_prices", "first_net")
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(by_step, (steps,))
     shapes |= dict.fromkeys(("collectible", "unaffordable", "factor"), (groups,))
     shapes |= dict.fromkeys(("flow", "new_flow"), (devices, *new_flow(p.tables).shape))

@@ -1,13 +1,16 @@
 import numpy as np
 import pytest
 
-from bips import Day, Feeder, Market, Options, Prosumer, Rows, Rule, verify
+from bips import Day, Feeder, Options, Prosumer, Rows, Rule, verify
 from bips.basics.deadline import Deadline
 from decomposition import cost_if_independent, solve
 from decomposition.dispatch.method import central_dispatch
 from decomposition.solver_free.lagrangian import guide_for
+from decomposition.solver_free.search import search_prices
+from decomposition.solver_free.search_state import draws, new_problem
 from decomposition.solver_free.tiers import Tiers
 from runners.bench.measuring import synthetic_world
+from runners.bench.solver_free import with_uncertain_capacity
 from tests.builders import random_day
 
 
@@ -34,17 +37,6 @@ class Ceiling(Rule):
     def rows(self, community):
         loads = community.net_load[:, list(self.steps)]
         return Rows([], [(0, loads, self.coefficient)], upper=self.limit, penalty=self.penalty)
-
-
-def in_tiers(day):
-    """The penalty moves from the capacity to tiers around it."""
-    market, shares = day.market, {-8: 0.005, -4: 0.095, 0: 0.6, 4: 0.3}
-    tiers = [
-        Feeder(prosumers=day.structure.prosumers, import_kw=market.capacity_kw + kw, penalty=share * market.penalty[0])
-        for kw, share in shares.items()
-    ]
-    free = Market(**vars(market) | {"penalty": 0})
-    return Day(free, day.prosumers, rules=tiers)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -75,7 +67,7 @@ def test_other_rows_on_loads_are_no_tiers():
 
 @pytest.mark.parametrize("tiered", [False, True])
 def test_it_steers_independent_devices_with_every_solver_unavailable(day, tiered, monkeypatch):
-    day = in_tiers(day) if tiered else day
+    day = with_uncertain_capacity(day) if tiered else day
     flat = solve(day, "dispatch")
     assert cost_if_independent(day, flat) > 5 * flat.cost
 
@@ -107,6 +99,18 @@ def test_every_device_has_one_response_in_any_band_or_group(seed):
     if seed % 2 or solution.cost is not None:
         assert solution.margin >= 2e-3
         assert_firm(day, solution)
+
+
+@pytest.mark.parametrize(("margin", "spaced"), [(1e-4, True), (5e-4, True), (1e-2, False)])
+def test_spacing_stands_in_for_the_check_on_ties_only_where_that_is_safe(day, margin, spaced):
+    guide, structure = guide_for(day, Deadline(60)), day.structure
+    problem = new_problem(day, margin, guide, draws(day, guide.by_group, 0.04))
+    by_rank = {structure.fleet.followers[kind].type_name for kind in np.flatnonzero(problem.by_rank)}
+    assert by_rank >= {"battery", "ev", "flexible_load"} and "heat_pump" not in by_rank if spaced else not by_rank
+    if spaced:
+        prices = search_prices(day, problem, guide, 10_000, np.random.default_rng(0), Deadline(60))
+        margins = structure.fleet.margins(structure.kind, prices[structure.group[structure.owner]])
+        assert problem.least_factor * margins.min() >= margin
 
 
 def test_it_is_seeded(day):
