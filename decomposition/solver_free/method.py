@@ -20,7 +20,7 @@ _BANDS = (0.04, 0.015, 0.3, None)  # Shares of the top price. A later one is tri
 _RUNS = 4  # In the band that gave a solution, while its gap is above _GOOD_GAP.
 _GOOD_GAP = 0.025
 _MOVES_A_GROUP, _MOVES_A_GROUP_BY_LP, _MOST_MOVES = 9_500, 1_000, 20_000_000
-_QUICK_SHARE, _QUICK_GAP = 0.28, 0.015  # A run with this share of the moves comes first, and is enough at this gap.
+_QUICK_SHARE, _QUICK_GAP = 0.24, 0.015  # A run with this share of the moves comes first, and is enough at this gap.
 
 
 def _settle(day: Day, shapes: Floats, options: Options, bound: float, broken: list[str]) -> Solution | None:
