@@ -9,7 +9,7 @@ from runners.readers.numbers import is_missing, is_number
 from runners.readers.options import ReadOptions
 from runners.readers.stamps import shape
 from runners.readers.table import FindHeader, Header, is_unit_row, matches
-from runners.readers.words import is_comment, is_time_word
+from runners.readers.words import CALENDAR, is_comment, is_time_word, key
 
 _Rows = list[list[str]]
 
@@ -95,15 +95,19 @@ def _headers_of_values(rows: _Rows) -> Iterator[int]:
         if any(is_number(cell) or is_missing(cell) for cell in filled):
             # One name may be blank, as above an index, but a title alone in its row is no header.
             wide = [n for n in names if sum(map(bool, rows[n])) >= max(len(filled) - 1, 1 + bool(rows[n][0]))]
-            worded = [n for n in wide if any(map(is_time_word, rows[n]))]
+            worded = [n for n in wide if any(map(_tells_time, rows[n]))]
             # Times that are bare numbers are known only by the name above them.
             above = rows[worded[-1]] if worded else []
-            if (timed and wide) or any(is_time_word(a) and is_number(b) for a, b in zip(above, row, strict=False)):
+            if (timed and wide) or any(_tells_time(a) and is_number(b) for a, b in zip(above, row, strict=False)):
                 names = [(worded or wide)[-1]]
                 yield names[0]
                 continue
         if not timed and not (names and is_unit_row(row)):
             names.append(at)
+
+
+def _tells_time(name: str) -> bool:
+    return is_time_word(name) or re.fullmatch(CALENDAR["day"], key(name)) is not None
 
 
 def _has_time(row: list[str]) -> bool:
@@ -116,7 +120,9 @@ def _numbered(options: ReadOptions, rows: _Rows) -> Header | None:
     places = [int(number) - 1 for number in re.findall(r"(?:^|,) *(\d+)", options.time_column or "")]
     for at, row in enumerate(rows):
         timed = all(re.search(r"\d", "".join(row[n : n + 1])) for n in places) if places else _has_time(row)
-        if timed and len(row) > 1 and not is_comment(row) and any(is_number(cell) or not cell for cell in row):
+        # A row that begins with its time is data even if its value is damaged.
+        valued = any(is_number(cell) or not cell for cell in row) or (shape(row[0]) and not places)
+        if timed and valued and len(row) > 1 and not is_comment(row):
             if at and sum(map(bool, rows[at - 1])) >= len(row) and not any(map(is_number, rows[at - 1])):
                 return Header.at(rows, at - 1)
             return Header([str(n + 1) for n in range(max(map(len, rows[at : at + _ENOUGH_ROWS])))], notes=at, body=at)

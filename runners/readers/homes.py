@@ -58,7 +58,7 @@ def columns_of_homes(table: Table, columns: list[int]) -> list[int]:
     names = [table.header[column] for column in homes]
 
     channels = {_channel(name, len(names)) for name in names} - {()}
-    if len(channels) > 1 or (len(names) > 1 and not loads and not _numbered_alike(names)):
+    if len(channels) > 1 or (loads != powers and not _numbered_alike(names)):
         cause = (
             f"{listed(table.header[column] for column in powers)} look like one meter's channels, and not like homes"
         )
@@ -70,7 +70,7 @@ def columns_of_homes(table: Table, columns: list[int]) -> list[int]:
         table.warn(f"took {listed(names, 3)} for loads, despite the name; --column confirms that")
     elif len(names) > 1 and table.unnamed:
         table.warn(f"the table has no header, and the columns {listed(names, 3)} became homes; --column chooses")
-    elif not _numbered_alike(names) and (idle := [c for c in homes if _often_zero(table, c)]):
+    elif len(names) > 1 and not _surely_homes(names) and (idle := [c for c in homes if _often_zero(table, c)]):
         said = f"took {listed(names, 3)} for homes, but {table.header[idle[0]]!r} is often zero, as production is"
         table.warn(f"{said}; --column names the columns to take")
     return homes
@@ -84,6 +84,11 @@ def _channel(name: str, count: int) -> tuple[str, ...]:
 
 def _numbered_alike(names: list[str]) -> bool:
     return len({re.sub(r"\d+", "", key(name)) for name in names}) <= 1
+
+
+def _surely_homes(names: list[str]) -> bool:
+    """`house_1` and `house_2` are, and `channel 1` and `channel 2` may not be."""
+    return _numbered_alike(names) and (len(names) > 4 or re.match(words.HOME, key(names[0])) is not None)
 
 
 def _often_zero(table: Table, column: int) -> bool:

@@ -8,14 +8,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bips.basics import limits
+from runners.readers.options import ReadOptions
 from runners.readers.table import Table
 from runners.readers.words import END, TIME
 
 MISSING = "(?i)(?:|[-\u2013\u2014]+|n/?[ae]|n[.]a[.]|nan|null|none|#n/a|#nv|#i/t|[?])"
 _SPACES = " '\u00a0\u202f\u2009\u2019"
 _OTHER = {".": ",", ",": "."}
+_WHOLE = r"(?:\d+|[1-9]\d{{0,2}}(?:(?:[{other}]\d{{3}})+|(?:[{spaces}]\d{{3}})+))"
 _FORMS = {
-    mark: rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}{_SPACES}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+    mark: rf"[-+]?(?:{_WHOLE.format(other=other, spaces=_SPACES)}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
     for mark, other in _OTHER.items()
 }
 _NUMBER = re.compile("|".join(_FORMS.values()))
@@ -34,11 +36,12 @@ def is_text(table: Table, column: int) -> bool:
     return bool(cells) and not any(re.match(r"\W{0,3}\d", cell) for cell in cells)
 
 
-def read_numbers(
-    table: Table, columns: Sequence[int], decimal: str | None, usual: str = "", missing: str | None = None
-) -> NDArray[np.float64]:
+def read_numbers(table: Table, columns: Sequence[int], options: ReadOptions, usual: str = "") -> NDArray[np.float64]:
     """Values of shape (rows, columns), NaN where missing. `usual` is the decimal mark of the file's publisher."""
     cells = table.cells(*columns).str.replace("\u2212", "-")
+    decimal, missing = options.decimal, options.missing
+    if options.unit:  # Cells may repeat it, as in 5 kWh or $20.
+        cells = cells.str.replace(f"(?i) ?[€$£] ?| ?{re.escape(options.unit)}$", "", regex=True)
 
     def quote(position: np.integer) -> str:
         return f"{cells.iloc[int(position)][:60]!r} in column {table.header[columns[int(position) % len(columns)]]!r}"
@@ -50,10 +53,11 @@ def read_numbers(
     fits = _fits(cells)
     for at in np.flatnonzero(present & ~fits["."] & ~fits[","])[:1]:
         raise table.error(
-            f"{quote(at)} is not a number; if it marks a missing value, give it as --missing", at // len(columns)
+            f"{quote(at)} is not a number; name a mark for no value with --missing, or a unit with --unit",
+            at // len(columns),
         )
     proof = {mark: np.flatnonzero(fits[mark] & ~fits[other]) for mark, other in _OTHER.items()}
-    mark = decimal or max(proof, key=lambda mark: len(proof[mark]))
+    mark: str = decimal or ("," if len(proof[","]) > len(proof["."]) else ".")
     for at in proof[_OTHER[mark]][:1]:
         cause = "--decimal says" if decimal else "the other numbers have"
         raise table.error(f"{quote(at)} does not have the decimal mark {mark!r} that {cause}", at // len(columns))

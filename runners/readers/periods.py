@@ -20,7 +20,7 @@ def time_text(table: Table, columns: TimeColumns, time_format: str | None) -> "p
         return _formatted(table, columns.start, time_format)
     if not columns.clock:
         return _date_text(table, columns.date)
-    clock = clock_text(table, columns.clock)
+    clock = _clock_text(table, columns.clock)
     if not columns.date:
         return clock
     dates = _date_text(table, columns.date).str.replace(r"(?i)[ T](0?0:00(:00)?|12:00(:00)? am)$", "", regex=True)
@@ -46,12 +46,12 @@ def _date_text(table: Table, columns: tuple[int, ...]) -> "pd.Series[str]":
     return f"{any_year(parts[0] + '-' + parts[1])}-" + parts[0] + "-" + parts[1]
 
 
-def clock_text(table: Table, columns: tuple[int, ...]) -> "pd.Series[str]":
-    cells = table.cells(columns[0]).str.replace(_SECOND_PASS, r"\1", regex=True)
+def _clock_text(table: Table, columns: tuple[int, ...]) -> "pd.Series[str]":
+    cells = _replaced(table.cells(columns[0]), _SECOND_PASS, r"\1")
     if len(columns) > 1:
         return _with_minutes(table, columns, cells)
     if not cells.str.fullmatch(r"\d{1,4}|\d\d?[.,]\d+").all():
-        return cells.str.replace(_HOUR_RANGE, r"\1 - \2", regex=True)
+        return _replaced(cells, _HOUR_RANGE, r"\1 - \2")
     numbers = cells.str.replace(",", ".").astype("float64")
     if cells.str.contains(r"[.,](?:\d|[6-9]\d|\d{3,})$").any():  # Not minutes, as in 13.30, but fractions.
         return _spelt((numbers * (1440 if numbers.max() <= 1 else 60)).round())
@@ -80,6 +80,12 @@ def _with_minutes(table: Table, columns: tuple[int, ...], hours: "pd.Series[str]
     # Minute 60 ends an hour. Where the hours are numbered from 1, the first ends at 01:00.
     from_one = hour.min() > 0 and (hour.max() >= 23 or columns[0] in table.matching(END))
     return _spelt(60 * (hour - bool(from_one and minute.max() == 60)) + minute)
+
+
+def _replaced(cells: "pd.Series[str]", pattern: str, by: str) -> "pd.Series[str]":
+    """A day has few different times, so each is rewritten once."""
+    codes, distinct = cells.factorize()
+    return pd.Series(pd.Series(distinct).str.replace(pattern, by, regex=True).array.take(codes))
 
 
 def _spelt(minutes: "pd.Series[float]") -> "pd.Series[str]":

@@ -119,7 +119,7 @@ def _without_footer(table: Table, time_column: int, any_spelling: bool) -> Table
 def _values(choice: Choice, kind: Kind, layout: Layout, options: ReadOptions) -> NDArray[np.float64]:
     """The file's numbers times `--scale`, of shape (rows, series)."""
     table, columns = choice.table, [column for own in choice.values for column in own]
-    values = read_numbers(table, columns, options.decimal, layout.decimal, options.missing)
+    values = read_numbers(table, columns, options, layout.decimal)
     for column in table.matching(words.QUALITY):
         values[table.cells(column).str.contains("(?i)mangl|ikke tilg|missing|not avail").to_numpy()] = np.nan
     for row, at in np.argwhere(np.isin(values, (-999, -9999)) & (kind != "price"))[:1]:

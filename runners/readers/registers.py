@@ -18,6 +18,8 @@ def differenced(table: Table, readings: Readings, at_ends: bool) -> Readings:
     """Each row's rise since the reading before. Over a long gap, and where the register falls, it is unknown."""
     time, value = readings.end if at_ends else readings.start, readings.value
     rows = _in_order(time, value)
+    if not len(rows):
+        return readings
     for at in np.flatnonzero((np.diff(time[rows]) == 0) & (np.diff(value[rows]) != 0))[:1]:
         cause = f"the register has two readings at {moment(time[rows[at]])}"
         raise table.error(f"{cause}; choose rows with --where, or give --timezone if the clock went back", rows[at + 1])

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from runners.readers import clock, words
 from runners.readers.layouts import Layout
 from runners.readers.options import Kind, Mark, ReadOptions
-from runners.readers.periods import clock_text, is_numbered, time_text
+from runners.readers.periods import is_numbered, time_text
 from runners.readers.stamps import COMMON_YEAR, LEAP_YEAR, Stamps, lacks_year, read_stamps
 from runners.readers.table import Table
 from runners.readers.times import TimeColumns
@@ -51,7 +51,7 @@ def read_timing(
 ) -> Timing:
     """`quantity` is the name of the values, which may say that they are means of the past hour."""
     text = time_text(table, columns, options.time_format)
-    end_text = None if columns.end is None else clock_text(table, (columns.end,))
+    end_text = None if columns.end is None else table.cells(columns.end)
     starts, ends = read_stamps(table, text, end_text, options, layout.day_first)
     if starts.dated.any():
         for row in np.flatnonzero(~starts.dated)[:1]:

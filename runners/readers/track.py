@@ -43,8 +43,9 @@ def commonest(seconds: NDArray[np.int64]) -> int:
 
 def usual_step(times: NDArray[np.int64]) -> int:
     """The commonest distance between times in any order."""
-    distinct = np.unique(times)
-    return commonest(distinct[1:] - distinct[:-1])
+    ordered = np.sort(times)
+    steps = ordered[1:] - ordered[:-1]
+    return commonest(steps[steps > 0])
 
 
 def moment(seconds: int | np.integer, daily: bool = False) -> str:

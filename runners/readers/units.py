@@ -48,6 +48,7 @@ def find_unit(text: str, kind: Kind) -> Unit | None:
             return Unit(f"hundredths per {prefix}Wh", 0.01 / kwh)
         return Unit(f"per {prefix}Wh", 1 / kwh)
     words = re.sub(r"(?<=[a-z]{2})(?=[kKM]W)", " ", text).lower().strip()
+    words = re.sub(r"(?<![a-z])k(ilo)?[ _-]?(?=w)", "k", words)
     match = re.search(r"(?<![a-z])([km]?)(?:w|watts?)(h|[ -]?hours?)?(/h\b)?(?![a-z])", words)
     if match is None:
         return None

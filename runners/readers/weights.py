@@ -44,7 +44,7 @@ def read_weights(path: Path, options: ReadOptions = _NO_OPTIONS) -> pd.DataFrame
         )
     for row in np.flatnonzero(names.str.fullmatch(r"(?i)totals?|sum|mean|average|i alt"))[:1]:
         raise table.error(f"the row {names.iloc[row]!r} looks like a summary and not a prosumer; remove it", row)
-    values = read_numbers(table, columns, options.decimal, missing=options.missing) * (options.scale or 1)
+    values = read_numbers(table, columns, options) * (options.scale or 1)
     for row, column in np.argwhere(np.isnan(values))[:1]:
         raise table.error(f"{names.iloc[row]!r} has no weight for {signatures[column]!r}; write 0 for none", row)
     return pd.DataFrame(values, pd.Index(names, name="prosumer"), signatures)

@@ -22,7 +22,7 @@ TIME = (
 START = r"start|begin|from|^fra|von$|anfang|debut|inicio"
 END = (
     r"(?!.*(start|begin))(.*(ending|end(time|date)?(utc|cet|cest|local)*)|end.*|.*endof.*|he"
-    r"|(to|til|until|bis)(dato|date|time|utc)?|datumbis)"
+    r"|(to|til|until|bis)(dato|date|time|utc)?|datumbis|(datede|heurede|fecha)?fin|slut(tid)?|eind(tijd)?)"
 )
 HOME = (
     r"m.{0,2}lepunkts?(id)?|(home|house|household|meter|meteringpoint|prosumer|customer|consumer|user|building|lcl)"
@@ -56,6 +56,7 @@ NO_LOAD = (
     r"|e[xk]s?port|in[jy]e[ckt]|einspeis|feed ?in\b|terug|immess|oddan|exceden|vertid|surplus|received|\bsold\b"
     r"|rea[ck]ti[vf]|reattiv|blind|apparent|\bk?va(rh?)?\b|voltage|spannung|\bcurrent\b|frequen|\bhz\b|power factor"
     r"|[(\[][av][)\]]|\bcosts?\b|kosten|[€$£]|batter[yi]|\bsoc\b|\bgas\b|\bstatus\b|\bflag\b"
+    r"|\b[ap]-|\b2[.](8|29)[.]\d"  # Export, as meters and their OBIS codes spell it.
 )
 
 
@@ -66,7 +67,7 @@ def key(name: str) -> str:
 
 def mentions(name: str, pattern: str) -> list[str]:
     """The pattern's matches among a name's words, in lower case and without accents."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[_-]", " ", name).casefold()
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_|-(?=\w)", " ", name).casefold()
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))
     return [match[0] for match in re.finditer(pattern, plain)]
 

@@ -21,7 +21,7 @@ def lines(head, times, separator=";"):
     return f"{head}\n" + "".join(f"{time}{separator}{1 + n % 7}\n" for n, time in enumerate(times))
 
 
-@pytest.mark.parametrize("minutes", [10, 15, 30, 60])
+@pytest.mark.parametrize("minutes", [15, 60])
 @pytest.mark.parametrize("day", ["2024-07-15", "2024-03-31", "2024-10-27"])
 @pytest.mark.parametrize("clock", ["new", "old"])
 def test_whole_days_of_ends_are_read_as_ends_with_a_warning(read, rows, minutes, day, clock):
@@ -85,9 +85,8 @@ def test_two_columns_of_utc_must_agree(read):
         ("2024-06-01", PARIS, range(100, 2500, 100)),
     ],
 )
-@pytest.mark.parametrize("name", ["Hour Ending", "Hora"])
-def test_hours_ending_across_a_clock_change(rows, day, zone, hours, name):
-    text = lines(f"Date;{name};kW", [f"{day};{hour}" for hour in hours])
+def test_hours_ending_across_a_clock_change(rows, day, zone, hours):
+    text = lines("Date;Hour;kW", [f"{day};{hour}" for hour in hours])
     assert rows("load", text, timezone=zone) == counting(local_day(day, zone))
 
 

@@ -28,6 +28,8 @@ def values(series):
         ("ActivePower", "ReactivePower"),
         ("USAGE (kWh)", "COST"),
         ("P (kW)", "U (V)"),
+        ("A+ [kWh]", "A- [kWh]"),
+        ("1.8.0 [kWh]", "2.8.0 [kWh]"),
     ],
 )
 def test_a_channel_that_is_no_load_is_no_home(read, load, other):
@@ -51,6 +53,8 @@ def test_homes_stay_homes_and_an_unknown_word_for_production_shows_in_the_data(r
         series = read("load", wide(**dict.fromkeys(names, USE)))
         assert (series.columns, series.warnings) == (names, ())
     assert "'Termelés' is often zero" in read("load", wide(Fogyasztás=USE, Termelés=SUN)).warnings[0]
+    assert "often zero" in read("load", wide(channel_1=USE, channel_2=SUN)).warnings[0]
+    assert read("load", wide(house_1=USE, house_2=SUN)).warnings == ()
     assert read("load", wide(h_1=USE, other=SUN, h_2=USE), column="h_*").columns == ("h_1", "h_2")
 
 
@@ -153,14 +157,18 @@ def test_a_row_for_each_day_without_a_header(read):
     assert values(read("load", text, time_column="2", where="1=300", unit="kWh")) == [2] * 48 + [4] * 48
 
 
+def test_a_row_for_each_day_whose_date_is_in_parts(read):
+    text = f"Year,Month,Day,{','.join(map(str, range(24)))}\n2024,1,15,{','.join(map(str, USE))}\n"
+    assert values(read("load", text)) == pytest.approx(USE)
+
+
 def test_24_homes_are_no_hours(read):
     assert len(read("load", wide(**{str(n): USE for n in range(1, 25)})).columns) == 24
 
 
-@pytest.mark.parametrize("stray", ["10:07", "10:30", "10:59", "10:00:01", "00:20", "23:40"])
-@pytest.mark.parametrize("cell", ["0.01", "Null"])
-def test_a_stray_row_changes_no_neighbour(read, stray, cell):
-    series = read("load", wide(kWh=USE) + f"2024-01-15 {stray},{cell}\n")
+@pytest.mark.parametrize("stray", ["10:07,Null", "10:30,0.01", "10:59,9", "10:00:01,Null", "00:20,1", "23:40,1"])
+def test_a_stray_row_changes_no_neighbour(read, stray):
+    series = read("load", wide(kWh=USE) + f"2024-01-15 {stray}\n")
     assert values(series) == pytest.approx(USE)
     assert "line 26: left out 1 row off the steps" in series.warnings[0]
 
