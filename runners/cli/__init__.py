@@ -11,20 +11,21 @@ from typing import Annotated
 import typer
 
 from runners.cli import bench, check, compare, day, inspect, instances, price, series, study
+from runners.cli.help import Grouped
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for _command in (
-    price.price,
-    day.day,
-    study.study,
-    compare.compare,
-    instances.instances,
-    inspect.inspect,
-    series.series,
-    check.check,
-    bench.bench,
+for _command, _examples in (
+    (price.price, price.EXAMPLES),
+    (day.day, day.EXAMPLES),
+    (study.study, study.EXAMPLES),
+    (compare.compare, compare.EXAMPLES),
+    (instances.instances, instances.EXAMPLES),
+    (inspect.inspect, inspect.EXAMPLES),
+    (series.series, series.EXAMPLES),
+    (check.check, check.EXAMPLES),
+    (bench.bench, bench.EXAMPLES),
 ):
-    app.command()(_command)
+    app.command(cls=day.DayCommand if _command is day.day else Grouped, epilog="\n".join(_examples))(_command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -8,8 +8,10 @@ from typing import Annotated
 
 import typer
 
+from runners.cli.help import Output
 from runners.cli.terminal import print_table
 
+EXAMPLES = ("bips bench --quick", "bips bench start-up reading --out bench.csv")
 _NAMES = (
     "seed_day",
     "milp",
@@ -31,7 +33,7 @@ def bench(
     quick: Annotated[
         bool, typer.Option("--quick", help="Use small sizes. The targets are not meant for them.")
     ] = False,
-    out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Also write the table.")] = None,
+    out: Annotated[Path | None, Output(metavar="FILE.csv", help="Also write the table.")] = None,
 ) -> None:
     """Measure speed and memory, as ratios within this run. All of it takes about six minutes."""
     from dataclasses import asdict

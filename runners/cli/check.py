@@ -5,12 +5,19 @@ from typing import Annotated
 
 import typer
 
+from runners.cli.help import under
+
+EXAMPLES = ("bips check", "bips check water_heater.py --trials 100")
+_Checks = under("What to check on")
+
 
 def check(
-    plugin_file: Annotated[Path | None, typer.Argument(metavar="[FILE.py]")] = None,
-    day: Annotated[Path | None, typer.Option(metavar="DAY.json", help="Take the signatures from this day.")] = None,
-    trials: Annotated[int, typer.Option(min=1, help="Random prices for each check and horizon.")] = 40,
-    seed: Annotated[int, typer.Option(min=0, help="The seed of those prices.")] = 0,
+    plugin_file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE.py]", help="A plug-in with signature types.")
+    ] = None,
+    day: Annotated[Path | None, _Checks(metavar="DAY.json", help="Take the signatures from this day.")] = None,
+    trials: Annotated[int, _Checks(min=1, help="Random prices for each check and horizon.")] = 40,
+    seed: Annotated[int, _Checks(min=0, help="The seed of those prices.")] = 0,
 ) -> None:
     """Check the signature types in a file at random prices; with no file, the built-in types."""
     from bips.basics.errors import shown

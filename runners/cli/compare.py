@@ -5,9 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
-from runners.cli.flags import Plugins, RayAddress, Workers, checked_options, method_flags, taking
+from runners.cli.flags import Plugins, RayAddress, Solving, Workers, checked_options, method_flags, taking
+from runners.cli.help import Output
 from runners.cli.terminal import print_table, warn
 
+EXAMPLES = ("bips compare days/*.json --methods big-m,sos1,auto --time-limit 60",)
 _METHODS = (
     "With commas between. Each may have options of its own, as in big-m:big_m=1000 or sos1:solver.limits/nodes=1."
 )
@@ -30,12 +32,14 @@ _SHOWN = {
 
 @taking(options=method_flags)
 def compare(
-    day_files: Annotated[list[Path], typer.Argument(metavar="DAY.json...")],
+    day_files: Annotated[
+        list[Path], typer.Argument(metavar="DAY.json...", help="Day files, such as `bips instances` writes.")
+    ],
     options: dict[str, Any],
     methods: Annotated[
-        str, typer.Option(help=_METHODS)
+        str, Solving(help=_METHODS)
     ] = "dispatch,big-m,sos1,strong-duality,solver-free,column-generation,auto",
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the tables, logs and figures.")] = Path("runs/compare"),
+    out: Annotated[Path, Output(metavar="DIR", help="For the tables, logs and figures.")] = Path("runs/compare"),
     plugin: Plugins = None,
     workers: Workers = None,
     ray_address: RayAddress = None,

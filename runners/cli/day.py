@@ -6,17 +6,38 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperOption
 
 from runners.cli.flags import scenario_flags, taking
+from runners.cli.help import Grouped, Output, under
 from runners.cli.terminal import warn
+
+EXAMPLES = (
+    "bips day --date 2023-05-09 --prosumers 4 --out day.json",
+    "bips day feeders --date 2023-01-16 --out day.json",
+)
+_Day = under("The day")
+_WITHOUT_EFFECT = ("days", "seeds", "method", "learner", "response", "reset")
+
+
+class DayCommand(Grouped):
+    """It takes all of a study's flags, so that one list serves both commands, but shows only those that shape a day."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        for parameter in self.params:
+            if isinstance(parameter, TyperOption) and parameter.name in _WITHOUT_EFFECT:
+                parameter.hidden = True
+        return super().get_params(ctx)
 
 
 @taking(settings=scenario_flags)
 def day(
     settings: dict[str, Any],
-    date: Annotated[datetime.datetime, typer.Option(formats=["%Y-%m-%d"], help="The local day to write.")],
+    date: Annotated[
+        datetime.datetime, _Day(formats=["%Y-%m-%d"], metavar="DATE", help="The local day, as 2023-05-09.")
+    ],
     scenario: Annotated[str, typer.Argument(help="A TOML file or a built-in name.")] = "default",
-    out: Annotated[Path | None, typer.Option(metavar="DAY.json", help="By default, standard output.")] = None,
+    out: Annotated[Path | None, Output(metavar="DAY.json", help="By default, standard output.")] = None,
 ) -> None:
     """Write a study's day, with the true weights."""
     from bips import day_to_dict

@@ -9,17 +9,22 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from runners.cli.help import Running, under
+
+Solving, Exact, _SolverFree = under("Solving a day"), under("Single-level forms"), under("The method solver-free")
+_Community, _Inputs, _Loop = under("The scenario"), under("Input files"), under("The learning loop")
+
 Plugins = Annotated[
     list[Path] | None,
-    Option("--plugin", metavar="FILE.py", help="Run a file that adds types, forms, methods or learners."),
+    Option("--plugin", metavar="FILE.py", help="Run a file that adds types, rules, forms, methods or learners."),
 ]
-Workers = Annotated[int | None, Option(min=1, help="Tasks at once. 1 stays in this process. By default, every core.")]
-RayAddress = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster: HOST:PORT, or auto.")]
-BigM = Annotated[float | None, Option(help="One guessed M, in place of derived ones. It proves nothing.")]
+Workers = Annotated[int | None, Running(min=1, help="Tasks at once. 1 stays in this process. By default, every core.")]
+RayAddress = Annotated[str | None, Running(metavar="ADDRESS", help="Run on this Ray cluster: HOST:PORT, or auto.")]
+BigM = Annotated[float | None, Exact(help="One guessed M, in place of derived ones. It proves nothing.")]
 KeepZeroWeights = Annotated[
-    bool, Option("--keep-zero-weights", help="Assemble signatures of weight zero, as the paper does.")
+    bool, Exact("--keep-zero-weights", help="Assemble signatures of weight zero, as the paper does.")
 ]
-Files = Annotated[list[Path] | None, Option(metavar="FILE", help="A file for this input; repeat the flag for several.")]
+_Paths = list[Path] | None
 Command = Callable[..., None]
 
 
@@ -48,20 +53,20 @@ def _given(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def method_flags(
-    time_limit: Annotated[float | None, Option(metavar="S", help="Seconds for one day.  [default: 300]")] = None,
-    gap: Annotated[float | None, Option(help="The relative gap that counts as optimal.  [default: 1e-6]")] = None,
-    solver: Annotated[str | None, Option(help="A Pyomo solver, in place of HiGHS or SCIP.")] = None,
+    time_limit: Annotated[float | None, Solving(metavar="S", help="Seconds for one day.  [default: 300]")] = None,
+    gap: Annotated[float | None, Solving(help="The relative gap that counts as optimal.  [default: 1e-6]")] = None,
+    solver: Annotated[str | None, Exact(help="A Pyomo solver, in place of HiGHS or SCIP.")] = None,
     solver_parameter: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="One of the solver's own parameters; repeat the flag.")
+        list[str] | None, Exact(metavar="NAME=VALUE", help="One of the solver's own parameters; repeat the flag.")
     ] = None,
     big_m: BigM = None,
     keep_zero_weights: KeepZeroWeights = False,
-    global_solve: Annotated[bool, Option("--global", help="Solve strong-duality globally, on SCIP.")] = False,
+    global_solve: Annotated[bool, Exact("--global", help="Solve strong-duality globally, on SCIP.")] = False,
     margin: Annotated[
-        float | None, Option(help="How far solver-free prices may move, per kWh.  [default: 1e-4]")
+        float | None, _SolverFree(help="How far solver-free prices may move, per kWh.  [default: 1e-4]")
     ] = None,
-    moves: Annotated[int | None, Option(help="Moves in the solver-free search.")] = None,
-    seed: Annotated[int | None, Option(help="The seed of the method's random choices.  [default: 0]")] = None,
+    moves: Annotated[int | None, _SolverFree(help="Moves in the solver-free search.")] = None,
+    seed: Annotated[int | None, Solving(help="The seed of the method's random choices.  [default: 0]")] = None,
 ) -> dict[str, Any]:
     given = {name: value for name, value in _given(locals()).items() if value is not False}
     if texts := given.pop("solver_parameter", None):
@@ -109,31 +114,35 @@ def _setting(text: str) -> tuple[str, Any]:
 
 
 def scenario_flags(
-    prosumers: Annotated[int | None, Option(help="The number of prosumers.")] = None,
-    start: Annotated[str | None, Option(metavar="DATE", help="The first day, as 2023-01-02.")] = None,
-    days: Annotated[int | None, Option(help="The number of days.")] = None,
-    seeds: Annotated[int | None, Option(help="The number of seeds.")] = None,
-    step_minutes: Annotated[int | None, Option(help="60, 30 or 15.")] = None,
-    prices: Files = None,
-    temperature: Files = None,
-    pv: Files = None,
-    loads: Files = None,
-    weights: Files = None,
-    forecast_days: Annotated[
-        int | None, Option(metavar="N", help="The manager knows only each home's mean load of the N days before.")
+    prosumers: Annotated[int | None, _Community(help="The number of prosumers.")] = None,
+    start: Annotated[str | None, _Community(metavar="DATE", help="The first day, as 2023-01-02.")] = None,
+    days: Annotated[int | None, _Loop(help="The number of days.")] = None,
+    seeds: Annotated[int | None, _Loop(help="The number of seeds.")] = None,
+    step_minutes: Annotated[int | None, _Community(help="60, 30 or 15.")] = None,
+    prices: Annotated[
+        _Paths, _Inputs(metavar="FILE", help="Day-ahead prices. Repeat a flag to give several files.")
     ] = None,
-    zone: Annotated[str | None, Option(help="The bidding zone to take from the prices.")] = None,
-    currency: Annotated[str | None, Option(help="The currency to take from the prices, or that they are in.")] = None,
-    exchange_rate: Annotated[float | None, Option(help="The market's currency for one unit of the prices'.")] = None,
-    method: Annotated[str | None, Option(help="Any method of `bips price`, or pass-through.")] = None,
-    learner: Annotated[str | None, Option(help="thompson, greedy, structured, cautious, or BELIEF+POLICY.")] = None,
-    response: Annotated[str | None, Option(help="cooperative or independent.")] = None,
-    change_day: Annotated[int | None, Option(help="The day on which some prosumers change.")] = None,
-    change_share: Annotated[float | None, Option(help="The share of them that change.")] = None,
-    reset: Annotated[bool | None, Option("--reset/--no-reset", help="Reset a belief when a change is noticed.")] = None,
+    temperature: Annotated[_Paths, _Inputs(metavar="FILE", help="Outdoor temperatures.")] = None,
+    pv: Annotated[_Paths, _Inputs(metavar="FILE", help="PV output.")] = None,
+    loads: Annotated[_Paths, _Inputs(metavar="FILE", help="The homes' base loads.")] = None,
+    weights: Annotated[_Paths, _Inputs(metavar="FILE", help="The prosumers' true weights.")] = None,
+    forecast_days: Annotated[
+        int | None, _Community(metavar="N", help="The manager knows only each home's mean load of the N days before.")
+    ] = None,
+    zone: Annotated[str | None, _Inputs(help="The bidding zone to take from the prices.")] = None,
+    currency: Annotated[str | None, _Inputs(help="The currency to take from the prices, or that they are in.")] = None,
+    exchange_rate: Annotated[float | None, _Inputs(help="The market's currency for one unit of the prices'.")] = None,
+    method: Annotated[str | None, _Loop(help="Any method of `bips price`, or pass-through.")] = None,
+    learner: Annotated[
+        str | None, _Loop(help="thompson, greedy, structured, cautious, robust, or BELIEF+POLICY.")
+    ] = None,
+    response: Annotated[str | None, _Loop(help="cooperative or independent.")] = None,
+    change_day: Annotated[int | None, _Community(help="The day on which some prosumers change.")] = None,
+    change_share: Annotated[float | None, _Community(help="The share of them that change.")] = None,
+    reset: Annotated[bool | None, _Loop("--reset/--no-reset", help="Reset a belief when a change is noticed.")] = None,
     plugin: Plugins = None,
     setting: Annotated[
-        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Any setting of a scenario file.")
+        list[str] | None, _Community("--set", metavar="NAME=VALUE", help="Any setting of a scenario file.")
     ] = None,
 ) -> dict[str, Any]:
     given = _given(locals())

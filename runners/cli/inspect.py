@@ -5,19 +5,20 @@ from typing import Annotated
 
 import typer
 
-from runners.cli.flags import BigM, KeepZeroWeights, Plugins, checked_options
+from runners.cli.flags import BigM, Exact, KeepZeroWeights, Plugins, checked_options
+from runners.cli.help import Output
 from runners.cli.terminal import warn
+
+EXAMPLES = ("bips inspect day.json --signature battery", "bips inspect day.json --form sos1 --export model.lp")
 
 
 def inspect(
-    day_file: Annotated[Path, typer.Argument(metavar="DAY.json")],
-    signature: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Show the blocks of NAME or PROSUMER/NAME.")
-    ] = None,
-    graph: Annotated[bool, typer.Option("--graph", help="Show the graph of merged blocks and prices.")] = False,
-    export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the whole model as .lp or .mps.")] = None,
+    day_file: Annotated[Path, typer.Argument(metavar="DAY.json", help="A day file, such as `bips day` writes.")],
+    signature: Annotated[str | None, Output(metavar="NAME", help="Show the blocks of NAME or PROSUMER/NAME.")] = None,
+    graph: Annotated[bool, Output("--graph", help="Show the graph of merged blocks and prices.")] = False,
+    export: Annotated[Path | None, Output(metavar="FILE", help="Write the whole model as .lp or .mps.")] = None,
     form: Annotated[
-        str, typer.Option(help="big-m, sos1, strong-duality or a plug-in's, with any options: big-m:cuts.")
+        str, Exact(help="big-m, sos1, strong-duality or a plug-in's, with any options: big-m:cuts.")
     ] = "big-m",
     big_m: BigM = None,
     keep_zero_weights: KeepZeroWeights = False,

@@ -6,9 +6,14 @@ from typing import Annotated, Any
 
 import typer
 
-from runners.cli.flags import Plugins, RayAddress, checked_options, method_flags, taking
+from runners.cli.flags import Plugins, RayAddress, Solving, checked_options, method_flags, taking
+from runners.cli.help import Output, Running
 from runners.cli.terminal import print_table, warn
 
+EXAMPLES = (
+    "bips price day.json --plot day.png",
+    "bips price day.json --method big-m --time-limit 60 --out solution.json",
+)
 _METHODS = "auto, dispatch, big-m, sos1, strong-duality, solver-free, column-generation, or a plug-in's."
 
 
@@ -24,16 +29,14 @@ def _rule_cells(rule: dict[str, Any]) -> tuple[str, ...]:
 
 @taking(options=method_flags)
 def price(
-    day_file: Annotated[Path, typer.Argument(metavar="DAY.json")],
+    day_file: Annotated[Path, typer.Argument(metavar="DAY.json", help="A day file, such as `bips day` writes.")],
     options: dict[str, Any],
-    method: Annotated[str, typer.Option(help=_METHODS)] = "auto",
-    out: Annotated[Path | None, typer.Option(metavar="SOLUTION.json", help="Write the solution file.")] = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw prices, loads and limits: PNG, PDF or SVG.")
-    ] = None,
+    method: Annotated[str, Solving(help=_METHODS)] = "auto",
+    out: Annotated[Path | None, Output(metavar="SOLUTION.json", help="Write the solution file.")] = None,
+    plot: Annotated[Path | None, Output(metavar="FILE", help="Draw prices, loads and limits: PNG, PDF or SVG.")] = None,
     plugin: Plugins = None,
     workers: Annotated[
-        int | None, typer.Option(min=1, help="Ray tasks at once, for column generation's bound.  [default: 1]")
+        int | None, Running(min=1, help="Ray tasks at once, for column generation's bound.  [default: 1]")
     ] = None,
     ray_address: RayAddress = None,
 ) -> None:

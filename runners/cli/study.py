@@ -8,7 +8,14 @@ from typing import Annotated, Any
 import typer
 
 from runners.cli.flags import RayAddress, Workers, method_flags, option_flags, scenario_flags, taking
+from runners.cli.help import Output
 from runners.cli.terminal import print_table, warn
+
+EXAMPLES = (
+    "bips study --days 30 --seeds 2",
+    "bips study learners --set market.penalty=20 --out runs/low-penalty",
+    "bips study feeders --print",
+)
 
 
 @taking(settings=scenario_flags, options=method_flags)
@@ -16,11 +23,11 @@ def study(
     settings: dict[str, Any],
     options: dict[str, Any],
     scenario: Annotated[str, typer.Argument(help="A TOML file or a built-in name.")] = "default",
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The study's folder.  [default: runs/NAME]")] = None,
+    out: Annotated[Path | None, Output(metavar="DIR", help="The study's folder.  [default: runs/NAME]")] = None,
     workers: Workers = None,
     ray_address: RayAddress = None,
-    list_them: Annotated[bool, typer.Option("--list", help="List the built-in scenarios.")] = False,
-    print_it: Annotated[bool, typer.Option("--print", help="Print the scenario's file, to copy and edit.")] = False,
+    list_them: Annotated[bool, Output("--list", help="List the built-in scenarios.")] = False,
+    print_it: Annotated[bool, Output("--print", help="Print the scenario's file, to copy and edit.")] = False,
 ) -> None:
     """Run the learning loop, or finish what a study's folder lacks.
 
