@@ -35,8 +35,17 @@ def run_study(
 
     It returns the content of summary.json. A seed that fails raises nothing, and is listed there under `failures`.
     """
+    said: list[str] = []
+
+    def warn_and_keep(line: str) -> None:
+        if line not in said:
+            said.append(line)
+            warn(line)
+
     if scenario == "default" and (out in built_in_names() or Path(out).suffix == ".toml") and out != "default":
-        warn(f"{str(out)!r} is taken as the folder, and default is run. To run that scenario, name a folder first")
+        warn_and_keep(
+            f"{str(out)!r} is taken as the folder, and default is run. To run that scenario, name a folder first"
+        )
     folder, study = Path(out), load_study(scenario, settings)
     plugins = load_plugins(study.scenario.plugins)
     worlds, odd = build_worlds(study), encoding_doubts(scenario)
@@ -48,16 +57,16 @@ def run_study(
         world.check_rules()
         world.forget()
     unused = unused_settings(list(study.variants.values()), load_study().scenario)
-    for line in dict.fromkeys([*(line for world in worlds for line in world.warnings), *odd, *unused]):
-        warn(line)
+    for line in *(line for world in worlds for line in world.warnings), *odd, *unused:
+        warn_and_keep(line)
     identity = study_identity(list(study.variants), worlds, plugins)
     with open_store(folder, identity, study.scenario.days, study.scenario.seeds) as store:
         driver = Driver(worlds, store)
-        with open_pool(worlds, plugins, driver.tasks, workers, ray_address, warn) as pool:
+        with open_pool(worlds, plugins, driver.tasks, workers, ray_address, warn_and_keep) as pool:
             driver.run(pool, progress)
         parts = zip(study.variants, worlds, yardsticks(worlds), strict=True)
         variants = [Results(label, at, world, store, shared) for at, (label, world, shared) in enumerate(parts)]
-        summary = write_outputs(folder, study, variants, plugins, driver.failures)
+        summary = write_outputs(folder, study, variants, plugins, driver.failures, said)
         from runners.report.page import write_report  # Matplotlib is slow to import.
 
         write_report(folder, variants, summary)

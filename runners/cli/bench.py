@@ -8,10 +8,11 @@ from typing import Annotated
 
 import typer
 
-from runners.cli.help import Output
+from runners.cli.help import Output, under
 from runners.cli.terminal import print_table
 
 EXAMPLES = ("bips bench --quick", "bips bench start-up reading --out bench.csv")
+_Measuring = under("What to measure")
 _NAMES = (
     "seed_day",
     "milp",
@@ -30,9 +31,7 @@ _NAMES = (
 
 def bench(
     names: Annotated[list[str] | None, typer.Argument(help=f"Some of: {', '.join(_NAMES).replace('_', '-')}.")] = None,
-    quick: Annotated[
-        bool, typer.Option("--quick", help="Use small sizes. The targets are not meant for them.")
-    ] = False,
+    quick: Annotated[bool, _Measuring("--quick", help="Use small sizes. The targets are not meant for them.")] = False,
     out: Annotated[Path | None, Output(metavar="FILE.csv", help="Also write the table.")] = None,
 ) -> None:
     """Measure speed and memory, as ratios within this run. All of it takes about six minutes."""

@@ -23,11 +23,11 @@ _WITHOUT_EFFECT = ("days", "seeds", "method", "learner", "response", "reset")
 class DayCommand(Grouped):
     """It takes all of a study's flags, so that one list serves both commands, but shows only those that shape a day."""
 
-    def get_params(self, ctx: Any) -> list[Any]:
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
         for parameter in self.params:
             if isinstance(parameter, TyperOption) and parameter.name in _WITHOUT_EFFECT:
                 parameter.hidden = True
-        return super().get_params(ctx)
 
 
 @taking(settings=scenario_flags)

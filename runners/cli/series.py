@@ -8,46 +8,46 @@ from typing import Annotated, Literal
 
 import typer
 
+from runners.cli.help import under
 from runners.cli.terminal import warn
 
+EXAMPLES = (
+    "bips series prices.csv --kind price --zone DK2",
+    "bips series meters.xlsx --kind load --timezone Europe/Oslo --unit kWh",
+)
+_Take, _Times, _Values = under("What to take"), under("How to read times"), under("How to read values")
 _Text = str | None
 
 
 def series(
     files: Annotated[list[Path], typer.Argument(help="CSV, TSV, XLSX or Parquet. Several files make one series.")],
-    kind: Annotated[Literal["price", "temperature", "pv", "load"], typer.Option(help="What the file holds.")],
-    zone: Annotated[_Text, typer.Option(help="The bidding zone to take, such as DK2.")] = None,
-    timezone: Annotated[
-        _Text, typer.Option(help="The zone of times that state none: Europe/Oslo, UTC or UTC+1.")
-    ] = None,
-    currency: Annotated[_Text, typer.Option(help="The currency to take, or that of a table that states none.")] = None,
-    column: Annotated[_Text, typer.Option(help="The column of values, A+B for a sum, or A,B for homes.")] = None,
-    time_column: Annotated[_Text, typer.Option(help="The column of times, or several, as in DATE,HOUR.")] = None,
-    home_column: Annotated[_Text, typer.Option(help="The column that names each row's home or prosumer.")] = None,
-    unit: Annotated[
-        _Text, typer.Option(help="The values' unit: EUR/MWh, ct/kWh, W, kW, kWh (per interval), C, F.")
-    ] = None,
-    date_order: Annotated[_Text, typer.Option(help="How to read 01/02/03: dmy, mdy or ymd.")] = None,
-    decimal: Annotated[_Text, typer.Option(help="The decimal mark: '.' or ','.")] = None,
-    stamps: Annotated[_Text, typer.Option(help="What a time marks: an interval's start, middle or end.")] = None,
-    encoding: Annotated[_Text, typer.Option(help="The code page of a text file, such as cp1250.")] = None,
-    sheet: Annotated[_Text, typer.Option(help="The sheet of a workbook.")] = None,
-    sequence: Annotated[_Text, typer.Option(help="The auction to take where ENTSO-E lists two: 1 or 2.")] = None,
-    station: Annotated[_Text, typer.Option(help="The weather station or location to take.")] = None,
-    parameter: Annotated[_Text, typer.Option(help="The weather parameter to take, such as temp_dry.")] = None,
-    peak_kw: Annotated[float | None, typer.Option(help="The PV system's size, to divide by.")] = None,
+    kind: Annotated[Literal["price", "temperature", "pv", "load"], _Take(help="What the file holds.")],
+    zone: Annotated[_Text, _Take(help="The bidding zone to take, such as DK2.")] = None,
+    timezone: Annotated[_Text, _Times(help="The zone of times that state none: Europe/Oslo, UTC or UTC+1.")] = None,
+    currency: Annotated[_Text, _Take(help="The currency to take, or that of a table that states none.")] = None,
+    column: Annotated[_Text, _Take(help="The column of values, A+B for a sum, or A,B for homes.")] = None,
+    time_column: Annotated[_Text, _Times(help="The column of times, or several, as in DATE,HOUR.")] = None,
+    home_column: Annotated[_Text, _Take(help="The column that names each row's home or prosumer.")] = None,
+    unit: Annotated[_Text, _Values(help="The values' unit: EUR/MWh, ct/kWh, W, kW, kWh (per interval), C, F.")] = None,
+    date_order: Annotated[_Text, _Times(help="How to read 01/02/03: dmy, mdy or ymd.")] = None,
+    decimal: Annotated[_Text, _Values(help="The decimal mark: '.' or ','.")] = None,
+    stamps: Annotated[_Text, _Times(help="What a time marks: an interval's start, middle or end.")] = None,
+    encoding: Annotated[_Text, _Values(help="The code page of a text file, such as cp1250.")] = None,
+    sheet: Annotated[_Text, _Take(help="The sheet of a workbook.")] = None,
+    sequence: Annotated[_Text, _Take(help="The auction to take where ENTSO-E lists two: 1 or 2.")] = None,
+    station: Annotated[_Text, _Take(help="The weather station or location to take.")] = None,
+    parameter: Annotated[_Text, _Take(help="The weather parameter to take, such as temp_dry.")] = None,
+    peak_kw: Annotated[float | None, _Values(help="The PV system's size, to divide by.")] = None,
     typical_year: Annotated[
-        bool | None, typer.Option(help="Repeat the file in other years. By default only PV does.")
+        bool | None, _Times(help="Repeat the file in other years. By default only PV does.")
     ] = None,
-    where: Annotated[
-        list[str] | None, typer.Option(help="Take the rows with COLUMN=VALUE, where * is any text.")
-    ] = None,
+    where: Annotated[list[str] | None, _Take(help="Take the rows with COLUMN=VALUE, where * is any text.")] = None,
     cumulative: Annotated[
-        bool | None, typer.Option(help="Whether the values are a meter's register, which counts up.")
+        bool | None, _Values(help="Whether the values are a meter's register, which counts up.")
     ] = None,
-    scale: Annotated[float | None, typer.Option(help="A factor for the values, such as 0.1 or -1.")] = None,
-    missing: Annotated[_Text, typer.Option(help="What the file writes for a missing value, such as -999.")] = None,
-    time_format: Annotated[_Text, typer.Option(help="How times are spelt, as for strptime: %Y-%j %H.")] = None,
+    scale: Annotated[float | None, _Values(help="A factor for the values, such as 0.1 or -1.")] = None,
+    missing: Annotated[_Text, _Values(help="What the file writes for a missing value, such as -999.")] = None,
+    time_format: Annotated[_Text, _Times(help="How times are spelt, as for strptime: %Y-%j %H.")] = None,
 ) -> None:
     """Print a file as BiPS reads it: CSV of time_utc,value, with prices per kWh and powers in kW.
 

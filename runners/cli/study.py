@@ -64,21 +64,17 @@ def study(
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
+    from runners.report.findings import findings
     from runners.report.tables import overview, periods, rule_breaking, rules, title, uncertainty
 
     print(title(summary), end="\n\n")
+    print(*findings(summary), sep="\n")
     figures = summary["headline"]
-    print_table(*overview(summary))
-    if not summary["sweep"]:
-        print()
-        print_table(*periods(summary, figures[0]))
-        if (standings := rules(figures[0]))[1]:
+    of_one = () if summary["sweep"] else (periods(summary, figures[0]), rules(figures[0]))
+    for header, rows in overview(summary), *of_one, rule_breaking(summary), uncertainty(summary):
+        if rows:
             print()
-            print_table(*standings)
-    for table in rule_breaking(summary), uncertainty(summary):
-        if table[1]:
-            print()
-            print_table(*table)
+            print_table(header, rows, left=int(header[0] in ("variant", "days", "rule")))
     for remark in dict.fromkeys(remark for own in figures for remark in own["remarks"]):
         variants = [own["variant"] for own in figures if remark in own["remarks"]]
         print(f"\n{remark}" if len(variants) == len(figures) else f"\n{'; '.join(variants)}: {remark}")

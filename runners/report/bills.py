@@ -6,12 +6,14 @@ from runners.report.chart import BLUE, Chart, panels, plain_numbers
 from runners.study.results import Results
 
 
-def revenue(results: Results) -> Chart:
-    figure, ((daily, summed),) = panels(1, 2, 3)
+def revenue(results: Results) -> Chart | None:
     table = results.complete.groupby("day")[["owed", "revenue"]].mean().reset_index()
     surplus, money = table["revenue"] - table["owed"], results.scenario.market.currency
+    if len(table) == 1 or not surplus.round(2).any():
+        return None
+    figure, ((daily, summed),) = panels(1, 2, 3)
     daily.plot(table["day"], surplus, ".", color=BLUE, markersize=4)
-    summed.plot(table["day"], surplus.cumsum(), color=BLUE, marker="o" if len(table) == 1 else None)
+    summed.plot(table["day"], surplus.cumsum(), color=BLUE)
     for axes, title in (daily, "Each day"), (summed, "Summed over the days"):
         axes.axhline(0, color="black", linewidth=0.6)
         axes.set(title=title, xlabel="Day", ylabel=f"Revenue minus what is owed ({money})")
@@ -23,26 +25,27 @@ def revenue(results: Results) -> Chart:
 
 
 def bills(results: Results) -> Chart:
-    figure, ((totals, days),) = panels(1, 2, 3.2)
     columns, money = ["bill", "own_cost", "outside_cost", "days_above_outside_cost"], results.scenario.market.currency
     table: pd.DataFrame = results.prosumers.groupby("prosumer", sort=False)[columns].mean().reset_index()
+    ever_above = bool(table["days_above_outside_cost"].any())
+    figure, ((totals, *beside),) = panels(1, 1 + ever_above, 3.2)
     paid = "Bills and own costs" if table["own_cost"].any() else "Bills"
     totals.plot(
         table["outside_cost"], table["bill"] + table["own_cost"], "o", color=BLUE, markersize=4, label="A prosumer"
     )
     totals.axline((0, 0), slope=1, color="black", linestyle=":", label="Equal to the outside cost")
     totals.set(xlabel=f"Outside cost over all days ({money})", ylabel=f"{paid} over all days ({money})")
-    figure.legend(loc="outside lower left", ncols=2)
-    days.plot(range(1, len(table) + 1), table["days_above_outside_cost"], "o", color=BLUE, markersize=4, clip_on=False)
-    days.set(
-        xlabel="Prosumer, in the scenario's order",
-        ylabel="Days above the outside cost",
-        ylim=(0, 1 + table["days_above_outside_cost"].max()),
-    )
-    days.xaxis.get_major_locator().set_params(integer=True)
+    figure.legend(loc="outside lower center", ncols=2)
+    for days in beside:
+        above = table["days_above_outside_cost"]
+        days.plot(range(1, len(table) + 1), above, "o", color=BLUE, markersize=4, clip_on=False)
+        days.set(xlabel="Prosumer, in the scenario's order", ylabel="Days above the outside cost")
+        days.set_ylim(0, 1 + above.max())
+        days.xaxis.get_major_locator().set_params(integer=True)
     totals.locator_params(nbins=5)
     plain_numbers(totals.xaxis)
     plain_numbers(totals.yaxis)
     spent = "bill plus own costs" if table["own_cost"].any() else "bill"
     caption = f"The mean over the seeds. Individual rationality asks that no day's {spent} be above its outside cost."
+    caption += " None ever was." * (not ever_above)
     return Chart("bills", "Bills that resulted", caption, figure, table)

@@ -1,4 +1,4 @@
-"""Figures along the clock and the calendar: the inputs, the load against the capacity, and the prices."""
+"""Figures along the clock and the calendar: the inputs, and the load against the capacity."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bips.basics.arrays import Floats
-from runners.report.chart import BLUE, GREEN, ORANGE, VERMILION, Chart, panels, short
+from runners.report.chart import BLUE, GREEN, ORANGE, VERMILION, Chart, panels
 from runners.study.results import Results
 
 
@@ -18,8 +18,10 @@ def hour_edges(results: Results, steps: int) -> Floats:
     return np.arange(steps + 1) * results.scenario.step_minutes / 60
 
 
-def inputs(results: Results) -> Chart:
+def inputs(results: Results) -> Chart | None:
     given, scenario = results.world.inputs, results.scenario
+    if scenario.days == 1:
+        return None
     number = np.repeat(np.arange(1, scenario.days + 1), np.diff(given.starts))
     figure, grid = panels(3, 1, 4.6, sharex=True)
     labels = {
@@ -30,7 +32,7 @@ def inputs(results: Results) -> Chart:
     table = pd.DataFrame({name: given.series[name] for name in labels}).groupby(number).agg(["min", "mean", "max"])
     for (axes,), (name, label), colour in zip(grid, labels.items(), (BLUE, VERMILION, GREEN), strict=True):
         axes.fill_between(table.index, table[name, "min"], table[name, "max"], color=colour, alpha=0.25, linewidth=0)
-        axes.plot(table.index, table[name, "mean"], color=colour, linewidth=1, marker="o" if len(table) == 1 else None)
+        axes.plot(table.index, table[name, "mean"], color=colour, linewidth=1)
         axes.set_ylabel(label)
         if name in given.synthetic:
             axes.set_title("synthetic", loc="right")
@@ -45,8 +47,9 @@ def draw_load(axes: Any, edges: Floats, by_seed: Floats, clairvoyant: list[float
     """Draw one day's load, of shape (seeds, steps), beside the clairvoyant's; and return the numbers."""
     mean, (low, high) = by_seed.mean(axis=0), np.quantile(by_seed, [0.05, 0.95], axis=0)
     axes.use_sticky_edges = False
-    axes.stairs(high, edges, baseline=low, fill=True, color=BLUE, alpha=0.2, label="90% of seeds")
-    axes.stairs(mean, edges, baseline=None, color=BLUE, linewidth=1.6, label="Learner, mean")
+    if several := len(by_seed) > 1:
+        axes.stairs(high, edges, baseline=low, fill=True, color=BLUE, alpha=0.2, label="90% of seeds")
+    axes.stairs(mean, edges, baseline=None, color=BLUE, linewidth=1.6, label="Learner" + ", mean" * several)
     axes.stairs(clairvoyant, edges, baseline=None, color=ORANGE, linestyle="--", linewidth=1.3, label="Clairvoyant")
     axes.set(xticks=range(0, 25, 6), xlim=(0, edges[-1]))
     return {"hour": edges[:-1], "mean_kw": mean, "low_kw": low, "high_kw": high, "clairvoyant_kw": clairvoyant}
@@ -71,29 +74,3 @@ def load(results: Results) -> Chart:
         "capacity. Many plans cost the same, so a learner may differ from the clairvoyant at no regret."
     )
     return Chart("load", "Load against capacity", caption, figure, pd.concat(tables))
-
-
-def prices(results: Results) -> Chart:
-    days, tables = results.up_to_last((1,)), []
-    figure, (row,) = panels(1, len(days), 4.2, sharey=True)
-    for axes, day in zip(row, days, strict=True):
-        table = snapshots(results, day, "prices")[0]
-        edges, names = hour_edges(results, table.shape[1]), results.world.names[: len(table)]
-        # Flat prices must look flat, and not like their rounding noise.
-        middle, reach = (table.max() + table.min()) / 2, max(np.ptp(table) / 2, 0.01)
-        mesh = axes.pcolormesh(
-            edges, np.arange(len(table) + 1), table, cmap="cividis", vmin=middle - reach, vmax=middle + reach
-        )
-        figure.colorbar(mesh, ax=axes, label=f"Price ({results.scenario.market.currency}/kWh)")
-        shown = np.arange(0, len(names), -(-len(names) // 25))
-        axes.set_yticks(shown + 0.5, [short(names[at]) for at in shown], fontsize=7)
-        spread = "all equal" if np.ptp(table) < 1e-6 else f"{table.min():.3f} to {table.max():.3f}"
-        axes.set(
-            title=f"Day {day}: {spread}", xlabel="Hours from midnight", xticks=range(0, 25, 6), ylim=(len(table), 0)
-        )
-        where = {"day": day, "prosumer": np.repeat(names, table.shape[1]), "hour": np.tile(edges[:-1], len(names))}
-        tables.append(pd.DataFrame({**where, "price": table.ravel()}))
-    caption = (
-        f"The prices that seed {results.seeds[0]} sent on the first and the last day. Each has its own colour scale."
-    )
-    return Chart("prices", "Prices", caption, figure, pd.concat(tables))

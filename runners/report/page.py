@@ -1,6 +1,7 @@
 """A study's report: one HTML file that needs no network, with each figure also as PDF and its numbers as CSV."""
 
 import base64
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,13 +10,23 @@ from typing import Any
 import jinja2
 
 from runners.files.writing import write_text
-from runners.report import beliefs, bills, days, feeders, regret, tables, uncertainty
+from runners.report import beliefs, bills, days, feeders, prices, regret, tables, uncertainty
 from runners.report.chart import Chart, styled
+from runners.report.findings import findings
 from runners.study.results import Results
 
 _VARIANTS_IN_DETAIL = 4
-_DRAWINGS = (days.load, feeders.feeders, beliefs.posterior, days.prices, bills.revenue, bills.bills)
+_LINKED = re.compile(r'href="figures/(\w+)\.pdf"')
+_DRAWINGS = (prices.prices, days.load, feeders.feeders, beliefs.posterior, bills.revenue, bills.bills)
 _DRAWINGS_IF_UNSURE = (uncertainty.forecast, uncertainty.spread, uncertainty.reserve, uncertainty.coverage)
+
+
+def _remove_stale_figures(folder: Path, page: str) -> None:
+    """A figure that the earlier report had, and this one leaves out, would pass for this study's."""
+    if (earlier := folder / "report.html").is_file():
+        for name in set(_LINKED.findall(earlier.read_text("utf-8", "replace"))) - set(_LINKED.findall(page)):
+            for suffix in "pdf", "csv":
+                (folder / "figures" / f"{name}.{suffix}").unlink(missing_ok=True)
 
 
 def write_report(folder: Path, variants: Sequence[Results], summary: dict[str, Any]) -> None:
@@ -25,9 +36,10 @@ def write_report(folder: Path, variants: Sequence[Results], summary: dict[str, A
         return {"name": chart.name + suffix, "title": chart.title, "caption": chart.caption, "png": encoded}
 
     finished = [results for results in variants if results.seeds]
-    changed = [results for results in finished if results.world.changed_by(results.scenario.days)]
+    first, *others = (figures["remarks"] for figures in summary["headline"])
+    remarks = [remark for remark in first if all(remark in own for own in others)]
     with styled():
-        common = [shown(draw(some)) for draw, some in ((regret.regret, finished), (regret.change, changed)) if some]
+        common = [shown(chart) for draw in (regret.regret, regret.change) if (chart := draw(finished))]
         sections = []
         for number, (results, figures) in enumerate(zip(variants, summary["headline"], strict=True), start=1):
             detailed = results in finished[:_VARIANTS_IN_DETAIL]
@@ -35,17 +47,20 @@ def write_report(folder: Path, variants: Sequence[Results], summary: dict[str, A
             sections.append(
                 {
                     "label": results.label,
-                    "remarks": figures["remarks"],
+                    "seeds": figures["seeds"],
+                    "remarks": [remark for remark in figures["remarks"] if remark not in remarks],
                     "periods": tables.periods(summary, figures),
                     "rules": tables.rules(figures),
                     "mixtures": beliefs.mixtures(results) if results.seeds and results.world.truth.hidden else None,
                     "charts": [shown(chart, f"_{number}" if results.label else "") for chart in charts],
                 }
             )
-        inputs = shown(days.inputs(variants[0]))
+        inputs = shown(chart) if (chart := days.inputs(variants[0])) else None
     loader = jinja2.PackageLoader("runners.report", "")
     template = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(
         "page.html"
     )
-    page = template.render(summary=summary, tables=tables, common=common, sections=sections, inputs=inputs)
+    opening = {"findings": findings(summary), "remarks": remarks}
+    page = template.render(summary=summary, tables=tables, common=common, sections=sections, inputs=inputs, **opening)
+    _remove_stale_figures(folder, page)
     write_text(folder / "report.html", page)

@@ -44,7 +44,9 @@ def _legend(figure: Any, variants: Sequence[Results]) -> None:
         figure.legend(loc="outside lower center", ncols=4 if max(len(r.label) for r in variants) < 24 else 2)
 
 
-def regret(variants: Sequence[Results]) -> Chart:
+def regret(variants: Sequence[Results]) -> Chart | None:
+    if all(own.scenario.days == 1 or not own.by_seed("regret").round(2).any() for own in variants):
+        return None
     figure, ((whole, later),) = panels(1, 2, 3.4 + 0.08 * min(len(variants), 24))
     tables, money = [_cumulative(results) for results in variants], variants[0].scenario.market.currency
     for results, table, style in zip(variants, tables, _styles(variants), strict=True):
@@ -53,19 +55,21 @@ def regret(variants: Sequence[Results]) -> Chart:
         _draw(later, after, style, None)
         for column in "mean", "low", "high":
             table[f"{column}_after_day_1"] = after[column]
-    whole.set_ylim(bottom=min(0, whole.get_ylim()[0]))
+    bottom, top = whole.get_ylim()
+    whole.set_ylim(min(0, bottom), max(top, 1.04 * top))
     for axes, title in (whole, "All days"), (later, "Without day 1"):
         axes.set(title=title, xlabel="Day", ylabel=f"Cumulative regret ({money})")
     _legend(figure, variants)
-    caption = (
-        "The cost above the clairvoyant's, summed over the days. The line is the mean over the seeds, and the band "
-        "runs from their 5th to their 95th percentile."
-    )
+    caption = "The cost above the clairvoyant's, summed over the days."
+    if any(len(results.seeds) > 1 for results in variants):
+        caption += " The line is the mean over the seeds, and the band runs from their 5th to their 95th percentile."
     return Chart("regret", "Cumulative regret", caption, figure, pd.concat(tables))
 
 
-def change(variants: Sequence[Results]) -> Chart:
-    """For variants in which the change has come."""
+def change(variants: Sequence[Results]) -> Chart | None:
+    variants = [own for own in variants if own.world.changed_by(own.scenario.days) and len(own.world.truth.changed)]
+    if all(own.scenario.days == 1 for own in variants):
+        return None
     figure, ((axes,),) = panels(1, 1, 4.6 + 0.08 * min(len(variants), 24))
     inset, tables = axes.inset_axes((0.09, 0.5, 0.3, 0.42)), [_cumulative(results) for results in variants]
     days = [results.scenario.change.day or 1 for results in variants]

@@ -2,27 +2,34 @@
 
 from typing import Any
 
+from runners.study.headline import counted
+
 Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
 
 
-def _share(value: float | None) -> str:
-    return "-" if value is None else f"{value:.0%}" if abs(value) >= 1 else f"{value:.2%}"
+def percent(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.0%}" if abs(value) >= 1 else f"{value:z.2%}"
 
 
-def _finished(summary: dict[str, Any]) -> list[dict[str, Any]]:
+def finished(summary: dict[str, Any]) -> list[dict[str, Any]]:
     return [figures for figures in summary["headline"] if figures["seeds"]]
+
+
+def _by_variant(summary: dict[str, Any], header: tuple[str, ...], rows: list[tuple[str, ...]]) -> Table:
+    """Each row begins with its variant, which only a sweep shows."""
+    return (("variant", *header), rows) if summary["sweep"] else (header, [row[1:] for row in rows])
 
 
 def title(summary: dict[str, Any]) -> str:
     scenario, swept, synthetic = summary["scenario"], summary["sweep"], summary["synthetic"]
     words = {
-        "prosumers": f"{scenario['prosumers']} prosumers",
-        "days": f"{scenario['days']} days" + ("" if "start" in swept else f" from {scenario['start']}"),
-        "seeds": f"{scenario['seeds']} seeds",
+        "prosumers": counted(scenario["prosumers"], "prosumer"),
+        "days": counted(scenario["days"], "day") + ("" if "start" in swept else f" from {scenario['start']}"),
+        "seeds": counted(scenario["seeds"], "seed"),
         **{name: f"{name} {scenario[name]}" for name in ("learner", "method", "response")},
     }
     if scenario["forecast_days"]:
-        words["forecast_days"] = f"loads forecast from {scenario['forecast_days']} days"
+        words["forecast_days"] = f"loads forecast from {counted(scenario['forecast_days'], 'day')}"
     words["money"] = f"money in {scenario['market']['currency']}"
     inputs = "All inputs are synthetic" if len(synthetic) == 5 else f"Synthetic inputs: {', '.join(synthetic)}"
     return ", ".join(text for name, text in words.items() if name not in swept) + (f". {inputs}." if synthetic else ".")
@@ -36,7 +43,7 @@ def periods(summary: dict[str, Any], figures: dict[str, Any]) -> Table:
         "violation, kWh a day",
     )
     rows: list[tuple[str, ...]] = [
-        (own["days"], f"{own['regret']:,.1f}", _share(own["regret_share"]), f"{own['violation_kwh_a_day']:.3f}")
+        (own["days"], f"{own['regret']:z,.1f}", percent(own["regret_share"]), f"{own['violation_kwh_a_day']:.3f}")
         for own in figures.get("periods", [])
     ]
     return header, rows
@@ -45,59 +52,59 @@ def periods(summary: dict[str, Any], figures: dict[str, Any]) -> Table:
 def overview(summary: dict[str, Any]) -> Table:
     """Totals over all days."""
     totals = ("cost", "independent_cost", "clairvoyant_cost", "regret")
-    header: tuple[str, ...] = ("variant", "cost", "if independent", "clairvoyant", "regret", "90% of seeds")
+    header: tuple[str, ...] = ("cost", "cost if independent", "clairvoyant", "regret", "regret, 90% of seeds")
     header += ("violation, kWh", "resets")
     rows: list[tuple[str, ...]] = [
         (
-            own["variant"] or "all days",
-            *(f"{own[name]:,.0f}" for name in totals),
-            "{:,.0f} to {:,.0f}".format(*own["regret_90_percent_band"]),
+            own["variant"],
+            *(f"{own[name]:z,.0f}" for name in totals),
+            "{:z,.0f} to {:z,.0f}".format(*own["regret_90_percent_band"]) if own["seeds"] > 1 else "-",
             *(f"{own['violation_kwh']:,.1f}", f"{own['resets']:.1f}"),
         )
-        for own in _finished(summary)
+        for own in finished(summary)
     ]
     counts = {
-        "stand-in days": [own["stand_in_days"] for own in _finished(summary)],
-        "rule-breaking days": [own["rule_breaking_days"]["seed_days"] for own in _finished(summary)],
+        "stand-in days": [own["stand_in_days"] for own in finished(summary)],
+        "rule-breaking days": [own["rule_breaking_days"]["seed_days"] for own in finished(summary)],
     }
     for name, days in counts.items():
         if any(days):
             header, rows = (*header, name), [(*row, f"{count}") for row, count in zip(rows, days, strict=True)]
-    return header, rows
+    return _by_variant(summary, header, rows)
 
 
 def rule_breaking(summary: dict[str, Any]) -> Table:
     """The days that were planned short of revenue, broke a rule of the scenario's, or undercut by a rule."""
     totals = ("cost", "clairvoyant_cost", "regret", "shortfall", "withheld_gain")
-    header = ("days that broke a rule", "seed-days", "cost", "clairvoyant", "regret", "shortfall", "gain not counted")
+    header = ("seed-days that broke a rule", "their cost", "clairvoyant", "regret", "shortfall", "gain not counted")
     rows = [
-        (own["variant"] or "all", f"{apart['seed_days']}", *(f"{apart[name]:,.1f}" for name in totals))
-        for own in _finished(summary)
+        (own["variant"], f"{apart['seed_days']}", *(f"{apart[name]:,.1f}" for name in totals))
+        for own in finished(summary)
         if (apart := own["rule_breaking_days"])["seed_days"]
     ]
-    return header, rows
+    return _by_variant(summary, header, rows)
 
 
 def uncertainty(summary: dict[str, Any]) -> Table:
     """For studies that record it. A column that no variant has is left out."""
     columns = {
-        "home_forecast_error_kw": ("home's error, kW", ".2f"),
+        "home_forecast_error_kw": ("home's forecast error, kW", ".2f"),
         "community_forecast_error_kw": ("community's, kW", ".1f"),
         "median_planned_headroom_kw": ("reserve, kW", ".1f"),
         "share_of_home_days_with_alarm": ("home-days with alarm", ".2%"),
         "changed_alarmed_within_three_days": ("changes caught", ".0%"),
         "coverage_on_last_day": ("intervals held", ".0%"),
     }
-    unsure = [own for own in _finished(summary) if "median_planned_headroom_kw" in own]
+    unsure = [own for own in finished(summary) if "median_planned_headroom_kw" in own]
     columns = {name: column for name, column in columns.items() if any(name in own for own in unsure)}
     rows: list[tuple[str, ...]] = [
         (
-            own["variant"] or "all days",
+            own["variant"],
             *(format(own[name], form) if name in own else "-" for name, (_, form) in columns.items()),
         )
         for own in unsure
     ]
-    return ("variant", *(heading for heading, _ in columns.values())), rows
+    return _by_variant(summary, tuple(heading for heading, _ in columns.values()), rows)
 
 
 def _amount(value: float | None) -> str:
@@ -117,14 +124,13 @@ def rules(figures: dict[str, Any]) -> Table:
         )
         for own in figures.get("rules", [])
     ]
-    return (*header, "clairvoyant: binding", "worst excess"), rows
+    return (*header, "clairvoyant: binding", "clairvoyant: worst"), rows
 
 
 def money(summary: dict[str, Any]) -> Table:
     totals = ("planned_cost", "cost", "independent_cost", "owed", "revenue")
     shares = ("share_of_days_revenue_fell_short", "share_of_bills_above_outside_cost")
-    header = (
-        "variant",
+    header: tuple[str, ...] = (
         "planned cost",
         "cost",
         "cost if independent",
@@ -135,28 +141,29 @@ def money(summary: dict[str, Any]) -> Table:
     )
     rows = [
         (
-            own["variant"] or "all days",
-            *(f"{own[name]:,.0f}" for name in totals),
-            *(_share(own[name]) for name in shares),
+            own["variant"],
+            *(f"{own[name]:z,.0f}" for name in totals),
+            *(percent(own[name]) for name in shares),
         )
-        for own in _finished(summary)
+        for own in finished(summary)
     ]
-    if any(own["own_cost"] for own in _finished(summary)):
-        counted = "in the cost" if summary["scenario"]["market"]["count_own_costs"] else "not in the cost"
-        rows = [(*row, f"{own['own_cost']:,.0f}") for row, own in zip(rows, _finished(summary), strict=True)]
-        return (*header, "own costs" if "market.count_own_costs" in summary["sweep"] else f"own costs, {counted}"), rows
-    return header, rows
+    if any(own["own_cost"] for own in finished(summary)):
+        where = "in the cost" if summary["scenario"]["market"]["count_own_costs"] else "not in the cost"
+        rows = [(*row, f"{own['own_cost']:,.0f}") for row, own in zip(rows, finished(summary), strict=True)]
+        header += ("own costs" if "market.count_own_costs" in summary["sweep"] else f"own costs, {where}",)
+    return _by_variant(summary, header, rows)
 
 
 def inputs(summary: dict[str, Any]) -> Table:
     rows: list[tuple[str, ...]] = [
         (
             name,
-            ", ".join(record.get("files", ["synthetic"])),
+            ", ".join(record["files"]),
             "; ".join(
                 f"{key}: {value}" for key, value in record.items() if key not in ("files", "sha256", "synthetic")
             ),
         )
         for name, record in summary["inputs"].items()
+        if "files" in record
     ]
     return ("input", "files", "read as"), rows

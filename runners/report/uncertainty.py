@@ -88,7 +88,7 @@ def spread(results: Results) -> Chart | None:
 
 
 def reserve(results: Results) -> Chart | None:
-    if (records := results.complete_uncertainty).empty:
+    if (records := results.complete_uncertainty).empty or results.scenario.days == 1:
         return None
     table = records.groupby("day")[["planned_headroom_kw", "headroom_kw", "reserve_kw"]].mean().reset_index()
     figure, ((axes,),) = panels(1, 1, 3.2)
@@ -114,7 +114,7 @@ def reserve(results: Results) -> Chart | None:
 
 def coverage(results: Results) -> Chart | None:
     records, names = results.complete_uncertainty, results.scenario.continuous
-    if records.empty or not names:
+    if records.empty or not names or results.scenario.days == 1:
         return None
     each = pd.DataFrame(records["coverage_by_signature"].tolist(), records.index, [f"coverage_{n}" for n in names])
     table = records[["day", "coverage"]].join(each).groupby("day").mean().reset_index()

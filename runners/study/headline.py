@@ -82,7 +82,7 @@ def _rules(results: Results) -> list[dict[str, Any]]:
 def _rule_remarks(figures: dict[str, Any]) -> list[str]:
     said, own = [], [rule for rule in figures["rules"] if rule["rule"] not in STANDING_RULES]
     if broken := sorted((rule for rule in own if rule["broken_days"]), key=lambda rule: -rule["broken_days"]):
-        named = [f"{rule['rule']} on {rule['broken_days']} seed-days" for rule in broken]
+        named = [f"{rule['rule']} on {counted(rule['broken_days'], 'seed-day')}" for rule in broken]
         said.append(
             f"Rules without a penalty were broken: {_some(named)}. Neither cost nor regret charges for that, so they "
             "flatter those days."
@@ -90,12 +90,18 @@ def _rule_remarks(figures: dict[str, Any]) -> list[str]:
     if names := [rule["rule"] for rule in own if rule["broken_days_if_independent"] > rule["broken_days"]]:
         said.append(f"Independent devices would break these rules on more days, at no charge: {_some(names)}.")
     if count := figures["statuses"].get("overload"):
-        said.append(f"On {count} seed-days no plan was found within the hard limits on loads (status overload).")
+        days = counted(count, "seed-day")
+        said.append(f"On {days} no plan was found within the hard limits on loads (status overload).")
     if count := figures["clairvoyant_days_overloaded"]:
         said.append(
-            f"On {count} days no schedules of the true devices keep the hard limits, not even the clairvoyant's."
+            f"On {counted(count, 'day')} no schedules of the true devices keep the hard limits, "
+            "not even the clairvoyant's."
         )
     return said
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _some(names: list[str]) -> str:
@@ -147,17 +153,18 @@ def headline(results: Results) -> dict[str, Any]:
 def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
     """What a reader must know before quoting the figures."""
     scenario, said = results.scenario, []
+    if not figures["seeds"]:
+        return ["Every seed failed."]
     if figures["seeds"] < scenario.seeds:
         said.append(f"Only {figures['seeds']} of {scenario.seeds} seeds finished, and the figures are over those.")
-    if not figures["seeds"]:
-        return said
     instead = "The method solver-free finds prices that do not."
     if relies_on_cooperation(figures["cost"], figures["independent_cost"]):
         said.append(f"These prices rely on cooperation: see the cost if independent. {instead}")
     elif scenario.response == "independent" and split(scenario.method)[0] not in ("solver-free", "pass-through"):
         said.append(f"These prices rely on cooperation, and got none. {instead}")
     if count := figures["statuses"].get("shortfall"):
-        said.append(f"On {count} seed-days no prices were found that cover the planned cost (status shortfall).")
+        days = counted(count, "seed-day")
+        said.append(f"On {days} no prices were found that cover the planned cost (status shortfall).")
     said += _rule_remarks(figures)
     if withheld := figures["rule_breaking_days"]["withheld_gain"]:
         said.append(
@@ -166,14 +173,17 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
         )
     for method, count in figures["methods"].items():
         if method != scenario.method:
-            said.append(f"On {count} seed-days {scenario.method} found no prices, and those of {method} went out.")
+            days = counted(count, "seed-day")
+            said.append(f"On {days} {scenario.method} found no prices, and those of {method} went out.")
     if count := figures["clairvoyant_days_with_gap"]:
         said.append(
-            f"On {count} days the clairvoyant's plan is not proved optimal. Its gap is at most "
+            f"On {counted(count, 'day')} the clairvoyant's plan is not proved optimal. Its gap is at most "
             f"{figures['clairvoyant_largest_gap']:.1%}, and regret may be too low by that share of its cost."
         )
     if count := figures["clairvoyant_days_unproved"]:
-        said.append(f"On {count} days no prices were found for the true weights; central dispatch is the yardstick.")
+        said.append(
+            f"On {counted(count, 'day')} no prices were found for the true weights; central dispatch is the yardstick."
+        )
     if names := figures["badly_explained"]:
         said.append(f"The belief explains these prosumers' readings badly: {_some(names)}.")
     return said

@@ -42,6 +42,7 @@ def write_outputs(
     variants: Sequence[Results],
     plugins: Sequence[Plugin],
     failures: dict[tuple[int, int], Failure],
+    warnings: Sequence[str],
 ) -> dict[str, Any]:
     """Write the tables and the summary, and return the summary."""
 
@@ -71,7 +72,7 @@ def write_outputs(
             plugin.module if plugin.is_package else next(iter(plugin.sources)): plugin.sha256 for plugin in plugins
         },
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
-        "warnings": list(dict.fromkeys(line for results in variants for line in results.world.warnings)),
+        "warnings": list(warnings),
         "failures": _save_failures(folder, variants, failures),
         "headline": [
             own

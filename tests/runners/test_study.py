@@ -236,7 +236,7 @@ def test_the_report_is_one_offline_file_in_which_names_stay_text(bips, tmp_path)
     assert bips("study", "misspecified", *SMALL, *flags, "--out", tmp_path / "a").status == 0
     page = (tmp_path / "a/report.html").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page and "http" not in re.sub('"data:[^"]*"', "", page)
-    figures = ["regret", "change", "load", "beliefs", "prices", "revenue", "bills", "inputs"]
+    figures = ["regret", "change", "prices", "load", "beliefs", "revenue", "bills", "inputs"]
     assert re.findall(r'href="figures/(\w+).pdf"', page) == figures and page.count("data:image/png") == 8
     for name in figures:
         assert (tmp_path / f"a/figures/{name}.pdf").read_bytes().startswith(b"%PDF")

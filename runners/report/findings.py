@@ -1,0 +1,94 @@
+"""What a study found, in a few sentences. They state the summary's figures, and guess at no cause."""
+
+from typing import Any
+
+from decomposition.shared.ties import relies_on_cooperation
+from runners.report.tables import finished, percent
+from runners.study.headline import counted
+
+Figures = dict[str, Any]
+
+
+def findings(summary: dict[str, Any]) -> list[str]:
+    done = finished(summary)
+    if not done:
+        return ["No seed finished, so the study has no result."]
+    if summary["sweep"]:
+        return _of_a_sweep(summary["headline"], done)
+    figures, scenario = done[0], summary["scenario"]
+    return [*_cost_and_regret(figures, scenario), *_course(figures, scenario), *_strains(figures, scenario)]
+
+
+def _number(value: float) -> str:
+    return f"{value:z,.0f}" if abs(value) >= 100 else f"{value:z,.2f}"
+
+
+def _money(value: float, scenario: dict[str, Any]) -> str:
+    return f"{_number(value)} {scenario['market']['currency']}"
+
+
+def _regret(regret: float, share: float | None, scenario: dict[str, Any], when: str = "") -> str:
+    has_share = share is not None and round(regret, 2)
+    return _money(regret, scenario) + (f" ({percent(share)} of the clairvoyant's cost{when})" if has_share else "")
+
+
+def _total_regret(figures: Figures, scenario: dict[str, Any]) -> str:
+    best = figures["clairvoyant_cost"]
+    return _regret(figures["regret"], figures["regret"] / best if best > 0 else None, scenario)
+
+
+def _cost_and_regret(figures: Figures, scenario: dict[str, Any]) -> list[str]:
+    mean = f", as a mean over {figures['seeds']} seeds" if figures["seeds"] > 1 else ""
+    said = [
+        f"Over {counted(scenario['days'], 'day')} the community's cost was {_money(figures['cost'], scenario)}{mean}.",
+        f"That of a clairvoyant, who knows every home, was {_money(figures['clairvoyant_cost'], scenario)}.",
+        f"The regret was {_total_regret(figures, scenario)}.",
+    ]
+    if round(withheld := figures["rule_breaking_days"]["withheld_gain"], 2):
+        said.append(f"It gives no credit for {_money(withheld, scenario)} saved on days that broke a rule.")
+    return said
+
+
+def _course(figures: Figures, scenario: dict[str, Any]) -> list[str]:
+    first, last = figures["periods"][0], figures["periods"][-1]
+    if first is last or not any(round(period["regret"], 2) for period in figures["periods"]):
+        return []
+    late = f"days {last['days'].replace('-', ' to ')} together" if "-" in last["days"] else f"day {last['days']}"
+    return [
+        f"Day 1 had a regret of {_money(first['regret'], scenario)}, and {late} had "
+        f"{_regret(last['regret'], last['regret_share'], scenario, ' then')}."
+    ]
+
+
+def _strains(figures: Figures, scenario: dict[str, Any]) -> list[str]:
+    over, alone = figures["violation_kwh"], figures["independent_cost"]
+    amount = _number(over) if over >= 0.01 else "less than 0.01"
+    said = [f"Imports above the capacity came to {amount} kWh." if over > 1e-9 else "Imports kept within the capacity."]
+    if relies_on_cooperation(figures["cost"], alone):
+        said.append(f"Had each device settled its own ties, the cost would have been {_money(alone, scenario)}.")
+    return said
+
+
+def _of_a_sweep(variants: list[Figures], done: list[Figures]) -> list[str]:
+    said = [f"The study has {counted(len(variants), 'variant')}."]
+    if short := sum(own["seeds"] < own["scenario"]["seeds"] for own in variants):
+        said.append(f"Seeds failed in {short} of them, and are left out.")
+    low, high = (pick(done, key=lambda own: own["regret"]) for pick in (min, max))
+    least, most = (_total_regret(own, own["scenario"]) for own in (low, high))
+    if len({own["scenario"]["market"]["currency"] for own in done}) > 1:
+        said.append("Their currencies differ, so their regrets are not compared here.")
+    elif len(done) == 1:
+        said.append(f"The regret of {low['variant']} was {least}.")
+    elif _number(low["regret"]) == _number(high["regret"]):
+        said.append(f"Each that finished had a regret of {_money(low['regret'], low['scenario'])}.")
+    else:
+        said.append(f"Regret ranged from {least} with {low['variant']}, to {most} with {high['variant']}.")
+        if min(low["seeds"], high["seeds"]) == 1:
+            said.append("One seed cannot tell that difference from chance.")
+        elif low["regret_90_percent_band"][1] >= high["regret_90_percent_band"][0]:
+            said.append("The bands that hold 90% of their seeds overlap.")
+        if len({_number(own["clairvoyant_cost"]) for own in done}) > 1:
+            said.append("The clairvoyant's cost differs too, so the least regret need not be the least cost.")
+    if len({tuple(own["remarks"]) for own in variants}) > 1:
+        said.append("Some variants have remarks of their own below: read them before you compare.")
+    return said
