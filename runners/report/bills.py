@@ -29,6 +29,8 @@ def bills(results: Results) -> Chart:
     table: pd.DataFrame = results.prosumers.groupby("prosumer", sort=False)[columns].mean().reset_index()
     ever_above = bool(table["days_above_outside_cost"].any())
     figure, ((totals, *beside),) = panels(1, 1 + ever_above, 3.2)
+    if not ever_above:
+        figure.set_figwidth(5)
     paid = "Bills and own costs" if table["own_cost"].any() else "Bills"
     totals.plot(
         table["outside_cost"], table["bill"] + table["own_cost"], "o", color=BLUE, markersize=4, label="A prosumer"

@@ -30,10 +30,11 @@ def _remove_stale_figures(folder: Path, page: str) -> None:
 
 
 def write_report(folder: Path, variants: Sequence[Results], summary: dict[str, Any]) -> None:
-    def shown(chart: Chart, suffix: str = "") -> dict[str, str]:
+    def shown(chart: Chart, suffix: str = "") -> dict[str, Any]:
         picture = replace(chart, name=chart.name + suffix).save(folder / "figures")
         encoded = base64.b64encode(picture).decode()
-        return {"name": chart.name + suffix, "title": chart.title, "caption": chart.caption, "png": encoded}
+        words = {"name": chart.name + suffix, "title": chart.title, "caption": chart.caption}
+        return {**words, "png": encoded, "narrow": chart.figure.get_figwidth() < 6}
 
     finished = [results for results in variants if results.seeds]
     first, *others = (figures["remarks"] for figures in summary["headline"])

@@ -26,6 +26,8 @@ def _curves(axes: Any, numbers: pd.DataFrame, column: str, first: float, last: f
         reached = np.sort(own[column].dropna())
         shares = 100 * np.r_[np.arange(len(reached) + 1), len(reached)] / len(own)
         axes.step(np.r_[first, reached, last], shares, where="post", label=method, linewidth=1.8, **line_style(number))
+    if numbers[column].isna().all():
+        axes.text(0.5, 0.5, "No method, on any day", ha="center", transform=axes.transAxes)
     axes.set(ylabel="Share of days (%)", ylim=(-3, 103))
 
 
