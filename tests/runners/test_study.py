@@ -178,7 +178,8 @@ def test_one_failing_seed_stops_no_other_and_its_day_can_be_replayed(study, bips
 
 
 def test_every_method_learner_and_response_has_the_same_yardstick(study, tmp_path):
-    methods = 'sweep.method=["dispatch", "auto", "big-m", "sos1", "strong-duality", "solver-free", "pass-through"]'
+    names = ["dispatch", "auto", "big-m", "sos1", "strong-duality", "solver-free:time_limit=300", "pass-through"]
+    methods = f"sweep.method={json.dumps(names)}"
     flags = "--prosumers", 1, "--days", 1, "--seeds", 1, "--time-limit", 1, "--moves", 2000
     study("a", *flags, "--set", methods, "--set", 'sweep.response=["cooperative", "independent"]')
     days = rows(tmp_path / "a").set_index("variant")
