@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+TUTORIAL := docs/_build/tutorial.ipynb
 
-.PHONY: study test lint wheel floors
+.PHONY: study test lint wheel site floors
 
 study: .venv/installed
 	$(BIN)/bips study --prosumers 25 --days 100 --seeds 4 --out runs/study
@@ -17,6 +18,13 @@ lint: .venv/installed
 
 wheel: .venv/installed
 	.ci/wheel
+
+site: .venv/installed $(TUTORIAL)
+	$(BIN)/python docs/site/build.py docs $(TUTORIAL) docs/_build
+
+# `make wheel` leaves this too, so CI runs the tutorial once.
+$(TUTORIAL): docs/tutorial.ipynb .venv/installed $(shell find bips decomposition learning runners -name __pycache__ -prune -o -type f -print)
+	.ci/tutorial .venv
 
 floors:
 	PYTHON=$(PYTHON) .ci/floors

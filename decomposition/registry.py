@@ -36,6 +36,7 @@ _BUILT_IN: set[str] = set()
 
 
 def method_names() -> tuple[str, ...]:
+    """Every name that `solve` takes: the built-in methods, the registered ones, and all forms."""
     return tuple(dict.fromkeys((*_METHODS, *forms.form_names())))
 
 

@@ -27,8 +27,10 @@ _USUAL_SD, _USUAL_DAYS = 0.6, 6  # Of that logarithm on measured homes, and how 
 
 
 class Detection(Settings):
+    """How a manager tests each prosumer's readings for a change, and what it does on an alarm."""
+
     reset: bool = Field(default=False, description="Return a prosumer to the prior on an alarm.")
-    rule: Literal["chi-squared", "distance"] = "chi-squared"
+    rule: Literal["chi-squared", "distance"] = Field(default="chi-squared", description="The test to use.")
     false_alarm_rate: float = Field(default=1e-6, gt=0, lt=1, description="For chi-squared: a prosumer and day.")
     learned_false_alarm_rate: float = Field(default=0.005, gt=0, lt=0.5, description="The same under learned noise.")
     tolerance_kw: float = Field(default=1.0, gt=0, description="For distance: the root mean square residual.")

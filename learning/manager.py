@@ -68,11 +68,21 @@ def _by_name(table: Any, names: tuple[str, ...]) -> Any:
 
 
 class Manager:
-    """Every prosumer has the prior's signatures. `clip_samples` raises negative weights to zero before pricing.
+    """The daily loop: `ask` for a day's prices, then `tell` it what the meters read.
 
-    With `costs_alone`, a day's outside costs are ignored for what each prosumer would pay alone at the planned weights.
-    With `noise="learned"`, each home's error is learned, and `noise_sd_kw` is the meter's part of it. With `reserve`,
-    plans are for the least expected penalty. Both default to the learner's own habit.
+    Args:
+        prosumers: The members' names. Each has the prior's signatures.
+        prior: What is believed of the weights at first.
+        learner: A learner's name, or `belief+policy`.
+        method: The method that prices each day.
+        options: That method's options.
+        detection: How changes are noticed, and whether they reset a prosumer.
+        noise_sd_kw: The standard deviation of a reading's error; under learned noise, only the meter's part of it.
+        clip_samples: Raise negative weights to zero before pricing.
+        costs_alone: Replace a day's outside costs by what each prosumer would pay alone at the planned weights.
+        noise: `"learned"` to learn each home's error, or `"fixed"`. The default is the learner's.
+        reserve: Plan for the least expected penalty. The default is the learner's.
+        seed: The seed of every random choice.
     """
 
     def __init__(
@@ -122,6 +132,7 @@ class Manager:
 
     @property
     def belief(self) -> Belief:
+        """What has been learned of the weights so far."""
         return self._knowledge.belief
 
     @belief.setter
@@ -257,6 +268,7 @@ class Manager:
         return manager
 
     def save(self, path: str | Path) -> None:
+        """Write the manager to a NumPy archive, an open offer included."""
         with replacing(Path(path)) as scratch:
             scratch.write_bytes(self.to_bytes())
 

@@ -21,20 +21,28 @@ _GOOD_GAP = 0.03
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """`status` is the solution's; `stand_in` where another method's prices keep every rule; `overload` where
-    hard limits on loads had to get a penalty; or `pass_through` for plain retail prices, which need keep no rule."""
+    """The prices that a manager sends out, and the plan behind them.
 
-    prices: Floats  # (prosumers, steps)
-    schedules: Floats  # (prosumers, signatures, steps): what the manager expects of each signature, unweighted
-    weights: Floats  # (prosumers, signatures): what it planned on
+    Attributes:
+        prices: Of shape (prosumers, steps).
+        schedules: What it expects of each signature, unweighted, of shape (prosumers, signatures, steps).
+        weights: What it planned on, of shape (prosumers, signatures).
+        planned_cost: The community's cost at those weights.
+        status: The solution's; `stand_in` where another method's prices keep every rule; `overload` where hard limits
+            on loads had to get a penalty; or `pass_through` for plain retail prices, which need keep no rule.
+        method: The one that was asked for, unless another had to stand in.
+        spread_kw: The standard deviation of the load around the plan, of shape (steps,). It is 0 without a reserve.
+        reserve_kw: The distance from the capacity within which load is worth moving, of shape (steps,); 0 likewise.
+    """
+
+    prices: Floats
+    schedules: Floats
+    weights: Floats
     planned_cost: float
     status: str
-    method: str  # The one that was asked for, unless another had to stand in.
-    # Both have shape (steps,), and are 0 unless the manager keeps a reserve.
-    spread_kw: Floats = field(
-        default_factory=lambda: np.zeros(0)
-    )  # The standard deviation of the load around the plan.
-    reserve_kw: Floats = field(default_factory=lambda: np.zeros(0))  # Nearer to the capacity, load is worth moving.
+    method: str
+    spread_kw: Floats = field(default_factory=lambda: np.zeros(0))
+    reserve_kw: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
         vars(self).update(

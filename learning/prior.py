@@ -11,9 +11,14 @@ from bips.basics.fields import Number, Positive, Settings
 
 
 class Prior(Settings):
-    """Independent Gaussians, and the groups that a structured belief knows of.
+    """What is believed of each prosumer's weights at first: independent Gaussians, and groups of signatures.
 
-    The weights of a group in `shares` sum to one. Of a group in `choices`, at most one weight is 1 and the rest are 0.
+    Args:
+        signatures: The names of the devices that every prosumer may have, in order.
+        mean: One for all weights, or one for each signature.
+        sd: The standard deviation, likewise.
+        shares: For a structured belief: groups of signatures whose weights sum to one.
+        choices: For a structured belief: groups in which at most one weight is 1, and the rest are 0.
     """
 
     signatures: tuple[str, ...] = Field(min_length=1)

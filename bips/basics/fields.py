@@ -62,11 +62,12 @@ _AS_IS = PlainSerializer(lambda value: value)
 Number = Annotated[float, BeforeValidator(lambda value: number(value))]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
+#: A field's type: one number, or one a step in a list, an array or a pandas Series. `Horizon.series` reads it.
 Series = Annotated[float | tuple[float, ...], PlainValidator(checked_series), _AS_IS]
 NonNegativeSeries = Annotated[float | tuple[float, ...], PlainValidator(_not_negative), _AS_IS]
 Switches = Annotated[float | tuple[float, ...], PlainValidator(_switches), _AS_IS]
 _STEP_NUMBERS = object()
-# Step numbers, which a scenario states as local hours. Programs that write 6.0 for 6 are understood.
+#: A field's type: step numbers, which a scenario states as local hours. 6.0 is understood as 6.
 Steps = Annotated[tuple[Annotated[int, BeforeValidator(lambda value: number(value))], ...], _STEP_NUMBERS]
 
 

@@ -26,6 +26,11 @@ def indexed(name: str, count: int) -> tuple[str, ...]:
 
 @dataclass(frozen=True, eq=False)
 class LinearProgram:
+    """A device's LP, `row_lower <= matrix @ z <= row_upper` and `lower <= z <= upper`. Build one with `from_pyomo`.
+
+    The first `steps` columns are the power in kW. The device minimises its bill for those, plus `own_cost @ z`.
+    """
+
     steps: int
     matrix: sp.csr_array[np.float64, tuple[int, int]]
     row_lower: Floats

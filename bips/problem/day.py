@@ -26,13 +26,24 @@ from bips.signatures.horizon import Horizon
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Day:
-    """Schedules have shape (devices, steps), in kW and unweighted; prices have shape (prosumers, steps)."""
+    """One bilevel problem: a market, its prosumers and any further rules. It cannot be changed.
+
+    Prices have shape (prosumers, steps). Schedules have shape (devices, steps), in kW and unweighted, with the devices
+    numbered through all prosumers in order.
+
+    Attributes:
+        horizon: The number of steps, and their length.
+        market: The grid's prices and limit, and the price band.
+        weights: Of shape (devices,).
+        structure: Names and indices; see `Structure`.
+        rules: Those besides individual rationality and revenue adequacy, which every day has.
+    """
 
     horizon: Horizon
     market: Market
-    weights: Floats  # (devices,)
+    weights: Floats
     structure: Structure
-    rules: tuple[Rule, ...]  # Besides individual rationality and revenue adequacy, which every day has.
+    rules: tuple[Rule, ...]
     rulebook: Rulebook
     _prosumers: tuple[Prosumer, ...]  # With the weights that they were given, which may since have changed.
 
@@ -94,6 +105,7 @@ class Day:
 
     @property
     def prosumers(self) -> tuple[Prosumer, ...]:
+        """The prosumers, with this day's weights."""
         weights = iter(self.weights.tolist())
         return tuple(
             replace(prosumer, devices=tuple(replace(device, weight=next(weights)) for device in prosumer.devices))

@@ -19,7 +19,21 @@ SERIES = ("spot", "import_tariff", "export_tariff", "penalty", "capacity_kw", "p
 
 @dataclass(frozen=True, eq=False, init=False)
 class Market:
-    """`spot` is a list and sets the number of steps. The others are one number, or a list. All become arrays."""
+    """What the community pays the grid, and the band within which the manager sets prices.
+
+    Prices are per kWh. Each number may also be a series with one value a step, and becomes an array of shape (steps,).
+
+    Args:
+        spot: The wholesale price. It must be a series, and sets the number of steps.
+        import_tariff: Added to `spot` for what the community buys.
+        export_tariff: Taken from `spot` for what it sells.
+        penalty: Paid for each kWh imported above the capacity.
+        capacity_kw: The import that is free of the penalty.
+        price_min: The lowest price that the manager may set.
+        price_max: The highest.
+        recover_penalty: Whether the bills must cover penalties too.
+        count_own_costs: Whether the community's cost includes its members' own costs.
+    """
 
     spot: Floats
     import_tariff: Floats
@@ -29,7 +43,7 @@ class Market:
     price_min: Floats
     price_max: Floats
     recover_penalty: bool
-    count_own_costs: bool  # Whether the community's cost includes its members' own costs.
+    count_own_costs: bool
 
     def __init__(
         self,
@@ -67,8 +81,10 @@ class Market:
 
     @property
     def buy(self) -> Floats:
+        """What the community pays for a kWh: `spot + import_tariff`."""
         return self.spot + self.import_tariff
 
     @property
     def sell(self) -> Floats:
+        """What it gets for one: `spot - export_tariff`."""
         return self.spot - self.export_tariff

@@ -10,7 +10,7 @@ from bips.basics.fields import Settings
 
 
 class Options(Settings):
-    """Each method reads the options that concern it."""
+    """Limits and settings for `solve`. Each method reads those that concern it. A dict of these names will do too."""
 
     time_limit: float = Field(default=300, gt=0, description="Seconds for one day, building included.")
     gap: float = Field(default=1e-6, ge=0, lt=1, description="The relative gap within which a solution is optimal.")

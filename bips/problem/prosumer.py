@@ -8,7 +8,7 @@ from bips.signatures.base import Signature
 
 @dataclass(frozen=True, slots=True)
 class Device:
-    """A signature in a prosumer's mix."""
+    """A named signature in a prosumer's mix. It adds `weight` times its schedule to the prosumer's load."""
 
     name: str
     signature: Signature
@@ -17,6 +17,15 @@ class Device:
 
 @dataclass(frozen=True, slots=True)
 class Prosumer:
+    """A member of the community.
+
+    Args:
+        name: Its name in rules and results.
+        outside_cost: What the day would cost it outside the community. Its bill plus own costs may not exceed that.
+        devices: Its load is the weighted sum of their schedules.
+        price_group: Prosumers that name the same group get the same prices. Without one, it has prices of its own.
+    """
+
     name: str
     outside_cost: float
     devices: Sequence[Device]

@@ -25,9 +25,21 @@ Status = Literal["optimal", "feasible", "infeasible", "no_solution", "shortfall"
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`optimal` and `infeasible` are proved. `shortfall` keeps every rule but revenue adequacy, and comes only on
-    request. Prices have shape (prosumers, steps); schedules have shape (devices, steps), and are unweighted.
-    `history` has the points `(seconds, cost, bound)` that the method passed on its way."""
+    """What a method returns. Without a solution, its cost, prices and schedules are None.
+
+    Attributes:
+        status: `optimal` and `infeasible` are proved; `feasible` and `no_solution` are not. `shortfall` keeps every
+            rule but revenue adequacy, and comes only with the option `allow_shortfall`.
+        lower_bound: The best bound on the cost that was proved.
+        cost: The community's cost.
+        prices: Per kWh, of shape (prosumers, steps).
+        schedules: In kW and unweighted, of shape (devices, steps).
+        method: The method that gave the answer.
+        margin: From `solver-free`: how far every price may move before any response can change.
+        notes: The method's warnings.
+        statistics: Its times and sizes.
+        history: The points `(seconds, cost, bound)` that it passed on its way.
+    """
 
     status: Status
     lower_bound: float = -math.inf
@@ -51,7 +63,7 @@ class Solution:
 
     @property
     def gap(self) -> float:
-        """(cost - lower_bound) / max(1, |cost|), or infinity without a solution."""
+        """`(cost - lower_bound) / max(1, abs(cost))`, or infinity without a solution."""
         return math.inf if self.cost is None else (self.cost - self.lower_bound) / max(1.0, abs(self.cost))
 
     def to_frame(self, day: Day, by: Literal["prosumer", "device"] = "prosumer") -> pd.DataFrame:

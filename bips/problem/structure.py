@@ -100,4 +100,5 @@ class Structure:
         return self.prosumers[owner], self.signatures[owner][int(device - self.starts[owner])]
 
     def follower(self, device: int) -> Follower:
+        """The device's `signature`, `lp`, `dual` and `store`, which equal devices share."""
         return self.fleet.followers[int(self.kind[device])]

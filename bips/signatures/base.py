@@ -40,7 +40,10 @@ def _with_step_hours(primal: Any) -> Any:
 
 
 class Signature(Settings):
-    """Subclass it with `type="name"`, declare fields, and write `primal`."""
+    """The base class of a device type: an LP that minimises its bill plus any own cost.
+
+    Subclass it with `type="name"`, declare Pydantic fields, and write `primal`. The dual and the blocks are derived.
+    """
 
     type_name: ClassVar[str | None] = None
 
@@ -79,6 +82,7 @@ class Signature(Settings):
         return []
 
     def dual(self, horizon: Horizon) -> DualProgram:
+        """The dual of `primal`, with a multiplier for each finite bound of a row or a column."""
         return DualProgram.of(self.primal(horizon))
 
     def primal_block(self, horizon: Horizon) -> Any:

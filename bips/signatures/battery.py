@@ -59,5 +59,18 @@ class EnergyStore(StoreSignature):
 
 
 class Battery(EnergyStore, type="battery"):
+    """A battery that ends the day with the energy that it began with.
+
+    Args:
+        charge_kw: The most that it draws, at the meter.
+        discharge_kw: The most that it gives, at the meter, as a positive number.
+        energy_min_kwh: The least energy after each step.
+        energy_max_kwh: The most.
+        energy_initial_kwh: The energy before the first step, and after the last.
+        charge_efficiency: The share of a kWh drawn that is stored.
+        discharge_efficiency: The share of a stored kWh that reaches the meter.
+        wear_cost: Its own cost for each kWh discharged.
+    """
+
     def store(self, horizon: Horizon) -> Store:
         return self._store(horizon, np.ones(horizon.steps), 0.0)

@@ -7,6 +7,13 @@ from bips.signatures.store import Store
 
 
 class EV(EnergyStore, type="ev"):
+    """An electric vehicle: a `Battery`, with all of its fields, that has no power while it is away.
+
+    Args:
+        plugged_in: A series of 1 where it is at home, and 0 where it is away.
+        driving_kw: A series of what it takes from its battery while it is away.
+    """
+
     plugged_in: Switches
     driving_kw: Series
 

@@ -10,7 +10,15 @@ from bips.signatures.store_signature import StoreSignature
 
 
 class FlexibleLoad(StoreSignature, type="flexible_load"):
-    """Inside the window the power lies between `min_kw` and `max_kw`: by default the day's lowest and highest load."""
+    """A load that is fixed outside a window, and may move its energy within it.
+
+    Args:
+        load_kw: A series of the usual load.
+        flexible: A series of 1 inside the window, and 0 outside.
+        min_kw: The least power inside the window; by default the day's lowest load.
+        max_kw: The most; by default the day's highest load.
+        shift_cost: A series of its own cost for each kWh used above `load_kw`.
+    """
 
     load_kw: Series
     flexible: Switches

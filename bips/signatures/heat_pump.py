@@ -21,6 +21,20 @@ _HOTTEST_C = 57  # No weather has been hotter.
 
 
 class HeatPump(StoreSignature, type="heat_pump"):
+    """A heat pump that keeps a house within a range of temperatures. It cannot cool.
+
+    Args:
+        outdoor_c: A series of the outdoor temperature.
+        power_kw: The most electric power.
+        cop: The heat that each kWh of electricity gives, in kWh.
+        resistance_c_per_kw: The house's thermal resistance.
+        capacitance_kwh_per_c: Its thermal capacitance. A step must be shorter than resistance times capacitance.
+        temp_min_c: The lowest indoor temperature.
+        temp_max_c: The highest. It is raised to the outdoor peak or the start, where those are higher.
+        temp_initial_c: The temperature before the first step.
+        temp_end_c: The temperature after the last, unless the unheated house would end warmer.
+    """
+
     outdoor_c: Series
     power_kw: NonNegative
     cop: Positive

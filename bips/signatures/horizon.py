@@ -11,6 +11,8 @@ from bips.basics.fields import number, per_step
 
 @dataclass(frozen=True)
 class Horizon:
+    """A day's number of `steps`, and the length of each in hours."""
+
     steps: int
     step_hours: float = 1.0
 

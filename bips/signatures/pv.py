@@ -12,6 +12,13 @@ _STANDBY_SHARE = 0.05  # At night an inverter draws a little of its peak.
 
 
 class PV(StoreSignature, type="pv"):
+    """Solar panels. The power is minus the production.
+
+    Args:
+        production_kw: A series, positive where they produce.
+        curtailable: Whether they may give less, down to nothing.
+    """
+
     production_kw: Series
     curtailable: StrictBool = False
 

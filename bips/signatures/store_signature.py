@@ -14,7 +14,10 @@ from bips.signatures.store import Store
 
 
 class StoreSignature(Signature):
-    """Write `store` in place of `primal`. The type then has a compiled oracle, an exact margin and derived Ms."""
+    """The base class of a device type that has one state, such as an energy or a temperature.
+
+    Write `store` in place of `primal`. The type then has a compiled oracle, an exact margin and derived Ms.
+    """
 
     @abstractmethod
     def store(self, horizon: Horizon) -> Store:

@@ -12,15 +12,21 @@ from bips.basics.arrays import Floats, Mask
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """One day's readings y = schedules.T @ weights + noise, in the form that any belief needs:
+    """One day's readings, `schedules.T @ weights + noise`, in the form that any belief needs.
 
-    log likelihood = weights @ moment - weights @ gram @ weights / 2 - square / 2
+    A prosumer's log likelihood is `weights @ moment - weights @ gram @ weights / 2 - square / 2`.
+
+    Attributes:
+        gram: Of shape (prosumers, signatures, signatures).
+        moment: Of shape (prosumers, signatures).
+        square: Of shape (prosumers,).
+        count: The readings that were not missing, of shape (prosumers,).
     """
 
-    gram: Floats  # (prosumers, signatures, signatures)
-    moment: Floats  # (prosumers, signatures)
-    square: Floats  # (prosumers,)
-    count: Floats  # (prosumers,): the readings that were not missing
+    gram: Floats
+    moment: Floats
+    square: Floats
+    count: Floats
 
     @classmethod
     def of(cls, schedules: Floats, readings: Floats, noise_sd_kw: float) -> Self:
@@ -33,22 +39,26 @@ class Evidence:
 
 
 class Belief(ABC):
-    """A subclass is built as `Subclass(prior, prosumers)`, with a `Prior` and the number of prosumers."""
+    """The base class of a distribution over all prosumers' weights, independent from one prosumer to the next.
+
+    A subclass is built as `Subclass(prior, prosumers)`, with a `Prior` and the number of prosumers.
+    """
 
     @abstractmethod
     def mean(self) -> Floats:
-        """The shape is (prosumers, signatures)."""
+        """The weights' mean, of shape (prosumers, signatures)."""
 
     @abstractmethod
     def covariance(self) -> Floats:
-        """The shape is (prosumers, signatures, signatures)."""
+        """Their covariance, of shape (prosumers, signatures, signatures)."""
 
     @abstractmethod
     def sample(self, random: np.random.Generator, count: int) -> Floats:
-        """The shape is (count, prosumers, signatures)."""
+        """Draws of the weights, of shape (count, prosumers, signatures)."""
 
     @abstractmethod
-    def update(self, evidence: Evidence) -> None: ...
+    def update(self, evidence: Evidence) -> None:
+        """Learn from one day's readings."""
 
     @abstractmethod
     def reset(self, prosumers: Mask) -> None:
@@ -59,7 +69,9 @@ class Belief(ABC):
         """All that has been learned, as arrays of numbers."""
 
     @abstractmethod
-    def restore(self, state: Mapping[str, Floats]) -> None: ...
+    def restore(self, state: Mapping[str, Floats]) -> None:
+        """Go back to what `state` returned."""
 
     def sd(self) -> Floats:
+        """The weights' standard deviations, of shape (prosumers, signatures)."""
         return np.sqrt(np.maximum(np.diagonal(self.covariance(), axis1=1, axis2=2), 0))

@@ -23,8 +23,11 @@ def rule_types() -> Mapping[str, type[Rule]]:
 
 
 class Rule(Settings):
-    """Subclass it with `type="name"`, declare fields, and write `rows`. Results call a rule by its `name`, or else by
-    its type's."""
+    """The base class of a rule: linear rows over prices, loads and bills, which every method keeps.
+
+    Subclass it with `type="name"`, declare Pydantic fields, and write `rows`. Results call a rule by its `name`, or
+    else by its type.
+    """
 
     type_name: ClassVar[str | None] = None
     name: str | None = Field(default=None, min_length=1)

@@ -11,7 +11,14 @@ from bips.problem.rules.rows import Rows
 
 
 class Feeder(Rule, type="feeder"):
-    """With a `penalty` a kWh, an overload is paid for like one of the capacity. Without, it is forbidden."""
+    """A limit on the summed load of some prosumers.
+
+    Args:
+        prosumers: Their names.
+        import_kw: A series of the most that they may draw together.
+        export_kw: A series of the most that they may feed in, as a positive number.
+        penalty: Paid for each kWh of overload, like the capacity's. Without it, an overload is forbidden.
+    """
 
     prosumers: tuple[str, ...] = Field(min_length=1)
     import_kw: NonNegativeSeries | None = None

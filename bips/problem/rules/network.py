@@ -32,9 +32,18 @@ _PerUnit = Annotated[Positive, Field(le=2)]
 
 
 class Network(Rule, type="network"):
-    """`prosumers` gives every prosumer's bus. `nominal_kv` is between phases, and the `root` is held at `root_pu`.
+    """Line and voltage limits on a radial low-voltage grid, by LinDistFlow, which has no losses.
 
-    With a `penalty` a kWh, each broken row is paid for like an overload of the capacity. Without, it is forbidden.
+    Args:
+        root: The bus whose voltage is fixed.
+        lines: One tree. Each has `ends` and `r_ohm`, and may have `x_ohm` and `limit_kw`.
+        prosumers: Every prosumer's bus, by name.
+        nominal_kv: The voltage between phases.
+        root_pu: The root's voltage, per unit.
+        min_pu: The lowest voltage at any bus.
+        max_pu: The highest.
+        power_factor: That of every net load.
+        penalty: Paid for each kWh by which a row is broken, like the capacity's. Without it, that is forbidden.
     """
 
     root: Bus

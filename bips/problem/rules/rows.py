@@ -15,7 +15,7 @@ Term = tuple[Any, Any, Any]
 
 
 class Rows:
-    """Build them with `from_pyomo`, or from arrays, which is faster for many rows.
+    """A rule's linear rows. Build them with `from_pyomo`, or from arrays, which is faster for many rows.
 
     Args:
         axes: There is a row for each combination of these labels, the last axis running fastest. `[]` is one row.
