@@ -1,6 +1,7 @@
 """The manual's links lead somewhere, its Python runs, and it names the whole public API."""
 
 import importlib
+import json
 import re
 
 import pytest
@@ -50,3 +51,8 @@ def test_the_scenario_of_a_grid_gives_days_with_that_grid(bips, tmp_path):
 def test_every_exported_name_exists_and_is_in_the_manual(package):
     module, manual = importlib.import_module(package), (DOCS / "api.md").read_text()
     assert [name for name in module.__all__ if not getattr(module, name) or f"`{name}" not in manual] == []
+
+
+def test_the_tutorial_is_stored_without_outputs():
+    cells = json.loads((DOCS / "tutorial.ipynb").read_text())["cells"]
+    assert cells and not any(cell.get("outputs") for cell in cells)

@@ -9,7 +9,6 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "docstring
 # The pages are GitHub's Markdown, with its anchors and its mathematics.
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
-smartquotes = False  # It would turn a flag's two hyphens into a dash.
 nb_execution_mode = "off"
 nb_merge_streams = True
 
@@ -18,8 +17,7 @@ autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_inherit_docstrings = False
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
-napoleon_use_ivar = True
-napoleon_custom_sections = [("Fields", "params_style"), ("Attributes", "params_style")]
+napoleon_custom_sections = [("Attributes", "params_style")]
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 

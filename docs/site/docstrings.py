@@ -15,5 +15,12 @@ def complete(app: Sphinx, kind: str, name: str, item: Any, options: Any, lines: 
         lines += ["", *(f":param {field}: {description}" for field, description in described.items())]
 
 
+def without_type(app: Sphinx, kind: str, name: str, item: Any, options: Any, lines: list[str]) -> None:
+    """Napoleon takes the words before a first colon for a type. An empty type in front keeps them as words."""
+    if kind in ("attribute", "data", "property") and lines and lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", without_type, priority=400)  # Before Napoleon.
     app.connect("autodoc-process-docstring", complete)
