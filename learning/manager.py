@@ -253,7 +253,7 @@ class Manager:
 
     @classmethod
     def from_bytes(cls, content: bytes, detection: Detection | None = None) -> Manager:
-        """`detection` takes the place of the saved one from now on."""
+        """Read what `to_bytes` gave. `detection` takes the place of the saved one from now on."""
         header, arrays = unpack(content)
         if header.get("format") not in (1, FORMAT):
             raise InputError(f"this release reads saved managers of format 1 or 2, not {shown(header.get('format'))}")
@@ -274,7 +274,7 @@ class Manager:
 
     @classmethod
     def load(cls, path: str | Path) -> Manager:
-        """A learner or a method of your own must be registered first."""
+        """Read what `save` wrote. A learner or a method of your own must be registered first."""
         with located(path):
             try:
                 return cls.from_bytes(Path(path).read_bytes())
