@@ -85,7 +85,8 @@ class Passes:
 
     def _pass(self, number: int) -> bool:
         """The first only looks for a solution, fast. Say whether some group's proof can still gain."""
-        search, master, groups = self._search, self._search.master, len(self._search.groups)
+        search, master = self._search, self._search.master
+        steps = min(max(len(search.groups), 10), 50)
         if number == 0:
             search.generate(15, 200)
             self._publish(search.dive(8, 1, 200))
@@ -95,24 +96,28 @@ class Passes:
         if master.slack and number in _DEARER_SLACKS:
             master.raise_slack_costs(30)
             search.best_value, self._lagrangian = math.inf, None
-        search.generate(50, 600 * min(number, 4))
+        search.generate(60 if number == 1 else 40, 600 * min(number, 4))
         # New duals lose all proofs, so they must promise more than a part of what the old proofs still lack.
         old = self._lagrangian
         if old is None or master.value - old.ceiling > max((old.ceiling - old.bound) / 4, 1e-9 * abs(master.value)):
             self._lagrangian = old = Lagrangian(master)
-        if number == 1:
-            self._publish(search.dive(25, 2, 400))
-        proofs_are_open = self._bound and self._prove(old, sweeps=min(number + 2, 5))
-        if self.goes_on:
+        if number == 1:  # A good solution is wanted sooner than a bound.
+            self._dive(steps)
+        proofs_are_open = self._bound and self._prove(old, sweeps=min(2 * number, 5))
+        if self.goes_on and (self._bound or number > 1):
             search.free()
             search.generate(20, 600)
-            self._publish(search.dive(25, 2, 400))
-        for _ in range(min(max(groups, 10), 50) * min(number, 3)):
-            if self.goes_on:
-                self._publish(search.around_best(6, 300))
+            self._dive(steps * min(number, 3))
         if self.goes_on and (self.solution.cost is None or is_small(self._day)):
             self._descend(8 if is_small(self._day) else 1)
         return proofs_are_open
+
+    def _dive(self, steps: int) -> None:
+        """Dive from the master's solution, and then so many times around the best."""
+        self._publish(self._search.dive(25, 2, 400))
+        for _ in range(steps):
+            if self.goes_on:
+                self._publish(self._search.around_best(6, 300))
 
     def _descend(self, count: int) -> None:
         """Few groups mix badly, and a budget may need prices between two offers. The alternating method finds those."""

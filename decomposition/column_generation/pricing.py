@@ -16,7 +16,7 @@ _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_bool, ctypes.c_int64)
 # How far the master's wishes tilt the prices that a device sees, as a share of those prices. An LP needs more.
 _LEAN, _LEAN_BY_LP = 1e-10, 3e-7
 _SLOWER_BY_LP = 25
-_HEAT = 0.1
+_HEATS = (0.003, 0.02, 0.1)  # Each run draws one. No single heat suits all devices.
 
 
 class Pricer:
@@ -72,7 +72,8 @@ class Pricer:
         )
         walk.trial[:] = np.clip(start[group.block], group.low, group.high)
         dice = random.random((moves if group.is_compiled.all() else moves // _SLOWER_BY_LP, DICE))
-        value, broken = anneal(group, walk, objective, _HEAT, dice, self._ask)
+        heat = _HEATS[random.integers(len(_HEATS))] if moves else 0.0
+        value, broken = anneal(group, walk, objective, heat, dice, self._ask)
         if self._errors:
             raise self._errors[0]
         return value, None if broken else Column(group.number, walk.prices.copy(), walk.power.copy(), walk.own.copy())
