@@ -12,7 +12,7 @@ from bips import Day, InputError, Solution
 from bips.basics.arrays import Floats
 from bips.basics.atomic import replacing
 from bips.problem.solution import plan_of
-from runners.report.chart import BLUE, COLOURS, line_style, short, styled
+from runners.report.chart import BLUE, COLOURS, VERMILION, line_style, short, styled
 from runners.study.rule_records import sums_loads
 
 _MOST_PRICE_LINES, _MOST_FEEDERS = 60, 4
@@ -54,7 +54,7 @@ def _load(axes: Any, edges: Floats, name: str, load: Floats, limit: str, *limits
     axes.stairs(load, edges, baseline=None, color=BLUE, linewidth=1.8, label=name)
     for number, kw in enumerate(kw for kw in limits if np.isfinite(kw).any()):
         finite, label = np.where(np.isfinite(kw), kw, np.nan), None if number else limit
-        axes.stairs(finite, edges, baseline=None, color="black", linestyle=":", label=label)
+        axes.stairs(finite, edges, baseline=None, color=VERMILION, linestyle=":", linewidth=2, label=label)
     axes.axhline(0, color="0.8", linewidth=0.6, zorder=0)
     axes.set(ylabel="Load (kW)")
 
