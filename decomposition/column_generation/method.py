@@ -31,6 +31,7 @@ PassCount = Annotated[int | None, Field(gt=0)]
 NAME = "column-generation"
 _WORTH_PROVING = 0.05  # Of the gap that would remain if every group's proof were complete.
 _SMALL = 100  # Steps in which a device has a choice, summed over the devices. Up to here, branching can finish.
+_MANY_GROUPS = 50  # With more, one dive is close to the master's value already.
 _IDLE_PASSES = 6  # After so many that gain nothing, it stops.
 _DEARER_SLACKS = (2, 3)  # The passes before which a slack that is still in use costs 30 times more.
 
@@ -102,7 +103,7 @@ class Passes:
         if old is None or master.value - old.ceiling > max((old.ceiling - old.bound) / 4, 1e-9 * abs(master.value)):
             self._lagrangian = old = Lagrangian(master)
         if number == 1:  # A good solution is wanted sooner than a bound.
-            self._dive(steps)
+            self._dive(steps if len(search.groups) <= _MANY_GROUPS else 0)
         proofs_are_open = self._bound and self._prove(old, sweeps=min(2 * number, 5))
         if self.goes_on and (self._bound or number > 1):
             search.free()
