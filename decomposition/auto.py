@@ -38,7 +38,15 @@ def auto(day: Day, options: Options, *, passes: PassCount = None, bound: bool = 
     run, small = Passes(day, options, plan, deadline, bound), is_small(day)
     run.offer(priced if priced.status == "feasible" else None)
     remaining, uses_others = islice(run, passes), small or passes is None
-    for _ in islice(remaining, 2):
+    if day.structure.groups == 1 and uses_others and not small:
+        # One group does not decompose. Its equal devices merge, though, and then the cuts are strong.
+        deque(islice(remaining, 1), maxlen=0)
+        half = Deadline(deadline.left / 2)
+        if (found := _branched(day, options, run.solution, half, cuts=True)).status == "infeasible":
+            return found
+        run.offer(replace(found, notes=()))
+        run.raise_bound(found.lower_bound)
+    for _ in islice(remaining, 2) if run.goes_on else ():
         if run.solution.cost is not None:
             break
     if run.goes_on and uses_others:  # Where nothing is known yet, the alternating method may take all the time.
@@ -49,14 +57,14 @@ def auto(day: Day, options: Options, *, passes: PassCount = None, bound: bool = 
     return _branched(day, options, run.result(), deadline) if run.goes_on and uses_others else run.result()
 
 
-def _branched(day: Day, options: Options, first: Solution, deadline: Deadline) -> Solution:
+def _branched(day: Day, options: Options, first: Solution, deadline: Deadline, cuts: bool = False) -> Solution:
     from bips.lp.big_m import NoDerivedM
     from bips.reformulations import solvers
 
     try:
-        return exact("big-m", day, options.within(deadline.left), first)
+        return exact("big-m", day, options.within(deadline.left), first, cuts=cuts)
     except NoDerivedM as error:
         if solvers.available("scip"):
             on_scip = {} if options.solver == "scip" else {"solver": "scip", "solver_parameters": {}}
-            return exact("sos1", day, options.within(deadline.left).model_copy(update=on_scip), first)
+            return exact("sos1", day, options.within(deadline.left).model_copy(update=on_scip), first, cuts=cuts)
         return replace(first, notes=(f"nothing is proved beyond the bound: {error}. {solvers.INSTALL_SCIP}",))

@@ -32,6 +32,8 @@ def checked_series(value: Any) -> float | tuple[float, ...]:
         return number(value)
     if len(value) > limits.STEPS:
         raise InputError(f"has {len(value):,} values; the limit is {limits.STEPS:,} steps")
+    if set(map(type, value)) == {float} and sum(map(abs, value)) <= limits.MAGNITUDE:  # The usual case, in few calls.
+        return tuple(value)
     values: list[float] = []
     try:
         values.extend(map(number, value))

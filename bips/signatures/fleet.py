@@ -32,6 +32,7 @@ class Fleet:
         for kind, follower in enumerate(followers):
             if store := follower.store:
                 self.tables[kind, : len(store.table)], self.keep[kind] = store.table, store.keep
+                store.table = self.tables[kind, : len(store.table)]  # The same numbers, kept once.
         self.has_own_cost = np.asarray(self._of_slices(COST).any(axis=(1, 2)))
         for kind in np.flatnonzero(~self.compiled).tolist():
             self.has_own_cost[kind] = followers[kind].lp.own_cost is not None

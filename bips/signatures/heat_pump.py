@@ -81,7 +81,8 @@ class HeatPump(StoreSignature, type="heat_pump"):
 
     def doubts(self, horizon: Horizon) -> list[str]:
         fields = ("outdoor_c", "temp_min_c", "temp_max_c", "temp_initial_c", "temp_end_c")
-        peaks = {field: np.max(getattr(self, field)) for field in fields}
+        stated = {field: getattr(self, field) for field in fields}
+        peaks = {field: max(value) if isinstance(value, tuple) else value for field, value in stated.items()}
         return [
             f"{field}: reaches {peak:g} °C; is it in {'kelvin' if peak > 200 else 'Fahrenheit'}?"
             for field, peak in peaks.items()

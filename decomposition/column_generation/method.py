@@ -144,11 +144,12 @@ class Passes:
         tolerance = max(wanted, _WORTH_PROVING * (cost - hours * lagrangian.ceiling)) / hours / len(lagrangian.proofs)
         for _ in range(sweeps):
             for _ in lagrangian.sweep(tolerance, self._options.seed, self._deadline) if self.goes_on else ():
-                self._bounded(hours * lagrangian.bound)
+                self.raise_bound(hours * lagrangian.bound)
         self._search.master.add(lagrangian.take_columns())
         return bool(lagrangian.worth_a_task(tolerance))
 
-    def _bounded(self, bound: float) -> None:
+    def raise_bound(self, bound: float) -> None:
+        """Take a proved bound, if it is the best so far."""
         if self.solution.status == "infeasible" or bound <= self.solution.lower_bound:
             return
         if self.solution.cost is None and exceeds(bound, highest_cost(self._day), 1e-2):
