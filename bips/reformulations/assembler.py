@@ -7,6 +7,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from bips.basics.collector import collector_paused
 from bips.basics.deadline import Deadline
 from bips.problem.day import Day, require_day
 from bips.reformulations.assembly import Assembly
@@ -49,9 +50,10 @@ def build(
     together = sets_of_twins(day, devices) if form.merge else apart
     blocks = apart if editable else together
     model = pyo.ConcreteModel(name=f"BiPS ({form.name})")
-    add_prices(model, day)
-    add_followers(model, day, blocks, writer)
-    add_leader(model, day)
+    with collector_paused():
+        add_prices(model, day)
+        add_followers(model, day, blocks, writer)
+        add_leader(model, day)
     model.assembly = Assembly(
         day=day,
         form=form.name,

@@ -34,7 +34,7 @@ def bench(
     quick: Annotated[bool, _Measuring("--quick", help="Use small sizes. The targets are not meant for them.")] = False,
     out: Annotated[Path | None, Output(metavar="FILE.csv", help="Also write the table.")] = None,
 ) -> None:
-    """Measure speed and memory, as ratios within this run. All of it takes about six minutes."""
+    """Measure speed and memory, as ratios within this run. All of it takes about ten minutes."""
     from dataclasses import asdict
 
     import pandas as pd

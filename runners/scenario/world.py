@@ -9,6 +9,7 @@ import numpy as np
 
 from bips import Day, Device, Prosumer, Signature
 from bips.basics.arrays import Floats
+from bips.basics.collector import collector_paused
 from bips.basics.errors import located
 from bips.problem.structure import check_size
 from learning import Manager
@@ -124,7 +125,7 @@ class World:
 
     def date(self, number: int) -> Date:
         if self._last is None or self._last.number != number:
-            with located(self.calendar(number)):
+            with located(self.calendar(number)), collector_paused():
                 self._last = self._build(number)
         return self._last
 
