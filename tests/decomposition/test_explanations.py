@@ -77,6 +77,6 @@ def test_auto_has_what_strong_duality_finds_late_in_the_time_limit(monkeypatch):
     monkeypatch.setattr(Deadline, "spent", property(lambda own: now[0] - vars(own).setdefault("began", now[0])))
     monkeypatch.setattr(Deadline, "__init__", lambda own, seconds: vars(own).update(began=now[0], _seconds=seconds))
     monkeypatch.setattr(alternating._Halves, "__init__", slowly)
-    monkeypatch.setattr("decomposition.auto.exact", lambda form, day, options, start: start)
+    monkeypatch.setattr("decomposition.auto.exact", lambda form, day, options, start, cuts: start)
     alone, auto = (solve(changed(), method, Options(time_limit=30)) for method in ("strong-duality", "auto"))
     assert alone.cost is not None and auto.cost == alone.cost
