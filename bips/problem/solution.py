@@ -102,6 +102,11 @@ def plan_of(day: Day, solution: Solution) -> tuple[Floats, Floats]:
     return solution.prices, solution.schedules
 
 
+def history_to_lists(solution: Solution) -> list[list[float | None]]:
+    """The history for JSON, which has no infinity."""
+    return [[value if math.isfinite(value) else None for value in point] for point in solution.history]
+
+
 def _standing_to_dict(standing: Standing) -> dict[str, Any]:
     data: dict[str, Any] = {"name": standing.label, "rows": len(standing.rows), "binding": standing.binding}
     data |= {"worst_excess": standing.worst_excess, "penalty": standing.penalty}
@@ -120,7 +125,7 @@ def solution_to_dict(day: Day, solution: Solution) -> dict[str, Any]:
     data |= {"lower_bound": bound if math.isfinite(bound) else None}
     data |= {"notes": list(solution.notes), "statistics": dict(solution.statistics)}
     if solution.history:
-        data["history"] = [[value if math.isfinite(value) else None for value in point] for point in solution.history]
+        data["history"] = history_to_lists(solution)
     if margin is not None:
         data["margin"] = margin
     if solution.prices is not None and solution.schedules is not None:

@@ -169,15 +169,14 @@ class Passes:
                     self._accept(supporting_prices(day, schedules, self._deadline), schedules)
 
     def _accept(self, prices: Floats | None, schedules: Floats) -> bool:
+        """Say whether there are prices, and they pass the verifier."""
+        if prices is None:
+            return False
         try:
-            found = (
-                None
-                if prices is None
-                else conclude(self._day, prices, answer_zero_weights(self._day, prices, schedules))
-            )
+            found = conclude(self._day, prices, answer_zero_weights(self._day, prices, schedules))
         except VerificationError:
             return False
-        self.offer(found and replace(found, method=NAME))
+        self.offer(replace(found, method=NAME))
         return True
 
     def offer(self, found: Solution | None) -> None:

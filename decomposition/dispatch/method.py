@@ -103,9 +103,9 @@ def _shrunk(day: Day, plan: Dispatch, options: Options) -> Solution | None:
     """The marginal prices shrunk into the band. With own costs that changes the responses, so ties are settled anew."""
     with np.errstate(divide="ignore", invalid="ignore"):
         factor = np.min(day.market.price_max / plan.marginal, where=plan.marginal > 0, initial=1)
-    shape, blocks = factor * plan.marginal, Blocks.of(day)
     if not 0 < factor < 1 or (day.weights < 0).any():
         return None
+    shape, blocks = factor * plan.marginal, Blocks.of(day)
     schedules = settled(day, blocks, Stack(blocks.fleet, blocks.kind), blocks.weight[None], shape)[1]
     prices = shape[day.rulebook.zone]
     try:

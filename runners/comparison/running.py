@@ -14,6 +14,7 @@ import pandas as pd
 
 from bips import Day, InputError, Options, day_from_dict, verify
 from bips.basics.errors import located
+from bips.problem.solution import history_to_lists
 from decomposition import cost_if_independent, solve
 from decomposition.column_generation.method import compile_kernels
 from decomposition.registry import Choice, choose, is_built_in
@@ -62,7 +63,7 @@ def row_of(content: Any, method: str, options: Options) -> dict[str, Any]:
         return {"status": "error", "notes": f"{type(error).__name__}: {error}"}
     row: dict[str, Any] = {**solution.statistics, "status": solution.status, "notes": "; ".join(solution.notes)}
     row["lower_bound"] = solution.lower_bound if math.isfinite(solution.lower_bound) else None
-    row["history"] = [[value if math.isfinite(value) else None for value in point] for point in solution.history]
+    row["history"] = history_to_lists(solution)
     if solution.cost is None:
         row.pop("first_solution_seconds", None)  # What the solver found did not pass the verifier.
     else:

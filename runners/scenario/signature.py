@@ -10,7 +10,7 @@ from pydantic import ConfigDict, Field, model_validator
 from bips import InputError, Signature
 from bips.basics.arrays import Floats, Mask
 from bips.basics.errors import located, unknown
-from bips.basics.fields import Number, Positive, Settings, checked_series
+from bips.basics.fields import Number, Positive, Settings, checked_series, plain
 from bips.problem.day_file import signature_type
 
 Hour = Annotated[Number, Field(ge=0, le=24)]
@@ -96,9 +96,9 @@ class SignatureSpec(Settings):
             for name in names:
                 with located(name):
                     fields[name] = np.multiply(checked_series(fields[name]), factor)
-        plain = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in fields.items()}
-        known = signature_type(self.type).model_fields
-        if signature_type(self.type).model_config.get("extra") == "forbid":
-            for name in sorted(plain.keys() - known.keys() - {field.alias for field in known.values()}):
+        cls = signature_type(self.type)
+        known = cls.model_fields
+        if cls.model_config.get("extra") == "forbid":
+            for name in sorted(fields.keys() - known.keys() - {field.alias for field in known.values()}):
                 raise InputError(f"{name}: {unknown('field', name, [*known, *SignatureSpec.model_fields])}")
-        return signature_type(self.type).model_validate(plain)
+        return cls.model_validate({name: plain(value) for name, value in fields.items()})
