@@ -1,15 +1,15 @@
 """Ways to price a day by the problem's structure."""
 
-from decomposition.auto import auto as _auto
-from decomposition.auto import auto_solver as _auto_solver
-from decomposition.column_generation.method import column_generation as _column_generation
-from decomposition.dispatch.method import dispatch as _dispatch
-from decomposition.exact import strong_duality as _strong_duality
-from decomposition.exact import strong_duality_solver as _strong_duality_solver
-from decomposition.registry import method_names, register_method, seal, solve
-from decomposition.shared.blocks import block_graph
-from decomposition.shared.ties import cost_if_independent
-from decomposition.solver_free.method import solver_free as _solver_free
+from decomposition.methods.auto import auto as _auto
+from decomposition.methods.auto import auto_solver as _auto_solver
+from decomposition.methods.column_generation import column_generation as _column_generation
+from decomposition.methods.exact import strong_duality as _strong_duality
+from decomposition.methods.exact import strong_duality_solver as _strong_duality_solver
+from decomposition.methods.registry import method_names, register_method, seal, solve
+from decomposition.methods.solver_free import solver_free as _solver_free
+from decomposition.recovery.pricing import dispatch as _dispatch
+from decomposition.recovery.ties import cost_if_independent
+from decomposition.relaxation.blocks import block_graph
 
 __all__ = ["block_graph", "cost_if_independent", "method_names", "register_method", "solve"]
 

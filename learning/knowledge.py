@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from bips.basics.arrays import Floats, Mask
 from learning.beliefs.base import Belief, Evidence
-from learning.change import Detection, Detector
-from learning.noise import LearnedNoise, Readings, fitted
-from learning.reserve import CommunityError
+from learning.beliefs.change import Detection, Detector
+from learning.beliefs.noise import LearnedNoise, Readings, fitted
+from learning.planning.reserve import CommunityError
 
 
 class Knowledge:

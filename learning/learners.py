@@ -7,12 +7,12 @@ from typing import Literal, NamedTuple
 from bips import InputError
 from bips.basics import own_options
 from bips.basics.errors import located, unknown
-from learning import policies
 from learning.beliefs.base import Belief
 from learning.beliefs.gaussian import GaussianBelief
+from learning.beliefs.prior import Prior
 from learning.beliefs.structured import StructuredBelief
-from learning.policies import Policy
-from learning.prior import Prior
+from learning.planning import policies
+from learning.planning.policies import Policy
 
 BeliefType = Callable[[Prior, int], Belief]
 Noise = Literal["fixed", "learned"]

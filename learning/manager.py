@@ -18,19 +18,19 @@ from bips.basics.errors import located, shown, unknown
 from bips.basics.fields import Positive, Settings
 from bips.problem.day import require_day
 from bips.problem.options import GivenOptions
-from decomposition.registry import choose
-from learning import policies
-from learning.alone import with_costs_alone
+from decomposition.methods.registry import choose
 from learning.archive import pack, unpack
 from learning.beliefs.base import Belief
-from learning.change import Detection
+from learning.beliefs.change import Detection
+from learning.beliefs.members import carried_over
+from learning.beliefs.noise import Readings
+from learning.beliefs.prior import Prior
 from learning.knowledge import Knowledge
 from learning.learners import Noise, habits_of, learner_parts
-from learning.members import carried_over
-from learning.noise import Readings
-from learning.offer import PASS_THROUGH, Offer, check_hedging, make_offer
-from learning.prior import Prior
-from learning.reserve import belief_variance, reserve_for, with_expected_penalty
+from learning.planning import policies
+from learning.planning.offer import PASS_THROUGH, Offer, check_hedging, make_offer
+from learning.planning.outside_option import with_costs_alone
+from learning.planning.reserve import belief_variance, reserve_for, with_expected_penalty
 from learning.streams import stream
 
 FORMAT = 2  # Format 1 lacks the settings `costs_alone`, `noise` and `reserve`, and what those learn.

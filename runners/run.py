@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from bips.problem.doubts import doubts
-from decomposition.registry import choose
-from learning.offer import PASS_THROUGH
+from decomposition.methods.registry import choose
+from learning.planning.offer import PASS_THROUGH
 from runners.cluster.pool import open_pool
 from runners.cluster.progress import Progress, silent
 from runners.files.plugins import load_plugins

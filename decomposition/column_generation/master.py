@@ -16,9 +16,9 @@ from bips import Day
 from bips.basics.arrays import Floats, Indices
 from bips.lp.named import NamedLp
 from bips.problem.rules.community import BILL, NET_LOAD, OWED, OWN_COST, PRICE
-from decomposition.column_generation.groups import Column, Group, Objective
-from decomposition.shared.flat_rules import local_rows
-from decomposition.shared.grid import add_grid
+from decomposition.local_search.flat_rules import local_rows
+from decomposition.local_search.groups import Column, Group, Objective
+from decomposition.relaxation.grid import add_grid
 
 _DEAR = 1e3  # A slack's cost, for a unit of money. Revenue adequacy's multiplier is often in the hundreds.
 

@@ -7,9 +7,9 @@ import numpy as np
 from bips import Day
 from bips.basics.arrays import Floats, Indices
 from bips.basics.deadline import Deadline
-from decomposition.column_generation.groups import Column, Group, Objective
 from decomposition.column_generation.master import Master
-from decomposition.column_generation.pricing import Pricer
+from decomposition.column_generation.subproblem.pricing import Pricer
+from decomposition.local_search.groups import Column, Group, Objective
 
 _COLUMNS_A_GROUP = 80
 _SMOOTHING = 0.5

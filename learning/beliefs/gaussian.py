@@ -3,7 +3,7 @@
 import numpy as np
 
 from learning.beliefs.mixture import Mixture
-from learning.prior import Prior
+from learning.beliefs.prior import Prior
 
 
 class GaussianBelief(Mixture):

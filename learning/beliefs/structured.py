@@ -8,7 +8,7 @@ import numpy as np
 
 from bips import InputError
 from learning.beliefs.mixture import Mixture
-from learning.prior import Prior
+from learning.beliefs.prior import Prior
 
 _MOST_CASES = 4096
 

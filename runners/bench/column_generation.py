@@ -4,7 +4,7 @@ import math
 
 from bips import Options, Solution
 from decomposition import solve
-from decomposition.column_generation.method import compile_kernels
+from decomposition.methods.column_generation import compile_kernels
 from runners.bench.measuring import in_fresh_process
 from runners.bench.ratio import Ratio
 from runners.instances.families import generate

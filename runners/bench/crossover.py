@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from decomposition.dispatch.method import central_dispatch
+from decomposition.recovery.pricing import central_dispatch
 from runners.bench.measuring import seconds, synthetic_world
 from runners.bench.ratio import Ratio
 

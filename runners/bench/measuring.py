@@ -17,8 +17,8 @@ from threadpoolctl import threadpool_limits
 from bips import Day, SolverError
 from bips.basics.arrays import Floats
 from bips.lp.named import NamedLp
-from decomposition.shared.blocks import Blocks
-from decomposition.shared.grid import add_grid
+from decomposition.relaxation.blocks import Blocks
+from decomposition.relaxation.grid import add_grid
 from runners.scenario.loading import load_study
 from runners.scenario.world import World, build_worlds
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from bips import Day, Feeder, SolverError
 from decomposition import solve
-from decomposition.shared.blocks import Blocks
-from decomposition.shared.central import limited_lp
-from decomposition.shared.stack import Stack
+from decomposition.relaxation.blocks import Blocks
+from decomposition.relaxation.central import limited_lp
+from decomposition.relaxation.stack import Stack
 from runners.bench.measuring import bare_seconds, seconds, synthetic_world
 from runners.bench.ratio import Ratio
 from runners.instances.feeders import on_feeders

@@ -47,7 +47,7 @@ def compare(
     """Run methods side by side on some days, and add the rows to the folder's table."""
     import pandas as pd
 
-    from decomposition.shared.ties import relies_on_cooperation
+    from decomposition.recovery.ties import relies_on_cooperation
     from runners import load_plugins
     from runners.cluster.progress import show_progress
     from runners.comparison import running as comparison

@@ -44,7 +44,7 @@ def price(
     from bips import solution_to_dict
     from bips.basics.progress import watching
     from decomposition import cost_if_independent, solve
-    from decomposition.shared.ties import relies_on_cooperation
+    from decomposition.recovery.ties import relies_on_cooperation
     from runners import load_plugins, read_day
     from runners.cluster.progress import search_lines
     from runners.cluster.spreading import on_workers

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from bips import Day, SolverError, day_from_dict, day_to_dict
-from decomposition.shared.spreading import spreading
+from decomposition.tasks import spreading
 from runners.cluster.pool import Lost, Pool, open_pool
 from runners.files.plugins import Plugin
 

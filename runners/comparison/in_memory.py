@@ -8,7 +8,7 @@ import pandas as pd
 from bips import Day, InputError, Options
 from bips.problem.day import require_day
 from bips.problem.options import GivenOptions
-from decomposition.registry import choose
+from decomposition.methods.registry import choose
 from runners.comparison.running import as_table, row_of
 from runners.files.documents import read_day
 

@@ -16,8 +16,8 @@ from bips import Day, InputError, Options, day_from_dict, verify
 from bips.basics.errors import located
 from bips.problem.solution import history_to_lists
 from decomposition import cost_if_independent, solve
-from decomposition.column_generation.method import compile_kernels
-from decomposition.registry import Choice, choose, is_built_in
+from decomposition.methods.column_generation import compile_kernels
+from decomposition.methods.registry import Choice, choose, is_built_in
 from runners.cluster.pool import Lost, open_pool
 from runners.cluster.progress import Progress
 from runners.comparison.journal import TABLE, Entry, Journal, label

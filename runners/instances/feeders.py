@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from bips import Day, Feeder
 from bips.basics.arrays import Indices
-from decomposition.shared.stack import Stack
+from decomposition.relaxation.stack import Stack
 from runners.instances.case_study import case_study
 
 _HOMES_A_FEEDER = 10

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from decomposition.shared.ties import relies_on_cooperation
+from decomposition.recovery.ties import relies_on_cooperation
 from runners.report.tables import finished, percent
 from runners.study.headline import counted
 

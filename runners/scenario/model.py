@@ -12,8 +12,8 @@ from bips.basics import limits
 from bips.basics.errors import unknown
 from bips.basics.fields import NonNegative, Number, Positive, Settings
 from learning import Detection, Prior
-from learning.community import Response
 from learning.learners import Noise, habits_of
+from learning.simulation.community import Response
 from runners.readers import ReadOptions
 from runners.scenario.forecast import ERROR
 from runners.scenario.signature import Hours, SignatureSpec

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from bips.basics.own_options import split
-from decomposition.registry import form_behind
+from decomposition.methods.registry import form_behind
 from runners.scenario.model import Scenario
 
 _EXACT = {"solver", "solver_parameters", "keep_zero_weights"}

@@ -13,7 +13,7 @@ from bips.basics.collector import collector_paused
 from bips.basics.errors import located
 from bips.problem.structure import check_size
 from learning import Manager
-from learning.alone import with_costs_alone
+from learning.planning.outside_option import with_costs_alone
 from learning.streams import stream
 from runners.scenario import tariffs
 from runners.scenario.forecast import error_device

@@ -6,7 +6,7 @@ import numpy as np
 
 from bips.basics.own_options import split
 from bips.problem.verifier import exceeds
-from decomposition.shared.ties import relies_on_cooperation
+from decomposition.recovery.ties import relies_on_cooperation
 from runners.study.results import STANDING_RULES, Results
 from runners.study.uncertainty import rms
 

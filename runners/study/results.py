@@ -12,8 +12,8 @@ from bips.basics.arrays import Floats
 from bips.problem.rules.budget import STANDING
 from bips.problem.verifier import TOLERANCE
 from learning.archive import unpack
-from learning.offer import credited
-from learning.regret import held_back_by_rules
+from learning.planning.offer import credited
+from learning.simulation.regret import held_back_by_rules
 from runners.scenario.world import World
 from runners.study.store import Store
 from runners.study.tasks import TALLIES, Row, Run

@@ -9,11 +9,11 @@ import numpy as np
 
 from bips.basics.arrays import Floats
 from bips.problem.verifier import exceeds
-from decomposition.shared.ties import independent_schedules
+from decomposition.recovery.ties import independent_schedules
 from learning import Manager, Offer
 from learning.archive import pack, unpack
-from learning.community import cooperative_schedules, meter_readings
-from learning.regret import Outcome, clairvoyant
+from learning.simulation.community import cooperative_schedules, meter_readings
+from learning.simulation.regret import Outcome, clairvoyant
 from learning.streams import stream
 from runners.scenario.world import Date, World
 from runners.study.rule_records import feeder_loads, rule_records

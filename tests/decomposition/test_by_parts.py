@@ -6,8 +6,8 @@ import pytest
 from bips import Feeder
 from bips.lp.named import NamedLp
 from decomposition import solve
-from decomposition.shared import central
-from decomposition.shared.by_parts import started_by_parts
+from decomposition.relaxation import central
+from decomposition.relaxation.by_parts import started_by_parts
 from runners.bench.measuring import synthetic_world
 from runners.instances.feeders import on_feeders
 

@@ -10,12 +10,12 @@ from bips import Day, Device, Options, day_to_dict, solution_from_dict, solution
 from bips.basics.deadline import Deadline
 from bips.basics.progress import watching
 from decomposition import solve
-from decomposition.column_generation import milp
-from decomposition.column_generation.consensus import Consensus
-from decomposition.column_generation.groups import Objective, price_groups
-from decomposition.column_generation.pricing import Pricer
-from decomposition.shared.causes import highest_cost
-from decomposition.shared.spreading import spreading
+from decomposition.column_generation.subproblem import milp
+from decomposition.column_generation.subproblem.consensus import Consensus
+from decomposition.column_generation.subproblem.pricing import Pricer
+from decomposition.local_search.groups import Objective, price_groups
+from decomposition.relaxation.infeasibility import highest_cost
+from decomposition.tasks import spreading
 from runners import read_day
 from runners.instances.families import generate
 from tests.builders import TYPES, WATER_HEATER, plugin_type, random_day, random_rules, random_signature

@@ -17,10 +17,10 @@ from bips import (
 )
 from bips.basics.deadline import Deadline
 from decomposition import block_graph, register_method, solve
-from decomposition.dispatch.hedging import hedge
-from decomposition.dispatch.method import central_dispatch, price_by_scaling
-from decomposition.shared.scaling import choose_factors
-from decomposition.solver_free.lagrangian import guide_for
+from decomposition.local_search.tie_avoiding.guide import guide_for
+from decomposition.recovery.pricing import central_dispatch, price_by_scaling
+from decomposition.recovery.scaling import choose_factors
+from learning.planning.hedge import hedge
 from runners.bench.measuring import synthetic_world
 from tests.builders import random_day
 from tests.shared import needs_shared, referee
@@ -59,7 +59,7 @@ def test_distinct_devices_are_proved_by_dantzig_wolfe(monkeypatch):
     day = synthetic_world(60, 3, spread=0.2).date(3).truth
     assert sum(node[0] == "block" for node in block_graph(day)) == 600
     bound = central_dispatch(day, decompose=False).bound
-    monkeypatch.setattr("decomposition.dispatch.method.single_lp", None)
+    monkeypatch.setattr("decomposition.recovery.pricing.single_lp", None)
     solution = solve(day, "dispatch")
     assert (solution.status, solution.lower_bound) == ("optimal", pytest.approx(bound, rel=1e-8))
 

@@ -6,8 +6,8 @@ import pytest
 from bips import Options, day_from_dict
 from bips.basics.deadline import Deadline
 from decomposition import solve
-from decomposition.alternating import method as alternating
-from decomposition.shared.causes import _least_bills
+from decomposition.recovery import alternating
+from decomposition.relaxation.infeasibility import _least_bills
 from tests.builders import example_day, random_day
 
 
@@ -67,7 +67,7 @@ def test_a_likely_slip_gets_one_warning(edit, words):
 
 def test_auto_has_what_strong_duality_finds_late_in_the_time_limit(monkeypatch):
     """The clock stands still, but for 20 s that pass before each run of the alternating method finds anything."""
-    monkeypatch.setattr("decomposition.auto.Passes._pass", lambda own, number: False)  # It finds nothing.
+    monkeypatch.setattr("decomposition.methods.auto.Passes._pass", lambda own, number: False)  # It finds nothing.
     now, halves = [0.0], alternating._Halves.__init__
 
     def slowly(*arguments):
@@ -77,6 +77,6 @@ def test_auto_has_what_strong_duality_finds_late_in_the_time_limit(monkeypatch):
     monkeypatch.setattr(Deadline, "spent", property(lambda own: now[0] - vars(own).setdefault("began", now[0])))
     monkeypatch.setattr(Deadline, "__init__", lambda own, seconds: vars(own).update(began=now[0], _seconds=seconds))
     monkeypatch.setattr(alternating._Halves, "__init__", slowly)
-    monkeypatch.setattr("decomposition.auto.exact", lambda form, day, options, start, cuts: start)
+    monkeypatch.setattr("decomposition.methods.auto.exact", lambda form, day, options, start, cuts: start)
     alone, auto = (solve(changed(), method, Options(time_limit=30)) for method in ("strong-duality", "auto"))
     assert alone.cost is not None and auto.cost == alone.cost

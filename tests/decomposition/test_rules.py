@@ -20,9 +20,9 @@ from bips import (
     verify,
 )
 from decomposition import solve
-from decomposition.dispatch.hedging import hedge
-from decomposition.dispatch.method import central_dispatch
+from decomposition.recovery.pricing import central_dispatch
 from learning import Manager, Prior
+from learning.planning.hedge import hedge
 from runners.bench.measuring import synthetic_world
 from tests.builders import EXAMPLES, plugin_rule, random_day, random_rules
 from tests.shared import SHARED, referee

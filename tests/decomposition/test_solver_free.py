@@ -4,11 +4,11 @@ import pytest
 from bips import Day, Feeder, Options, Prosumer, Rows, Rule, verify
 from bips.basics.deadline import Deadline
 from decomposition import cost_if_independent, solve
-from decomposition.dispatch.method import central_dispatch
-from decomposition.solver_free.lagrangian import guide_for
-from decomposition.solver_free.search import search_prices
-from decomposition.solver_free.search_state import draws, new_problem
-from decomposition.solver_free.tiers import Tiers
+from decomposition.local_search.tie_avoiding.guide import guide_for
+from decomposition.local_search.tie_avoiding.search import search_prices
+from decomposition.local_search.tie_avoiding.search_state import draws, new_problem
+from decomposition.recovery.pricing import central_dispatch
+from decomposition.relaxation.tiers import Tiers
 from runners.bench.measuring import synthetic_world
 from runners.bench.solver_free import with_uncertain_capacity
 from tests.builders import random_day

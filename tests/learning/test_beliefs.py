@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import chi2, kstest, multivariate_normal
 
 from learning import Evidence, Prior
+from learning.beliefs.change import surprise
 from learning.beliefs.gaussian import GaussianBelief
 from learning.beliefs.structured import StructuredBelief
-from learning.change import surprise
 
 PRIOR = Prior(
     signatures=tuple("abcdefg"),

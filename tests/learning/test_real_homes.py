@@ -7,10 +7,10 @@ from scipy.stats import t as student
 from bips import Day, InputError
 from decomposition import solve
 from learning import Detection, Manager, register_learner
-from learning.change import Detector
+from learning.beliefs.change import Detector
+from learning.beliefs.noise import LearnedNoise, Readings
 from learning.learners import habits_of
-from learning.noise import LearnedNoise, Readings
-from learning.reserve import CommunityError, with_expected_penalty
+from learning.planning.reserve import CommunityError, with_expected_penalty
 from runners.bench.measuring import synthetic_world
 
 WORLD = synthetic_world(8, 1)

@@ -8,7 +8,7 @@ import pytest
 from bips import InputError, day_to_dict
 from bips.problem.doubts import doubts
 from decomposition import solve
-from learning.community import cooperative_schedules
+from learning.simulation.community import cooperative_schedules
 from runners.scenario.forecast import error_device
 from tests.runners.test_scenarios import world
 from tests.shared import needs_shared, referee

@@ -5,7 +5,7 @@ import pytest
 
 from bips import Options
 from decomposition import solve
-from decomposition.dispatch.method import central_dispatch
+from decomposition.recovery.pricing import central_dispatch
 from runners import read_day
 from runners.instances.families import FAMILIES, generate
 

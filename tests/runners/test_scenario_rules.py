@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from bips import Day, PriceBlocks, day_from_dict
-from decomposition.dispatch.method import central_dispatch
-from learning.alone import costs_alone
+from decomposition.recovery.pricing import central_dispatch
+from learning.planning.outside_option import costs_alone
 from runners.scenario.loading import load_study
 from runners.scenario.unused import unused_settings
 from runners.scenario.world import build_worlds

@@ -199,7 +199,7 @@ def test_a_method_that_another_stood_in_for_is_not_credited(study, tmp_path):
 @pytest.mark.parametrize("planned_short", [True, False])
 def test_a_broken_rule_is_no_gain_and_is_shown_apart(study, tmp_path, monkeypatch, planned_short):
     """With no room in the band, revenue adequacy holds the clairvoyant far above dispatch, which falls short."""
-    monkeypatch.setattr("learning.offer.searched", lambda *_, **__: Solution("no_solution"))  # It would find prices.
+    monkeypatch.setattr("learning.planning.offer.searched", lambda *_, **__: Solution("no_solution"))
     row = tasks._row
     if not planned_short:  # As when the plan covers the cost for the planned weights, and not for the true ones.
         monkeypatch.setattr(tasks, "_row", lambda *arguments: row(*arguments) | {"status": "optimal"})

@@ -1,1 +1,0 @@
-"""The strong-duality form, by alternating LPs."""

@@ -1,0 +1,1 @@
+"""One price group's own bilevel problem: good columns, and proved bounds."""

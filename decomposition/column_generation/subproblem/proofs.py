@@ -1,0 +1,144 @@
+"""The Lagrangian bound: at fixed duals, a constant plus a proved lower bound on each price group's objective.
+
+A group's proof is a task that can be taken up again, in any process. No annealed value enters a bound.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bips import Day, SolverError
+from bips.basics.deadline import Deadline
+from decomposition.column_generation.master import Master
+from decomposition.column_generation.subproblem.consensus import Consensus
+from decomposition.column_generation.subproblem.pricing import Pricer
+from decomposition.column_generation.subproblem.tolls import Tolls
+from decomposition.local_search.groups import Column, Group, Objective
+from decomposition.tasks import spread
+
+_MOVES, _STARTS = 400, 12
+_FIRST_NODES = 200
+_LEAST_GAIN = 0.01  # What is hoped of a way that gained nothing, but is not at its end.
+_ROUNDING = 1e-9  # The terms are far larger than their sum, so this share of each is given up.
+
+
+@dataclass
+class Proof:
+    """`lower <= the group's least objective <= upper`, which is that of the column `best`."""
+
+    group: Group
+    objective: Objective
+    best: Column
+    upper: float
+    lower: float = -np.inf
+    tolls: Tolls | None = None
+    found: list[Column] = field(default_factory=list)  # For the master to take.
+    # The share of the gap that each way closed in its last task, which decides the next.
+    gain_by_paths: float = 1.0
+    gain_by_milp: float = 0.03
+    nodes: int = _FIRST_NODES  # For the next MILP.
+    tasks: int = 0
+
+    def consider(self, column: Column | None) -> None:
+        if column is not None and (value := self.objective.of(self.group, column)) < self.upper:
+            self.best, self.upper = column, value
+            self.found.append(column)
+
+    @property
+    def promise(self) -> float:
+        """What the next task may close of the gap."""
+        gain = max(self.gain_by_paths, self.gain_by_milp)
+        return gain * (self.upper - self.lower) if gain else 0.0
+
+
+def _by_paths(day: Day, proof: Proof, target: float, random: np.random.Generator, deadline: Deadline) -> bool:
+    """Raise the bound, and anneal from the stores' own prices. Say whether more of this could gain."""
+    consensus, pricer = Consensus(day, proof.group, proof.objective, proof.best), Pricer(day, proof.group)
+    tolls = proof.tolls = proof.tolls or consensus.first_tolls()
+    knots, before = len(tolls.at), proof.lower
+    try:
+        if tolls.settled:
+            consensus.refine(tolls)
+        works = consensus.improve(tolls, target, deadline)
+    except (SolverError, TimeoutError):
+        works = False
+    proof.lower = max(proof.lower, tolls.bound)
+    for start in (
+        consensus.starts(tolls, proof.best.prices, _STARTS, random) if proof.lower < target and tolls.settled else ()
+    ):
+        proof.consider(pricer.search(proof.objective, start, _MOVES, random)[1])
+    return works and (proof.tasks < 2 or len(tolls.at) > knots or proof.lower > before + 1e-9 * abs(target))
+
+
+def _by_milp(day: Day, proof: Proof, target: float, random: np.random.Generator, deadline: Deadline) -> bool:
+    from decomposition.column_generation.subproblem.milp import solve_group
+
+    verdict = solve_group(day, proof.group, proof.objective, deadline, proof.nodes, target)
+    proof.consider(verdict.column)
+    proof.lower, proof.nodes = max(proof.lower, verdict.bound), 4 * proof.nodes
+    return not verdict.final
+
+
+def advance(day: Day, proof: Proof, tolerance: float, seed: int, seconds: float) -> Proof:
+    """One task, by shortest paths or by a MILP, whichever gained more the last time."""
+    if not proof.group.is_compiled.all():
+        proof.gain_by_paths = 0.0
+    by_paths, gap = proof.gain_by_paths >= proof.gain_by_milp, proof.upper - proof.lower
+    random = np.random.default_rng([seed, proof.group.number, proof.tasks])
+    can_gain = (_by_paths if by_paths else _by_milp)(day, proof, proof.upper - tolerance, random, Deadline(seconds))
+    gain = can_gain * (
+        max(1 - (proof.upper - proof.lower) / gap, _LEAST_GAIN) if gap < np.inf and proof.tasks > 1 else 1.0
+    )
+    if by_paths:
+        proof.gain_by_paths = gain
+    else:
+        proof.gain_by_milp = gain
+    proof.tasks += 1
+    return proof
+
+
+class Lagrangian:
+    """The bound at the master's present duals. Like the master, it counts money by the hour."""
+
+    def __init__(self, master: Master) -> None:
+        duals, self._day, self.proofs = master.duals(master.row_duals), master.day, list[Proof]()
+        self._constant = duals.constant
+        leading = master.leading()
+        for group, objective in zip(master.groups, duals.objectives, strict=True):
+            column = master.columns[leading[group.number]]
+            self.proofs.append(Proof(group, objective, column, objective.of(group, column)))
+
+    @property
+    def bound(self) -> float:
+        terms = np.array([self._constant, *(min(proof.lower, proof.upper) for proof in self.proofs)])
+        return float(terms.sum() - _ROUNDING * np.abs(terms).sum())
+
+    @property
+    def ceiling(self) -> float:
+        """The bound cannot pass this."""
+        return self._constant + sum(proof.upper for proof in self.proofs)
+
+    def worth_a_task(self, tolerance: float) -> list[int]:
+        """The groups that promise more than the tolerance, and not far less than the others."""
+        promises = {at: proof.promise for at, proof in enumerate(self.proofs) if proof.promise > tolerance}
+        return [at for at, own in promises.items() if own >= sum(promises.values()) / len(promises) / 4]
+
+    def take_columns(self) -> list[Column]:
+        columns = [column for proof in self.proofs for column in proof.found]
+        for proof in self.proofs:
+            proof.found = []
+        return columns
+
+    def sweep(self, tolerance: float, seed: int, deadline: Deadline) -> Iterator[None]:
+        """Run a task for each group that is worth one, and yield as they end."""
+        tasks = (
+            (self.proofs[at], tolerance / 2, seed, deadline.left)
+            for at in self.worth_a_task(tolerance)
+            if deadline.left
+        )
+        for proof in spread(advance, self._day, tasks):
+            self.proofs[proof.group.number] = proof
+            yield

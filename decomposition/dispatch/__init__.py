@@ -1,1 +1,0 @@
-"""Run every device centrally, then find prices that support that."""

@@ -1,0 +1,1 @@
+"""Anneal all groups' prices on the true cost, and keep every device away from a tie."""

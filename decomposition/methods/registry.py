@@ -1,0 +1,152 @@
+"""The methods by name. Each is a function from a day and options to a solution, and each is verified."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from bips import Day, InputError, Options, Solution, VerificationError
+from bips.basics import own_options
+from bips.basics.deadline import Deadline
+from bips.basics.errors import located, unknown
+from bips.basics.progress import recording
+from bips.problem.day import require_day
+from bips.problem.doubts import doubts
+from bips.problem.options import GivenOptions
+from bips.problem.verifier import verified
+from bips.reformulations.forms import registry as forms
+from decomposition.methods.exact import exact
+from decomposition.relaxation.infeasibility import causes_of_infeasibility
+from decomposition.relaxation.limits import NoDispatch
+
+Method = Callable[..., Solution]  # (day, options, *, its own options)
+SolverNeeded = Callable[[Options], str | None]
+
+
+@dataclass(frozen=True)
+class _Entry:
+    method: Method
+    declarers: tuple[own_options.Function, ...]  # Their keyword-only parameters are its options.
+    solver: SolverNeeded | None
+
+
+_METHODS: dict[str, _Entry] = {}
+_BUILT_IN: set[str] = set()
+
+
+def method_names() -> tuple[str, ...]:
+    """Every name that `solve` takes: the built-in methods, the registered ones, and all forms."""
+    return tuple(dict.fromkeys((*_METHODS, *forms.form_names())))
+
+
+def is_built_in(name: str) -> bool:
+    return name in _BUILT_IN
+
+
+def seal() -> None:
+    """The methods so far are the built-in ones, and no plug-in may take their names."""
+    forms.refuse_forms_named(_METHODS)
+    _BUILT_IN.update(forms.reserve(_METHODS))
+
+
+def register_method(name: str, method: Method, *, solver: SolverNeeded | None = None) -> None:
+    """Make `method(day, options)` available by name. Its keyword-only parameters become options of its own.
+
+    Whatever it returns is verified, but its bound and its `infeasible` are taken on trust. `solver(options)` may name
+    a Pyomo solver that it will need, so that a missing one is refused before any work is done.
+    """
+    if name in _BUILT_IN:
+        raise InputError(f"the method {name!r} is built in; choose another name")
+    _METHODS[name] = _Entry(method, (method,), solver)
+
+
+def form_behind(name: str) -> forms.Form | None:
+    """Every form is a method that assembles and solves it, unless a method of its name was registered."""
+    return forms.registered(name) if name in forms.form_names() and name not in _METHODS else None
+
+
+def _entry(name: str) -> _Entry:
+    if form := form_behind(name):
+        return _Entry(partial(exact, name), form.declarers, lambda options: options.solver or form.solver)
+    if name not in _METHODS:
+        raise unknown("method", name, method_names())
+    return _METHODS[name]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A method with its options settled."""
+
+    name: str
+    method: Method
+    options: Options
+    own: dict[str, Any]
+    solver: str | None
+
+    def require_solver(self) -> None:
+        """Refuse, before any work is done, a solver that the method needs and cannot have, or a bad parameter."""
+        if self.solver or self.options.solver_parameters:
+            from bips.reformulations import solvers
+
+            if self.solver:
+                solvers.require(self.solver, self.options.solver_parameters)
+            else:
+                solvers.require_parameters(self.options.solver, self.options.solver_parameters)
+
+
+def choose(text: str, options: Options | None = None) -> Choice:
+    """Read `name:option=value`. An option is the method's own, or one of `Options`, which it overrides."""
+    name, stated = (text, {}) if text in _METHODS else own_options.split(text)
+    entry, options = _entry(name), options or Options()
+    with located(f"the method {text}"):
+        own = {key: value for part in entry.declarers for key, value in own_options.checked(part, stated).items()}
+        if form_behind(name):
+            own.pop("big_m", None)  # A form gets it from `Options`, so that there is one value.
+        if common := {key: value for key, value in stated.items() if key not in own}:
+            declared = [key for part in entry.declarers for key in own_options.declared(part)]
+            plain = [key for key in common if not key.startswith("solver.")]
+            own_options.refuse_unknown(plain, dict.fromkeys([*declared, *Options.model_fields]))
+            options = options.overridden(common)
+    return Choice(name, entry.method, options, own, entry.solver(options) if entry.solver else None)
+
+
+def _held_to_its_word(day: Day, choice: Choice, solution: Solution) -> Solution:
+    if not isinstance(solution, Solution):
+        raise InputError(f"the method {choice.name!r} must return a Solution, not {type(solution).__name__}")
+    if solution.status == "optimal" and not solution.gap <= choice.options.gap + 1e-12:
+        raise VerificationError(f"the method {choice.name!r} says optimal, but its gap is {solution.gap:.3g}")
+    if solution.status == "shortfall" and not choice.options.allow_shortfall:
+        raise VerificationError(f"the method {choice.name!r} returned a shortfall that was not allowed")
+    # A built-in method ends in `conclude`, and a second check would add a tenth to a study's time.
+    return solution if is_built_in(choice.name) else verified(day, solution)
+
+
+def solve(day: Day, method: str = "auto", options: GivenOptions = None) -> Solution:
+    """Price a day. `method` may carry options, as in `big-m:cuts`. Whatever is returned has passed the verifier."""
+    require_day(day)
+    choice = choose(method, Options.of(options))
+    choice.require_solver()
+    clock = Deadline(choice.options.time_limit)
+    try:
+        with recording() as history:
+            solution = _held_to_its_word(day, choice, choice.method(day, choice.options, **choice.own))
+        causes = causes_of_infeasibility(day, solution.lower_bound) if solution.status == "infeasible" else ()
+    except NoDispatch as proof:
+        solution, causes = Solution("infeasible"), (str(proof),)
+    statistics = {"build_seconds": 0.0, **solution.statistics}
+    seconds = clock.spent - statistics["build_seconds"]
+    if "first_solution_seconds" in statistics:  # The solver's clock began after the method's.
+        statistics["first_solution_seconds"] += seconds - statistics.get("solve_seconds", seconds)
+    statistics["solve_seconds"] = seconds
+    points = history.ending_in(math.inf if solution.cost is None else solution.cost, solution.lower_bound)
+    if first := next((point for point in points[:-1] if point.cost < math.inf), None):
+        statistics["first_solution_seconds"] = first.seconds
+    notes = tuple(dict.fromkeys((*solution.notes, *causes, *doubts(day))))
+    return replace(
+        solution,
+        method=solution.method or choice.name,
+        statistics=statistics,
+        notes=notes,
+        history=points if history.points else (),
+    )

@@ -1,0 +1,1 @@
+"""From schedules to prices under which they are best responses."""

@@ -1,0 +1,1 @@
+"""Drop the followers' optimality. What is left gives a bound, schedules and marginal prices."""

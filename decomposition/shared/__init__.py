@@ -1,1 +1,0 @@
-"""What several methods need: merged blocks, their LP, the grid, and prices that support schedules."""

@@ -1,1 +1,0 @@
-"""Prices under which no device has a tie, by annealing on the oracles."""

@@ -1,0 +1,69 @@
+"""Learn the community's error, and plan for the least expected penalty. That is a rule, so any method can."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bips import Day
+from bips.basics.arrays import Floats
+from bips.problem.rules.expected_penalty import CHANCES, ExpectedPenalty, error_exceeded
+from learning.beliefs.base import Belief
+from learning.beliefs.noise import HOURS, KEPT_A_DAY, by_hour, hours_of, shrunk
+
+_NEGLIGIBLE_KW = 1e-3
+_MOST_PERSISTENCE = 0.8
+_NEAR = np.exp(-0.5 * ((np.arange(HOURS)[:, None] - np.arange(HOURS)) / 2.5) ** 2)  # Smooths over a few hours.
+
+
+def with_expected_penalty(day: Day, bias_kw: Floats, spread_kw: Floats) -> Day:
+    """The community's load less the plan's has this mean and this standard deviation, each of shape (steps,)."""
+    if spread_kw.max() < _NEGLIGIBLE_KW or not day.market.penalty.any():
+        return day
+    rule = ExpectedPenalty(bias_kw=bias_kw.tolist(), spread_kw=spread_kw.tolist(), penalty=day.market.penalty.tolist())
+    return day.with_market(replace(day.market, penalty=np.zeros(len(spread_kw)))).with_rules([*day.rules, rule])
+
+
+def reserve_for(day: Day, bias_kw: Floats, spread_kw: Floats) -> Floats:
+    """How far below the capacity a kWh's expected penalty is as high as the day's range of buying prices."""
+    market = day.market
+    chance = np.clip(np.ptp(market.buy) / np.maximum(market.penalty, 1e-300), CHANCES[0], 0.5)
+    return bias_kw + error_exceeded(chance) * spread_kw
+
+
+def belief_variance(belief: Belief, schedules: Floats) -> Floats:
+    """What the weights add to the community's variance in each step, for schedules by prosumer and signature."""
+    return np.asarray(np.einsum("nkt,nkt->t", belief.covariance() @ schedules, schedules).clip(min=0))
+
+
+class CommunityError:
+    """The homes' summed error. It varies more than they do apart, for they share the weather, which also lasts.
+
+    So its mean is a learned share of yesterday's error, smoothed over the hours. All is kept for one home's worth, so
+    that members may come and go, and readings be missing.
+    """
+
+    def __init__(self, meter_sd_kw: float) -> None:
+        self._meter_variance = meter_sd_kw**2
+        self.state: dict[str, Floats] = {name: np.zeros(HOURS) for name in ("squares", "counts", "yesterday")}
+        self.state |= {name: np.zeros(1) for name in ("lagged", "lagged_squares")}
+
+    def bias(self, prosumers: Floats | int, steps: int) -> Floats:
+        state = self.state
+        share = np.clip(state["lagged"] / np.maximum(state["lagged_squares"], 1e-300), 0, _MOST_PERSISTENCE)
+        return np.asarray(prosumers * share * state["yesterday"][hours_of(steps)])
+
+    def variance(self, prosumers: int, steps: int) -> Floats:
+        read = shrunk(self.state["squares"], self.state["counts"], 0.0)
+        real = max(1 - self._meter_variance / max(read.mean(), 1e-300), 0)  # The meters' own noise loads no grid.
+        return np.asarray(prosumers * real * read[hours_of(steps)])
+
+    def learn(self, residuals: Floats) -> None:
+        """They have shape (prosumers, steps), with NaN where there is none."""
+        count, state = (~np.isnan(residuals)).sum(axis=0).astype(float), self.state
+        total, yesterday = np.nansum(residuals, axis=0), state["yesterday"][hours_of(len(count))]
+        surprise = total - self.bias(count, len(count))
+        new = {"squares": by_hour(surprise**2 / np.maximum(count, 1)), "counts": by_hour(np.sign(count))}
+        new |= {"lagged": (yesterday * total).mean(), "lagged_squares": (yesterday**2 * count).mean()}
+        for name, values in new.items():
+            state[name] = KEPT_A_DAY * state[name] + values
+        state["yesterday"] = _NEAR @ by_hour(total) / np.maximum(_NEAR @ by_hour(count), 1)

@@ -1,0 +1,1 @@
+"""What only a simulation has: the true community, its meters, and regret."""
