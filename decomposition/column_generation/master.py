@@ -71,7 +71,7 @@ class Master:
         mix = sp.csr_array((np.ones(len(owners)), owners, np.arange(len(owners) + 1)), (len(owners), len(self.groups)))
         self._simplex.add_columns(cost, sp.hstack([sp.csr_array(entries), mix], format="csr").T)
         self.columns += columns
-        offers = [self._offers.setdefault(column.offer, len(self._offers)) for column in columns]
+        offers = [self._offers.setdefault(column.price_key, len(self._offers)) for column in columns]
         self.group, self.offer = np.append(self.group, owners), np.append(self.offer, offers)
         self.shares = np.append(self.shares, np.zeros(len(columns)))
         if (self.fixed[owners] >= 0).any():

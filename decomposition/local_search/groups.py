@@ -57,8 +57,8 @@ class Column:
     own_cost: Floats  # (devices,), an hour
 
     @property
-    def offer(self) -> bytes:
-        """Columns with the same offer can be mixed, for a mix of best responses is one too."""
+    def price_key(self) -> bytes:
+        """Equal for columns with equal prices. Those can be mixed, for a mix of best responses is one too."""
         return (self.prices.round(11) + 0.0).tobytes()
 
     def quantities(self, group: Group) -> Floats:
