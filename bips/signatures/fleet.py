@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bips.basics.arrays import Floats, Indices
+from bips.basics.arrays import Floats, Indices, Mask
 from bips.lp.analysis import least_own_cost, nearest_schedule, response_margin
 from bips.signatures.follower import Follower
 from bips.signatures.table import COST, FIRST_SLICE, HIGH, LOW, SLICE_ROWS
@@ -18,13 +18,13 @@ from bips.signatures.table import COST, FIRST_SLICE, HIGH, LOW, SLICE_ROWS
 class Fleet:
     """`kinds` index `followers`. Arrays of prices and power have shape (len(kinds), steps) unless said otherwise.
 
-    Own costs are divided by step_hours here, so that they add to `prices @ power`. `compiled` marks the followers that
+    Own costs are divided by step_hours here, so that they add to `prices @ power`. `is_store` marks the followers that
     are stores, and `has_own_cost` those with one. `tables` and `keep` are the stores' data for compiled code.
     """
 
     def __init__(self, followers: Sequence[Follower], steps: int) -> None:
         self.followers = tuple(followers)
-        self.compiled = np.array([follower.store is not None for follower in followers], dtype=bool)
+        self.is_store = np.array([follower.store is not None for follower in followers], dtype=bool)
         rows = max(
             (len(follower.store.table) for follower in followers if follower.store), default=FIRST_SLICE + SLICE_ROWS
         )
@@ -34,8 +34,13 @@ class Fleet:
                 self.tables[kind, : len(store.table)], self.keep[kind] = store.table, store.keep
                 store.table = self.tables[kind, : len(store.table)]  # The same numbers, kept once.
         self.has_own_cost = np.asarray(self._of_slices(COST).any(axis=(1, 2)))
-        for kind in np.flatnonzero(~self.compiled).tolist():
+        for kind in np.flatnonzero(~self.is_store).tolist():
             self.has_own_cost[kind] = followers[kind].lp.own_cost is not None
+
+    @property
+    def compiled(self) -> Mask:
+        """Another name for `is_store`."""
+        return self.is_store
 
     def _of_slices(self, row: int) -> Floats:
         return self.tables[:, FIRST_SLICE + row :: SLICE_ROWS]
@@ -105,7 +110,7 @@ class Fleet:
     ) -> dict[int, Any]:
         """The answers for the rows that no kernel serves. Twins often ask the same, so each question is solved once."""
         known, answers = dict[tuple[int, bytes], Any](), {}
-        for at in np.flatnonzero(~self.compiled[kinds]).tolist():
+        for at in np.flatnonzero(~self.is_store[kinds]).tolist():
             key = (kinds[at], question(at).tobytes())
             if key not in known:
                 known[key] = answer(self.followers[kinds[at]], question(at))

@@ -39,7 +39,7 @@ class Group(NamedTuple):
     member: Indices  # Of each device, as a place in `members`.
     kind: Indices
     weight: Floats
-    is_compiled: Mask
+    is_store: Mask
     listens: Mask  # (devices, steps): whether that step's price can matter
     low: Floats  # The band, narrowed to what steps that must share a price have in common.
     high: Floats
@@ -115,8 +115,8 @@ def price_groups(day: Day) -> list[Group]:
                 member=place[structure.owner[devices]],
                 kind=kind,
                 weight=day.weights[devices],
-                is_compiled=fleet.compiled[kind],
-                listens=(fleet.room_kw[kind] > 0) | ~fleet.compiled[kind, None],
+                is_store=fleet.is_store[kind],
+                listens=(fleet.room_kw[kind] > 0) | ~fleet.is_store[kind, None],
                 low=low[block],
                 high=high[block],
                 block=block,

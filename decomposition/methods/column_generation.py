@@ -38,7 +38,7 @@ _DEARER_SLACKS = (2, 3)  # The passes before which a slack that is still in use 
 
 def is_small(day: Day) -> bool:
     fleet, kinds = day.structure.fleet, day.structure.kind[day.weights != 0]
-    return bool(((fleet.room_kw[kinds] > 0) | ~fleet.compiled[kinds, None]).sum() <= _SMALL)
+    return bool(((fleet.room_kw[kinds] > 0) | ~fleet.is_store[kinds, None]).sum() <= _SMALL)
 
 
 class Passes:

@@ -37,8 +37,8 @@ class Dispatch:
 def _too_large_for_one_lp(blocks: Blocks, steps: int) -> bool:
     """`bips bench crossover` measures where Dantzig-Wolfe overtakes: near 5 * steps**2 rows. It needs fast oracles."""
     rows = np.isfinite(blocks.fleet.tables[:, STATE_MIN]).sum(axis=1)[blocks.kind]
-    compiled = blocks.fleet.compiled[blocks.kind]
-    return bool(rows[compiled].sum() >= 5 * steps**2 and compiled.mean() > 0.99)
+    is_store = blocks.fleet.is_store[blocks.kind]
+    return bool(rows[is_store].sum() >= 5 * steps**2 and is_store.mean() > 0.99)
 
 
 def central_dispatch(day: Day, decompose: bool | None = None) -> Dispatch:

@@ -79,7 +79,7 @@ class Blocks:
         return blocks
 
     def check_negative_weights(self) -> None:
-        by_lp = self.fleet.has_own_cost & ~self.fleet.compiled
+        by_lp = self.fleet.has_own_cost & ~self.fleet.is_store
         for kind in self.kind[(self.sign * self.own_share < 0) & by_lp[self.kind]].tolist():
             follower = self.fleet.followers[kind]
             if follower.lp.simplex().solve(-follower.lp.own_rate) is None:

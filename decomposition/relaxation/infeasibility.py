@@ -42,7 +42,7 @@ def highest_cost(day: Day) -> float:
     ceiling = float(structure.outside_costs.sum())
     if market.recover_penalty and not fleet.has_own_cost.any():
         return ceiling
-    if not fleet.compiled.all():
+    if not fleet.is_store.all():
         return ceiling if market.recover_penalty and market.count_own_costs else np.inf
     tables, weights = fleet.tables[structure.kind, FIRST_SLICE:], np.abs(day.weights)
     largest_kw = np.maximum(np.abs(tables[:, LOW::SLICE_ROWS]), np.abs(tables[:, HIGH::SLICE_ROWS]))

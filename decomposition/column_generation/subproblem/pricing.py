@@ -24,7 +24,7 @@ class Pricer:
         fleet, steps, devices = day.structure.fleet, day.horizon.steps, len(group.devices)
         self.group, self._followers, self._errors = group, fleet.followers, list[BaseException]()
         self._simplex, self._ask = cache(lambda kind: fleet.followers[kind].lp.simplex()), _CALLBACK(self._by_lp)
-        self._lean = np.where(group.is_compiled, _LEAN, _LEAN_BY_LP) * (np.abs([group.low, group.high]).max() or 1)
+        self._lean = np.where(group.is_store, _LEAN, _LEAN_BY_LP) * (np.abs([group.low, group.high]).max() or 1)
         self._sizes = np.abs(group.weight) * fleet.room_kw[group.kind].sum(axis=1)
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("prices", "best_prices", "trial", "seen"), (steps,))
         shapes |= dict.fromkeys(("lean", "power", "new_power"), (devices, steps))
@@ -71,7 +71,7 @@ class Pricer:
             1 + tilt * for_own_cost[group.member],
         )
         walk.trial[:] = np.clip(start[group.block], group.low, group.high)
-        dice = random.random((moves if group.is_compiled.all() else moves // _SLOWER_BY_LP, DICE))
+        dice = random.random((moves if group.is_store.all() else moves // _SLOWER_BY_LP, DICE))
         heat = _HEATS[random.integers(len(_HEATS))] if moves else 0.0
         value, broken = anneal(group, walk, objective, heat, dice, self._ask)
         if self._errors:

@@ -84,7 +84,7 @@ def _by_milp(day: Day, proof: Proof, target: float, random: np.random.Generator,
 
 def advance(day: Day, proof: Proof, tolerance: float, seed: int, seconds: float) -> Proof:
     """One task, by shortest paths or by a MILP, whichever gained more the last time."""
-    if not proof.group.is_compiled.all():
+    if not proof.group.is_store.all():
         proof.gain_by_paths = 0.0
     by_paths, gap = proof.gain_by_paths >= proof.gain_by_milp, proof.upper - proof.lower
     random = np.random.default_rng([seed, proof.group.number, proof.tasks])

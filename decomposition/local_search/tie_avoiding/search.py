@@ -80,7 +80,7 @@ def search_prices(
     by_lp = _ByLp(day, search)
     ask, stage = _CALLBACK(by_lp), _schedule(day, problem, guide)
     anneal(problem, search, stage(0.0), np.empty((0, DICE)), ask)  # Compile before the clock starts.
-    batch = int(np.clip(moves // 50, 1, 3_000 if problem.is_compiled.all() else 50))
+    batch = int(np.clip(moves // 50, 1, 3_000 if problem.is_store.all() else 50))
     clock = Deadline(0.9 * deadline.left)
     for done in range(batch, moves + batch, batch):
         # Under a tight time limit the clock sets the pace, so that the search still ends cold.

@@ -34,7 +34,7 @@ class Problem(NamedTuple):
 
     tables: Floats
     keep: Floats
-    is_compiled: Mask
+    is_store: Mask
     listens: Mask  # (followers, steps): whether that step's price can matter
     kind: Indices
     weight: Floats
@@ -123,7 +123,7 @@ def _answers_by_rank(fleet: Fleet) -> Mask:
     low, high, rate = (fleet.tables[:, FIRST_SLICE + row :: SLICE_ROWS] for row in (LOW, HIGH, RATE))
     lossless = ((low == high) | (rate == 1)).all(axis=(1, 2))
     fixed_end = fleet.tables[:, STATE_MIN, -1] == fleet.tables[:, STATE_MAX, -1]
-    return np.asarray(fleet.compiled & ~fleet.has_own_cost & lossless & fixed_end)
+    return np.asarray(fleet.is_store & ~fleet.has_own_cost & lossless & fixed_end)
 
 
 def _spacing(drawn: Draws, margin: float) -> float:
@@ -145,8 +145,8 @@ def new_problem(day: Day, margin: float, guide: Guide, drawn: Draws) -> Problem:
     return Problem(
         tables=fleet.tables,
         keep=fleet.keep,
-        is_compiled=fleet.compiled,
-        listens=(fleet.room_kw > 0) | ~fleet.compiled[:, None],
+        is_store=fleet.is_store,
+        listens=(fleet.room_kw > 0) | ~fleet.is_store[:, None],
         kind=structure.kind[devices],
         weight=day.weights[devices],
         member=members.argsort()[structure.owner[devices]],
@@ -168,7 +168,7 @@ def new_problem(day: Day, margin: float, guide: Guide, drawn: Draws) -> Problem:
         least_factor=least_factor,
         spacing=spacing,
         by_rank=_answers_by_rank(fleet) & (spacing > 0),
-        in_pairs=bool(fleet.compiled.all()),  # A pair asks for several responses, which LPs are too slow to give.
+        in_pairs=bool(fleet.is_store.all()),  # A pair asks for several responses, which LPs are too slow to give.
     )
 
 

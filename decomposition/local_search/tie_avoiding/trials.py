@@ -49,7 +49,7 @@ def answer(p: Problem, s: Search, stage: Stage, move: Move, own_costs: float, li
         s.changed[device] = False
         if p.weight[device] == 0 or not (fresh or _concerns(p, kind, first, second)):
             continue
-        if not p.is_compiled[kind]:
+        if not p.is_store[kind]:
             ask(kind, 0.0)
             copy(s.answer[:-1], new[0])
             s.new_own_cost[device] = s.answer[-1]
@@ -79,7 +79,7 @@ def _firm(p: Problem, s: Search, group: int, first: int, second: int, factor: fl
             continue
         if not (fresh or factor < s.factor[group] or _concerns(p, kind, first, second)):
             continue
-        if not p.is_compiled[kind]:
+        if not p.is_store[kind]:
             if not ask(kind, margin):
                 return False
         elif (idle and (fresh or p.by_rank[kind])) or not holds(table, keep, s.trial, flow, margin):

@@ -59,7 +59,7 @@ def _evaluate(g: Group, w: Walk, objective: Objective, fresh: bool, ask: Callbac
         w.changed[d] = fresh
         for t in range(steps):
             w.changed[d] |= g.listens[d, t] and w.trial[t] != w.prices[t]
-        if w.changed[d] and not g.is_compiled[d]:
+        if w.changed[d] and not g.is_store[d]:
             ask(d)
         elif w.changed[d]:
             for t in range(steps):
@@ -102,7 +102,7 @@ def _set(g: Group, w: Walk, step: int, price: float) -> None:
 @inner
 def _terms(g: Group, w: Walk, d: int, die: float, t: int) -> tuple[float, float]:
     """The own cost and the rate of one of a device's slices, at which its scaled price is (price + cost) * rate."""
-    if d >= 0 and g.is_compiled[d]:
+    if d >= 0 and g.is_store[d]:
         table, slices = w.tables[g.kind[d]], len(w.flow)
         for k in range(slices):
             row = FIRST_SLICE + (k + int(die * slices)) % slices * SLICE_ROWS
