@@ -27,7 +27,7 @@ class Search:
         self.day, self.groups, self.deadline, self.random = day, groups, deadline, np.random.default_rng(seed)
         self.master, self.pricers = Master(day, groups), [Pricer(day, group) for group in groups]
         room = day.structure.fleet.room_kw.max(axis=1, initial=0)
-        self._sizes = np.array([np.abs(group.weight) @ room[group.kind] for group in groups])
+        self._sizes = np.array([np.abs(group.weight) @ room[group.follower] for group in groups])
         self.best, self.best_value = np.full(len(groups), -1), np.inf
 
     def begin(self, starts: Sequence[Floats], moves: int) -> list[int]:

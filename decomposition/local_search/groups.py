@@ -37,7 +37,7 @@ class Group(NamedTuple):
     members: Indices
     devices: Indices
     member: Indices  # Of each device, as a place in `members`.
-    kind: Indices
+    follower: Indices
     weight: Floats
     is_store: Mask
     listens: Mask  # (devices, steps): whether that step's price can matter
@@ -74,7 +74,7 @@ def twins(day: Day, group: Group, objective: Objective) -> list[list[int]]:
     Without an own cost, a bill is the same for all best responses, so then the group's rows cannot tell them apart.
     """
     costly, sets = day.structure.fleet.has_own_cost, dict[tuple[int, bool, int, bytes], list[int]]()
-    for at, (kind, weight, member) in enumerate(zip(group.kind, group.weight, group.member, strict=True)):
+    for at, (kind, weight, member) in enumerate(zip(group.follower, group.weight, group.member, strict=True)):
         wishes = np.append(objective.load[member], [objective.bill[member], objective.own_cost[member]])
         sets.setdefault((kind, weight > 0, member if costly[kind] else -1, wishes.tobytes()), []).append(at)
     return list(sets.values())
@@ -113,7 +113,7 @@ def price_groups(day: Day) -> list[Group]:
                 members=members,
                 devices=devices,
                 member=place[structure.owner[devices]],
-                kind=kind,
+                follower=kind,
                 weight=day.weights[devices],
                 is_store=fleet.is_store[kind],
                 listens=(fleet.room_kw[kind] > 0) | ~fleet.is_store[kind, None],

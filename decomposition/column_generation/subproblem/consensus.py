@@ -34,9 +34,12 @@ class Consensus:
         firsts, weights = [own[0] for own in sets], np.array([group.weight[own].sum() for own in sets])
         self._stores = [
             (fleet.tables[kind], fleet.keep[kind], *(weight * part[member] for part in objective[1:]))
-            for kind, member, weight in zip(group.kind[firsts], group.member[firsts], weights, strict=True)
+            for kind, member, weight in zip(group.follower[firsts], group.member[firsts], weights, strict=True)
         ]
-        self._listens, self._size = group.listens[firsts], np.abs(weights)[:, None] * fleet.room_kw[group.kind[firsts]]
+        self._listens, self._size = (
+            group.listens[firsts],
+            np.abs(weights)[:, None] * fleet.room_kw[group.follower[firsts]],
+        )
         # Where a device has no choice, its bill is linear in the common price.
         billed = (group.weight * objective.bill[group.member])[:, None] * best.power
         self._linear = objective.price + (billed * ~group.listens).sum(axis=0)

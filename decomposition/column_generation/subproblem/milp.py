@@ -54,14 +54,14 @@ def _column(day: Day, group: Group, objective: Objective, model: Any) -> Column 
     """The solver's answer, if its schedules really are best responses."""
     fleet, prices = day.structure.fleet, [price.value for price in model.price[model.prosumers.first(), :]]
     prices = np.fmax(np.array(prices, dtype=float), group.low).clip(max=group.high)  # A price in no row has no value.
-    best, least_own = fleet.minimise(group.kind, prices[None], 0 * group.kind)
+    best, least_own = fleet.minimise(group.follower, prices[None], 0 * group.follower)
     power = best.copy()
     for block, own in zip(model.follower.values(), twins(day, group, objective), strict=True):
         found = np.array([pyo.value(block.power[t], exception=False) for t in model.steps], dtype=float)
         power[own] = np.where(np.isnan(found), best[own], found)
-    if exceeds(fleet.violations(group.kind, power), 0, _EXACT).any():
+    if exceeds(fleet.violations(group.follower, power), 0, _EXACT).any():
         return None
-    own_cost = fleet.own_costs(group.kind, power)
+    own_cost = fleet.own_costs(group.follower, power)
     astray = exceeds(power @ prices + own_cost, best @ prices + least_own, _EXACT).any()
     return None if astray else Column(group.number, prices, power, own_cost)
 

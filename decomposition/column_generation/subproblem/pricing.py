@@ -25,7 +25,7 @@ class Pricer:
         self.group, self._followers, self._errors = group, fleet.followers, list[BaseException]()
         self._simplex, self._ask = cache(lambda kind: fleet.followers[kind].lp.simplex()), _CALLBACK(self._by_lp)
         self._lean = np.where(group.is_store, _LEAN, _LEAN_BY_LP) * (np.abs([group.low, group.high]).max() or 1)
-        self._sizes = np.abs(group.weight) * fleet.room_kw[group.kind].sum(axis=1)
+        self._sizes = np.abs(group.weight) * fleet.room_kw[group.follower].sum(axis=1)
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("prices", "best_prices", "trial", "seen"), (steps,))
         shapes |= dict.fromkeys(("lean", "power", "new_power"), (devices, steps))
         shapes |= dict.fromkeys(("own_share", "own", "new_own"), (devices,))
@@ -44,7 +44,7 @@ class Pricer:
 
     def _by_lp(self, device: int) -> bool:
         """An error cannot cross the compiled code, so it is kept."""
-        walk, kind = self._walk, int(self.group.kind[device])
+        walk, kind = self._walk, int(self.group.follower[device])
         try:
             if not self._errors:
                 lp = self._followers[kind].lp
@@ -87,8 +87,8 @@ class Pricer:
         if not self._sizes.any():
             return column.prices
         device = random.choice(len(self._sizes), p=self._sizes / self._sizes.sum())
-        kind, member, weight = group.kind[device], group.member[device], group.weight[device]
-        billed = group.weight * objective.bill[group.member] * (np.arange(len(group.kind)) != device)
+        kind, member, weight = group.follower[device], group.member[device], group.weight[device]
+        billed = group.weight * objective.bill[group.member] * (np.arange(len(group.follower)) != device)
         knots = np.column_stack(
             [np.where(group.listens[device], edge, column.prices) for edge in (group.low, group.high)]
         )

@@ -55,7 +55,7 @@ def _evaluate(g: Group, w: Walk, objective: Objective, fresh: bool, ask: Callbac
     w.own_costs[:] = 0
     for t in range(steps):
         value += objective.price[t] * w.trial[t]
-    for d in range(len(g.kind)):
+    for d in range(len(g.follower)):
         w.changed[d] = fresh
         for t in range(steps):
             w.changed[d] |= g.listens[d, t] and w.trial[t] != w.prices[t]
@@ -64,7 +64,7 @@ def _evaluate(g: Group, w: Walk, objective: Objective, fresh: bool, ask: Callbac
         elif w.changed[d]:
             for t in range(steps):
                 w.seen[t] = w.trial[t] + w.lean[d, t]
-            kind = g.kind[d]
+            kind = g.follower[d]
             w.new_own[d] = respond(w.tables[kind], w.keep[kind], w.seen, w.own_share[d], w.flow, w.queue, w.offers)
             copy(w.flow[0], w.new_power[d])
             for k in range(1, len(w.flow)):
@@ -103,7 +103,7 @@ def _set(g: Group, w: Walk, step: int, price: float) -> None:
 def _terms(g: Group, w: Walk, d: int, die: float, t: int) -> tuple[float, float]:
     """The own cost and the rate of one of a device's slices, at which its scaled price is (price + cost) * rate."""
     if d >= 0 and g.is_store[d]:
-        table, slices = w.tables[g.kind[d]], len(w.flow)
+        table, slices = w.tables[g.follower[d]], len(w.flow)
         for k in range(slices):
             row = FIRST_SLICE + (k + int(die * slices)) % slices * SLICE_ROWS
             if table[row + LOW, t] < table[row + HIGH, t]:
@@ -113,7 +113,7 @@ def _terms(g: Group, w: Walk, d: int, die: float, t: int) -> tuple[float, float]
 
 @inner
 def _propose(g: Group, w: Walk, dice: Floats) -> None:
-    steps, d = len(w.trial), int(dice[0] * len(g.kind)) if len(g.kind) else -1
+    steps, d = len(w.trial), int(dice[0] * len(g.follower)) if len(g.follower) else -1
     first, other = int(dice[1] * steps), int(dice[2] * steps)
     for _ in range(steps if d >= 0 else 0):  # On to steps in which the device has a choice.
         first = first if g.listens[d, first] else (first + 7) % steps
