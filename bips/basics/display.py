@@ -1,4 +1,4 @@
-"""What a notebook shows of an object."""
+"""What a notebook shows of an object, and a message of a long list."""
 
 from collections.abc import Iterable, Mapping
 from html import escape
@@ -14,9 +14,14 @@ def summary_html(title: str, facts: Mapping[str, object], notes: Iterable[str] =
     return f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(title)}</b><table>{rows}</table>{below}</div>'
 
 
-def some(names: Iterable[str], most: int = 6) -> str:
+def some(names: Iterable[str], most: int = 6, separator: str = ", ") -> str:
+    """The first few names, and how many more there are."""
     listed = list(names)
-    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
+    shown = separator.join(listed[:most])
+    if len(listed) <= most:
+        return shown
+    # Semicolons part whole clauses, so the count needs one too.
+    return f"{shown}{separator.strip(', ')} and {len(listed) - most:,} more"
 
 
 def span(lowest: float, highest: float) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bips.basics.arrays import Floats, Indices, Mask
+from bips.basics.display import some
 from bips.basics.errors import VerificationError
 from bips.problem.day import Day, require_day
 from bips.problem.solution import Solution
@@ -84,8 +85,7 @@ def verify(day: Day, solution: Solution) -> list[str]:
 def verified(day: Day, solution: Solution) -> Solution:
     faults = verify(day, solution)
     if faults:
-        more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
-        raise VerificationError(f"the answer failed the verifier: {'; '.join(faults[:3])}{more}")
+        raise VerificationError(f"the answer failed the verifier: {some(faults, 3, '; ')}")
     return solution
 
 

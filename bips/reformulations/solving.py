@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from bips.basics.deadline import Deadline
+from bips.basics.display import some
 from bips.basics.errors import InputError, SolverError, VerificationError
 from bips.basics.progress import Point, Watcher, report
 from bips.problem.options import GivenOptions, Options
@@ -148,5 +149,4 @@ def _touching(model: Any, big_m: float | None) -> list[str]:
         for what, value in (("multiplier", block.dual.multiplier[pair].value), ("slack", block.slack[pair]()))
         if value >= big_m * (1 - 1e-6)
     ]
-    more = f"; and {len(names) - 8} more" if len(names) > 8 else ""
-    return [f"these touch M = {big_m:g}, so it may be too small: {'; '.join(names[:8])}{more}"] if names else []
+    return [f"these touch M = {big_m:g}, so it may be too small: {some(names, 8, '; ')}"] if names else []

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bips.basics.display import some
 from bips.basics.errors import InputError
 from runners.readers.gaps import LONGEST_GAP, bridge
 from runners.readers.timezones import named_zone
@@ -144,8 +145,7 @@ class Series:
 
     def _spans(self, spans: tuple[_Span, ...]) -> str:
         daily = self.repeats == "day"
-        shown = ", ".join(f"from {moment(start, daily)} to {moment(end, daily)}" for start, end in spans[:5])
-        return shown + (f" and in {len(spans) - 5} more gaps" if len(spans) > 5 else "")
+        return some((f"from {moment(start, daily)} to {moment(end, daily)}" for start, end in spans), 5)
 
 
 def _seconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:

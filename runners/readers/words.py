@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
+from bips.basics.display import some
+
 # Patterns for whole keys. `.{0,2}` stands where a wrong code page may have mangled a letter.
 CALENDAR = {
     "year": r"year|yr|yyyy|jahr|ar|aar|jaar|annee|ano|anno",
@@ -90,5 +92,4 @@ def is_comment(row: list[str]) -> bool:
 
 
 def listed(names: Iterable[object], most: int = 20) -> str:
-    shown = [repr(str(name)[:60]) for name in names]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+    return some((repr(str(name)[:60]) for name in names), most)

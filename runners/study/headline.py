@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bips.basics.display import some
 from bips.basics.own_options import split
 from bips.problem.verifier import exceeds
 from decomposition.recovery.ties import relies_on_cooperation
@@ -84,11 +85,11 @@ def _rule_remarks(figures: dict[str, Any]) -> list[str]:
     if broken := sorted((rule for rule in own if rule["broken_days"]), key=lambda rule: -rule["broken_days"]):
         named = [f"{rule['rule']} on {counted(rule['broken_days'], 'seed-day')}" for rule in broken]
         said.append(
-            f"Rules without a penalty were broken: {_some(named)}. Neither cost nor regret charges for that, so they "
-            "flatter those days."
+            f"Rules without a penalty were broken: {some(named, 12)}. Neither cost nor regret charges for that, "
+            "so they flatter those days."
         )
     if names := [rule["rule"] for rule in own if rule["broken_days_if_independent"] > rule["broken_days"]]:
-        said.append(f"Independent devices would break these rules on more days, at no charge: {_some(names)}.")
+        said.append(f"Independent devices would break these rules on more days, at no charge: {some(names, 12)}.")
     if count := figures["statuses"].get("overload"):
         days = counted(count, "seed-day")
         said.append(f"On {days} no plan was found within the hard limits on loads (status overload).")
@@ -102,10 +103,6 @@ def _rule_remarks(figures: dict[str, Any]) -> list[str]:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
 
 def headline(results: Results) -> dict[str, Any]:
@@ -185,5 +182,5 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
             f"On {counted(count, 'day')} no prices were found for the true weights; central dispatch is the yardstick."
         )
     if names := figures["badly_explained"]:
-        said.append(f"The belief explains these prosumers' readings badly: {_some(names)}.")
+        said.append(f"The belief explains these prosumers' readings badly: {some(names, 12)}.")
     return said
