@@ -9,8 +9,9 @@ import pyomo.environ as pyo
 
 from bips.basics.collector import collector_paused
 from bips.basics.deadline import Deadline
+from bips.basics.own_names import remember_parts
 from bips.problem.day import Day, require_day
-from bips.reformulations.assembly import Assembly
+from bips.reformulations.assembly import Assembly, attach
 from bips.reformulations.edits import Inventory
 from bips.reformulations.followers import BlockWriter, add_followers
 from bips.reformulations.forms.registry import Form, choose_form
@@ -54,7 +55,9 @@ def build(
         add_prices(model, day)
         add_followers(model, day, blocks, writer)
         add_leader(model, day)
-    model.assembly = Assembly(
+    for block in model.block_data_objects():
+        remember_parts(block)
+    assembly = Assembly(
         day=day,
         form=form.name,
         exact=form.exact,
@@ -67,6 +70,8 @@ def build(
         inventory=Inventory.of(model),
         seconds=clock.spent,
     )
+    attach(model, assembly)
+    model.assembly = assembly  # For scripts that read it. BiPS does not, so a user may take the name.
     return model
 
 

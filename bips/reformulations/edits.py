@@ -12,6 +12,7 @@ from pyomo.core.expr.numvalue import is_constant
 
 from bips.basics.errors import InputError
 from bips.problem.verifier import TOLERANCE, exceeds
+from bips.reformulations.names import taken_names
 
 _SOLVED = (pyo.Var, pyo.Constraint, pyo.SOSConstraint, pyo.Objective, pyo.Block)
 _INERT = (
@@ -73,15 +74,14 @@ class Inventory:
 class Edits:
     """The rows, SOS sets and variables that are new or changed, and the named expressions that were redefined."""
 
-    def __init__(self, model: Any) -> None:
-        before: Inventory = model.assembly.inventory
+    def __init__(self, model: Any, before: Inventory) -> None:
+        self.taken = taken_names(model)
         known = dict(zip(map(id, before.parts), before.expressions, strict=True))
         states = dict(zip(map(id, before.variables), before.states, strict=True))
         self.rows = [row for row in _active(model, pyo.Constraint) if known.get(id(row)) is not row.expr]
         self.sets = [group for group in _active(model, pyo.SOSConstraint) if id(group) not in known]
-        self.redefined = [
-            part for part in _active(model, pyo.Expression) if not _same(known.get(id(part), part.expr), part.expr)
-        ]
+        named = (part for part in before.parts if part.ctype is pyo.Expression)
+        self.redefined = [part for part in named if not _same(known[id(part)], part.expr)]
         changed = [variable for variable in _active(model, pyo.Var) if states.get(id(variable)) != _state(variable)]
         self.ranges = [(variable, *_range(variable)) for variable in changed]
 

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from bips.basics.deadline import OUT_OF_TIME, Deadline
 from bips.basics.errors import InputError
+from bips.basics.own_names import PRIVATE, lost_names, remember_parts
 from bips.lp.blocks import add_primal_and_dual
 from bips.problem.day import Day
 from bips.problem.market import Market
@@ -19,6 +20,8 @@ from bips.reformulations.cuts import add_cuts
 from bips.reformulations.forms.context import FormContext
 from bips.reformulations.forms.registry import Form
 from bips.signatures.follower import Follower
+
+_FORM_PARTS = f"{PRIVATE}form_parts"
 
 
 class BlockWriter:
@@ -33,15 +36,25 @@ class BlockWriter:
         return tuple(dict.fromkeys(caveat for context in self._contexts.values() for caveat in context.caveats))
 
     def write(self, block: Any, follower: Follower, prices: Sequence[Any]) -> None:
-        """Fill an empty block. `block.form_parts` then names the components that are the form's."""
+        """Fill an empty block. `form_rows` then tells which rows are the form's."""
         if self._deadline is not None and not self._deadline.left:
             raise TimeoutError(f"{OUT_OF_TIME} while the model was built")
         add_primal_and_dual(block, follower.dual, prices)
         common = set(block.component_map())
+        for own in block, block.primal, block.dual:
+            remember_parts(own)
         self._call_form(block, follower)
-        block.form_parts = tuple(name for name in block.component_map() if name not in common)
+        self._refuse_taken_names(block)
+        setattr(block, _FORM_PARTS, tuple(name for name in block.component_map() if name not in common))
         if self._form.cuts:
             add_cuts(block, follower.lp, self._market.price_min, self._market.price_max)
+
+    def _refuse_taken_names(self, block: Any) -> None:
+        taken = lost_names(block) or lost_names(block.primal) or lost_names(block.dual)
+        if self._form.cuts and hasattr(block, "cuts"):
+            taken.append("cuts")
+        if taken:
+            raise InputError(f"the form {self._form.name!r} uses the name {taken[0]!r}, which is BiPS's on its block")
 
     def _call_form(self, block: Any, follower: Follower) -> None:
         form = self._form
@@ -60,7 +73,10 @@ class BlockWriter:
 def form_rows(block: Any) -> list[Any]:
     """The active rows and SOS sets that the form added to a block."""
     kinds, rows = (pyo.Constraint, pyo.SOSConstraint), list[Any]()
-    for part in filter(lambda part: part is not None, map(block.component, block.form_parts)):
+    for name in getattr(block, _FORM_PARTS):
+        part = block.component(name)
+        if part is None:  # The user deleted it.
+            continue
         if part.ctype in kinds:
             rows += [row for row in part.values() if row.active]
         elif part.ctype is pyo.Block:

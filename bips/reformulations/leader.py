@@ -32,7 +32,9 @@ def _add_grid(model: Any, day: Day) -> None:
     model.bought = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
     model.sold = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
     model.excess = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
-    model.rule_excess = pyo.Var(np.flatnonzero(~book.hard).tolist(), domain=pyo.NonNegativeReals)
+    soft = np.flatnonzero(~book.hard).tolist()
+    if soft:
+        model.rule_excess = pyo.Var(soft, domain=pyo.NonNegativeReals)
     model.net_import = pyo.Expression(model.steps, rule={t: pyo.quicksum(model.net_load[:, t]) for t in model.steps})
     model.balance = pyo.Constraint(
         model.steps, rule={t: model.bought[t] - model.sold[t] == model.net_import[t] for t in model.steps}
@@ -45,7 +47,7 @@ def _add_grid(model: Any, day: Day) -> None:
     )
     model.penalty_cost = pyo.Expression(
         expr=hours * pyo.quicksum(penalty[t] * model.excess[t] for t in model.steps)
-        + pyo.quicksum(float(book.penalty[row]) * excess for row, excess in model.rule_excess.items())
+        + pyo.quicksum(float(book.penalty[row]) * model.rule_excess[row] for row in soft)
     )
     model.own_costs = pyo.Expression(expr=pyo.quicksum(model.own_cost.values()))
     paid = model.energy_cost + model.penalty_cost
@@ -84,7 +86,8 @@ def _add_rules(model: Any, day: Day) -> None:
         model.add_component(
             label, pyo.Constraint(list(indexed), rule=indexed) if indexed else pyo.Constraint(expr=rows[()])
         )
-    model.rule = pyo.Constraint(list(others), rule=others)
+    if others:
+        model.rule = pyo.Constraint(list(others), rule=others)
 
 
 def _load_range(day: Day) -> tuple[Floats, Floats]:
@@ -107,7 +110,7 @@ def _exclude_sham_costs(model: Any, day: Day) -> None:
         ]
         ends = book.value * least[book.prosumer, book.step], book.value * most[book.prosumer, book.step]
         lowest, highest = book.sums(np.minimum(*ends)) - book.limit, book.sums(np.maximum(*ends)) - book.limit
-        for row, body in row_bodies(model, day, list(model.rule_excess)).items():
+        for row, body in row_bodies(model, day, np.flatnonzero(~book.hard).tolist()).items():
             maxima.append((model.rule_excess[row], body - float(book.limit[row]), lowest[row], highest[row]))
     model.true_costs = exact = pyo.Block(concrete=True)
     exact.positive, exact.rows = pyo.Var(range(len(maxima)), domain=pyo.Binary), pyo.ConstraintList()

@@ -8,11 +8,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bips.basics.errors import InputError, SolverError, VerificationError
+from bips.basics.own_names import our_parts
 from bips.lp.program import LinearProgram
 from bips.problem.solution import Solution
 from bips.problem.verifier import TOLERANCE, answer_zero_weights, conclude
 from bips.reformulations import solvers
-from bips.reformulations.assembly import follower_blocks, has_binaries
+from bips.reformulations.assembly import assembly_of, follower_blocks, has_binaries
 from bips.reformulations.edits import Edits
 from bips.reformulations.followers import form_rows
 from bips.reformulations.values import decided_by, loaded, prices_and_schedules, settle, temporary_rows
@@ -29,9 +30,10 @@ def polished(model: Any, edits: Edits, solver: str) -> Solution:
     solved = _solve_with_choices_fixed(model, variables, solver, _smaller_sides)
     # Where that found nothing, an exact form's first answer is still loaded, and the checks decide on it.
     # A relaxation's is no candidate, because its bills need not be what is paid.
-    if not (solved or model.assembly.exact or _solve_with_choices_fixed(model, variables, solver, _sides_at_prices)):
+    assembly = assembly_of(model)
+    if not (solved or assembly.exact or _solve_with_choices_fixed(model, variables, solver, _sides_at_prices)):
         raise VerificationError("the form is a relaxation, and no solution was found near its answer")
-    day = model.assembly.day
+    day = assembly.day
     prices, schedules = prices_and_schedules(model)
     schedules = answer_zero_weights(day, prices, schedules)
     solution = conclude(day, prices, schedules)
@@ -50,14 +52,14 @@ def _smaller_sides(block: Any, lp: LinearProgram) -> list[bool]:
 
 def _sides_at_prices(block: Any, lp: LinearProgram) -> list[bool]:
     """Those of a true best response to the answer's prices."""
-    best = lp.simplex(np.array([price.value for price in block.prices])).optimum()
+    best = lp.simplex(np.array([price.value for price in our_parts(block)["prices"]])).optimum()
     with loaded(list(zip(block.primal.variable.values(), best.tolist(), strict=True))):
         return [block.slack[pair]() < TOLERANCE for pair in block.pairs]
 
 
 def _solve_with_choices_fixed(model: Any, variables: list[Any], solver: str, sides: _Sides) -> bool:
     """Fix the integers and the zero of each pair, so that no tolerance leaves a slack and its multiplier both open."""
-    assembly, solved = model.assembly, False
+    assembly, solved = assembly_of(model), False
     with ExitStack() as undo:
         rows = undo.enter_context(temporary_rows(model))
         for variable in variables:

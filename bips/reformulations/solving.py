@@ -8,14 +8,16 @@ import pyomo.environ as pyo
 
 from bips.basics.deadline import Deadline
 from bips.basics.display import some
-from bips.basics.errors import InputError, SolverError, VerificationError
+from bips.basics.errors import SolverError, VerificationError
+from bips.basics.own_names import our_parts
 from bips.basics.progress import Point, Watcher, report
 from bips.problem.options import GivenOptions, Options
 from bips.problem.solution import Solution
 from bips.problem.verifier import with_bound
 from bips.reformulations import solvers, starts
-from bips.reformulations.assembly import Assembly, follower_blocks
+from bips.reformulations.assembly import assembly_of, follower_blocks
 from bips.reformulations.edits import Edits, refuse_what_solvers_skip
+from bips.reformulations.names import idle_replacements
 from bips.reformulations.polish import polished
 from bips.reformulations.solvers.contract import Outcome
 from bips.reformulations.solvers.records import log_file
@@ -43,14 +45,12 @@ def solve_model(
     `start` is checked: its solution counts if the model allows it, and its bound as far as the dispatch LP confirms it.
     `lower_bound` is taken on trust, so it must be proved for this model. A start that meets the bound ends the solve.
     """
-    assembly = getattr(model, "assembly", None)
-    if not isinstance(assembly, Assembly):
-        raise InputError("solve_model needs a model that assemble returned")
+    assembly = assembly_of(model)
     options, start = Options.of(options), start or _NOTHING
     deadline, solver = Deadline(options.time_limit), options.solver or assembly.solver
     solvers.require(solver, options.solver_parameters)
+    edits = Edits(model, assembly.inventory)
     refuse_what_solvers_skip(model)
-    edits = Edits(model)
     with merged(model, edits):
         return _solve(model, edits, solver, options, deadline, start, lower_bound)
 
@@ -58,7 +58,7 @@ def solve_model(
 def _solve(
     model: Any, edits: Edits, solver: str, options: Options, deadline: Deadline, start: Solution, lower_bound: float
 ) -> Solution:
-    assembly, notes, search = model.assembly, list[str](), dict[str, float]()
+    assembly, notes, search = assembly_of(model), idle_replacements(edits.taken), dict[str, float]()
 
     def finished(found: Solution) -> Solution:
         statistics = {"build_seconds": assembly.seconds, "solve_seconds": deadline.spent, **model_size(model)}
@@ -100,7 +100,7 @@ def _solve(
             notes.append(f"the solver's answer was dropped: {error}")
     if outcome.stopped:
         notes.append(outcome.stopped)
-    if outcome.infeasible and (caveats or start.cost is not None):
+    if outcome.infeasible and (caveats or start.cost is not None or not _trades_are_balanced(model)):
         notes.append("the solver found its model infeasible, which does not prove that the day is")
     elif outcome.infeasible:
         found = Solution("infeasible")
@@ -110,9 +110,15 @@ def _solve(
 
 
 def _minimises_cost(model: Any, edits: Edits) -> bool:
-    as_assembled = model.cost.active and model.cost.is_minimizing() and model.cost.expr is model.assembly.objective
+    cost = next(model.component_data_objects(pyo.Objective, active=True))
+    as_assembled = cost.is_minimizing() and cost.expr is assembly_of(model).objective
     summed = ("energy_cost", "penalty_cost", "own_costs", "own_cost")
     return as_assembled and not any(part.parent_component().local_name in summed for part in edits.redefined)
+
+
+def _trades_are_balanced(model: Any) -> bool:
+    """Else the cost has no lower bound, and solvers do not tell an unbounded model from an infeasible one."""
+    return all(row.active and row.model() is model for row in our_parts(model)["balance"].values())
 
 
 def _branch(

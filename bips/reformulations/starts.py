@@ -10,10 +10,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bips.basics.errors import InputError
+from bips.basics.own_names import our_parts
 from bips.problem.solution import Solution
 from bips.problem.verifier import TOLERANCE, exceeds, verify
 from bips.reformulations import solvers
-from bips.reformulations.assembly import follower_blocks, has_binaries
+from bips.reformulations.assembly import assembly_of, follower_blocks, has_binaries
 from bips.reformulations.edits import Edits
 from bips.reformulations.values import decided_by, loaded, settle, shared_schedule, temporary_rows
 
@@ -23,7 +24,7 @@ _RELAXATION_SECONDS = 60.0
 def objection(model: Any, edits: Edits, start: Solution, solver: str, seconds: float) -> str:
     """Why a solution of the day is none of the model; empty if it is one. One of another day is refused."""
     assert start.prices is not None and start.schedules is not None
-    if faults := verify(model.assembly.day, replace(start, lower_bound=-math.inf)):
+    if faults := verify(assembly_of(model).day, replace(start, lower_bound=-math.inf)):
         raise InputError(f"the start is no solution of this model's day: {faults[0]}")
     if start.status == "shortfall":
         return "it falls short of revenue"
@@ -36,7 +37,7 @@ def objection(model: Any, edits: Edits, start: Solution, solver: str, seconds: f
         with temporary_rows(model) as rows:
             for variable, value in values:
                 rows.add(variable == value)
-            if not model.assembly.exact:
+            if not assembly_of(model).exact:
                 _close_gaps(model, start, rows)
             if not solvers.run(model, solver, seconds, gap=1).solved:
                 return "no values of the other variables were found that fit it"
@@ -49,19 +50,21 @@ def objection(model: Any, edits: Edits, start: Solution, solver: str, seconds: f
 def _close_gaps(model: Any, start: Solution, rows: Any) -> None:
     """A relaxation lets a bill understate what is paid, and an edit on bills would then pass as kept."""
     assert start.prices is not None and start.schedules is not None
-    day = model.assembly.day
+    day = assembly_of(model).day
     for devices, block in follower_blocks(model):
         paid = float(start.prices[day.structure.owner[devices[0]]] @ shared_schedule(day, devices, start.schedules))
-        rows.add(block.bill >= paid - TOLERANCE * max(1, abs(paid)))
+        rows.add(our_parts(block)["bill"] >= paid - TOLERANCE * max(1, abs(paid)))
 
 
 def confirmed_bound(model: Any, claimed: float) -> float:
     """As much of a bound as the dispatch LP proves. The rest may hold only for another day, or for other edits."""
-    kept = {id(model.balance), id(model.overload), *(id(block.primal.row) for block in model.follower.values())}
+    ours, book = our_parts(model), assembly_of(model).day.rulebook
+    kept = [ours["balance"], ours["overload"], *(our_parts(block.primal)["row"] for block in model.follower.values())]
+    in_dispatch = {id(row) for rows in kept for row in rows.values()}
+    in_dispatch |= {id(row) for (_, number), row in ours.get("rule", {}).items() if book.on_loads[number]}
     with ExitStack() as undo:
         for row in list(model.component_data_objects((pyo.Constraint, pyo.SOSConstraint), active=True)):
-            on_loads = row.parent_component() is model.rule and model.assembly.day.rulebook.on_loads[row.index()[1]]
-            if id(row.parent_component()) not in kept and not on_loads:
+            if id(row) not in in_dispatch:
                 undo.callback(row.activate)
                 row.deactivate()
         proved = solvers.run(model, "highs", _RELAXATION_SECONDS, 0).bound
@@ -76,13 +79,13 @@ def offered(model: Any, start: Solution) -> Iterator[bool]:
         if warm:
             _set_binaries(model, start)
         elif start.cost is not None:
-            rows.add(model.cost.expr <= start.cost + 1e-5 * max(1, abs(start.cost)))
+            rows.add(assembly_of(model).objective <= start.cost + 1e-5 * max(1, abs(start.cost)))
         yield warm
 
 
 def _set_binaries(model: Any, start: Solution) -> None:
     assert start.schedules is not None
-    day = model.assembly.day
+    day = assembly_of(model).day
     for devices, block in follower_blocks(model):
         dual, schedule = day.structure.follower(devices[0]).dual, shared_schedule(day, devices, start.schedules)
         simplex, steps = dual.primal.simplex(np.zeros(day.horizon.steps)), dual.primal.steps

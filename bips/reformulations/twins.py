@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 from bips.basics.arrays import Indices
 from bips.problem.day import Day
 from bips.problem.rules.community import BILL, NET_LOAD, OWN_COST
-from bips.reformulations.assembly import Assembly, Devices
+from bips.reformulations.assembly import Devices, assembly_of, attach
 from bips.reformulations.edits import Edits
 from bips.reformulations.followers import totals
 
@@ -48,18 +48,18 @@ def sets_of_twins(day: Day, devices: Iterable[int]) -> tuple[Devices, ...]:
 @contextmanager
 def merged(model: Any, edits: Edits) -> Iterator[None]:
     """Let the first block stand for each set of twins that no edit tells apart. Afterwards all hold its values."""
-    assembly: Assembly = model.assembly
+    assembly = assembly_of(model)
     names = assembly.day.structure.names
-    # A redefined load, bill or part of a block may tell any twins apart.
-    sets = () if edits.redefined else assembly.twins
+    # A redefined load, bill or part of a block may tell any twins apart. And merging finds those by their names.
+    sets = () if edits.redefined or edits.taken else assembly.twins
     edited = _edited_followers(model, edits) if sets else set()
     sets = tuple(twins for twins in sets if edited.isdisjoint(map(names, twins)))
     with ExitStack() as undo:
         if sets:
             merging = {device for twins in sets for device in twins}
             blocks = (*sets, *(devices for devices in assembly.blocks if devices[0] not in merging))
-            undo.callback(setattr, model, "assembly", assembly)
-            model.assembly = replace(assembly, blocks=blocks, twins=())
+            undo.callback(attach, model, assembly)
+            attach(model, replace(assembly, blocks=blocks, twins=()))
             parts = model.net_load, model.bill, model.own_cost
             for part, expressions in zip(parts, totals(model, assembly.day, blocks), strict=True):
                 for index, expression in expressions.items():
@@ -80,7 +80,7 @@ def _edited_followers(model: Any, edits: Edits) -> set[tuple[str, str]]:
     parts += [variable for group in edits.sets for variable in group.get_variables()]
     parts += [block for block in model.follower.values() if not block.active]
     unread = [own.expr for own in (*edits.rows, *model.component_data_objects(pyo.Objective, active=True))]
-    bills = () if model.assembly.day.structure.fleet.has_own_cost.any() else model.bill.values()
+    bills = () if assembly_of(model).day.structure.fleet.has_own_cost.any() else model.bill.values()
     read = {id(harmless) for harmless in (*bills, *model.net_import.values(), model.own_costs)}
     while unread:
         node = unread.pop()

@@ -8,8 +8,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bips.basics.arrays import Floats
+from bips.basics.own_names import PRIVATE
 from bips.problem.day import Day
-from bips.reformulations.assembly import Devices, follower_blocks
+from bips.reformulations.assembly import Devices, assembly_of, follower_blocks
 
 
 def settle(variables: Iterable[Any]) -> None:
@@ -24,7 +25,7 @@ def settle(variables: Iterable[Any]) -> None:
 
 def prices_and_schedules(model: Any) -> tuple[Floats, Floats]:
     """The schedule of a device that was not assembled is NaN."""
-    day = model.assembly.day
+    day = assembly_of(model).day
     prices = np.array([price.value for price in model.price.values()], float).reshape(-1, day.horizon.steps)
     schedules = np.full((len(day.weights), day.horizon.steps), np.nan)
     for devices, block in follower_blocks(model):
@@ -42,12 +43,13 @@ def shared_schedule(day: Day, devices: Devices, schedules: Floats) -> Floats:
 
 def decided_by(model: Any, prices: Floats, schedules: Floats) -> list[tuple[Any, float]]:
     """The variables that a solution decides, with their values: prices, powers, and what truly crosses the grid."""
-    day = model.assembly.day
+    day = assembly_of(model).day
     net_kw = day.weights @ schedules
     grid = (model.bought, net_kw), (model.sold, -net_kw), (model.excess, net_kw - day.market.capacity_kw)
     groups = [(model.price.values(), prices.ravel()), *((part.values(), np.maximum(kw, 0)) for part, kw in grid)]
-    over = day.rulebook.excess(day.quantities(prices, schedules))[~day.rulebook.hard]
-    groups.append((model.rule_excess.values(), np.maximum(over, 0)))
+    if not day.rulebook.hard.all():
+        over = day.rulebook.excess(day.quantities(prices, schedules))[~day.rulebook.hard]
+        groups.append((model.rule_excess.values(), np.maximum(over, 0)))
     groups += [(block.power, shared_schedule(day, devices, schedules)) for devices, block in follower_blocks(model)]
     return [pair for variables, values in groups for pair in zip(variables, values.tolist(), strict=True)]
 
@@ -67,7 +69,8 @@ def loaded(values: list[tuple[Any, float]]) -> Iterator[None]:
 
 @contextmanager
 def temporary_rows(model: Any) -> Iterator[Any]:
-    model.temporary_rows = rows = pyo.ConstraintList()
+    rows = pyo.ConstraintList()
+    model.add_component(f"{PRIVATE}temporary_rows", rows)
     try:
         yield rows
     finally:

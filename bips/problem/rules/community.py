@@ -8,6 +8,7 @@ import numpy as np
 
 from bips.basics.arrays import Floats, Indices
 from bips.basics.errors import InputError, shown, unknown
+from bips.basics.own_names import remember_parts
 from bips.problem.market import Market
 from bips.problem.structure import Structure
 from bips.signatures.horizon import Horizon
@@ -76,6 +77,7 @@ class Community:
         model.price = pyo.Var(model.prosumers, model.steps)
         model.net_load = pyo.Var(model.prosumers, model.steps)
         model.bill, model.own_cost, model.owed = pyo.Var(model.prosumers), pyo.Var(model.prosumers), pyo.Var()
+        remember_parts(model)
         return model
 
 

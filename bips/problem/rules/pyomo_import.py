@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from bips.basics.errors import InputError
+from bips.basics.own_names import lost_names
 from bips.lp.pyomo_import import UNDERSTOOD
 from bips.problem.rules.community import QUANTITIES
 
@@ -27,6 +28,8 @@ def _columns(model: Any) -> dict[int, int]:
 
 def read_rows(model: Any) -> tuple[list[str], tuple[Any, Any, Any], list[float], list[float]]:
     """The rows' names, their one term, and their lower and upper limits."""
+    if lost := lost_names(model):
+        raise InputError(f"{lost[0]} is a part of community.model(), and was replaced: give yours another name")
     if any(model.component(name) is None for name in QUANTITIES):
         raise InputError("the model must be one that community.model() returned")
     for component in model.component_objects(active=True):
