@@ -1,17 +1,70 @@
-"""The clock that holds a method to its time limit."""
+"""The clock that holds a method to its time limit. It stands still while code is compiled, or loaded from its cache.
 
+Each thread has its own, so that one thread's compiling takes nothing off the time of another's solve.
+"""
+
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 OUT_OF_TIME = "the time limit was reached"
 
 
+class _Clock:
+    def __init__(self) -> None:
+        self.paused_seconds = 0.0
+        self.stands_at: float | None = None
+
+    def read(self) -> float:
+        stands_at = self.stands_at
+        return time.perf_counter() - self.paused_seconds if stands_at is None else stands_at
+
+
+class _PerThread(threading.local):
+    def __init__(self) -> None:
+        self.clock = _Clock()
+
+
+_THREAD = _PerThread()
+
+
+@contextmanager
+def paused() -> Iterator[None]:
+    """Stop this thread's clock, and so all its deadlines, within the block."""
+    clock = _THREAD.clock
+    if clock.stands_at is not None:
+        yield
+        return
+    reading = clock.read()
+    try:
+        clock.stands_at = reading
+        yield
+    finally:
+        clock.paused_seconds = time.perf_counter() - reading
+        clock.stands_at = None
+
+
+def paused_seconds() -> float:
+    """How long this thread's clock has stood still so far."""
+    return _THREAD.clock.paused_seconds
+
+
+def leave_out(seconds: float) -> None:
+    """Turn this thread's clock back by the seconds that it has just waited for another process to compile."""
+    _THREAD.clock.paused_seconds += seconds
+
+
 class Deadline:
+    """So many seconds from now, on the clock of the thread that makes it. Any thread may read it."""
+
     def __init__(self, seconds: float) -> None:
-        self._start, self._seconds = time.perf_counter(), seconds
+        self._clock = _THREAD.clock
+        self._start, self._seconds = self._clock.read(), seconds
 
     @property
     def spent(self) -> float:
-        return time.perf_counter() - self._start
+        return self._clock.read() - self._start
 
     @property
     def left(self) -> float:

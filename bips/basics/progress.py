@@ -1,14 +1,26 @@
-"""How a solve's cost and bound move while it runs. Methods `report`, and whoever is `watching` hears of it."""
+"""How a solve's cost and bound move while it runs. Methods `report`, and whoever is `watching` hears of it.
 
+Compiling holds a solve up, so it is announced too.
+"""
+
+import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import NamedTuple
 
 from bips.basics.deadline import Deadline
 
+COMPILING = logging.getLogger("bips.compiling")
 _SECONDS_BETWEEN_BOUNDS = 0.1
+
+
+@cache
+def announce_compiling() -> None:
+    """Once in a process. Python shows a warning on standard error unless the user has set up logging."""
+    COMPILING.warning("BiPS is compiling code for its first use. That can take a minute, which no time limit counts.")
 
 
 class Point(NamedTuple):

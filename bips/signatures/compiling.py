@@ -1,21 +1,84 @@
-"""The decorators that compile a function with numba."""
+"""The decorators that compile a function with numba, when it is first called.
+
+No deadline counts the time that this takes, and the machine code is kept on disk.
+"""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core.registry import CPUDispatcher
+
+from bips.basics.deadline import paused
+from bips.basics.progress import announce_compiling
+from bips.signatures.code_cache import CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Array = np.ndarray[Any, Any]
+
+
+def _plain(value: Any, copies: list[tuple[Array, Array]]) -> Any:
+    """The value with writable arrays in C order, also within tuples. Each array that was copied joins `copies`."""
+    if isinstance(value, np.ndarray) and not value.flags.carray:
+        copies.append((value, copy := value.copy()))
+        return copy
+    if isinstance(value, tuple):
+        parts = [_plain(part, copies) for part in value]
+        return type(value)(*parts) if hasattr(value, "_fields") else tuple(parts)
+    return value
+
+
+class _Kernel(CPUDispatcher):
+    def compile(self, sig: Any) -> Any:
+        """Numba comes here for each new tuple of argument types, whether it then compiles or loads."""
+        with paused():
+            return super().compile(sig)
+
+    def _compile_for_args(self, *arguments: Any, **_: Any) -> Any:
+        """Numba calls what this returns, where no machine code in memory fits the arguments.
+
+        It would compile once more for each mix of read-only and strided arrays, and all that comes through Ray is
+        read-only. Those are copied instead.
+        """
+        copies: list[tuple[Array, Array]] = []
+        plain = _plain(arguments, copies)
+        if not copies:
+            return super()._compile_for_args(*arguments)  # type: ignore[misc]
+
+        def on_copies(*_: Any) -> Any:
+            before = [copy.tobytes() for _, copy in copies]
+            result = self(*plain)
+            for (original, copy), content in zip(copies, before, strict=True):
+                if copy.tobytes() != content:
+                    original[...] = copy
+            return result
+
+        return on_copies
+
+
+class _Announcer(numba.core.event.Listener):
+    """Numba has this event only where the cache had nothing."""
+
+    def on_start(self, event: Any) -> None:
+        if isinstance(event.data["dispatcher"], _Kernel):
+            announce_compiling()
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+numba.core.event.register("numba:compile", _Announcer())
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    """Keep the machine code on disk, unless numba finds no folder that it can write: then each process compiles."""
-    try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
-    except RuntimeError as error:
-        if "cannot cache" not in str(error):
-            raise
-        return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    kernel = _Kernel(function, targetoptions={"nopython": True, "boundscheck": None, "error_model": "numpy", **options})
+    with suppress(RuntimeError):  # Numba finds no folder that it can write, so each process compiles.
+        kernel._cache = CodeCache(kernel)  # type: ignore[attr-defined]  # noqa: SLF001
+    return cast(Function, kernel)
 
 
 def compiled(function: Function) -> Function:

@@ -7,7 +7,7 @@ from itertools import islice
 from bips import Day, Options, Solution
 from bips.basics.deadline import Deadline
 from bips.reformulations.forms.registry import registered
-from decomposition.methods.column_generation import PassCount, Passes, compile_kernels, is_small
+from decomposition.methods.column_generation import PassCount, Passes, is_small
 from decomposition.methods.exact import exact
 from decomposition.recovery.alternating import alternating
 from decomposition.recovery.pricing import central_dispatch, price
@@ -29,12 +29,10 @@ def auto(day: Day, options: Options, *, passes: PassCount = None, bound: bool = 
     """
     deadline, plan = Deadline(options.time_limit), central_dispatch(day)
     priced = replace(price(day, plan, options, deadline), method="dispatch")
-    if priced.status == "optimal" or not (seconds := deadline.left):
+    if priced.status == "optimal" or not deadline.left:
         return priced
     if causes := proved_causes(day, plan.bound):
         return Solution("infeasible", plan.bound, notes=causes)
-    compile_kernels()
-    deadline = Deadline(seconds)
     run, small = Passes(day, options, plan, deadline, bound), is_small(day)
     run.offer(priced if priced.status == "feasible" else None)
     remaining, uses_others = islice(run, passes), small or passes is None

@@ -8,19 +8,18 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 from itertools import count, islice
 from typing import Annotated
 
 from pydantic import Field
 
-from bips import Battery, Day, Device, Market, Options, Prosumer, Solution, SolverError, VerificationError, conclude
+from bips import Day, Options, Solution, SolverError, VerificationError, conclude
 from bips.basics.arrays import Floats
 from bips.basics.deadline import OUT_OF_TIME, Deadline
 from bips.basics.progress import report
 from bips.problem.verifier import answer_zero_weights, exceeds, with_bound
 from decomposition.column_generation.search import Search
-from decomposition.column_generation.subproblem.proofs import Lagrangian, advance
+from decomposition.column_generation.subproblem.proofs import Lagrangian
 from decomposition.local_search.groups import Objective, price_groups
 from decomposition.recovery.alternating import descents
 from decomposition.recovery.inverse import supporting_prices
@@ -199,23 +198,8 @@ class Passes:
         return replace(solution, notes=(f"{why} before {lacks}",))
 
 
-@cache
-def compile_kernels() -> None:
-    """On a new install this takes a while, which must not come out of a time limit."""
-    market = Market(spot=[1, 2], import_tariff=1, export_tariff=0, penalty=0, capacity_kw=1, price_min=0, price_max=3)
-    battery = Battery(charge_kw=1, discharge_kw=1, energy_min_kwh=0, energy_max_kwh=1, energy_initial_kwh=0)
-    search = Search(
-        day := Day(market, [Prosumer("a", 1, [Device("b", battery)])]), price_groups(day), 0, Deadline(math.inf)
-    )
-    search.begin([market.buy], 0)
-    search.master.solve()
-    conclude(day, *search.answer(), short=True)
-    advance(day, Lagrangian(search.master).proofs[0], math.inf, 0, math.inf)
-
-
 def column_generation(day: Day, options: Options, *, passes: PassCount = None, bound: bool = True) -> Solution:
     """With `passes`, it stops after that many; a bound takes two. Without `bound`, it only looks for solutions."""
-    compile_kernels()
     deadline, plan = Deadline(options.time_limit), central_dispatch(day)
     if (priced := price(day, plan, options, deadline)).status == "optimal":
         return priced

@@ -4,7 +4,6 @@ import math
 
 from bips import Options, Solution
 from decomposition import solve
-from decomposition.methods.column_generation import compile_kernels
 from runners.bench.measuring import in_fresh_process
 from runners.bench.ratio import Ratio
 from runners.instances.families import generate
@@ -15,13 +14,11 @@ def _seconds_to(solution: Solution, cost: float) -> float:
 
 
 def _first_solution(prosumers: int) -> float:
-    compile_kernels()
     return _seconds_to(solve(generate("corridor", prosumers), "column-generation:passes=1"), math.inf)
 
 
 def measure(quick: bool) -> list[Ratio]:
     day, limit = generate("corridor", 2 if quick else 25), Options(time_limit=1 if quick else 60)
-    compile_kernels()
     branched, decomposed = solve(day, "big-m", limit), solve(day, "column-generation:passes=2", limit)
     if branched.cost is None:
         name, cost, seconds = (

@@ -12,7 +12,6 @@ def measure(quick: bool) -> list[Ratio]:
     for prosumers in (2,) if quick else (10, 20, 40, 80, 160):
         world = synthetic_world(prosumers, spread=0.2)
         days = [world.date(number).known.with_weights(world.manager(0).next_weights()) for number in (15, 105, 195)]
-        days[0].best_responses([days[0].market.buy] * prosumers)
         decomposed, single = (
             sum(seconds(partial(central_dispatch, day, way)) for day in days) / 3 for way in (True, False)
         )

@@ -14,7 +14,6 @@ from runners.study.tasks import Stretch, run_seeds
 def measure(quick: bool) -> list[Ratio]:
     seeds, days = (2, 2) if quick else (10, 35)
     world, result = synthetic_world(days=days), list[Stretch]()
-    run_seeds([world], 0, {0: None}, range(1, 2), inf)  # Load the compiled code.
     task = seconds(lambda: result.extend(run_seeds([world], 0, dict.fromkeys(range(seeds)), range(1, days + 1), inf)))
     sent, variants = pickle.dumps(result), list(range(9))
     with TemporaryDirectory() as folder, open_store(Path(folder), {}, days, seeds) as store:

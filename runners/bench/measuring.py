@@ -2,7 +2,6 @@
 
 import statistics
 import sys
-import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -16,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from bips import Day, SolverError
 from bips.basics.arrays import Floats
+from bips.basics.deadline import Deadline
 from bips.lp.named import NamedLp
 from decomposition.relaxation.blocks import Blocks
 from decomposition.relaxation.grid import add_grid
@@ -30,12 +30,12 @@ def synthetic_world(prosumers: int = 25, days: int = 365, spread: float = 0.0, s
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    """The median wall time."""
+    """The median wall time, without compiling."""
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        clock = Deadline(0)
         work()
-        times.append(time.perf_counter() - began)
+        times.append(clock.spent)
     return statistics.median(times)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from bips import EV, Battery, Day, Device, Horizon, Options, Series, Slice, Store, StoreSignature
+from bips import EV, Battery, Day, Device, Horizon, Series, Slice, Store, StoreSignature
 from decomposition import solve
 from runners.bench.measuring import seconds, synthetic_world
 from runners.bench.ratio import Ratio
@@ -36,7 +36,6 @@ def _as_tank(device: Device, horizon: Horizon) -> Device:
 def measure(quick: bool) -> list[Ratio]:
     day = synthetic_world(prosumers=2 if quick else 25, days=15).date(15).truth
     members = [replace(own, devices=[_as_tank(device, day.horizon) for device in own.devices]) for own in day.prosumers]
-    solve(day, "solver-free", Options(moves=10))
     users, built_in = (
         seconds(partial(solve, own, "solver-free"), 1 if quick else 3) for own in (Day(day.market, members), day)
     )

@@ -57,7 +57,6 @@ def measure(quick: bool) -> list[Ratio]:
         "feeders and own costs": [on_feeders(day) for day in _days(homes, dates[:2], "lossy")],
         f"{_TIERS} tiers on the summed load": [_in_tiers(day) for day in plain],
     }.items():
-        proof_seconds(days[0], 1)  # Compiles the oracles.
         pairs = [(1e3 * proof_seconds(day), 1e3 * limited_linprog_seconds(day)) for day in days]
         worst = max(pairs, key=lambda pair: pair[0] / pair[1])
         ratios.append(Ratio(f"dispatch, {name}, worst day / linprog", *worst, "ms", at_most=3))

@@ -1,10 +1,10 @@
-"""The solver-free search on hourly days of 25 prosumers, after compilation, against a bare LP solve."""
+"""The solver-free search on hourly days of 25 prosumers, against a bare LP solve."""
 
 from functools import partial
 from statistics import median
 from typing import Any
 
-from bips import Day, Feeder, Market, Options
+from bips import Day, Feeder, Market
 from decomposition import solve
 from runners.bench.measuring import linprog_seconds, seconds, synthetic_world
 from runners.bench.ratio import Ratio
@@ -27,7 +27,6 @@ def with_uncertain_capacity(day: Day) -> Day:
 def measure(quick: bool) -> list[Ratio]:
     world = synthetic_world(prosumers=2 if quick else 25)
     days = [world.date(number).truth for number in range(15, 365, 365 if quick else 30)]
-    solve(days[0], "solver-free", Options(moves=10))
 
     def timed(day: Day) -> float:
         return seconds(partial(solve, day, "solver-free"))

@@ -1,15 +1,15 @@
 """The `paper` scenario on one worker and on two: the whole study, and its computing without start-up and report."""
 
-import time
 from tempfile import TemporaryDirectory
 
+from bips.basics.deadline import Deadline
 from runners.bench.measuring import in_fresh_process
 from runners.bench.ratio import Ratio
 from runners.run import run_study
 
 
 def _study(workers: int, quick: bool) -> tuple[float, float]:
-    began, marks = time.perf_counter(), list[float]()
+    clock, marks = Deadline(0), list[float]()
     with TemporaryDirectory() as folder:
         settings = {"days": 2, "seeds": 2} if quick else {}
         run_study(
@@ -17,10 +17,10 @@ def _study(workers: int, quick: bool) -> tuple[float, float]:
             "paper",
             settings,
             workers=workers,
-            progress=lambda *_: marks.append(time.perf_counter()),
+            progress=lambda *_: marks.append(clock.spent),
             warn=lambda _: None,
         )
-    return time.perf_counter() - began, marks[-1] - marks[0]
+    return clock.spent, marks[-1] - marks[0]
 
 
 def measure(quick: bool) -> list[Ratio]:

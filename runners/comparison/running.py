@@ -16,7 +16,6 @@ from bips import Day, InputError, Options, day_from_dict, verify
 from bips.basics.errors import located
 from bips.problem.solution import history_to_lists
 from decomposition import cost_if_independent, solve
-from decomposition.methods.column_generation import compile_kernels
 from decomposition.methods.registry import Choice, choose, is_built_in
 from runners.cluster.pool import Lost, open_pool
 from runners.cluster.progress import Progress
@@ -34,15 +33,10 @@ COLUMNS = (
 _COUNTS = ("rows", "binaries", "prosumers", "nodes")
 
 
-def _warm_up(method: str, day: Day) -> None:
-    """Imports and compilation happen once in a process, and are no part of any day's time."""
-    day.best_responses([day.market.price_max] * len(day.structure.prosumers))
-    if method == "solver-free":
-        solve(day, method, Options(moves=1, time_limit=1e-3))
-    elif method != "dispatch":
+def _import_for(method: str) -> None:
+    """Pyomo is slow to import. That happens once in a process, and is no part of any day's time."""
+    if method not in ("dispatch", "solver-free"):
         import bips.reformulations.solving  # noqa: F401
-    if method in ("auto", "column-generation"):
-        compile_kernels()
 
 
 def _run(days: Sequence[Any], index: int, method: str, options: Options) -> dict[str, Any]:
@@ -57,7 +51,7 @@ def _run(days: Sequence[Any], index: int, method: str, options: Options) -> dict
 def row_of(content: Any, method: str, options: Options) -> dict[str, Any]:
     try:
         day = content if isinstance(content, Day) else day_from_dict(content)
-        _warm_up(choose(method).name, day)
+        _import_for(choose(method).name)
         solution = solve(day, method, options)
     except Exception as error:
         return {"status": "error", "notes": f"{type(error).__name__}: {error}"}

@@ -1,6 +1,5 @@
 """What a worker does: some days of some seeds, or some of the clairvoyant's days."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bips.basics.arrays import Floats
+from bips.basics.deadline import Deadline
 from bips.problem.verifier import exceeds
 from decomposition.recovery.ties import independent_schedules
 from learning import Manager, Offer
@@ -63,7 +63,7 @@ class Run:
 
     def live(self, date: Date) -> None:
         """One day of the paper's Algorithm 1. The manager is given `date.known` and the readings, and nothing else."""
-        scenario, began = self.world.scenario, time.perf_counter()
+        scenario, clock = self.world.scenario, Deadline(0)
         offer = self.manager.ask(date.known)
         alone = independent_schedules(date.truth, offer.prices, stream(self.seed, date.number, "ties"))
         schedules = (
@@ -88,7 +88,7 @@ class Run:
             | {"reset_prosumers": [self._position[name] for name in alarms.reset]}
             | {"alarm_prosumers": [self._position[name] for name in alarms.surprising]}
             | ({"uncertainty": self._uncertainty(date, offer, outcome)} if scenario.records_uncertainty else {})
-            | {"seconds": round(time.perf_counter() - began, 6)}
+            | {"seconds": round(clock.spent, 6)}
         )
 
     def _uncertainty(self, date: Date, offer: Offer, outcome: Outcome) -> Row:
@@ -144,7 +144,7 @@ def run_seeds(
     worlds: Sequence[World], variant: int, states: dict[int, bytes | None], days: range, seconds: float
 ) -> list[Stretch]:
     """Take the seeds through `days` side by side, so that they share each date's structure. Stop after `seconds`."""
-    began, world = time.monotonic(), worlds[variant]
+    deadline, world = Deadline(seconds), worlds[variant]
     runs = [Run(world, seed, state) for seed, state in states.items()]
     for number in days:
         date = world.date(number)
@@ -154,7 +154,7 @@ def run_seeds(
                     run.live(date)
             except Exception as error:
                 run.stretch.failure = Failure(number, f"{type(error).__name__}: {error}")
-        if time.monotonic() - began >= seconds:
+        if not deadline.left:
             break
     for run in runs:
         if (failure := run.stretch.failure) is None:

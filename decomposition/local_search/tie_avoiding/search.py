@@ -79,7 +79,6 @@ def search_prices(
     search = new_search(problem, random)
     by_lp = _ByLp(day, search)
     ask, stage = _CALLBACK(by_lp), _schedule(day, problem, guide)
-    anneal(problem, search, stage(0.0), np.empty((0, DICE)), ask)  # Compile before the clock starts.
     batch = int(np.clip(moves // 50, 1, 3_000 if problem.is_store.all() else 50))
     clock = Deadline(0.9 * deadline.left)
     for done in range(batch, moves + batch, batch):
