@@ -6,21 +6,28 @@ from contextvars import ContextVar
 from typing import Any
 
 from bips import Day
+from bips.basics.deadline import Deadline
 
-# It calls `task(day, *arguments)` for each of the arguments, which it draws only as it needs them, and gives the
-# results in any order. A task is a module's function, and what it takes and returns can be pickled.
-Spread = Callable[[Callable[..., Any], Day, Iterable[tuple[Any, ...]]], Iterable[Any]]
-
-
-def _in_turn(task: Callable[..., Any], day: Day, arguments: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
-    return (task(day, *own) for own in arguments)
+Task = Callable[..., Any]  # A module's function. What it takes and returns can be pickled.
+Spread = Callable[[Task, Day, Iterable[tuple[Any, ...]], Deadline], Iterable[Any]]
 
 
-_SPREAD: ContextVar[Spread] = ContextVar("spread", default=_in_turn)
+def in_turn(task: Task, day: Day, arguments: Iterable[tuple[Any, ...]], deadline: Deadline) -> Iterator[Any]:
+    for own in arguments:
+        if not deadline.left:
+            return
+        yield task(day, *own, deadline)
 
 
-def spread(task: Callable[..., Any], day: Day, arguments: Iterable[tuple[Any, ...]]) -> Iterable[Any]:
-    return _SPREAD.get()(task, day, arguments)
+_SPREAD: ContextVar[Spread] = ContextVar("spread", default=in_turn)
+
+
+def spread(task: Task, day: Day, arguments: Iterable[tuple[Any, ...]], deadline: Deadline) -> Iterable[Any]:
+    """The results of `task(day, *own, deadline)` for each of the arguments, in any order.
+
+    Arguments are drawn as they are needed. A task that cannot start before the deadline is left out.
+    """
+    return _SPREAD.get()(task, day, arguments, deadline)
 
 
 @contextmanager

@@ -1,3 +1,4 @@
+import time
 from typing import NamedTuple
 
 import pytest
@@ -43,6 +44,14 @@ def shared_ray(local_ray_allowed):
     """One Ray with two workers, on loopback, because starting it takes seconds."""
     with starting.local_ray(2):
         yield
+
+
+@pytest.fixture
+def wait(monkeypatch):
+    """For a deadline, time passes only by this function."""
+    waited = [time.perf_counter()]
+    monkeypatch.setattr(time, "perf_counter", lambda: sum(waited))
+    return waited.append
 
 
 @pytest.fixture

@@ -16,6 +16,8 @@ from bips import InputError
 CHECKED_RELEASES = ("2.61",)  # docs/clusters.md says how to check another.
 _SHORT_FOLDERS = ("/tmp", "/var/tmp", "/dev/shm")
 _FOLDER_BYTES = 24  # A socket's path has at most 103 bytes on macOS and 107 on Linux. Ray needs the rest.
+# Under `uv run`, Ray would copy the working folder and let uv install the workers' packages anew, from the network.
+_UV_SWITCH = "RAY_ENABLE_UV_RUN_RUNTIME_ENV"
 
 
 def unchecked_release() -> str | None:
@@ -74,10 +76,13 @@ def loopback_environment() -> Iterator[None]:
             "Ray was imported before BiPS could bind it to loopback. Call ray.init yourself first, or set "
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 before importing Ray, or use one worker"
         )
+    if constants is not None:
+        vars(constants)[_UV_SWITCH] = False  # Ray reads its variable on import.
     os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_AUTH_MODE="token")
     before = dict(os.environ)
     temporary = {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        _UV_SWITCH: "0",
         "HOME": _private_home().name,
         "USERPROFILE": _private_home().name,  # The home on Windows.
         "RAY_TMPDIR": _session_parent(),

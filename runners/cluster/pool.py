@@ -4,6 +4,7 @@ A task is `function(context, *arguments)`. The context goes to each worker once,
 """
 
 import math
+import secrets
 import sys
 import time
 import warnings
@@ -11,7 +12,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from importlib.metadata import version
 from typing import Any
@@ -19,6 +20,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from bips import InputError
+from bips.basics.deadline import Deadline, leave_out, paused_seconds
+from bips.basics.progress import COMPILING, announce_compiling
 from bips.lp.highs import use_one_thread
 from runners.cluster import starting
 from runners.cluster.cores import usable_cores
@@ -28,12 +31,13 @@ from runners.files.plugins import Plugin
 _RETRIES = 3
 _SECONDS_TO_CHECK = 20
 _SECONDS_BETWEEN_COUNTS = 1
+_SECONDS_BETWEEN_LOOKS = 1  # At whether a worker is compiling.
 _TASKS_FOR_NO_CPUS = 16
 
 
 @dataclass(frozen=True)
 class Lost:
-    """In place of a result: the task's worker died on every try."""
+    """In place of a result: the task raised an error, or lost its worker or its data on every try."""
 
     cause: str
 
@@ -53,7 +57,7 @@ class Pool(ABC):
 
     @abstractmethod
     def take(self) -> tuple[Any, Any]:
-        """Wait for a task, and return its tag and its result."""
+        """Wait for a task, and return its tag and its result. No deadline counts the wait for its compiling."""
 
 
 class _InProcess(Pool):
@@ -76,13 +80,33 @@ class _InProcess(Pool):
         return tag, function(self._context, *arguments)
 
 
+class _CompilingFlag:
+    """Ray relays no worker's output here. So one that compiles leaves a key in Ray's store, and the driver says so."""
+
+    def __init__(self) -> None:
+        self._key = f"bips-compiling-{secrets.token_hex(8)}"
+
+    def filter(self, _: object) -> bool:
+        """On a worker, this takes the place of the log's line."""
+        from ray.experimental.internal_kv import _internal_kv_put
+
+        _internal_kv_put(self._key, "yes")
+        return False
+
+    def take(self) -> bool:
+        from ray.experimental.internal_kv import _internal_kv_del
+
+        return bool(_internal_kv_del(self._key))
+
+
 @lru_cache(maxsize=1)
 def _prepared(reference: Any) -> Any:
     """On a worker: fetch a pool's context, and set the process up for it."""
     import ray
 
-    release, plugins, context = ray.get(reference)
+    release, flag, plugins, context = ray.get(reference)
     _check_release(release, version("bips-energy"))
+    COMPILING.filters = [flag]
     use_one_thread()
     threadpool_limits(1)
     for plugin in plugins:
@@ -90,11 +114,14 @@ def _prepared(reference: Any) -> Any:
     return context
 
 
-def _on_worker(shared: list[Any], function: Callable[..., Any], *arguments: Any) -> Any:
+def _on_worker(shared: list[Any], function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """The result, and the seconds that went on compiling."""
+    before = paused_seconds()
     try:
-        return function(_prepared(shared[0]), *arguments)
+        result = function(_prepared(shared[0]), *arguments)
     except InputError as error:
-        return error  # Ray would bury its message in a traceback.
+        result = error  # Ray would bury its message in a traceback.
+    return result, paused_seconds() - before
 
 
 def _check_release(here: str, there: str) -> None:
@@ -135,6 +162,7 @@ class _Task:
     call: tuple[Any, ...]
     retries: int = 0
     cpus: int = 1
+    paused_before: float = field(default_factory=paused_seconds)  # On the driver, when it was submitted.
 
 
 class _OnRay(Pool):
@@ -142,8 +170,9 @@ class _OnRay(Pool):
         import ray
 
         self._bound, self._cpus, self._counted = workers, 0, -math.inf
+        self._compiling = _CompilingFlag()
         # In a list, so that Ray passes the reference, and a worker unpickles the context once and not for each task.
-        self._shared = [ray.put((version("bips-energy"), tuple(plugins), context))]
+        self._shared = [ray.put((version("bips-energy"), self._compiling, tuple(plugins), context))]
         # With any other max_retries, Ray retries a task that it killed for memory without end. So `take` retries.
         self._remote = ray.remote(num_cpus=1, max_retries=0)(_on_worker)
         self._tasks: dict[Any, _Task] = {}
@@ -170,11 +199,11 @@ class _OnRay(Pool):
     def take(self) -> tuple[Any, Any]:
         import ray
 
+        waiting = Deadline(0)
         while True:
-            (finished,), _ = ray.wait(list(self._tasks), num_returns=1)
-            task = self._tasks.pop(finished)
+            task = self._tasks.pop(finished := self._next_finished())
             try:
-                result = ray.get(finished)
+                result, compiling_seconds = ray.get(finished)
             except ray.exceptions.RayError as error:
                 if retry := _retry(task, error):
                     self._start(retry)
@@ -182,7 +211,18 @@ class _OnRay(Pool):
                 return task.tag, Lost(_cause(error))
             if isinstance(result, InputError):
                 raise result
+            # Workers compile side by side, so what was left out for another since this task began counts for it too.
+            uncounted = compiling_seconds - (paused_seconds() - task.paused_before)
+            leave_out(min(max(uncounted, 0), waiting.spent))
             return task.tag, result
+
+    def _next_finished(self) -> Any:
+        import ray
+
+        while not (finished := ray.wait(list(self._tasks), timeout=_SECONDS_BETWEEN_LOOKS)[0]):
+            if self._compiling.take():
+                announce_compiling()
+        return finished[0]
 
     def cancel(self) -> None:
         import ray
@@ -192,10 +232,12 @@ class _OnRay(Pool):
 
 
 def _retry(task: _Task, error: Exception) -> _Task | None:
-    """The next try of a task whose worker was lost. An exception of the task's own would only be raised again."""
-    from ray.exceptions import OutOfMemoryError, RayTaskError
+    """The next try of a task that lost its worker or its data. An exception of its own would only be raised again."""
+    from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 
-    if isinstance(error, RayTaskError) or task.retries == _RETRIES:
+    # Ray wraps whatever is raised on the worker, also its own failure to fetch the context or an argument.
+    is_tasks_own = isinstance(error, RayTaskError) and not isinstance(error.cause, RayError)
+    if is_tasks_own or task.retries == _RETRIES:
         return None
     task = replace(task, retries=task.retries + 1)
     if isinstance(error, OutOfMemoryError):

@@ -1,11 +1,14 @@
-"""Progress on standard error: a bar with the time left on a terminal, and plain lines elsewhere."""
+"""Progress on standard error: a bar with the time left on a terminal, and plain lines elsewhere.
+
+Estimates read a deadline's clock, and so leave out compiling, here and on the workers.
+"""
 
 import math
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from bips.basics.deadline import Deadline
 from bips.basics.progress import Point, Watcher
 
 Progress = Callable[[int, int], None]  # (done, total)
@@ -26,7 +29,8 @@ def show_progress(unit: str) -> Iterator[Progress]:
     from rich.console import Console
 
     columns = progress.BarColumn(), progress.MofNCompleteColumn(), unit, progress.TimeRemainingColumn(), "left"
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    clock = Deadline(0)
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True, get_time=lambda: clock.spent) as bar:
         task = bar.add_task(unit, total=None)
 
         def update(done: int, total: int) -> None:
@@ -38,16 +42,18 @@ def show_progress(unit: str) -> Iterator[Progress]:
 
 
 def _lines(unit: str) -> Progress:
-    start, printed, first = time.monotonic(), -float("inf"), None
+    clock, printed = Deadline(0), -math.inf
+    first: tuple[float, int] | None = None  # The speed counts from the first report: before it, Ray was starting.
 
     def update(done: int, total: int) -> None:
         nonlocal printed, first
-        first, now = done if first is None else first, time.monotonic()
+        now = clock.spent
+        start, done_before = first = first or (now, done)
         if now - printed >= _SECONDS_BETWEEN_LINES or done == total:
-            left = (
-                f", about {(now - start) * (total - done) / (done - first):.0f} s left" if first < done < total else ""
-            )
-            print(f"{done}/{total} {unit}{left}", file=sys.stderr, flush=True)
+            line = f"{done}/{total} {unit}"
+            if done_before < done < total:
+                line += f", about {(now - start) * (total - done) / (done - done_before):.0f} s left"
+            print(line, file=sys.stderr, flush=True)
             printed = now
 
     return update

@@ -1,31 +1,57 @@
-"""Run the independent tasks of one solve on a pool, which starts only once there is such a task."""
+"""Run the independent tasks of one solve on a pool, which starts only once there is such a task.
 
+A task may wait long in Ray's queue, and the machines' clocks need not agree. So every reply carries a reading of its
+worker's clock, and every task the deadline on each clock that was read. A worker that finds no time left on its own,
+or is not listed yet, replies without a result. While time remains, that task is sent again.
+"""
+
+import math
+import secrets
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from bips import Day, SolverError, day_from_dict, day_to_dict
-from decomposition.tasks import spreading
+from bips.basics.deadline import Deadline
+from decomposition.tasks import Task, in_turn, spreading
 from runners.cluster.pool import Lost, Pool, open_pool
 from runners.files.plugins import Plugin
 
 
-def _on_worker(context: dict[str, Any], task: Callable[..., Any], *arguments: Any) -> Any:
+class _Reply(NamedTuple):
+    worker: str
+    clock_seconds: float
+    ran: bool
+    result: Any
+
+
+def _on_worker(context: dict[str, Any], ends: dict[str, float], task: Task, *arguments: Any) -> _Reply:
     """The day travels as data, because a plug-in's types exist on a worker only once it is set up."""
     if "day" not in context:
-        context["day"] = day_from_dict(context["content"])
-    return task(context["day"], *arguments)
+        context.update(day=day_from_dict(context["content"]), worker=secrets.token_hex(8), clock=Deadline(0))
+    worker, clock = context["worker"], context["clock"]
+    seconds = ends.get(worker, -math.inf) - clock.spent
+    result = task(context["day"], *arguments, Deadline(seconds)) if seconds > 0 else None
+    return _Reply(worker, clock.spent, seconds > 0, result)
 
 
-def _results(pool: Pool, task: Callable[..., Any], arguments: Iterator[tuple[Any, ...]]) -> Iterator[Any]:
+def _results(pool: Pool, task: Task, arguments: Iterator[tuple[Any, ...]], deadline: Deadline) -> Iterator[Any]:
+    while len(pool):  # An earlier caller stopped reading. What it left must not pass for this one's results.
+        pool.take()
+    ends: dict[str, float] = {}
     while True:
-        while len(pool) < pool.workers and (own := next(arguments, None)) is not None:
-            pool.submit(None, _on_worker, task, *own)
+        while deadline.left and len(pool) < pool.workers and (own := next(arguments, None)) is not None:
+            pool.submit(own, _on_worker, ends, task, *own)
         if not len(pool):
             return
-        if isinstance(result := pool.take()[1], Lost):
-            raise SolverError(f"a task failed on Ray: {result.cause}")
-        yield result
+        own, reply = pool.take()
+        if isinstance(reply, Lost):
+            raise SolverError(f"a task failed on Ray: {reply.cause}")
+        ends[reply.worker] = reply.clock_seconds + deadline.left
+        if reply.ran:
+            yield reply.result
+        elif deadline.left:
+            pool.submit(own, _on_worker, ends, task, *own)
 
 
 @contextmanager
@@ -35,13 +61,13 @@ def on_workers(
     """Within the block, a solve of this day gives its tasks to Ray. With one worker and no address it does not."""
     pools: list[Pool] = []
 
-    def spread(task: Callable[..., Any], asked: Day, arguments: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
-        if asked is not day or (not ray_address and workers in (None, 1)):
-            return (task(asked, *own) for own in arguments)
+    def spread(task: Task, asked: Day, arguments: Iterable[tuple[Any, ...]], deadline: Deadline) -> Iterator[Any]:
+        if asked is not day or not deadline.left or (not ray_address and workers in (None, 1)):
+            return in_turn(task, asked, arguments, deadline)
         if not pools:
             opened = open_pool({"content": day_to_dict(day)}, plugins, day.structure.groups, workers, ray_address, warn)
             pools.append(stack.enter_context(opened))
-        return _results(pools[0], task, iter(arguments))
+        return _results(pools[0], task, iter(arguments), deadline)
 
     with ExitStack() as stack, spreading(spread):
         yield

@@ -4,7 +4,6 @@ import importlib
 import subprocess
 import sys
 import threading
-import time
 from typing import NamedTuple
 
 import numba
@@ -136,14 +135,6 @@ class WhileCompiling(event.Listener):
 
     def on_end(self, _):
         pass
-
-
-@pytest.fixture
-def wait(monkeypatch):
-    """Time passes only by this function."""
-    waited = [time.perf_counter()]
-    monkeypatch.setattr(time, "perf_counter", lambda: sum(waited))
-    return waited.append
 
 
 @pytest.mark.parametrize(("kind", "runs_before"), [("numba:compile", 0), ("numba:compiler_lock", 1)])

@@ -15,7 +15,7 @@ from decomposition.column_generation.subproblem.consensus import Consensus
 from decomposition.column_generation.subproblem.pricing import Pricer
 from decomposition.local_search.groups import Objective, price_groups
 from decomposition.relaxation.infeasibility import highest_cost
-from decomposition.tasks import spreading
+from decomposition.tasks import in_turn, spreading
 from runners import read_day
 from runners.instances.families import generate
 from tests.builders import TYPES, WATER_HEATER, plugin_type, random_day, random_rules, random_signature
@@ -125,7 +125,7 @@ def test_a_seed_gives_one_answer_in_whatever_order_the_tasks_end():
     day, points = generate("corridor", 3), []
     with watching(points.append):
         first = solve(day, "column-generation:passes=2")
-    with spreading(lambda task, day, arguments: [task(day, *own) for own in reversed(list(arguments))]):
+    with spreading(lambda task, day, arguments, deadline: in_turn(task, day, reversed(list(arguments)), deadline)):
         second = solve(day, "column-generation:passes=2")
     assert (first.cost, first.lower_bound) == (second.cost, second.lower_bound) and first.gap < 0.2
     seconds, costs, bounds = np.array(first.history).T

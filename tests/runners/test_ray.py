@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,12 @@ import psutil
 import pytest
 
 from bips import InputError
+from bips.basics.deadline import Deadline, paused, paused_seconds
+from bips.basics.progress import COMPILING, announce_compiling
+from decomposition.tasks import spread
 from runners.cluster import pool, starting
+from runners.cluster.spreading import on_workers
+from runners.instances.families import generate
 from runners.study import driver
 from tests.builders import EXAMPLES, WATER_HEATER
 from tests.studies import SMALL, rows, same_results
@@ -113,6 +119,91 @@ def test_only_a_lost_workers_task_is_tried_again_and_not_for_ever(
         tag, result = own.take()
     assert (tag, len((tmp_path / "log").read_text())) == ("tag", tries)
     assert result == "done" if deaths == 1 else isinstance(result, pool.Lost)
+
+
+def test_a_task_that_cannot_fetch_its_context_is_tried_again(shared_ray, monkeypatch):
+    import ray
+
+    @ray.remote(num_cpus=0)
+    class Owner:
+        def put(self):
+            return [ray.put("lost with its owner")]
+
+    lost = ray.get((owner := Owner.remote()).put.remote())
+    ray.kill(owner)
+    with pytest.raises(ray.exceptions.ObjectLostError):
+        for _ in range(600):
+            ray.get(lost)
+            time.sleep(0.05)
+    start = pool._OnRay._start
+    with pool.open_pool("context", [], 1, 2, None) as own:
+        kept, own._shared = own._shared, lost
+        own.submit("tag", str.upper)
+        monkeypatch.setattr(own, "_start", lambda task: setattr(own, "_shared", kept) or start(own, task))
+        assert own.take() == ("tag", "CONTEXT")
+
+
+def test_a_task_that_waited_in_the_queue_gets_only_the_time_that_is_left(shared_ray):
+    def end_of(day, name, seconds, deadline):
+        end = time.time() + deadline.left
+        time.sleep(seconds)
+        return name, end
+
+    def use_up(day, deadline):
+        time.sleep(deadline.left + 0.2)
+
+    day = generate("corridor", 2)
+    with on_workers(day, [], 4, None, print):  # Four tasks in flight, on two CPUs.
+        deadline = Deadline(600)
+        ends = dict(spread(end_of, day, [(name, 0.6) for name in "abcd"], deadline))
+        end = deadline.left + time.time()
+        assert sorted(ends) == list("abcd") and all(end - 60 < own < end + 0.3 for own in ends.values())
+
+        next(iter(spread(end_of, day, [("abandoned", 0)] * 4, deadline)))
+        assert [name for name, _ in spread(end_of, day, [("wanted", 0)], deadline)] == ["wanted"]
+        assert len(list(spread(use_up, day, [()] * 6, Deadline(0.3)))) <= 2
+
+
+def test_the_driver_announces_its_workers_compiling_and_leaves_it_out_once(tmp_path, shared_ray, monkeypatch):
+    def compile_until(announced):
+        before, given_up = paused_seconds(), time.time() + 60
+        with paused():
+            announce_compiling.cache_clear()
+            announce_compiling()
+            time.sleep(0.5)
+            while not announced.exists() and time.time() < given_up:
+                time.sleep(0.01)
+        return paused_seconds() - before
+
+    announce_compiling.cache_clear()
+    monkeypatch.setattr(COMPILING, "filters", [lambda _: (tmp_path / "announced").touch()])
+    monkeypatch.setattr(pool, "_SECONDS_BETWEEN_LOOKS", 0.05)
+    before = paused_seconds()
+    with pool.open_pool(tmp_path / "announced", [], 2, 2, None) as own:
+        own.submit(None, compile_until)
+        own.submit(None, compile_until)
+        on_workers = [own.take()[1], own.take()[1]]
+    assert (tmp_path / "announced").exists() and 0 < paused_seconds() - before <= max(on_workers) + 0.01
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="a shell plays the part of uv")
+def test_under_uv_run_a_local_rays_workers_keep_the_drivers_environment(tmp_path, local_ray_allowed):
+    """This asks the function with which `ray.init` decides, so no Ray starts."""
+    script = (
+        "from runners.cluster.loopback import loopback_environment\n"
+        "with loopback_environment():\n"
+        "    from ray._private import ray_constants, worker\n"
+        "    print(worker._maybe_modify_runtime_env(None, False))\n"
+        "ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = True  # As if Ray had been imported before.\n"
+        "print(worker._maybe_modify_runtime_env(None, False)['py_executable'].split()[:2])\n"
+        "with loopback_environment():\n"
+        "    print(worker._maybe_modify_runtime_env(None, False))\n"
+    )
+    (tmp_path / "driver.py").write_text(script)
+    (tmp_path / "run").write_text('"$@"; exit')
+    command = ["uv", "run", sys.executable, "driver.py"]
+    ran = subprocess.run(command, executable="/bin/sh", cwd=tmp_path, capture_output=True, text=True)
+    assert ran.stdout.splitlines() == ["None", "['uv', 'run']", "None"], ran.stderr
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Ray watches memory only on Linux")

@@ -82,13 +82,13 @@ def _by_milp(day: Day, proof: Proof, target: float, random: np.random.Generator,
     return not verdict.final
 
 
-def advance(day: Day, proof: Proof, tolerance: float, seed: int, seconds: float) -> Proof:
+def advance(day: Day, proof: Proof, tolerance: float, seed: int, deadline: Deadline) -> Proof:
     """One task, by shortest paths or by a MILP, whichever gained more the last time."""
     if not proof.group.is_store.all():
         proof.gain_by_paths = 0.0
     by_paths, gap = proof.gain_by_paths >= proof.gain_by_milp, proof.upper - proof.lower
     random = np.random.default_rng([seed, proof.group.number, proof.tasks])
-    can_gain = (_by_paths if by_paths else _by_milp)(day, proof, proof.upper - tolerance, random, Deadline(seconds))
+    can_gain = (_by_paths if by_paths else _by_milp)(day, proof, proof.upper - tolerance, random, deadline)
     gain = can_gain * (
         max(1 - (proof.upper - proof.lower) / gap, _LEAST_GAIN) if gap < np.inf and proof.tasks > 1 else 1.0
     )
@@ -134,11 +134,7 @@ class Lagrangian:
 
     def sweep(self, tolerance: float, seed: int, deadline: Deadline) -> Iterator[None]:
         """Run a task for each group that is worth one, and yield as they end."""
-        tasks = (
-            (self.proofs[at], tolerance / 2, seed, deadline.left)
-            for at in self.worth_a_task(tolerance)
-            if deadline.left
-        )
-        for proof in spread(advance, self._day, tasks):
+        tasks = [(self.proofs[at], tolerance / 2, seed) for at in self.worth_a_task(tolerance)]
+        for proof in spread(advance, self._day, tasks, deadline):
             self.proofs[proof.group.number] = proof
             yield
