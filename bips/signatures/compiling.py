@@ -36,6 +36,11 @@ class _Kernel(CPUDispatcher):
         with paused():
             return super().compile(sig)
 
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Numba types a call from compiled code here. It would compile once more for each constant that is passed."""
+        named = {name: numba.types.unliteral(value) for name, value in kws.items()}
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), named)
+
     def _compile_for_args(self, *arguments: Any, **_: Any) -> Any:
         """Numba calls what this returns, where no machine code in memory fits the arguments.
 
@@ -58,6 +63,12 @@ class _Kernel(CPUDispatcher):
         return on_copies
 
 
+class _Inlined(_Kernel):
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        """Its machine code has no entry from Python, which would take longer to compile than the function itself."""
+        return self.py_func(*arguments, **named)
+
+
 class _Announcer(numba.core.event.Listener):
     """Numba has this event only where the cache had nothing."""
 
@@ -72,10 +83,11 @@ class _Announcer(numba.core.event.Listener):
 numba.core.event.register("numba:compile", _Announcer())
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, dispatcher: type[_Kernel] = _Kernel, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    kernel = _Kernel(function, targetoptions={"nopython": True, "boundscheck": None, "error_model": "numpy", **options})
+    options = {"nopython": True, "boundscheck": None, "error_model": "numpy", **options}
+    kernel = dispatcher(function, targetoptions=options)
     with suppress(RuntimeError):  # Numba finds no folder that it can write, so each process compiles.
         kernel._cache = CodeCache(kernel)  # type: ignore[attr-defined]  # noqa: SLF001
     return cast(Function, kernel)
@@ -92,4 +104,4 @@ def inner(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Like `inner`, but copied into each caller: a call would pass every field of every array in a tuple one by one."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compile(function, _Inlined, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
