@@ -1,4 +1,7 @@
-"""The rulebook as flat arrays for compiled searches. Money is counted by the hour."""
+"""The rulebook's rows `coefficients @ quantities <= limit`, as the flat arrays that compiled searches read.
+
+Money is counted by the hour.
+"""
 
 from typing import NamedTuple
 
@@ -10,18 +13,14 @@ from bips.problem.rules.community import NET_LOAD, PRICE
 
 
 class GroupRows(NamedTuple):
-    """The rows on one price group's prices, bills and own costs, sorted by group.
+    """The rows on one price group's prices, bills and own costs, sorted by group."""
 
-    Group g has the rows from `first_row[g]`, and row r the entries from `first_entry[r]`. An entry's `at` is a step
-    for a price, and else a prosumer's `place`.
-    """
-
-    first_row: Indices
-    limit: Floats
-    first_entry: Indices
-    quantity: Indices
-    at: Indices
-    value: Floats
+    first_row: Indices  # (groups + 1,): where each group's rows begin
+    limit: Floats  # (rows,)
+    first_entry: Indices  # (rows + 1,): where each row's entries begin
+    quantity: Indices  # (entries,): PRICE, BILL or OWN_COST
+    at: Indices  # (entries,): the step of a price, and else the prosumer's place in the accounts
+    value: Floats  # (entries,): the coefficient
 
 
 def local_rows(day: Day) -> Mask:
@@ -32,10 +31,11 @@ def local_rows(day: Day) -> Mask:
 
 
 def group_rows(day: Day, place: Indices) -> GroupRows:
+    """`place`, of shape (prosumers,), says where a search keeps each prosumer's bill and own cost."""
     book, hours = day.rulebook, day.horizon.step_hours
     rows = np.flatnonzero(local_rows(day))
     rows = rows[book.group[rows].argsort(kind="stable")]
-    position = np.full(len(book.limit), -1)
+    position = np.full(len(book.limit), -1)  # Of each of the rulebook's rows, in `rows`.
     position[rows] = np.arange(len(rows))
     entries = np.flatnonzero(position[book.row] >= 0)
     entries = entries[position[book.row[entries]].argsort(kind="stable")]
@@ -51,22 +51,29 @@ def group_rows(day: Day, place: Indices) -> GroupRows:
 
 
 class LoadRows(NamedTuple):
-    """The rows on loads, by column: the load of zone z in step t has the entries from `first[z * steps + t]`.
+    """The rows on loads, by column. The load of zone z in step t is column `z * steps + t`.
 
-    Each row is divided by its `size`, its largest coefficient, so that all are in kW.
+    Each row is divided by its `size`, so that all are in kW.
     """
 
-    first: Indices
-    row: Indices
-    value: Floats
-    limit: Floats
-    size: Floats
+    first_entry: Indices  # (columns + 1,): where each column's entries begin
+    row: Indices  # (entries,)
+    value: Floats  # (entries,): the coefficient
+    limit: Floats  # (rows,)
+    size: Floats  # (rows,): the largest coefficient in the rulebook
 
 
 def load_rows(day: Day, chosen: Mask) -> LoadRows:
     """`chosen` has an entry for each of the rulebook's rows `on_loads`."""
-    matrix = day.rulebook.on_zones[np.flatnonzero(chosen)].tocsc()
+    book = day.rulebook
+    matrix = book.on_zones[np.flatnonzero(chosen)].tocsc()
+    row = matrix.indices.astype(np.intp)
     size = np.zeros(matrix.shape[0])
-    np.maximum.at(size, matrix.indices, np.abs(matrix.data))
-    limit, row = day.rulebook.limit[day.rulebook.on_loads][chosen], matrix.indices.astype(np.intp)
-    return LoadRows(matrix.indptr.astype(np.intp), row, matrix.data / size[row], limit / size, size)
+    np.maximum.at(size, row, np.abs(matrix.data))
+    return LoadRows(
+        first_entry=matrix.indptr.astype(np.intp),
+        row=row,
+        value=matrix.data / size[row],
+        limit=book.limit[book.on_loads][chosen] / size,
+        size=size,
+    )

@@ -1,4 +1,8 @@
-"""A day cut into its price groups. Each is a small bilevel problem, tied to the others only by the master's rows."""
+"""A day cut into its price groups. Each is a small bilevel problem, tied to the others only by the master's rows:
+
+minimise  a linear `Objective` of the group's prices, and of its members' loads, bills and own costs
+over      prices in the band that keep the group's own rows, and best responses of its devices to them
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,10 @@ import numpy as np
 from bips import Day
 from bips.basics.arrays import Floats, Indices, Mask
 from bips.problem.rules.community import PRICE
+from bips.signatures.fleet import Fleet
 from decomposition.local_search.flat_rules import GroupRows, group_rows
+
+_PRICE_DECIMALS = 11  # Prices that agree to so many are equal.
 
 
 class Objective(NamedTuple):
@@ -34,17 +41,17 @@ class Group(NamedTuple):
     """A price group, as compiled code reads it. Devices of weight zero are left out."""
 
     number: int
-    members: Indices
-    devices: Indices
-    member: Indices  # Of each device, as a place in `members`.
-    follower: Indices
-    weight: Floats
-    is_store: Mask
-    listens: Mask  # (devices, steps): whether that step's price can matter
-    low: Floats  # The band, narrowed to what steps that must share a price have in common.
+    members: Indices  # (members,): their numbers among the day's prosumers
+    devices: Indices  # (devices,): their numbers among the day's devices
+    member: Indices  # (devices,): each one's owner, as a place in `members`
+    follower: Indices  # (devices,): each one's place in the fleet
+    weight: Floats  # (devices,)
+    is_store: Mask  # (devices,)
+    listens: Mask  # (devices, steps): whether that step's price can matter to the response
+    low: Floats  # (steps,): with `high`, the band, narrowed to what the steps of a block have in common
     high: Floats
-    block: Indices  # Steps with the same number must share a price.
-    rows: GroupRows
+    block: Indices  # (steps,): steps with the same number must share a price
+    rows: GroupRows  # Those of all groups.
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,73 +59,92 @@ class Column:
     """One group's prices, and a best response of each of its devices."""
 
     group: int
-    prices: Floats
+    prices: Floats  # (steps,)
     power: Floats  # (devices, steps)
     own_cost: Floats  # (devices,), an hour
 
     @property
     def price_key(self) -> bytes:
         """Equal for columns with equal prices. Those can be mixed, for a mix of best responses is one too."""
-        return (self.prices.round(11) + 0.0).tobytes()
+        return (self.prices.round(_PRICE_DECIMALS) + 0.0).tobytes()  # Adding 0 turns -0 into 0.
 
     def quantities(self, group: Group) -> Floats:
         """The prices, and the members' loads, bills and own costs, one after another."""
-        mixing = (group.member == np.arange(len(group.members))[:, None]) * group.weight
-        loads = mixing @ self.power
-        return np.concatenate([self.prices, loads.ravel(), loads @ self.prices, mixing @ self.own_cost])
+        weights = (group.member == np.arange(len(group.members))[:, None]) * group.weight  # (members, devices)
+        loads = weights @ self.power
+        return np.concatenate([self.prices, loads.ravel(), loads @ self.prices, weights @ self.own_cost])
+
+
+def listening_steps(fleet: Fleet) -> Mask:
+    """Whether a step's price can matter to a follower's response, of shape (followers, steps)."""
+    return np.asarray((fleet.room_kw > 0) | ~fleet.is_store[:, None])
 
 
 def twins(day: Day, group: Group, objective: Objective) -> list[list[int]]:
     """The group's devices, by their places, in sets that may as well have one schedule.
 
-    Without an own cost, a bill is the same for all best responses, so then the group's rows cannot tell them apart.
+    Twins have the same follower, the same sign of weight, and owners with the same terms in the objective. Without an
+    own cost, a bill is the same for all best responses, so the group's rows cannot tell them apart. With one, twins
+    must have the same owner.
     """
-    costly, sets = day.structure.fleet.has_own_cost, dict[tuple[int, bool, int, bytes], list[int]]()
-    for at, (kind, weight, member) in enumerate(zip(group.follower, group.weight, group.member, strict=True)):
-        wishes = np.append(objective.load[member], [objective.bill[member], objective.own_cost[member]])
-        sets.setdefault((kind, weight > 0, member if costly[kind] else -1, wishes.tobytes()), []).append(at)
+    has_own_cost = day.structure.fleet.has_own_cost
+    sets: dict[tuple[int, bool, int | None, bytes], list[int]] = {}
+    for device, (follower, weight, member) in enumerate(zip(group.follower, group.weight, group.member, strict=True)):
+        terms = np.append(objective.load[member], [objective.bill[member], objective.own_cost[member]])
+        owner = member if has_own_cost[follower] else None
+        sets.setdefault((follower, weight > 0, owner, terms.tobytes()), []).append(device)
     return list(sets.values())
 
 
 def _blocks(rows: GroupRows, group: int, steps: int) -> Indices:
-    """Two steps share a price where one row says p <= q, and another q <= p."""
-    at_most, block = set(), np.arange(steps)
-    for row in range(*rows.first_row[group : group + 2]):
-        own = slice(*rows.first_entry[row : row + 2])
-        on_two_prices = rows.quantity[own].tolist() == [PRICE, PRICE]
-        if on_two_prices and rows.limit[row] == 0 == rows.value[own].sum():
-            at_most.add(tuple(rows.at[own][rows.value[own].argsort()]))
-    for first, second in at_most:
-        if (second, first) in at_most:
+    """A number for each step. Two steps share it where one row says p <= q of their prices, and another q <= p."""
+    ordered_pairs = set()
+    for row in range(rows.first_row[group], rows.first_row[group + 1]):
+        entries = slice(rows.first_entry[row], rows.first_entry[row + 1])
+        on_two_prices = rows.quantity[entries].tolist() == [PRICE, PRICE]
+        if on_two_prices and rows.limit[row] == 0 and rows.value[entries].sum() == 0:
+            ordered_pairs.add(tuple(rows.at[entries][rows.value[entries].argsort()]))
+    block = np.arange(steps)
+    for first, second in ordered_pairs:
+        if (second, first) in ordered_pairs:
             block[block == block[second]] = block[first]
     return block
 
 
+def _band_of_blocks(day: Day, block: Indices) -> tuple[Floats, Floats]:
+    """For each step, the lowest and the highest price that all steps of its block allow."""
+    low, high = np.full(len(block), -np.inf), np.full(len(block), np.inf)
+    np.maximum.at(low, block, day.market.price_min)
+    np.minimum.at(high, block, day.market.price_max)
+    return low[block], high[block]
+
+
 def price_groups(day: Day) -> list[Group]:
-    structure, market, fleet = day.structure, day.market, day.structure.fleet
-    sizes, by_group = np.bincount(structure.group), structure.group.argsort(kind="stable")
-    place = np.empty(len(by_group), np.intp)
-    place[by_group] = np.arange(len(by_group)) - np.repeat(sizes.cumsum() - sizes, sizes)
-    rows, groups = group_rows(day, place), []
-    for number, members in enumerate(np.split(by_group, sizes.cumsum()[:-1])):
+    structure, fleet = day.structure, day.structure.fleet
+    members_by_group = np.split(structure.group.argsort(kind="stable"), np.bincount(structure.group).cumsum()[:-1])
+    place = np.empty(len(structure.group), np.intp)  # Of each prosumer, among its group's members.
+    for members in members_by_group:
+        place[members] = np.arange(len(members))
+    rows, listens = group_rows(day, place), listening_steps(fleet)
+    groups = []
+    for number, members in enumerate(members_by_group):
         devices = np.concatenate([np.arange(*structure.starts[member : member + 2]) for member in members])
         devices = devices[day.weights[devices] != 0]
-        kind, block = structure.kind[devices], _blocks(rows, number, day.horizon.steps)
-        low, high = np.full(len(block), -np.inf), np.full(len(block), np.inf)
-        np.maximum.at(low, block, market.price_min)
-        np.minimum.at(high, block, market.price_max)
+        follower = structure.kind[devices]
+        block = _blocks(rows, number, day.horizon.steps)
+        low, high = _band_of_blocks(day, block)
         groups.append(
             Group(
                 number=number,
                 members=members,
                 devices=devices,
                 member=place[structure.owner[devices]],
-                follower=kind,
+                follower=follower,
                 weight=day.weights[devices],
-                is_store=fleet.is_store[kind],
-                listens=(fleet.room_kw[kind] > 0) | ~fleet.is_store[kind, None],
-                low=low[block],
-                high=high[block],
+                is_store=fleet.is_store[follower],
+                listens=listens[follower],
+                low=low,
+                high=high,
                 block=block,
                 rows=rows,
             )

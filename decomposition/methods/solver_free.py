@@ -55,8 +55,8 @@ def _better(found: Solution | None, other: Solution | None) -> Solution | None:
 
 
 def solver_free(day: Day, options: Options) -> Solution:
+    from decomposition.local_search.tie_avoiding.problem import draws, new_problem
     from decomposition.local_search.tie_avoiding.search import search_prices
-    from decomposition.local_search.tie_avoiding.search_state import draws, new_problem
 
     deadline, random, fleet = Deadline(options.time_limit), np.random.default_rng(options.seed), day.structure.fleet
     slow = sorted({follower.type_name for follower in fleet.followers if follower.store is None})

@@ -5,8 +5,8 @@ from bips import Day, Feeder, Options, Prosumer, Rows, Rule, verify
 from bips.basics.deadline import Deadline
 from decomposition import cost_if_independent, solve
 from decomposition.local_search.tie_avoiding.guide import guide_for
+from decomposition.local_search.tie_avoiding.problem import draws, new_problem
 from decomposition.local_search.tie_avoiding.search import search_prices
-from decomposition.local_search.tie_avoiding.search_state import draws, new_problem
 from decomposition.recovery.pricing import central_dispatch
 from decomposition.relaxation.tiers import Tiers
 from runners.bench.measuring import synthetic_world

@@ -1,58 +1,32 @@
-"""Find a good column for one price group. Nothing found here proves anything."""
+"""Find a good column for one price group, by annealing its prices.
 
-import ctypes
-from functools import cache
+A column's objective bounds the group's least objective only from above, so nothing that is found here proves anything.
+"""
 
 import numpy as np
 
 from bips import Day
 from bips.basics.arrays import Floats
-from bips.signatures.kernels import new_flow, workspace
 from decomposition.column_generation.subproblem.paths import Costs, shortest_path, trail_space
 from decomposition.local_search.groups import Column, Group, Objective
-from decomposition.local_search.tie_seeking.annealing import DICE, Walk, anneal
+from decomposition.local_search.oracles import Callback, new_oracles
+from decomposition.local_search.tie_seeking.annealing import anneal
+from decomposition.local_search.tie_seeking.moves import DICE
+from decomposition.local_search.tie_seeking.walk import break_ties, new_walk, tie_break_sizes
 
-_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_bool, ctypes.c_int64)
-# How far the master's wishes tilt the prices that a device sees, as a share of those prices. An LP needs more.
-_LEAN, _LEAN_BY_LP = 1e-10, 3e-7
-_SLOWER_BY_LP = 25
+_SLOWER_BY_LP = 25  # A group with a type that is no store gets so many times fewer moves.
 _HEATS = (0.003, 0.02, 0.1)  # Each run draws one. No single heat suits all devices.
 
 
 class Pricer:
     def __init__(self, day: Day, group: Group) -> None:
-        fleet, steps, devices = day.structure.fleet, day.horizon.steps, len(group.devices)
-        self.group, self._followers, self._errors = group, fleet.followers, list[BaseException]()
-        self._simplex, self._ask = cache(lambda kind: fleet.followers[kind].lp.simplex()), _CALLBACK(self._by_lp)
-        self._lean = np.where(group.is_store, _LEAN, _LEAN_BY_LP) * (np.abs([group.low, group.high]).max() or 1)
-        self._sizes = np.abs(group.weight) * fleet.room_kw[group.follower].sum(axis=1)
-        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("prices", "best_prices", "trial", "seen"), (steps,))
-        shapes |= dict.fromkeys(("lean", "power", "new_power"), (devices, steps))
-        shapes |= dict.fromkeys(("own_share", "own", "new_own"), (devices,))
-        shapes |= dict.fromkeys(("excess", "new_excess"), (np.diff(group.rows.first_row)[group.number],))
-        shapes |= dict.fromkeys(("bills", "own_costs"), group.members.shape)
-        queue, offers = workspace((flow := new_flow(fleet.tables)).size)
-        self._walk = Walk(
-            tables=fleet.tables,
-            keep=fleet.keep,
-            changed=np.zeros(devices, bool),
-            flow=flow,
-            queue=queue,
-            offers=offers,
-            **{name: np.zeros(shape) for name, shape in shapes.items()},
-        )
-
-    def _by_lp(self, device: int) -> bool:
-        """An error cannot cross the compiled code, so it is kept."""
-        walk, kind = self._walk, int(self.group.follower[device])
-        try:
-            if not self._errors:
-                lp = self._followers[kind].lp
-                point = self._simplex(kind).optimum(lp.cost(walk.trial + walk.lean[device], walk.own_share[device]))
-                walk.new_power[device], walk.new_own[device] = point[: lp.steps], lp.own_rate @ point
-        except BaseException as error:
-            self._errors.append(error)
-        return True
+        fleet = day.structure.fleet
+        self.group = group
+        self._oracles = new_oracles(fleet)
+        self._callback = Callback(fleet, self._oracles, use_best_response=False)
+        self._walk = new_walk(group, self._oracles)
+        self._tie_break_sizes = tie_break_sizes(group)
+        self._room_kw = np.abs(group.weight) * fleet.room_kw[group.follower].sum(axis=1)  # (devices,), over all steps
 
     def search(
         self, objective: Objective, start: Floats, moves: int, random: np.random.Generator
@@ -62,37 +36,40 @@ class Pricer:
         With no moves, the prices stay, and only the ties are settled.
         """
         group, walk = self.group, self._walk
-        # Among best responses, bill plus own cost is constant, so a bill's weight counts against the own cost.
-        for_own_cost = objective.own_cost - objective.bill
-        largest = max(np.abs(objective.load).max(), np.abs(for_own_cost).max(), 1e-300)
-        tilt = np.sign(group.weight) * self._lean / largest
-        walk.lean[:], walk.own_share[:] = (
-            tilt[:, None] * objective.load[group.member],
-            1 + tilt * for_own_cost[group.member],
-        )
+        break_ties(group, walk, objective, self._tie_break_sizes)
         walk.trial[:] = np.clip(start[group.block], group.low, group.high)
         dice = random.random((moves if group.is_store.all() else moves // _SLOWER_BY_LP, DICE))
         heat = _HEATS[random.integers(len(_HEATS))] if moves else 0.0
-        value, broken = anneal(group, walk, objective, heat, dice, self._ask)
-        if self._errors:
-            raise self._errors[0]
-        return value, None if broken else Column(group.number, walk.prices.copy(), walk.power.copy(), walk.own.copy())
+        value, violation = self._callback.run(anneal, group, self._oracles, walk, objective, heat, dice)
+        if violation:
+            return value, None
+        return value, Column(group.number, walk.prices.copy(), walk.power.copy(), walk.own_cost.copy())
 
     def leap(self, objective: Objective, column: Column, random: np.random.Generator) -> Floats:
         """The prices that would be best if one store, drawn by its size, answered them and all else kept its schedule.
 
         Annealing seldom finds these, for they can need many steps to tie at once.
         """
-        group, walk = self.group, self._walk
-        if not self._sizes.any():
+        group = self.group
+        if not self._room_kw.any():
             return column.prices
-        device = random.choice(len(self._sizes), p=self._sizes / self._sizes.sum())
-        kind, member, weight = group.follower[device], group.member[device], group.weight[device]
-        billed = group.weight * objective.bill[group.member] * (np.arange(len(group.follower)) != device)
-        knots = np.column_stack(
-            [np.where(group.listens[device], edge, column.prices) for edge in (group.low, group.high)]
+        device = random.choice(len(self._room_kw), p=self._room_kw / self._room_kw.sum())
+        follower, member, weight = group.follower[device], group.member[device], group.weight[device]
+
+        # With their schedules fixed, the other devices' bills are linear in the prices.
+        is_other = np.arange(len(group.follower)) != device
+        on_price = objective.price + (group.weight * objective.bill[group.member] * is_other) @ column.power
+        # A price stays where it is if it cannot matter to the store.
+        low = np.where(group.listens[device], group.low, column.prices)
+        high = np.where(group.listens[device], group.high, column.prices)
+        knots = np.column_stack([low, high])
+        costs = Costs(
+            load=weight * objective.load[member],
+            bill=weight * objective.bill[member],
+            own_cost=weight * objective.own_cost[member],
+            knots=knots,
+            tolls=knots * on_price[:, None],
         )
-        load, bill, own_cost = (weight * part[member] for part in objective[1:])
-        costs = Costs(load, bill, own_cost, knots, knots * (objective.price + billed @ column.power)[:, None])
-        least, prices = shortest_path(walk.tables[kind], walk.keep[kind], costs, *trail_space(len(knots)))
+        table, keep = self._oracles.tables[follower], self._oracles.keep[follower]
+        least, prices = shortest_path(table, keep, costs, *trail_space(len(knots)))
         return prices if least > -np.inf else column.prices

@@ -1,133 +1,150 @@
 """One price group under trial prices: what its devices answer, and whether the search may keep that.
 
-Only the responses that no longer hold are computed again.
+A trial is kept if its merit is within a `limit`, and every device's response is *firm*: it is the only best one, by the
+margin. The cheapest tests come first, and only the responses that no longer hold are computed again.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
 from bips.signatures.compiling import inlined, inner
 from bips.signatures.kernels import copy, holds, respond
-from decomposition.local_search.tie_avoiding.energy import budget, grid_costs, shift_load_rows
-from decomposition.local_search.tie_avoiding.search_state import (
+from decomposition.local_search.oracles import Ask, best_response, margin_by_lp
+from decomposition.local_search.tie_avoiding.cooling import Stage
+from decomposition.local_search.tie_avoiding.merit import budget, grid_costs, merit, shift_load_rows
+from decomposition.local_search.tie_avoiding.moves import Move
+from decomposition.local_search.tie_avoiding.problem import Problem
+from decomposition.local_search.tie_avoiding.state import (
     COLLECTIBLE,
-    ENERGY,
-    OVERLOADS,
-    OWN_COST,
-    PENALTY,
+    MERIT,
+    OWN_COSTS,
+    ROW_PENALTIES,
+    TIER_PENALTIES,
     TRADE,
-    UNAFFORDABLE,
-    Problem,
+    VIOLATION,
     Search,
-    Stage,
 )
 
-# Called for a type that is not compiled, as (kind, margin). With margin 0 it writes the response to `Search.trial`
-# into `Search.answer`; otherwise it returns whether that response holds by the margin.
-Callback = Callable[[int, float], bool]
-Move = tuple[int, int, int]  # The group, and the two steps in which `Search.trial` may differ from its prices.
-UNDO = 1e300  # The limit that marks a return to earlier prices, which are known to be firm.
+HOPE = 2  # A cost that is only partly known may be so many temperatures above the limit.
 
 
 @inlined
-def _concerns(p: Problem, kind: int, first: int, second: int) -> bool:
-    """Whether the price of one of the two steps can matter to a device."""
-    return bool(p.listens[kind, first] or p.listens[kind, second])
+def answer(
+    problem: Problem, search: Search, stage: Stage, move: Move, own_costs: float, limit: float, ask: Ask
+) -> float:
+    """Work out the group's responses to `trial`. Add what they change to `new_net_kw`, and to the `own_costs` returned.
 
-
-@inlined
-def answer(p: Problem, s: Search, stage: Stage, move: Move, own_costs: float, limit: float, ask: Callback) -> float:
-    """Work out the group's answer to `trial`. Add what it changes to `new_net`, and to the `own_costs` returned.
-
-    Give up, and return infinity, where the cost passes the limit.
+    Give up, and return infinity, once the cost is far above the limit. The smaller devices that follow seldom make up
+    for so bad a start.
     """
-    group, first, second = move
-    fresh = s.factor[group] == 0
-    for device in range(p.first_device[group], p.first_device[group + 1]):
-        kind, old, new = p.kind[device], s.flow[device], s.new_flow[device]
-        s.changed[device] = False
-        if p.weight[device] == 0 or not (fresh or _concerns(p, kind, first, second)):
+    oracles, trial = search.oracles, search.trial
+    is_new = search.factor[move.group] == 0  # The group has no responses yet.
+    for device in range(problem.first_device[move.group], problem.first_device[move.group + 1]):
+        follower, weight = problem.follower[device], problem.weight[device]
+        old_flow, new_flow = search.flow[device], search.new_flow[device]
+        search.changed[device] = False
+        if weight == 0:
             continue
-        if not p.is_store[kind]:
-            ask(kind, 0.0)
-            copy(s.answer[:-1], new[0])
-            s.new_own_cost[device] = s.answer[-1]
-        elif fresh or not holds(p.tables[kind], p.keep[kind], s.trial, old, 0.0):
-            s.new_own_cost[device] = respond(p.tables[kind], p.keep[kind], s.trial, 1.0, new, s.queue, s.offers)
-        else:
-            continue
-        s.changed[device] = True
-        own_costs += p.count_own_costs * p.weight[device] * (s.new_own_cost[device] - s.own_cost[device])
-        for k in range(len(new)):
-            for t in range(len(s.net)):
-                s.new_net[t] += p.weight[device] * (new[k, t] - old[k, t])
-        # The smaller devices that follow seldom make up for so bad a start.
-        if limit < UNDO and sum(grid_costs(p, s, stage)) + own_costs > limit + 2 * stage.temperature:
+        if not is_new:
+            if not (problem.listens[follower, move.first] or problem.listens[follower, move.second]):
+                continue
+            table, keep = oracles.tables[follower], oracles.keep[follower]
+            if oracles.is_store[follower] and holds(table, keep, trial, old_flow, 0.0):
+                continue
+        search.changed[device] = True
+        search.new_own_cost[device] = best_response(oracles, follower, trial, 1.0, new_flow, ask)
+        own_costs += problem.counted_share * weight * (search.new_own_cost[device] - search.own_cost[device])
+        for k in range(len(new_flow)):
+            for t in range(len(trial)):
+                search.new_net_kw[t] += weight * (new_flow[k, t] - old_flow[k, t])
+        if limit < np.inf and sum(grid_costs(problem, search, stage)) + own_costs > limit + HOPE * stage.temperature:
             return np.inf
     return float(own_costs)
 
 
 @inlined
-def _firm(p: Problem, s: Search, group: int, first: int, second: int, factor: float, ask: Callback) -> bool:
-    """Whether every device of the group, with a weight or without, answers `trial` by the margin."""
-    fresh, margin = s.factor[group] == 0, p.margin / factor
-    for device in range(p.first_device[group], p.first_device[group + 1]):
-        kind, flow = p.kind[device], s.new_flow[device] if s.changed[device] else s.flow[device]
-        table, keep, idle = p.tables[kind], p.keep[kind], p.weight[device] == 0
-        if p.by_rank[kind] and factor >= p.least_factor:
+def _is_firm(problem: Problem, search: Search, move: Move, factor: float, ask: Ask) -> bool:
+    """Whether each of the group's devices, with a weight or without, keeps the margin at `trial` times the factor."""
+    oracles, trial, margin = search.oracles, search.trial, problem.margin / factor
+    is_new = search.factor[move.group] == 0
+    needs_more_margin = is_new or factor < search.factor[move.group]
+    for device in range(problem.first_device[move.group], problem.first_device[move.group + 1]):
+        follower = problem.follower[device]
+        if problem.by_rank[follower] and factor >= problem.least_factor:
             continue
-        if not (fresh or factor < s.factor[group] or _concerns(p, kind, first, second)):
+        if not (needs_more_margin or problem.listens[follower, move.first] or problem.listens[follower, move.second]):
             continue
-        if not p.is_store[kind]:
-            if not ask(kind, margin):
-                return False
-        elif (idle and (fresh or p.by_rank[kind])) or not holds(table, keep, s.trial, flow, margin):
-            if idle:  # Its schedule is at best a guess, kept from some earlier trial.
-                respond(table, keep, s.trial, 1.0, flow, s.queue, s.offers)
-            if not (idle and holds(table, keep, s.trial, flow, margin)):
-                return False
+        table, keep = oracles.tables[follower], oracles.keep[follower]
+        flow = search.new_flow[device] if search.changed[device] else search.flow[device]
+        if not oracles.is_store[follower]:
+            is_firm = margin_by_lp(oracles, follower, trial, ask) > margin
+        elif problem.weight[device] != 0:
+            is_firm = holds(table, keep, trial, flow, margin)
+        else:  # `answer` left it out, so its flow is at best a guess, kept from some earlier trial.
+            has_guess = not (is_new or problem.by_rank[follower])
+            is_firm = has_guess and holds(table, keep, trial, flow, margin)
+            if not is_firm:
+                respond(table, keep, trial, 1.0, flow, oracles.queue, oracles.offers)
+                is_firm = holds(table, keep, trial, flow, margin)
+        if not is_firm:
+            return False
     return True
 
 
 @inlined
-def take(p: Problem, s: Search, stage: Stage, move: Move, own_costs: float, limit: float, ask: Callback) -> bool:
-    """Keep the prices in `trial` and their `answer`, if the energy is then within the limit and nothing near a tie."""
-    (group, first, second), (trade, penalty) = move, grid_costs(p, s, stage)
-    cost, owed = trade + penalty, trade + penalty * p.recover_penalty
-    overloads = 0.0
-    if len(s.excess) and cost + own_costs <= limit:
-        overloads = s.totals[OVERLOADS] + shift_load_rows(p, s, stage, group)
-        cost, owed = cost + overloads, owed + overloads * p.recover_penalty
+def take(
+    problem: Problem, search: Search, stage: Stage, move: Move, own_costs: float, limit: float, undo: bool, ask: Ask
+) -> bool:
+    """Keep `trial` and its `answer`, if the merit is then within the limit and all responses are firm. Say if so.
+
+    `undo` marks a return to earlier prices, which are known to be firm.
+    """
+    group, totals = move.group, search.totals
+    trade, tier_penalties = grid_costs(problem, search, stage)
+    cost = trade + tier_penalties
+    owed = trade + tier_penalties * problem.owed_share
     if cost + own_costs > limit:
         return False
-    most, over, factor = budget(p, s, group)
-    collectible, unaffordable = (
-        s.totals[COLLECTIBLE] + most - s.collectible[group],
-        s.totals[UNAFFORDABLE] + over - s.unaffordable[group],
-    )
-    energy = cost + own_costs + stage.budget_penalty * (max(owed - collectible, 0.0) + unaffordable)
-    if energy > limit or (limit != UNDO and not _firm(p, s, group, first, second, factor, ask)):
+
+    row_penalties = 0.0
+    if len(search.excess):
+        row_penalties = totals[ROW_PENALTIES] + shift_load_rows(problem, search, stage, group)
+        cost += row_penalties
+        owed += row_penalties * problem.owed_share
+        if cost + own_costs > limit:
+            return False
+
+    collectible, violation, factor = budget(problem, search, group)
+    all_collectible = totals[COLLECTIBLE] + collectible - search.collectible[group]
+    all_violation = totals[VIOLATION] + violation - search.violation[group]
+    new_merit = merit(stage, cost + own_costs, owed, all_collectible, all_violation)
+    if new_merit > limit or not (undo or _is_firm(problem, search, move, factor, ask)):
         return False
-    for device in range(p.first_device[group], p.first_device[group + 1]):
-        if s.changed[device]:
-            s.own_cost[device] = s.new_own_cost[device]
-            for k in range(s.flow.shape[1]):
-                copy(s.new_flow[device, k], s.flow[device, k])
-    copy(s.trial, s.prices[group])
-    copy(s.new_net, s.net)
-    for row in s.shifted[: s.shifted[-1]]:
-        s.excess[row] += s.shift[row]
-    s.collectible[group], s.unaffordable[group], s.factor[group] = most, over, factor
-    s.totals[COLLECTIBLE], s.totals[UNAFFORDABLE] = collectible, unaffordable
-    s.totals[TRADE], s.totals[PENALTY] = trade, penalty
-    s.totals[OWN_COST], s.totals[OVERLOADS], s.totals[ENERGY] = own_costs, overloads, energy
+
+    for device in range(problem.first_device[group], problem.first_device[group + 1]):
+        if search.changed[device]:
+            search.own_cost[device] = search.new_own_cost[device]
+            for k in range(search.flow.shape[1]):
+                copy(search.new_flow[device, k], search.flow[device, k])
+    copy(search.trial, search.prices[group])
+    copy(search.new_net_kw, search.net_kw)
+    for row in search.shifts.listed[: search.shifts.length[0]]:
+        search.excess[row] += search.shifts.kw[row]
+    search.collectible[group] = collectible
+    search.violation[group] = violation
+    search.factor[group] = factor
+    totals[TRADE] = trade
+    totals[TIER_PENALTIES] = tier_penalties
+    totals[ROW_PENALTIES] = row_penalties
+    totals[OWN_COSTS] = own_costs
+    totals[COLLECTIBLE] = all_collectible
+    totals[VIOLATION] = all_violation
+    totals[MERIT] = new_merit
     return True
 
 
 @inner
-def attempt(p: Problem, s: Search, stage: Stage, move: Move, limit: float, ask: Callback) -> bool:
+def attempt(problem: Problem, search: Search, stage: Stage, move: Move, limit: float, undo: bool, ask: Ask) -> bool:
     """`answer` and `take` in one."""
-    copy(s.net, s.new_net)
-    own_costs = answer(p, s, stage, move, s.totals[OWN_COST], limit, ask)
-    return own_costs < np.inf and take(p, s, stage, move, own_costs, limit, ask)
+    copy(search.net_kw, search.new_net_kw)
+    own_costs = answer(problem, search, stage, move, search.totals[OWN_COSTS], limit, ask)
+    return own_costs < np.inf and take(problem, search, stage, move, own_costs, limit, undo, ask)

@@ -1,0 +1,59 @@
+"""The cooling schedule. As the progress x goes from 0 to 1, the temperature falls, and each penalty rises as
+
+    min(penalty, shadow price + start ** (1 - w) * penalty ** w),     w = x ** 2.5
+
+So at first an overload costs little more than its shadow price, and the search can cross it. The unit of temperatures
+and of the start is the *stakes*: about what it gains to move a kWh from one step to another.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bips import Day
+from bips.basics.arrays import Floats
+from decomposition.local_search.tie_avoiding.guide import Guide
+from decomposition.local_search.tie_avoiding.problem import Problem
+
+_STAKES_OF_PRICE = 0.15  # The stakes are this share of the mean retail price, plus its distance from the marginal one.
+_PROGRESS, _TEMPERATURES = (0, 0.85, 1), (3, 0.12, 0.02)  # Between these points it falls geometrically.
+_PENALTY_START, _PENALTY_DELAY = 1.5, 2.5  # The start, and the power of x.
+# In the end a hard limit is `_HARD` times as dear to break as all tiers, or as so many stakes if that is more.
+_HARD, _LEAST_STAKES_OF_TIERS = 10, 50
+_BUDGET_PENALTY_START, _BUDGET_PENALTY_RISE = 2, 20
+
+
+class Stage(NamedTuple):
+    """One point of the schedule."""
+
+    temperature: float
+    tier_penalty: Floats  # (steps, tiers)
+    row_penalty: Floats  # (load rows,)
+    budget_penalty: float  # For each unit by which revenue adequacy or a group's own row is broken.
+
+
+class Schedule:
+    def __init__(self, day: Day, problem: Problem, guide: Guide) -> None:
+        book, size, self._tiers = day.rulebook, problem.load_rows.size, guide.tiers
+        scarcity = guide.at_grid - problem.buy
+        self._stakes = np.abs(scarcity).mean() + _STAKES_OF_PRICE * np.abs(problem.buy).mean() or 1.0
+        self._step_shadow_price = np.maximum(scarcity, 0)
+        self._step_penalty = self._tiers.penalty.sum(axis=1)
+        self._row_shadow_price = size * guide.multipliers
+        soft = size * book.penalty[book.on_loads][~self._tiers.is_tier] / day.horizon.step_hours
+        hard = _HARD * max(self._step_penalty.max(), _LEAST_STAKES_OF_TIERS * self._stakes)
+        self._row_penalty = np.where(soft < np.inf, soft, hard)
+
+    def stage(self, progress: float) -> Stage:
+        temperature = self._stakes * np.exp(np.interp(progress, _PROGRESS, np.log(_TEMPERATURES)))
+        return Stage(
+            temperature=float(temperature),
+            tier_penalty=self._tiers.up_to(self._eased(self._step_shadow_price, self._step_penalty, progress)),
+            row_penalty=self._eased(self._row_shadow_price, self._row_penalty, progress),
+            budget_penalty=_BUDGET_PENALTY_START + _BUDGET_PENALTY_RISE * progress,
+        )
+
+    def _eased(self, shadow_price: Floats, penalty: Floats, progress: float) -> Floats:
+        weight = progress**_PENALTY_DELAY
+        rising: Floats = shadow_price + (_PENALTY_START * self._stakes) ** (1 - weight) * penalty**weight
+        return np.minimum(penalty, rising)
