@@ -3,14 +3,16 @@
 import math
 import re
 
+import pyomo.environ as pyo
 import pytest
 
-from bips import InputError, Options, assemble
+from bips import InputError, Options, assemble, day_from_dict, solve_model
 from bips.basics.progress import History
 from bips.reformulations import solvers
 from bips.reformulations.solvers.records import kept_logs
 from decomposition import solve
 from runners.instances.families import generate
+from tests.builders import example_day
 
 
 @pytest.fixture(scope="module")
@@ -82,6 +84,46 @@ def test_a_parameter_cannot_make_a_solver_without_bounds_claim_a_proof(day):
     installed("cbc")
     assert solve(day, "big-m:solver=cbc:solver.ratioGap=0.9").status == "feasible"
     assert solve(day, "big-m:solver=cbc:solver.cutoff=1").status == "no_solution"
+
+
+@pytest.mark.parametrize(
+    ("method", "parameter", "value"),
+    [
+        ("big-m", "small_matrix_value", 0.01),
+        ("big-m", "user_objective_scale", -28),
+        ("big-m:solver=appsi_highs", "user_bound_scale", -20),
+        ("auto:passes=1", "small_matrix_value", 0.01),
+        ("sos1", "numerics/epsilon", 1e-3),
+        ("sos1", "numerics/dualfeastol", 1e-3),
+    ],
+)
+def test_a_parameter_that_may_do_harm_leaves_no_proof(method, parameter, value):
+    installed("scip" if method == "sos1" else "highs")
+    day = day_from_dict(example_day())
+    optimum, found = solve(day, "big-m").cost, solve(day, method, {"solver_parameters": {parameter: value}})
+    assert max(found.lower_bound, *(point.bound for point in found.history)) < optimum - 1e-4
+    assert found.status in ("feasible", "no_solution") and "root_bound" not in found.statistics
+    assert any(f"{parameter!r} is not known to be harmless" in note for note in found.notes)
+
+
+def test_infeasible_under_such_a_parameter_is_no_proof(day):
+    model = assemble(day)
+    model.impossible = pyo.Constraint(expr=sum(model.bill.values()) >= 1e4)
+    assert solve_model(model, {"solver_parameters": {"random_seed": 1}}).status == "infeasible"
+    assert solve_model(model, {"solver_parameters": {"small_matrix_value": 1e-8}}).status == "no_solution"
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        "big-m:solver.presolve=off:solver.mip_heuristic_effort=1:solver.random_seed=7",
+        "sos1:solver.presolving/maxrounds=0:solver.separating/gomory/freq=-1:solver.heuristics/rens/freq=1",
+    ],
+)
+def test_harmless_parameters_keep_the_proof(day, method):
+    installed("scip" if method.startswith("sos1") else "highs")
+    found = solve(day, method)
+    assert (found.status, found.cost) == ("optimal", pytest.approx(solve(day, "big-m").cost))
 
 
 def test_options_show_parameters_only_where_there_are_some():

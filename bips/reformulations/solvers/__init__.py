@@ -19,6 +19,7 @@ from bips.basics.errors import InputError, SolverError
 from bips.basics.progress import History, Point
 from bips.reformulations.solvers import highs, others, scip
 from bips.reformulations.solvers.contract import Outcome, Request
+from bips.reformulations.solvers.harmless import not_known_harmless
 
 INSTALL_SCIP = 'SCIP is not installed: run  pip install ".[scip]"  in the checkout, or  pip install pyscipopt'
 
@@ -91,8 +92,14 @@ def run(
     """With `warm`, the integer variables' present values are offered as a start, where the solver takes one.
 
     HiGHS and SCIP call `on_progress` with each point of the outcome's history, as it comes. It must not raise.
+    Under a parameter that is not known to be harmless, neither those points nor the outcome hold a proof.
     """
     solver, history = require(name, parameters), History(on_progress)
+    doubtful = not_known_harmless(_plain(name), parameters or {})
+
+    def report(cost: float, bound: float) -> None:
+        history.report(cost, -math.inf if doubtful else bound)
+
     # Some interfaces fail on a row without variables, such as the outside cost of a prosumer that has no device.
     constant = [row for row in model.component_data_objects(pyo.Constraint, active=True) if is_fixed(row.body)]
     if any(row.slack() < -1e-9 for row in constant):
@@ -102,10 +109,18 @@ def run(
             undo.callback(row.activate)
             row.deactivate()
         try:
-            outcome = solver(model, Request(seconds, gap, warm, parameters or {}, log, history.report))
+            outcome = solver(model, Request(seconds, gap, warm, parameters or {}, log, report))
         except (IncompatibleModelError, NotImplementedError) as error:
             raise InputError(f"the solver {name!r} cannot take this model: {error}") from None
         except Exception as error:
             raise SolverError(f"the solver {name!r} failed: {error}") from error
+    if doubtful:
+        outcome = _without_proof(outcome, doubtful[0])
     history.report(math.inf, outcome.bound, at_end=True)
     return replace(outcome, history=tuple(history.points))
+
+
+def _without_proof(outcome: Outcome, parameter: str) -> Outcome:
+    why = f"the parameter {parameter!r} is not known to be harmless, so the solver's bound and verdict prove nothing"
+    ending = "the solver found its model infeasible" if outcome.infeasible else outcome.stopped
+    return Outcome(outcome.solved, stopped=f"{ending}; {why}" if ending else why, nodes=outcome.nodes)

@@ -132,8 +132,7 @@ def _refuse_what_it_lacks(solver: Any, model: Any) -> None:
 
 def _older_interface(name: str, model: Any, request: Request, seconds: float) -> Outcome:
     solver, whole_seconds = pyo.SolverFactory(name), max(1, math.ceil(seconds))
-    # This interface tells no bound, only "optimal", and a parameter may change what that word means.
-    proves = name in _GAP_OPTIONS and not request.parameters
+    proves = name in _GAP_OPTIONS  # This interface tells no bound, only "optimal".
     _refuse_what_it_lacks(solver, model)
     options: dict[str, Any] = dict.fromkeys(_GAP_OPTIONS.get(name, ()), request.gap)
     if name in _TIME_OPTIONS:
