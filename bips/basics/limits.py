@@ -6,6 +6,7 @@ STEPS = 3_000
 PROSUMERS = 100_000
 SIGNATURES_PER_PROSUMER = 200
 SCHEDULE_VALUES = 100_000_000  # signatures times steps, in one day
+RULE_ENTRIES = 20_000_000  # coefficients in the rows of all of a day's rules
 DAYS = 7_500
 SEEDS = 10_000
 VARIANTS = 1_000

@@ -28,12 +28,22 @@ class Standing:
 def standings(day: Day, prices: Floats, schedules: Floats) -> list[Standing]:
     book, quantities = day.rulebook, day.quantities(prices, schedules)
     excess, tolerance = book.excess(quantities), _AT_LIMIT * book.scale(quantities)
-    over = np.where(excess > tolerance, excess, 0)
+    at_limit = excess >= -tolerance
+    stated_excess = np.where(excess > tolerance, excess * book.unit, 0)
     paid = np.where(book.hard, 0, book.penalty) * np.maximum(excess, 0)
-    found, firsts = [], book.rule.searchsorted(np.arange(len(book.parts) + 1))
+    first_rows = book.rule.searchsorted(np.arange(len(book.parts) + 1))
+    found = []
     for number, (label, rows) in enumerate(zip(book.labels, book.parts, strict=True)):
-        own = slice(*firsts[number : number + 2])
-        binding = len(np.unique(book.source[own][excess[own] >= -tolerance[own]]))
-        figures = binding, float(over[own].max(initial=0)), float(over[own].sum()), float(paid[own].sum())
-        found.append(Standing(label, rows, bool(book.on_loads[own].any()), rows.values(quantities), *figures))
+        own = slice(first_rows[number], first_rows[number + 1])
+        standing = Standing(
+            label=label,
+            rows=rows,
+            on_loads=bool(book.on_loads[own].any()),
+            values=rows.values(quantities),
+            binding=len(np.unique(book.source[own][at_limit[own]])),
+            worst_excess=float(stated_excess[own].max(initial=0)),
+            total_excess=float(stated_excess[own].sum()),
+            penalty=float(paid[own].sum()),
+        )
+        found.append(standing)
     return found

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from bips.basics import limits
 from bips.basics.arrays import Floats, Indices, Mask
 from bips.basics.errors import InputError, located
+from bips.lp.row_units import row_units
 from bips.problem.rules import Community, Rows, Rule
 from bips.problem.rules.budget import STANDING
 from bips.problem.rules.community import BILL, NET_LOAD, OWED, PRICE, locate
+from bips.problem.rules.rows import check_entries
 
 
 def _labels(rules: Sequence[Rule]) -> tuple[str, ...]:
@@ -23,7 +26,8 @@ def _labels(rules: Sequence[Rule]) -> tuple[str, ...]:
             raise InputError(f"rules: each must be a Rule, not {type(rule).__name__}")
     labels, seen = [], Counter[str]()
     for rule in rules:
-        seen[label := rule.name or rule.type_name or type(rule).__name__] += 1
+        label = rule.name or rule.type_name or type(rule).__name__
+        seen[label] += 1
         labels.append(label if rule.name or seen[label] == 1 else f"{label} {seen[label]}")
     if len(set(labels)) < len(labels):
         raise InputError(f"rule {Counter(labels).most_common(1)[0][0]!r}: name: is used twice")
@@ -44,41 +48,77 @@ def _rows_of(rule: Rule, community: Community) -> Rows:
     return rows
 
 
+def _parts(community: Community, rules: Sequence[Rule], labels: Sequence[str]) -> list[Rows]:
+    """Each rule's rows. Past a tenth of the limit they are only counted at first, so that a refusal costs no memory."""
+    parts, entries = [], 0
+    for label, rule in zip(labels, rules, strict=True):
+        with located(f"rule {label!r}"):
+            rows = _rows_of(rule, community)
+            entries += max(len(rows.value), len(rows))
+            check_entries(entries, "the rules up to this one")
+        if entries <= limits.RULE_ENTRIES // 10:
+            parts.append(rows)
+    return parts + [_rows_of(rule, community) for rule in rules[len(parts) :]]
+
+
+def _sides(parts: Sequence[Rows]) -> Iterator[tuple[Any, ...]]:
+    """For each rule, its rows' finite upper sides and then their lower ones, as the rulebook's arrays of those names:
+
+    row, column, value, limit, penalty, rule, source
+    """
+    first_row = 0
+    for number, part in enumerate(parts):
+        for sign, limit in (1, part.upper), (-1, -part.lower):
+            finite = limit < np.inf
+            source = np.flatnonzero(finite)
+            if not len(source):
+                continue
+            used = finite[part.row]
+            row = first_row + (finite.cumsum() - 1)[part.row[used]]
+            rule = np.full(len(source), number)
+            yield row, part.column[used], sign * part.value[used], limit[source], part.penalty[source], rule, source
+            first_row += len(source)
+
+
+def _units(row: Indices, value: Floats, limit: Floats) -> Floats:
+    smallest, largest, size = np.full(len(limit), np.inf), np.zeros(len(limit)), np.abs(value)
+    np.minimum.at(smallest, row, size)
+    np.maximum.at(largest, row, size)
+    return row_units(smallest, largest, limit)
+
+
 class Rulebook:
     """`day.rulebook`: individual rationality, revenue adequacy and the day's own rules.
 
-    A row here is one side of a rule's row. Its entries are listed flat, and are all that the arrays `row`, `column`,
-    `value`, `quantity`, `prosumer` and `step` describe.
+    A row here is one side of a rule's row, divided by its `unit`, so that a tolerance means the same however the rule
+    was scaled. Its entries are listed flat, and are all that the arrays `row`, `column`, `value`, `quantity`,
+    `prosumer` and `step` describe.
 
     Attributes:
-        rules: The rules; `labels` has their names, and `parts` their `Rows`.
+        rules: The rules; `labels` has their names, and `parts` their `Rows` as they were stated.
         limit: Of each row. `rule` and `source` say of which rule, and of which of its rows, it is a side.
+        unit: Of each row. Multiply an excess by it before a user sees it.
         penalty: Money for each unit by which a row is broken; infinite where that is forbidden.
         on_loads: The rows that hold nothing but loads. They limit the dispatch, and the others the prices.
     """
 
     def __init__(self, community: Community, rules: Sequence[Rule]) -> None:
         self.community, self.rules = community, (*STANDING, *rules)
-        self.labels, self.parts = _labels(self.rules), list[Rows]()
-        for label, rule in zip(self.labels, self.rules, strict=True):
-            with located(f"rule {label!r}"):
-                self.parts.append(_rows_of(rule, community))
-        sides, first = [], 0
-        for number, part in enumerate(self.parts):
-            for sign, limits in (1, part.upper), (-1, -part.lower):
-                if (finite := limits < np.inf).any():
-                    source, used = np.flatnonzero(finite), finite[part.row]
-                    entries = first + (finite.cumsum() - 1)[part.row[used]], part.column[used], sign * part.value[used]
-                    sides.append((*entries, limits[source], part.penalty[source], 0 * source + number, source))
-                    first += len(source)
-        joined = map(np.concatenate, zip(*sides, strict=True))
-        self.row, self.column, self.value, self.limit, self.penalty, self.rule, self.source = joined
+        self.labels = _labels(self.rules)
+        self.parts = _parts(community, self.rules, self.labels)
+        joined = map(np.concatenate, zip(*_sides(self.parts), strict=True))
+        self.row, self.column, value, limit, penalty, self.rule, self.source = joined
+        self.unit = _units(self.row, value, limit)
+        self.value, self.limit, self.penalty = value / self.unit[self.row], limit / self.unit, penalty * self.unit
         self.quantity, self.prosumer, self.step = locate(self.column, len(community.prosumers), community.horizon.steps)
-        self.on_loads: Mask = self.rows_with(self.quantity == NET_LOAD) & ~self.rows_with(self.quantity != NET_LOAD)
+
+        beyond_loads = self.rows_with(self.quantity != NET_LOAD)
+        self.on_loads: Mask = self.rows_with(self.quantity == NET_LOAD) & ~beyond_loads
         self.hard: Mask = self.penalty == np.inf
         self.on_owed: Floats = self.sums(self.value * (self.quantity == OWED))
-        if len(wrong := np.flatnonzero(~self.hard & self.rows_with(self.quantity != NET_LOAD))):
-            raise InputError(f"{self.name(wrong[0])}: only a row on loads alone may have a penalty")
+        wrongly_soft = np.flatnonzero(~self.hard & beyond_loads)
+        if len(wrongly_soft):
+            raise InputError(f"{self.name(wrongly_soft[0])}: only a row on loads alone may have a penalty")
 
     def rows_with(self, entries: Mask) -> Mask:
         return np.bincount(self.row[entries], minlength=len(self.limit)) > 0
@@ -92,8 +132,10 @@ class Rulebook:
         return f"rule {self.labels[self.rule[row]]!r}" + (f" ({within})" if within else "")
 
     def fault(self, row: int, excess: float) -> str:
-        own = self.rules[self.rule[row]].fault(self.parts[self.rule[row]].name(self.source[row]), excess)
-        return own or f"{self.name(row)} is broken by {excess:.6g}"
+        """What to tell a user of a row that is broken by this much, in the rule's own units."""
+        rule, stated = self.rule[row], excess * self.unit[row]
+        own = self.rules[rule].fault(self.parts[rule].name(self.source[row]), stated)
+        return own or f"{self.name(row)} is broken by {stated:.6g}"
 
     def excess(self, quantities: Floats) -> Floats:
         """By how much each row is above its limit; negative where it has room."""
@@ -119,11 +161,11 @@ class Rulebook:
 
         It is -1 for a row that has none, that ties several groups together, or that holds what is owed.
         """
-        groups = self.community.group[self.prosumer]
-        first, last = np.full(len(self.limit), len(groups) + len(self.community.group)), np.full(len(self.limit), -1)
-        np.minimum.at(first, self.row[self.scaled], groups[self.scaled])
-        np.maximum.at(last, self.row[self.scaled], groups[self.scaled])
-        return np.where((first == last) & (self.on_owed == 0), last, -1)
+        rows, groups = self.row[self.scaled], self.community.group[self.prosumer[self.scaled]]
+        lowest, highest = np.full(len(self.limit), len(self.community.group)), np.full(len(self.limit), -1)
+        np.minimum.at(lowest, rows, groups)
+        np.maximum.at(highest, rows, groups)
+        return np.where((lowest == highest) & (self.on_owed == 0), highest, -1)
 
     def on_prices(self, quantities: Floats, group: Indices) -> tuple[Any, Floats]:
         """For given loads, own costs and what is owed, every row as `matrix @ prices <= room`.
@@ -131,7 +173,9 @@ class Rulebook:
         `group` gives each prosumer its price vector, and the matrix has those vectors' steps one after another.
         """
         horizon, steps = self.community.horizon, np.arange(self.community.horizon.steps)
-        first, price, bill = len(steps) * group[self.prosumer], self.quantity == PRICE, self.quantity == BILL
+        first = len(steps) * group[self.prosumer]  # For each entry, the column of its prosumer's first price.
+        price, bill = self.quantity == PRICE, self.quantity == BILL
+        # An entry on a bill becomes one on each step's price, times that step's energy.
         energy = horizon.step_hours * quantities[self.community.net_load[self.prosumer[bill]]]
         rows = np.concatenate([self.row[price], np.repeat(self.row[bill], len(steps))])
         columns = np.concatenate([(first + self.step)[price], (first[bill, None] + steps).ravel()])
@@ -147,8 +191,9 @@ class Rulebook:
             return np.zeros(count, np.intp)
         chosen = chosen[np.lexsort([part[chosen] for part in (self.step, self.quantity, self.row, self.prosumer)])]
         table = np.column_stack([part[chosen] for part in (self.row, self.quantity, self.step, self.value)])
-        own, seen = np.split(table, self.prosumer[chosen].searchsorted(np.arange(1, count))), dict[bytes, int]()
-        return np.array([seen.setdefault(part.tobytes(), len(seen)) for part in own], dtype=np.intp)
+        by_prosumer = np.split(table, self.prosumer[chosen].searchsorted(np.arange(1, count)))
+        numbers: dict[bytes, int] = {}
+        return np.array([numbers.setdefault(own.tobytes(), len(numbers)) for own in by_prosumer], dtype=np.intp)
 
     @cached_property
     def zone(self) -> Indices:
@@ -158,7 +203,10 @@ class Rulebook:
     @cached_property
     def on_zones(self) -> Any:
         """The rows `on_loads`, as a sparse matrix over the zones' summed loads, each zone's steps after another's."""
-        steps, first = self.community.horizon.steps, np.unique(self.zone, return_index=True)[1]
-        used = self.on_loads[self.row] & (first[self.zone[self.prosumer]] == self.prosumer)
-        where = (self.on_loads.cumsum() - 1)[self.row[used]], (steps * self.zone[self.prosumer] + self.step)[used]
-        return sp.csr_array((self.value[used], where), shape=(int(self.on_loads.sum()), steps * len(first)))
+        steps, zone = self.community.horizon.steps, self.zone[self.prosumer]
+        _, first_member = np.unique(self.zone, return_index=True)
+        used = self.on_loads[self.row] & (first_member[zone] == self.prosumer)  # It speaks for its whole zone.
+        rows = (self.on_loads.cumsum() - 1)[self.row[used]]
+        columns = steps * zone[used] + self.step[used]
+        shape = int(self.on_loads.sum()), steps * len(first_member)
+        return sp.csr_array((self.value[used], (rows, columns)), shape=shape)

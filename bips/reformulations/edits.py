@@ -80,8 +80,9 @@ class Edits:
         states = dict(zip(map(id, before.variables), before.states, strict=True))
         self.rows = [row for row in _active(model, pyo.Constraint) if known.get(id(row)) is not row.expr]
         self.sets = [group for group in _active(model, pyo.SOSConstraint) if id(group) not in known]
-        named = (part for part in before.parts if part.ctype is pyo.Expression)
+        named = [part for part in before.parts if part.ctype is pyo.Expression]
         self.redefined = [part for part in named if not _same(known[id(part)], part.expr)]
+        self.quantities = set(map(id, named)) - set(map(id, self.redefined))  # The expressions that are as assembled.
         changed = [variable for variable in _active(model, pyo.Var) if states.get(id(variable)) != _state(variable)]
         self.ranges = [(variable, *_range(variable)) for variable in changed]
 

@@ -19,6 +19,7 @@ from bips.reformulations.assembly import assembly_of, follower_blocks
 from bips.reformulations.edits import Edits, refuse_what_solvers_skip
 from bips.reformulations.names import idle_replacements
 from bips.reformulations.polish import polished
+from bips.reformulations.rescaling import rescaled
 from bips.reformulations.solvers.contract import Outcome
 from bips.reformulations.solvers.records import log_file
 from bips.reformulations.twins import merged
@@ -51,7 +52,7 @@ def solve_model(
     solvers.require(solver, options.solver_parameters)
     edits = Edits(model, assembly.inventory)
     refuse_what_solvers_skip(model)
-    with merged(model, edits):
+    with rescaled(edits.rows, edits.quantities), merged(model, edits):
         return _solve(model, edits, solver, options, deadline, start, lower_bound)
 
 

@@ -104,4 +104,5 @@ def _explained(day: Day, stack: Stack, zone: Indices, weights: Floats) -> Except
     name = day.rulebook.name(limits.rows[excess.argmax()])
     if excess.sum() < 1e-5:
         return SolverError(f"{name} can be kept only just or not quite, within a solver's tolerance; move its limit")
-    return NoDispatch(f"no schedules keep the rules on loads: the nearest break {name} by {excess.max():.6g}")
+    miss = excess.max() * day.rulebook.unit[limits.rows[excess.argmax()]]
+    return NoDispatch(f"no schedules keep the rules on loads: the nearest break {name} by {miss:.6g}")

@@ -66,7 +66,8 @@ def _contradictory_prices(day: Day) -> list[str]:
     excess = lp.simplex().optimum()[lp.columns["excess"]]
     if excess.max() <= _SAFE * max(1, np.abs(band).max()):
         return []
-    return [f"no prices in the band keep {book.name(rows[excess.argmax()])}; the nearest miss by {excess.max():.6g}"]
+    worst = rows[excess.argmax()]
+    return [f"no prices in the band keep {book.name(worst)}; the nearest miss by {excess.max() * book.unit[worst]:.6g}"]
 
 
 def proved_causes(day: Day, lower_bound: float) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from bips.basics.arrays import Floats
 from bips.basics.fields import NonNegativeSeries, Series
 from bips.problem.rules.base import Rule
 from bips.problem.rules.community import Community
-from bips.problem.rules.rows import Rows
+from bips.problem.rules.rows import Rows, check_entries
 
 CHANCES = np.array([0.004, 0.012, 0.03, 0.064, 0.12, 0.2, 0.27, 0.3])  # From the highest error down.
 _DEGREES_OF_FREEDOM = 6
@@ -45,6 +45,7 @@ class ExpectedPenalty(Rule, type="expected_penalty"):
         penalty, spread, bias = (
             horizon.series(getattr(self, name), name) for name in ("penalty", "spread_kw", "bias_kw")
         )
+        check_entries(len(tiers) * len(community.prosumers) * horizon.steps)
         row = np.arange(len(tiers) * horizon.steps).reshape(len(tiers), 1, horizon.steps)
         return Rows(
             [tiers, range(horizon.steps)],

@@ -7,7 +7,7 @@ from bips.basics.errors import located
 from bips.basics.fields import NonNegative, NonNegativeSeries
 from bips.problem.rules.base import Rule
 from bips.problem.rules.community import Community
-from bips.problem.rules.rows import Rows
+from bips.problem.rules.rows import Rows, check_entries
 
 
 class Feeder(Rule, type="feeder"):
@@ -27,6 +27,7 @@ class Feeder(Rule, type="feeder"):
 
     def rows(self, community: Community) -> Rows:
         horizon = community.horizon
+        check_entries(len(self.prosumers) * horizon.steps)
         with located("prosumers"):
             loads = community.net_load[community.positions(self.prosumers)]
         return Rows(

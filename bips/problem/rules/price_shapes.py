@@ -8,13 +8,15 @@ from bips.basics.errors import InputError
 from bips.basics.fields import NonNegative, Steps
 from bips.problem.rules.base import Rule
 from bips.problem.rules.community import Community
-from bips.problem.rules.rows import Rows
+from bips.problem.rules.rows import Rows, check_entries
 
 
 def _changes(community: Community, steps: Sequence[int], limit: float) -> Rows:
     """Limit the change into each of these steps, for the first prosumer of each price group."""
-    first, at = np.unique(community.group, return_index=True)[1], np.array(steps, dtype=np.intp)
-    row, price = np.arange(len(first) * len(at)).reshape(len(first), len(at)), community.price[first]
+    _, first = np.unique(community.group, return_index=True)
+    check_entries(2 * len(first) * len(steps))
+    at, price = np.array(steps, dtype=np.intp), community.price[first]
+    row = np.arange(len(first) * len(at)).reshape(len(first), len(at))
     names = [community.prosumers[prosumer] for prosumer in first]
     return Rows([names, steps], [(row, price[:, at], 1), (row, price[:, at - 1], -1)], lower=-limit, upper=limit)
 

@@ -13,16 +13,13 @@ from bips.problem.rules.community import QUANTITIES
 
 
 def _columns(model: Any) -> dict[int, int]:
-    """The column number of each variable, by its id."""
-    position, steps = {name: at for at, name in enumerate(model.prosumers)}, len(model.steps)
-    columns, first = {}, 0
-    for quantity in map(model.component, QUANTITIES):
-        for index, variable in quantity.items():
+    """The column number of each variable, by its id. The model has them in the order of the community's columns."""
+    columns: dict[int, int] = {}
+    for name in QUANTITIES:
+        for variable in model.component(name).values():
             if variable.fixed or variable.bounds != (None, None) or not variable.is_continuous():
                 raise InputError(f"{variable.name} is fixed, bounded or integer; write a linear constraint instead")
-            within = position[index[0]] * steps + index[1] if isinstance(index, tuple) else position.get(index, 0)
-            columns[id(variable)] = first + within
-        first += len(quantity.index_set())
+            columns[id(variable)] = len(columns)
     return columns
 
 
@@ -37,7 +34,9 @@ def read_rows(model: Any) -> tuple[list[str], tuple[Any, Any, Any], list[float],
             raise InputError(
                 f"a rule has only linear constraints, but {component.name} is a {component.ctype.__name__}"
             )
-    columns, names, entries, lower, upper = _columns(model), list[str](), [], [], []
+    columns = _columns(model)
+    names: list[str] = []
+    entries, lower, upper = [], [], []
     for row in model.component_data_objects(pyo.Constraint, active=True):
         linear = generate_standard_repn(row.body, quadratic=False)
         if not linear.is_linear():

@@ -8,10 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from bips.basics import limits
 from bips.basics.arrays import Floats, Indices
 from bips.basics.errors import InputError
 
 Term = tuple[Any, Any, Any]
+
+
+def check_entries(count: int, whose: str = "its rows") -> None:
+    if count > limits.RULE_ENTRIES:
+        raise InputError(
+            f"{whose} would have {count:,} coefficients; the limit is {limits.RULE_ENTRIES:,} for all of a day's rules"
+        )
 
 
 class Rows:
@@ -36,22 +44,24 @@ class Rows:
         penalty: Any = None,
     ) -> None:
         self.axes, self.shape = tuple(axes), tuple(len(axis) for axis in axes)
-        spread = [np.broadcast_arrays(*term) for term in terms]
-        row, column, value = (np.concatenate([[], *(term[part].ravel() for term in spread)]) for part in range(3))
-        self.row: Indices = row[value != 0].astype(np.intp)
-        self.column: Indices = column[value != 0].astype(np.intp)
-        self.value: Floats = value[value != 0]
+        views = [np.broadcast_arrays(*term) for term in terms]  # These take no memory yet.
+        check_entries(max(len(self), sum(rows.size for rows, _, _ in views)))
+        row, column, value = (np.concatenate([[], *(term[part].ravel() for term in views)]) for part in range(3))
+        nonzero = value != 0
+        self.row: Indices = row[nonzero].astype(np.intp)
+        self.column: Indices = column[nonzero].astype(np.intp)
+        self.value: Floats = value[nonzero]
         self.lower, self.upper = self._by_row(lower), self._by_row(upper)
         self.penalty = self._by_row(np.inf if penalty is None else penalty)
         if len(self.row) and not 0 <= self.row.min() <= self.row.max() < len(self):
             raise InputError(f"a term is in a row that does not exist; there are {len(self)}")
-        for problem, rows in {
-            "holds a number that is not finite": self.row[~np.isfinite(self.value)],
-            "has a lower limit that is not at most its upper one": np.flatnonzero(~(self.lower <= self.upper)),
-            "has a penalty that is negative": np.flatnonzero(~(self.penalty >= 0)),
-        }.items():
-            if len(rows):
-                raise InputError(f"the row {self.name(rows[0])} {problem}")
+        self._refuse(self.row[~np.isfinite(self.value)], "holds a number that is not finite")
+        self._refuse(np.flatnonzero(~(self.lower <= self.upper)), "has a lower limit that is not at most its upper one")
+        self._refuse(np.flatnonzero(~(self.penalty >= 0)), "has a penalty that is negative")
+
+    def _refuse(self, rows: Indices, problem: str) -> None:
+        if len(rows):
+            raise InputError(f"the row {self.name(rows[0])} {problem}")
 
     @classmethod
     def from_pyomo(cls, model: Any, penalty: float | None = None) -> Rows:

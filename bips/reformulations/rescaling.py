@@ -1,0 +1,58 @@
+"""Divide a user's rows by their units while a model is solved, as the rulebook does with the rules' rows."""
+
+from collections.abc import Container, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import DivisionExpression, NegationExpression, PowExpression, ProductExpression, SumExpression
+from pyomo.core.expr.numvalue import is_fixed
+
+from bips.lp.row_units import row_units
+
+
+def _coefficients(node: Any, quantities: Container[int]) -> list[float]:
+    """The sizes of the factors of an expression's terms. A term is a variable, a quantity, or a function of such."""
+    if id(node) in quantities:
+        return [1.0]
+    if is_fixed(node):
+        return []
+    if node.is_named_expression_type() or isinstance(node, SumExpression | NegationExpression):
+        return [size for term in node.args for size in _coefficients(term, quantities)]
+    if isinstance(node, ProductExpression):
+        left, right = (_coefficients(factor, quantities) or [_size(factor)] for factor in node.args)
+        return [one * other for one in (min(left), max(left)) for other in (min(right), max(right)) if one * other]
+    if isinstance(node, DivisionExpression | PowExpression):
+        first, second = node.args
+        sizes = _coefficients(first, quantities) or [_size(first)]
+        if isinstance(node, DivisionExpression):
+            return [size / max(_coefficients(second, quantities) or [_size(second)]) for size in sizes if size]
+        if is_fixed(second):
+            return [size ** pyo.value(second) for size in sizes if size]
+    return [1.0]
+
+
+def _size(node: Any) -> float:
+    """Of a node without coefficients: a constant, or variables times zero."""
+    return abs(pyo.value(node)) if is_fixed(node) else 0.0
+
+
+def _unit(row: Any, quantities: Container[int]) -> float:
+    sizes = _coefficients(row.body, quantities) or [0.0]
+    limit = max((abs(limit) for limit in (row.lb, row.ub) if limit is not None), default=0.0)
+    return float(row_units(np.array(min(sizes)), np.array(max(sizes)), np.array(limit)))
+
+
+@contextmanager
+def rescaled(rows: Iterable[Any], quantities: Container[int]) -> Iterator[None]:
+    """`quantities` has the ids of the named expressions that are of ordinary size as a whole, such as a bill."""
+    with ExitStack() as undo:
+        for row in rows:
+            unit = _unit(row, quantities)
+            if unit == 1:
+                continue
+            lower, upper = (None if limit is None else limit / unit for limit in (row.lb, row.ub))
+            undo.callback(row.set_value, row.expr)
+            row.set_value((row.body / unit, upper) if row.equality else (lower, row.body / unit, upper))
+        yield
