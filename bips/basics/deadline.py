@@ -5,10 +5,12 @@ Each thread has its own, so that one thread's compiling takes nothing off the ti
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 OUT_OF_TIME = "the time limit was reached"
+Item = TypeVar("Item")
 
 
 class _Clock:
@@ -69,3 +71,11 @@ class Deadline:
     @property
     def left(self) -> float:
         return max(self._seconds - self.spent, 0.0)
+
+
+def in_time(items: Iterable[Item], deadline: Deadline | None) -> Iterator[Item]:
+    """Yield the items of a long loop, and raise TimeoutError once the deadline has passed."""
+    for item in items:
+        if deadline is not None and not deadline.left:
+            raise TimeoutError(OUT_OF_TIME)
+        yield item

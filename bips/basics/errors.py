@@ -11,6 +11,10 @@ class InputError(ValueError):
     """Something that the user gave is malformed or impossible. The message names the cause."""
 
 
+class Refused(InputError):
+    """A method cannot take something that a day has. The message names it."""
+
+
 class SolverError(RuntimeError):
     """A solver failed on a problem that it should have solved."""
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bips.basics.arrays import Floats
-from bips.basics.errors import InputError, located
+from bips.basics.errors import InputError, Refused, located
 from bips.basics.fields import number
 from bips.lp.duality import DualProgram
 
@@ -32,7 +32,7 @@ class DerivedBounds(dict[str, float]):
     """Multiplier bounds that BiPS derived itself, and that need no spot check."""
 
 
-class NoDerivedM(InputError):
+class NoDerivedM(Refused):
     """No valid M is known for a type."""
 
 

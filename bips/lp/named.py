@@ -56,17 +56,18 @@ class NamedLp:
         equal: Bound | None = None,
     ) -> None:
         """Bound the sum, over the groups of columns in `terms`, of each one's matrix times its columns."""
-        matrices = {
-            group: sp.coo_array(term) if isinstance(term, np.ndarray) else term for group, term in terms.items()
-        }
-        first, count = len(self.row_lower), next(iter(matrices.values())).shape[0]
-        for group, matrix in matrices.items():
-            if matrix.shape != (count, len(self.cost[self.columns[group]])):
-                raise ValueError(f"the rows {name} have a matrix of shape {matrix.shape} on the columns {group}")
-            self._terms.append((name, group, matrix))
+        first, count = len(self.row_lower), next(iter(terms.values())).shape[0]
         self.rows[name] = slice(first, first + count)
         self.row_lower = _extended(self.row_lower, count, lower if equal is None else equal)
         self.row_upper = _extended(self.row_upper, count, upper if equal is None else equal)
+        for columns, matrix in terms.items():
+            self.add_term(name, columns, matrix)
+
+    def add_term(self, rows: str, columns: str, matrix: Any) -> None:
+        """Let a group of columns enter a group of rows that is there already."""
+        if matrix.shape != (len(self.row_lower[self.rows[rows]]), len(self.cost[self.columns[columns]])):
+            raise ValueError(f"the rows {rows} have a matrix of shape {matrix.shape} on the columns {columns}")
+        self._terms.append((rows, columns, sp.coo_array(matrix) if isinstance(matrix, np.ndarray) else matrix))
 
     def matrix(self) -> sp.csc_array[np.float64]:
         rows, columns, values = [np.empty(0, np.int32)], [np.empty(0, np.int32)], [np.empty(0)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from bips.basics import limits
 from bips.basics.arrays import Floats, frozen
 from bips.basics.display import some, span, summary_html
 from bips.basics.errors import InputError
+from bips.problem.leader import Account, Leader
 from bips.problem.market import Market
 from bips.problem.prosumer import Prosumer
 from bips.problem.rulebook import Rulebook
@@ -45,6 +47,7 @@ class Day:
     structure: Structure
     rules: tuple[Rule, ...]
     rulebook: Rulebook
+    leader: Leader
     _prosumers: tuple[Prosumer, ...]  # With the weights that they were given, which may since have changed.
 
     def __init__(
@@ -96,7 +99,8 @@ class Day:
         return self._changed(**self._ruled(self.market, rules))
 
     def _ruled(self, market: Market, rules: Sequence[Rule]) -> dict[str, object]:
-        return {"rules": tuple(rules), "rulebook": Rulebook(Community(self.horizon, market, self.structure), rules)}
+        rulebook = Rulebook(Community(self.horizon, market, self.structure), rules)
+        return {"rules": tuple(rules), "rulebook": rulebook, "leader": Leader(rulebook)}
 
     def _changed(self, **fields: object) -> Day:
         day = object.__new__(Day)
@@ -140,18 +144,16 @@ class Day:
 
     def cost(self, schedules: Floats) -> float:
         """What the community pays, penalties included, and its members' own costs if it counts them."""
-        own = self.own_costs(schedules).sum() if self.market.count_own_costs else 0.0
-        return float(sum(self._paid(schedules)) + own)
+        return self._value(self.leader.cost, schedules)
 
     def owed(self, schedules: Floats) -> float:
         """What the bills together must cover."""
-        energy, penalty = self._paid(schedules)
-        return energy + penalty if self.market.recover_penalty else energy
+        return self._value(self.leader.owed, schedules)
 
-    def _paid(self, schedules: Floats) -> tuple[float, float]:
-        """The cost of energy, and the penalties of the capacity and of the rules."""
-        energy, penalty = self.cost_parts(self.weights @ schedules)
-        return energy, penalty if self.rulebook.hard.all() else penalty + self.rulebook.penalties(self.loads(schedules))
+    def _value(self, account: Account, schedules: Floats) -> float:
+        loads = self.loads(schedules) if len(self.leader.soft) else None
+        own_costs = self.own_costs(schedules).sum() if account.own_costs else 0.0
+        return self.leader.value(account, self.leader.columns_at(self.weights @ schedules, loads), own_costs)
 
     def quantities(self, prices: Floats, schedules: Floats) -> Floats:
         """All that rules speak of, as the vector that `rulebook` reads."""
@@ -160,9 +162,16 @@ class Day:
 
     def cost_parts(self, net_kw: Floats) -> tuple[float, float]:
         """The cost of energy and the capacity's penalty, for a net import of shape (steps,)."""
-        market, hours = self.market, self.horizon.step_hours
-        energy = market.buy @ np.maximum(net_kw, 0) + market.sell @ np.minimum(net_kw, 0)
-        return float(hours * energy), float(hours * market.penalty @ np.maximum(net_kw - market.capacity_kw, 0))
+        columns = self.leader.columns_at(net_kw, None)
+        energy, penalties = Account(energy=1, penalties=0, own_costs=0), Account(energy=0, penalties=1, own_costs=0)
+        return self.leader.value(energy, columns), self.leader.value(penalties, columns)
+
+
+def with_leader(day: Day, leader: Leader) -> Day:
+    """The day under another leader, such as a `softened` one, and its rulebook. It is for solving, not for storing."""
+    changed = copy.copy(day)
+    vars(changed).update(leader=leader, rulebook=leader.rulebook)
+    return changed
 
 
 def require_day(day: object) -> None:

@@ -113,8 +113,9 @@ class Rulebook:
         self.quantity, self.prosumer, self.step = locate(self.column, len(community.prosumers), community.horizon.steps)
 
         beyond_loads = self.rows_with(self.quantity != NET_LOAD)
-        self.on_loads: Mask = self.rows_with(self.quantity == NET_LOAD) & ~beyond_loads
         self.hard: Mask = self.penalty == np.inf
+        # A soft row with no entry at all is among them, for it can still cost its penalty.
+        self.on_loads: Mask = (self.rows_with(self.quantity == NET_LOAD) | ~self.hard) & ~beyond_loads
         self.on_owed: Floats = self.sums(self.value * (self.quantity == OWED))
         wrongly_soft = np.flatnonzero(~self.hard & beyond_loads)
         if len(wrongly_soft):
@@ -144,11 +145,6 @@ class Rulebook:
     def scale(self, quantities: Floats) -> Floats:
         """What each row's tolerance is relative to."""
         return np.asarray(np.maximum(np.maximum(np.abs(self.limit), np.abs(self.on_owed * quantities[-1])), 1))
-
-    def penalties(self, loads: Floats) -> float:
-        """What the soft rows cost, for loads of shape (prosumers, steps)."""
-        excess = self.sums(self.value * loads[self.prosumer, self.step]) - self.limit
-        return float(self.penalty[~self.hard] @ np.maximum(excess[~self.hard], 0))
 
     @cached_property
     def scaled(self) -> Mask:

@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 
 from bips.basics.arrays import Floats
 from bips.problem.day import Day
+from bips.problem.leader import Account, Leader
 from bips.problem.rules.budget import STANDING
 from bips.problem.rules.community import NET_LOAD, OWED, PRICE, QUANTITIES
 from bips.reformulations.cuts import power_range
@@ -27,32 +28,43 @@ def add_leader(model: Any, day: Day) -> None:
 
 
 def _add_grid(model: Any, day: Day) -> None:
-    market, hours, book = day.market, day.horizon.step_hours, day.rulebook
-    buy, sell, penalty, capacity = (a.tolist() for a in (market.buy, market.sell, market.penalty, market.capacity_kw))
-    model.bought = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
-    model.sold = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
-    model.excess = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
-    soft = np.flatnonzero(~book.hard).tolist()
-    if soft:
-        model.rule_excess = pyo.Var(soft, domain=pyo.NonNegativeReals)
-    model.net_import = pyo.Expression(model.steps, rule={t: pyo.quicksum(model.net_load[:, t]) for t in model.steps})
+    """The leader's columns, as the paper writes them: `bought` is its import and its overload together."""
+    leader, steps = day.leader, model.steps
+    model.bought = pyo.Var(steps, domain=pyo.NonNegativeReals)
+    model.sold = pyo.Var(steps, domain=pyo.NonNegativeReals)
+    model.excess = pyo.Var(steps, domain=pyo.NonNegativeReals)
+    if len(leader.soft):
+        model.rule_excess = pyo.Var(leader.limits[leader.soft].tolist(), domain=pyo.NonNegativeReals)
+    model.net_import = pyo.Expression(steps, rule={t: pyo.quicksum(model.net_load[:, t]) for t in steps})
     model.balance = pyo.Constraint(
-        model.steps, rule={t: model.bought[t] - model.sold[t] == model.net_import[t] for t in model.steps}
+        steps, rule={t: model.bought[t] - model.sold[t] == model.net_import[t] for t in steps}
     )
-    model.overload = pyo.Constraint(
-        model.steps, rule={t: model.bought[t] - model.excess[t] <= capacity[t] for t in model.steps}
-    )
-    model.energy_cost = pyo.Expression(
-        expr=hours * pyo.quicksum(buy[t] * model.bought[t] - sell[t] * model.sold[t] for t in model.steps)
-    )
-    model.penalty_cost = pyo.Expression(
-        expr=hours * pyo.quicksum(penalty[t] * model.excess[t] for t in model.steps)
-        + pyo.quicksum(float(book.penalty[row]) * model.rule_excess[row] for row in soft)
-    )
+    capacity = leader.upper[leader.imports].tolist()
+    model.overload = pyo.Constraint(steps, rule={t: model.bought[t] - model.excess[t] <= capacity[t] for t in steps})
+    model.energy_cost = pyo.Expression(expr=_at_rates(model, leader, leader.energy))
+    model.penalty_cost = pyo.Expression(expr=_at_rates(model, leader, leader.penalties))
     model.own_costs = pyo.Expression(expr=pyo.quicksum(model.own_cost.values()))
-    paid = model.energy_cost + model.penalty_cost
-    model.owed = pyo.Expression(expr=paid if market.recover_penalty else model.energy_cost + 0)
-    model.cost = pyo.Objective(expr=paid + model.own_costs if market.count_own_costs else paid)
+    model.owed = pyo.Expression(expr=_total(model, leader.owed))
+    model.cost = pyo.Objective(expr=_total(model, leader.cost))
+
+
+def leader_variables(model: Any, leader: Leader) -> list[Any]:
+    """One for each of the leader's columns, in their order."""
+    rule_excess = model.rule_excess.values() if len(leader.soft) else []
+    return [*model.sold.values(), *model.bought.values(), *model.excess.values(), *rule_excess]
+
+
+def _at_rates(model: Any, leader: Leader, of_columns: Floats) -> Any:
+    """The day's sum of the leader's columns at these rates an hour."""
+    rates = leader.hours * of_columns
+    rates[leader.overloads] -= rates[leader.imports]  # `bought` has paid that part.
+    terms = zip(rates.tolist(), leader_variables(model, leader), strict=True)
+    return pyo.quicksum(rate * variable for rate, variable in terms if rate)
+
+
+def _total(model: Any, account: Account) -> Any:
+    parts = model.energy_cost, model.penalty_cost, model.own_costs
+    return pyo.quicksum(weight * part for weight, part in zip(account, parts, strict=True) if weight)
 
 
 def row_bodies(model: Any, day: Day, rows: Sequence[int]) -> dict[int, Any]:
@@ -99,11 +111,12 @@ def _load_range(day: Day) -> tuple[Floats, Floats]:
 
 
 def _exclude_sham_costs(model: Any, day: Day) -> None:
-    (least, most), book, capacity = _load_range(day), day.rulebook, day.market.capacity_kw
+    (least, most), book, leader = _load_range(day), day.rulebook, day.leader
+    capacity = leader.start[leader.overloads]
     low, high = least.sum(axis=0), most.sum(axis=0)
     # Each is a variable that must equal max(expression, 0), and that expression's least and greatest value.
     maxima = [(model.bought[t], model.net_import[t], low[t], high[t]) for t in model.steps]
-    if day.market.recover_penalty:
+    if leader.owed.penalties:
         maxima += [
             (model.excess[t], model.net_import[t] - float(capacity[t]), low[t] - capacity[t], high[t] - capacity[t])
             for t in model.steps

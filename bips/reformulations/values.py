@@ -11,6 +11,7 @@ from bips.basics.arrays import Floats
 from bips.basics.own_names import PRIVATE
 from bips.problem.day import Day
 from bips.reformulations.assembly import Devices, assembly_of, follower_blocks
+from bips.reformulations.leader import leader_variables
 
 
 def settle(variables: Iterable[Any]) -> None:
@@ -44,12 +45,10 @@ def shared_schedule(day: Day, devices: Devices, schedules: Floats) -> Floats:
 def decided_by(model: Any, prices: Floats, schedules: Floats) -> list[tuple[Any, float]]:
     """The variables that a solution decides, with their values: prices, powers, and what truly crosses the grid."""
     day = assembly_of(model).day
-    net_kw = day.weights @ schedules
-    grid = (model.bought, net_kw), (model.sold, -net_kw), (model.excess, net_kw - day.market.capacity_kw)
-    groups = [(model.price.values(), prices.ravel()), *((part.values(), np.maximum(kw, 0)) for part, kw in grid)]
-    if not day.rulebook.hard.all():
-        over = day.rulebook.excess(day.quantities(prices, schedules))[~day.rulebook.hard]
-        groups.append((model.rule_excess.values(), np.maximum(over, 0)))
+    leader = day.leader
+    columns = leader.columns_at(day.weights @ schedules, day.loads(schedules))
+    columns[leader.imports] += columns[leader.overloads]  # `bought` is both.
+    groups = [(model.price.values(), prices.ravel()), (leader_variables(model, leader), columns)]
     groups += [(block.power, shared_schedule(day, devices, schedules)) for devices, block in follower_blocks(model)]
     return [pair for variables, values in groups for pair in zip(variables, values.tolist(), strict=True)]
 

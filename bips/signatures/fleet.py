@@ -25,6 +25,8 @@ class Fleet:
     def __init__(self, followers: Sequence[Follower], steps: int) -> None:
         self.followers = tuple(followers)
         self.is_store = np.array([follower.store is not None for follower in followers], dtype=bool)
+        self.is_convex = np.array([follower.is_convex for follower in followers], dtype=bool)
+        self.has_linear_dual = np.array([follower.has_linear_dual for follower in followers], dtype=bool)
         rows = max(
             (len(follower.store.table) for follower in followers if follower.store), default=FIRST_SLICE + SLICE_ROWS
         )

@@ -23,8 +23,17 @@ _IN_USE: WeakValueDictionary[tuple[type, str, int, float], Follower] = WeakValue
 
 
 class Follower:
+    """It declares what it can do, and the parts that rest on one of these check it.
+
+    Attributes:
+        is_convex: Whether a mix of its schedules is one too. Merging and mixing columns need that.
+        has_linear_dual: Whether its optimality at a given schedule is linear in the prices, as the inverse LP needs.
+        store: Its data for the compiled oracles, or None if it is no store.
+    """
+
     def __init__(self, signature: Signature, horizon: Horizon) -> None:
         self.signature, self.horizon = signature, horizon
+        self.is_convex = self.has_linear_dual = True  # Its program is an LP.
         self.store: Store | None = None
         if isinstance(signature, StoreSignature) and signature.is_store():
             self.store = self._ask("store")

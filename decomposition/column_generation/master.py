@@ -1,6 +1,11 @@
-"""The master LP: mix each price group's columns, under the balance and the rules that tie groups together.
+"""The master LP mixes each price group's columns, under the leader's rows and the rules that tie groups together:
 
-It counts money by the hour. Each hard row has a dear slack, so the LP has a solution once each group has a column.
+    minimise     the leader's cost + the slacks' cost
+    balance, limits    the leader's rows, on the mixed loads             (marginal prices, multipliers of the limits)
+    rules        the other tying rows, such as revenue adequacy          (multipliers of the rules)
+    convexity    each group's shares sum to 1                            (convexity duals)
+
+Each hard row has a dear slack, so the LP has a solution once each group has a column. Money is counted by the hour.
 """
 
 from __future__ import annotations
@@ -14,165 +19,189 @@ import scipy.sparse as sp
 
 from bips import Day
 from bips.basics.arrays import Floats, Indices
+from bips.basics.deadline import Deadline
 from bips.lp.named import NamedLp
+from bips.problem.features import require_convex
+from bips.problem.leader import Multipliers
 from bips.problem.rules.community import BILL, NET_LOAD, OWED, OWN_COST, PRICE
 from decomposition.local_search.flat_rules import local_rows
 from decomposition.local_search.groups import Column, Group, Objective
-from decomposition.relaxation.grid import add_grid
 
+FREE = -1  # In place of a price key.
 _DEAR = 1e3  # A slack's cost, for a unit of money. Revenue adequacy's multiplier is often in the hundreds.
+_LARGEST_DENSE = 10_000  # Entries. A smaller matrix is faster as an array.
 
 
 @dataclass(frozen=True, eq=False)
-class Duals:
-    """For any multipliers, `constant` plus each group's least objective is a lower bound on the cost an hour."""
+class Subproblems:
+    """The Lagrangian at some duals: `constant` plus each group's least objective bounds the cost an hour."""
 
     objectives: list[Objective]
     constant: float
 
 
 class Master:
-    """`shares` has each of the `columns`' part in the last solution, and `slack` says whether that broke a row."""
+    """Columns of equal prices have the same *price key*. Only those mix to a solution of the bilevel problem.
 
-    def __init__(self, day: Day, groups: Sequence[Group]) -> None:
-        self.day, self.groups, self.columns = day, groups, list[Column]()
-        book, market, hours = day.rulebook, day.market, day.horizon.step_hours
-        self._rows = rows = np.flatnonzero(~local_rows(day))
-        self._hard, self._on_owed, self._limit = book.hard[rows], book.on_owed[rows], book.limit[rows] / hours
-        self._matrices = _by_group(day, groups, rows)
+    Attributes:
+        group, price_key, shares: Of each of the `columns`. The shares are those of the last solve.
+        fixed: The price key to which each group is held, or FREE.
+        uses_slack: Whether the last solve broke a hard row.
+    """
+
+    def __init__(self, day: Day, groups: Sequence[Group], deadline: Deadline) -> None:
+        require_convex(day, "mixing columns")
+        self.day, self.groups, self.columns, self._deadline = day, groups, list[Column](), deadline
+        book, leader, hours = day.rulebook, day.leader, day.horizon.step_hours
+        rules = np.flatnonzero(~local_rows(day) & ~book.on_loads)
+        self._on_owed, self._rule_limit = book.on_owed[rules], book.limit[rules] / hours
+        self._matrices = _by_group(day, groups, np.concatenate([leader.limits, rules]))
 
         self._lp = lp = NamedLp()
-        lp.add_rows("balance", {"grid": add_grid(lp, market)}, equal=0)
-        owed = lp.cost - (not market.recover_penalty) * np.concatenate([np.zeros(2 * len(market.buy)), market.penalty])
-        self._prices = np.where(self._hard, _DEAR / _sizes(day)[rows], book.penalty[rows])
-        lp.add_columns("slack", lower=np.zeros(len(rows)), cost=self._prices)
-        paid = np.where(self._hard, 0, book.penalty[rows]) * market.recover_penalty
-        slack = sp.csr_array(self._on_owed[:, None]) @ sp.csr_array(paid[None]) - sp.eye_array(len(rows))
-        lp.add_rows("rules", {"grid": np.outer(self._on_owed, owed), "slack": slack}, upper=self._limit)
-        lp.add_rows("mix", {"slack": sp.coo_array((len(groups), len(rows)))}, equal=1)
+        leader.add_to(lp, {})
+        # The annealing follows the duals' last digits, so another way to round this would change stored studies' rows.
+        owed_rates = leader.rates(leader.cost) - leader.rates(leader.cost.plus(leader.owed, -1))
+        owed = sp.csr_array(self._on_owed[:, None]) @ sp.csr_array(owed_rates[None])
+        lp.add_rows("rules", {"leader": owed}, upper=self._rule_limit)
+        lp.add_rows("convexity", {"leader": sp.coo_array((len(groups), len(leader.row)))}, equal=1)
+        self._add_slacks(rules)
         self._simplex = lp.simplex().primal()
-        self._offers: dict[bytes, int] = {}
-        self.group, self.offer = np.empty((2, 0), np.intp)  # Of each column.
-        self.fixed = np.full(len(groups), -1)  # The offer to which each group is held, or -1.
-        self.shares, self.value, self.slack = np.empty(0), np.inf, True
+
+        self._key_numbers: dict[bytes, int] = {}
+        self.group, self.price_key = np.empty((2, 0), np.intp)
+        self.fixed = np.full(len(groups), FREE)
+        self.shares, self.value, self.uses_slack = np.empty(0), np.inf, True
         self.row_duals = np.zeros(len(lp.row_lower))
-        self.row_duals[lp.rows["balance"]] = market.buy
+        self.row_duals[lp.rows["balance"]] = leader.retail
+
+    def _add_slacks(self, rules: Indices) -> None:
+        leader, lp = self.day.leader, self._lp
+        penalty = leader.penalties_if_soft(per_kwh=_DEAR * (np.abs(leader.retail).max() or 1), per_money=_DEAR)
+        is_hard = self.day.rulebook.hard[leader.limits]
+        self._slack_costs = np.concatenate([penalty[leader.limits[is_hard]] / leader.hours, penalty[rules]])
+        lp.add_columns("slack", lower=np.zeros(len(self._slack_costs)), cost=self._slack_costs)
+        slacks = -sp.eye_array(len(is_hard) + len(rules), format="csr")[
+            :, np.append(is_hard, np.ones(len(rules), bool))
+        ]
+        lp.add_term("limits", "slack", slacks[: len(is_hard)])
+        lp.add_term("rules", "slack", slacks[len(is_hard) :])
 
     def add(self, columns: Sequence[Column]) -> None:
         if not columns:
             return
-        entries, cost = np.zeros((len(columns), self._lp.rows["mix"].start)), np.zeros(len(columns))
+        entries, cost = np.zeros((len(columns), self._lp.rows["convexity"].start)), np.zeros(len(columns))
         for at, column in enumerate(columns):
             group = self.groups[column.group]
-            quantities = column.quantities(group)
-            entries[at] = np.concatenate([-group.weight @ column.power, self._matrices[column.group] @ quantities])
-            cost[at] = group.weight @ column.own_cost * self.day.market.count_own_costs
-        owners = np.array([column.group for column in columns])
-        mix = sp.csr_array((np.ones(len(owners)), owners, np.arange(len(owners) + 1)), (len(owners), len(self.groups)))
-        self._simplex.add_columns(cost, sp.hstack([sp.csr_array(entries), mix], format="csr").T)
+            in_tying_rows = self._matrices[column.group] @ column.quantities(group)
+            entries[at] = np.concatenate([-group.weight @ column.power, in_tying_rows])
+            cost[at] = group.weight @ column.own_cost * self.day.leader.cost.own_costs
+        owners, count = np.array([column.group for column in columns]), len(columns)
+        convexity = sp.csr_array((np.ones(count), owners, np.arange(count + 1)), (count, len(self.groups)))
+        self._simplex.add_columns(cost, sp.hstack([sp.csr_array(entries), convexity], format="csr").T)
+        keys = [self._key_numbers.setdefault(column.price_key, len(self._key_numbers)) for column in columns]
         self.columns += columns
-        offers = [self._offers.setdefault(column.price_key, len(self._offers)) for column in columns]
-        self.group, self.offer = np.append(self.group, owners), np.append(self.offer, offers)
-        self.shares = np.append(self.shares, np.zeros(len(columns)))
-        if (self.fixed[owners] >= 0).any():
+        self.group, self.price_key = np.append(self.group, owners), np.append(self.price_key, keys)
+        self.shares = np.append(self.shares, np.zeros(count))
+        if (self.fixed[owners] != FREE).any():
             self.fix(self.fixed)
 
-    def fix(self, offers: Indices) -> None:
-        """Hold each group to its offer, or free it with -1."""
-        self.fixed, count = offers.copy(), len(self.columns)
-        allowed = (offers[self.group] < 0) | (offers[self.group] == self.offer)
+    def fix(self, price_keys: Indices) -> None:
+        """Hold each group to its price key, unless that is FREE."""
+        self.fixed, count = price_keys.copy(), len(self.columns)
+        allowed = (price_keys[self.group] == FREE) | (price_keys[self.group] == self.price_key)
         places = len(self._lp.cost) + np.arange(count, dtype=np.int32)
         self._simplex.highs.changeColsBounds(count, places, np.zeros(count), np.where(allowed, np.inf, 0))
 
+    def free(self) -> None:
+        self.fix(np.full(len(self.groups), FREE))
+
     def raise_slack_costs(self, factor: float) -> None:
-        self._prices = np.where(self._hard, factor * self._prices, self._prices)
+        self._slack_costs = factor * self._slack_costs
         places = np.arange(len(self._lp.cost), dtype=np.int32)[self._lp.columns["slack"]]
-        self._simplex.highs.changeColsCost(len(places), places, self._prices)
+        self._simplex.highs.changeColsCost(len(places), places, self._slack_costs)
 
     def solve(self) -> None:
-        point, lp = self._simplex.optimum(), self._lp
+        """Past the deadline it raises TimeoutError."""
+        point, lp = self._simplex.within(self._deadline).optimum(), self._lp
         self.shares, self.value = np.maximum(point[len(lp.cost) :], 0), self._simplex.highs.getObjectiveValue()
-        self.slack = bool(point[lp.columns["slack"]][self._hard].max(initial=0) > 1e-7)
+        self.uses_slack = bool(point[lp.columns["slack"]].max(initial=0) > 1e-7)
         self.row_duals = self._simplex.row_duals
 
     @property
-    def worth(self) -> Floats:
+    def convexity_duals(self) -> Floats:
         """A group's column improves the LP if its objective is below this."""
-        return self.row_duals[self._lp.rows["mix"]]
+        return self.row_duals[self._lp.rows["convexity"]]
 
     def leading(self, random: np.random.Generator | None = None) -> Indices:
-        """For each group, a column of the offer that has the largest share; or of one that is drawn by its share."""
+        """For each group, a column of the price key with the largest share; or of one that is drawn by its share."""
         used = np.flatnonzero(self.shares > 1e-9)
-        _, first, which = np.unique(
-            [self.group[used], self.offer[used]], axis=1, return_index=True, return_inverse=True
-        )
-        share, column = np.bincount(which.ravel(), self.shares[used]), used[first]
-        order = np.lexsort(
-            (share if random is None else share / random.exponential(size=len(share)), self.group[column])
-        )
-        is_last = np.append(np.diff(self.group[column[order]]) > 0, True)
-        return np.asarray(column[order[is_last]])
+        pairs = [self.group[used], self.price_key[used]]
+        _, first_of_pair, pair = np.unique(pairs, axis=1, return_index=True, return_inverse=True)
+        share, column = np.bincount(pair.ravel(), self.shares[used]).astype(float), used[first_of_pair]
+        if random is not None:  # The largest share over an exponential number is drawn in proportion to the shares.
+            share = share / random.exponential(size=len(share))
+        by_group_and_share = column[np.lexsort((share, self.group[column]))]
+        is_last_of_group = np.append(np.diff(self.group[by_group_and_share]) > 0, True)
+        return np.asarray(by_group_and_share[is_last_of_group])
 
-    def duals(self, row_duals: Floats, only: Indices | None = None) -> Duals:
-        """The Lagrangian at these duals, after they are moved to where the grid's part of it has a least value.
+    def subproblems(self, row_duals: Floats, only: Indices | None = None) -> Subproblems:
+        """The Lagrangian at these duals, with the objectives of all groups or `only` of some.
 
-        It has the objectives of all groups, or `only` of some.
+            cost + rule_multipliers @ (rules - their limits) + the leader's multipliers @ its rows
+
+        What is owed stands in the rules, so the leader minimises `cost + owed_multiplier * owed`. The duals are first
+        moved to where that has a least value, so the bound holds for any.
         """
-        market, steps = self.day.market, self.day.horizon.steps
-        multipliers = np.maximum(-row_duals[self._lp.rows["rules"]], 0)
-        on_energy = float(1 + multipliers @ self._on_owed)
-        if on_energy < 0:
-            multipliers, on_energy = multipliers / (1 - on_energy), 0.0
-        on_penalty = on_energy if market.recover_penalty else 1.0
-        multipliers = np.where(self._hard, multipliers, np.minimum(multipliers, on_penalty * self._prices))
-        buy = on_energy * market.buy
-        marginal = np.clip(
-            row_duals[self._lp.rows["balance"]], on_energy * market.sell, buy + on_penalty * market.penalty
-        )
-        objectives = []
+        leader, rows, steps = self.day.leader, self._lp.rows, self.day.horizon.steps
+        rule_multipliers = np.maximum(-row_duals[rows["rules"]], 0)
+        owed_multiplier = float(rule_multipliers @ self._on_owed)
+        if owed_multiplier < -1:  # The leader would gain by buying and selling at once.
+            rule_multipliers, owed_multiplier = rule_multipliers / -owed_multiplier, -1.0
+        account = leader.cost.plus(leader.owed, owed_multiplier)
+        of_leader = leader.admissible(Multipliers(row_duals[rows["balance"]], -row_duals[rows["limits"]]), account)
+        of_tying_rows, objectives = np.concatenate([of_leader.on_limits, rule_multipliers]), []
         for at in range(len(self.groups)) if only is None else only.tolist():
-            count, slopes = len(self.groups[at].members), multipliers @ self._matrices[at]
-            load, (bill, own) = slopes[steps : -2 * count].reshape(count, steps), slopes[-2 * count :].reshape(2, count)
-            objectives.append(Objective(slopes[:steps], load + marginal, bill, own + market.count_own_costs))
-        return Duals(objectives, float(-market.capacity_kw @ np.maximum(marginal - buy, 0) - multipliers @ self._limit))
+            members, slopes = len(self.groups[at].members), of_tying_rows @ self._matrices[at]
+            load = slopes[steps : -2 * members].reshape(members, steps) + of_leader.marginal
+            bill, own_cost = slopes[-2 * members :].reshape(2, members)
+            objectives.append(Objective(slopes[:steps], load, bill, own_cost + account.own_costs))
+        constant = leader.dual_value(of_leader, account) - rule_multipliers @ self._rule_limit
+        return Subproblems(objectives, float(constant))
 
     def prune(self, keep: Indices, most: int) -> None:
-        """Above `most` columns, drop the half with the highest reduced costs, but none with an offer in `keep`."""
-        if len(self.columns) > most:
-            first = len(self._lp.cost)
-            reduced = np.array(self._simplex.highs.getSolution().col_dual)[first:]
-            dropped = (reduced > max(np.median(reduced), 1e-6)) & (self.offer != keep[self.group])
-            self._simplex.highs.deleteCols(int(dropped.sum()), first + np.flatnonzero(dropped).astype(np.int32))
-            self.columns = [column for column, gone in zip(self.columns, dropped, strict=True) if not gone]
-            self.group, self.offer, self.shares = self.group[~dropped], self.offer[~dropped], self.shares[~dropped]
-
-
-def _sizes(day: Day) -> Floats:
-    """For each row, the most that it moves for a unit of money, with a kWh or a price taken at the market's level."""
-    book, level, size = day.rulebook, np.abs(day.market.buy).max() or 1.0, np.zeros(len(day.rulebook.limit))
-    hours = day.horizon.step_hours
-    unit = np.select([book.quantity == NET_LOAD, book.quantity == PRICE], [1 / (level * hours), 1 / (24 * hours)], 1)
-    np.maximum.at(size, book.row, np.abs(book.value) * unit)
-    return np.where(size > 0, size, 1)
+        """Above `most` columns, drop the half with the highest reduced costs, but none with a price key in `keep`."""
+        if len(self.columns) <= most:
+            return
+        first = len(self._lp.cost)
+        reduced_costs = np.array(self._simplex.highs.getSolution().col_dual)[first:]
+        dropped = (reduced_costs > max(np.median(reduced_costs), 1e-6)) & (self.price_key != keep[self.group])
+        self._simplex.highs.deleteCols(int(dropped.sum()), first + np.flatnonzero(dropped).astype(np.int32))
+        self.columns = [column for column, gone in zip(self.columns, dropped, strict=True) if not gone]
+        self.group, self.price_key, self.shares = self.group[~dropped], self.price_key[~dropped], self.shares[~dropped]
 
 
 def _by_group(day: Day, groups: Sequence[Group], rows: Indices) -> list[Any]:
-    """These rows of the rulebook on each group's prices, loads, bills and own costs, one after another."""
-    book, steps, place = day.rulebook, day.horizon.steps, np.empty(len(day.structure.group), np.intp)
+    """These rows of the rulebook, as a matrix on each group's `Column.quantities`.
+
+    A column has its bills and own costs by the hour, so the rules are divided by a step's hours. Limits stay in kW.
+    """
+    book, steps = day.rulebook, day.horizon.steps
+    place, position = np.empty(len(day.structure.group), np.intp), np.full(len(book.limit), -1)
+    position[rows] = np.arange(len(rows))
     for group in groups:
         place[group.members] = np.arange(len(group.members))
-    used = np.isin(book.row, rows) & (book.quantity != OWED)
-    quantity, member, step = book.quantity[used], place[book.prosumer[used]], book.step[used]
-    owner, sizes = day.structure.group[book.prosumer[used]], np.bincount(day.structure.group)
-    widths, after_loads = steps + sizes * (steps + 2), steps * (1 + sizes[owner])
-    within = np.select(
+    used = (position[book.row] >= 0) & (book.quantity != OWED)
+    row, quantity, prosumer, step = (part[used] for part in (book.row, book.quantity, book.prosumer, book.step))
+    member, owner, sizes = place[prosumer], day.structure.group[prosumer], np.bincount(day.structure.group)
+    after_loads = steps * (1 + sizes[owner])
+    within_group = np.select(
         [quantity == PRICE, quantity == NET_LOAD, quantity == BILL, quantity == OWN_COST],
         [step, steps * (1 + member) + step, after_loads + member, after_loads + sizes[owner] + member],
     )
-    values = book.value[used] / np.where(quantity <= NET_LOAD, day.horizon.step_hours, 1)
+    stays = (quantity == BILL) | (quantity == OWN_COST) | book.on_loads[row]
+    values = book.value[used] / np.where(stays, 1, day.horizon.step_hours)
+    widths = steps + sizes * (steps + 2)
     firsts = widths.cumsum() - widths
-    whole = sp.csc_array(
-        (values, (rows.searchsorted(book.row[used]), firsts[owner] + within)), (len(rows), widths.sum())
-    )
+    whole = sp.csc_array((values, (position[row], firsts[owner] + within_group)), (len(rows), widths.sum()))
     parts = (whole[:, first : first + width] for first, width in zip(firsts, widths, strict=True))
-    return [part.toarray() if np.prod(part.shape) < 10_000 else part for part in parts]
+    return [part.toarray() if np.prod(part.shape) < _LARGEST_DENSE else part for part in parts]

@@ -1,68 +1,112 @@
-"""The default method: each of the others in turn, from the cheapest, with what the earlier ones found."""
+"""The default method: a list of stages, from the cheapest. Each starts from the best solution and bound so far."""
 
-from collections import deque
+import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from typing import NamedTuple
 
-from bips import Day, Options, Solution
+from bips import Day, Options, Solution, SolverError
 from bips.basics.deadline import Deadline
+from bips.lp.big_m import NoDerivedM
 from bips.reformulations.forms.registry import registered
-from decomposition.methods.column_generation import PassCount, Passes, is_small
-from decomposition.methods.exact import exact
-from decomposition.recovery.alternating import alternating
-from decomposition.recovery.pricing import central_dispatch, price
-from decomposition.relaxation.infeasibility import proved_causes
+from decomposition.column_generation.passes import ColumnGeneration, is_small
+from decomposition.incumbent import Incumbent
+from decomposition.methods.column_generation import PassCount
+from decomposition.methods.exact import solve_form
+from decomposition.methods.opening import open_by_dispatch
+from decomposition.recovery.alternating import alternate
+from decomposition.relaxation.relax import Relaxation
 
-_SHARE_TO_ALTERNATE = 0.1
+_SHARE_TO_ALTERNATE = 0.1  # Of the time that is left, once there is a solution.
+
+
+class _Solve(NamedTuple):
+    """What the stages work on."""
+
+    incumbent: Incumbent
+    relaxed: Relaxation
+    columns: ColumnGeneration
+
+
+def auto(day: Day, options: Options, *, passes: PassCount = None, bound: bool = True) -> Solution:
+    """Open by dispatch; then run the day's stages, until all is proved or the time is up.
+
+    `passes` and `bound` are column generation's.
+    """
+    incumbent = Incumbent(day, options)
+    with suppress(TimeoutError):
+        relaxed = open_by_dispatch(incumbent)
+        if not incumbent.finished:
+            solve = _Solve(incumbent, relaxed, ColumnGeneration(incumbent, passes, proves=bound))
+            for stage in _stages(day, passes):
+                if not incumbent.finished:
+                    stage(solve)
+    return incumbent.result("the search stopped")
+
+
+def _stages(day: Day, passes: int | None) -> list[Callable[[_Solve], None]]:
+    if is_small(day):  # Branching will finish, and needs only a good start.
+        return [_find_a_solution, _alternate, _branch]
+    if passes is not None:  # The other stages go by the clock. Without them, the work is the same on every machine.
+        return [_generate_columns]
+    if day.structure.groups == 1:
+        return [_try_cuts, _find_a_solution, _alternate, _generate_columns, _branch]
+    return [_find_a_solution, _alternate, _generate_columns, _branch]
+
+
+def _find_a_solution(solve: _Solve) -> None:
+    """One pass of column generation, and a second if there is no solution yet."""
+    solve.columns.run_pass()
+    if solve.incumbent.cost == math.inf:
+        solve.columns.run_pass()
+
+
+def _alternate(solve: _Solve) -> None:
+    """The alternating method. While there is no solution, it may take all the time."""
+    incumbent = solve.incumbent
+    share = 1 if incumbent.cost == math.inf else _SHARE_TO_ALTERNATE
+    with suppress(TimeoutError, SolverError):
+        alternate(incumbent, solve.relaxed.schedules, Deadline(share * incumbent.seconds_left))
+
+
+def _generate_columns(solve: _Solve) -> None:
+    """Column generation, until it gains no more."""
+    solve.columns.run()
+
+
+def _try_cuts(solve: _Solve) -> None:
+    """One price group does not decompose. But its equal devices merge, and then the cuts are strong."""
+    incumbent = solve.incumbent
+    solve.columns.run_pass()
+    if not incumbent.finished:
+        with suppress(TimeoutError):
+            found = _by_exact_form(incumbent, incumbent.seconds_left / 2, cuts=True)
+            incumbent.take(replace(found, notes=()))  # Why this stage stopped is not why the solve will.
+
+
+def _branch(solve: _Solve) -> None:
+    """An exact form, in all the time that is left."""
+    solve.incumbent.take(_by_exact_form(solve.incumbent, solve.incumbent.seconds_left, cuts=False))
+
+
+def _by_exact_form(incumbent: Incumbent, seconds: float, cuts: bool) -> Solution:
+    """Big-M; or where a type has no derived M, SOS1 sets on SCIP."""
+    from bips.reformulations import solvers
+
+    options, deadline = incumbent.options, Deadline(seconds)
+    try:
+        form = registered("big-m").with_options({"cuts": cuts}, options.big_m)
+        return solve_form(incumbent, form, options.within(deadline.left))
+    except NoDerivedM as error:
+        if not solvers.available("scip"):
+            note = f"nothing is proved beyond the bound: {error}. {solvers.INSTALL_SCIP}"
+            return replace(incumbent.best, notes=(note,))
+    if options.solver != "scip":
+        options = options.model_copy(update={"solver": "scip", "solver_parameters": {}})
+    return solve_form(incumbent, registered("sos1").with_options({"cuts": cuts}), options.within(deadline.left))
 
 
 def auto_solver(options: Options) -> str | None:
     """Unless it has something to check, `auto` must not pay for importing Pyomo."""
     return options.solver or (registered("big-m").solver if options.solver_parameters else None)
-
-
-def auto(day: Day, options: Options, *, passes: PassCount = None, bound: bool = True) -> Solution:
-    """Dispatch; if that proves nothing, generate columns and alternate; then an exact form in the time that is left.
-
-    `passes` and `bound` are column generation's. With `passes`, the other two methods run only on a small day, so the
-    work on a large one is the same on every machine.
-    """
-    deadline, plan = Deadline(options.time_limit), central_dispatch(day)
-    priced = replace(price(day, plan, options, deadline), method="dispatch")
-    if priced.status == "optimal" or not deadline.left:
-        return priced
-    if causes := proved_causes(day, plan.bound):
-        return Solution("infeasible", plan.bound, notes=causes)
-    run, small = Passes(day, options, plan, deadline, bound), is_small(day)
-    run.offer(priced if priced.status == "feasible" else None)
-    remaining, uses_others = islice(run, passes), small or passes is None
-    if day.structure.groups == 1 and uses_others and not small:
-        # One group does not decompose. Its equal devices merge, though, and then the cuts are strong.
-        deque(islice(remaining, 1), maxlen=0)
-        half = Deadline(deadline.left / 2)
-        if (found := _branched(day, options, run.solution, half, cuts=True)).status == "infeasible":
-            return found
-        run.offer(replace(found, notes=()))
-        run.raise_bound(found.lower_bound)
-    for _ in islice(remaining, 2) if run.goes_on else ():
-        if run.solution.cost is not None:
-            break
-    if run.goes_on and uses_others:  # Where nothing is known yet, the alternating method may take all the time.
-        seconds = deadline.left * (1 if run.solution.cost is None else _SHARE_TO_ALTERNATE)
-        run.offer(replace(alternating(day, options.within(seconds), plan), method="strong-duality", notes=()))
-    if run.goes_on and not small:
-        deque(remaining, maxlen=0)
-    return _branched(day, options, run.result(), deadline) if run.goes_on and uses_others else run.result()
-
-
-def _branched(day: Day, options: Options, first: Solution, deadline: Deadline, cuts: bool = False) -> Solution:
-    from bips.lp.big_m import NoDerivedM
-    from bips.reformulations import solvers
-
-    try:
-        return exact("big-m", day, options.within(deadline.left), first, cuts=cuts)
-    except NoDerivedM as error:
-        if solvers.available("scip"):
-            on_scip = {} if options.solver == "scip" else {"solver": "scip", "solver_parameters": {}}
-            return exact("sos1", day, options.within(deadline.left).model_copy(update=on_scip), first, cuts=cuts)
-        return replace(first, notes=(f"nothing is proved beyond the bound: {error}. {solvers.INSTALL_SCIP}",))

@@ -1,27 +1,31 @@
 """The methods by name. Each is a function from a day and options to a solution, and each is verified."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from bips import Day, InputError, Options, Solution, VerificationError
+from bips import Day, InputError, Options, Solution, SolverError, VerificationError
 from bips.basics import own_options
 from bips.basics.deadline import Deadline
 from bips.basics.errors import located, unknown
 from bips.basics.progress import recording
+from bips.problem import features
 from bips.problem.day import require_day
 from bips.problem.doubts import doubts
 from bips.problem.options import GivenOptions
 from bips.problem.verifier import verified
 from bips.reformulations.forms import registry as forms
 from decomposition.methods.exact import exact
-from decomposition.relaxation.infeasibility import causes_of_infeasibility
-from decomposition.relaxation.limits import NoDispatch
+from decomposition.relaxation.central import NoDispatch
+from decomposition.relaxation.diagnosis import likely_causes
+from decomposition.relaxation.infeasibility import proved_causes
+from decomposition.relaxation.relax import relax_within
 
 Method = Callable[..., Solution]  # (day, options, *, its own options)
 SolverNeeded = Callable[[Options], str | None]
+_SECONDS_TO_EXPLAIN = 1.0  # Even when the time is up.
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class _Entry:
     method: Method
     declarers: tuple[own_options.Function, ...]  # Their keyword-only parameters are its options.
     solver: SolverNeeded | None
+    accepts: frozenset[str]
+    is_ours: bool = False
 
 
 _METHODS: dict[str, _Entry] = {}
@@ -44,21 +50,29 @@ def is_built_in(name: str) -> bool:
     return name in _BUILT_IN
 
 
-def seal() -> None:
-    """The methods so far are the built-in ones, and no plug-in may take their names."""
-    forms.refuse_forms_named(_METHODS)
-    _BUILT_IN.update(forms.reserve(_METHODS))
+def seal(but: str) -> None:
+    """The methods so far are ours. They are the built-in ones, whose names no plug-in may take, `but` for one."""
+    _METHODS.update({name: replace(entry, is_ours=True) for name, entry in _METHODS.items()})
+    names = [name for name in _METHODS if name != but]
+    forms.refuse_forms_named(names)
+    _BUILT_IN.update(forms.reserve(names))
 
 
-def register_method(name: str, method: Method, *, solver: SolverNeeded | None = None) -> None:
+def register_method(
+    name: str, method: Method, *, solver: SolverNeeded | None = None, accepts: Iterable[str] | None = None
+) -> None:
     """Make `method(day, options)` available by name. Its keyword-only parameters become options of its own.
 
     Whatever it returns is verified, but its bound and its `infeasible` are taken on trust. `solver(options)` may name
     a Pyomo solver that it will need, so that a missing one is refused before any work is done.
+
+    `accepts` names the features of a day that it can take, such as `own_costs`; a day with any other is refused. By
+    default these are all that a day of linear followers and rules can have.
     """
     if name in _BUILT_IN:
         raise InputError(f"the method {name!r} is built in; choose another name")
-    _METHODS[name] = _Entry(method, (method,), solver)
+    with located(f"the method {name}"):
+        _METHODS[name] = _Entry(method, (method,), solver, features.declared(accepts))
 
 
 def form_behind(name: str) -> forms.Form | None:
@@ -68,7 +82,10 @@ def form_behind(name: str) -> forms.Form | None:
 
 def _entry(name: str) -> _Entry:
     if form := form_behind(name):
-        return _Entry(partial(exact, name), form.declarers, lambda options: options.solver or form.solver)
+        method = partial(exact, name)
+        return _Entry(
+            method, form.declarers, lambda given: given.solver or form.solver, form.accepts, is_built_in(name)
+        )
     if name not in _METHODS:
         raise unknown("method", name, method_names())
     return _METHODS[name]
@@ -83,6 +100,8 @@ class Choice:
     options: Options
     own: dict[str, Any]
     solver: str | None
+    accepts: frozenset[str]
+    is_ours: bool
 
     def require_solver(self) -> None:
         """Refuse, before any work is done, a solver that the method needs and cannot have, or a bad parameter."""
@@ -108,7 +127,9 @@ def choose(text: str, options: Options | None = None) -> Choice:
             plain = [key for key in common if not key.startswith("solver.")]
             own_options.refuse_unknown(plain, dict.fromkeys([*declared, *Options.model_fields]))
             options = options.overridden(common)
-    return Choice(name, entry.method, options, own, entry.solver(options) if entry.solver else None)
+    accepts = entry.accepts if options.big_m is None else entry.accepts | {"no_derived_m"}  # A guess stands in.
+    solver = entry.solver(options) if entry.solver else None
+    return Choice(name, entry.method, options, own, solver, accepts, entry.is_ours)
 
 
 def _held_to_its_word(day: Day, choice: Choice, solution: Solution) -> Solution:
@@ -118,20 +139,34 @@ def _held_to_its_word(day: Day, choice: Choice, solution: Solution) -> Solution:
         raise VerificationError(f"the method {choice.name!r} says optimal, but its gap is {solution.gap:.3g}")
     if solution.status == "shortfall" and not choice.options.allow_shortfall:
         raise VerificationError(f"the method {choice.name!r} returned a shortfall that was not allowed")
-    # A built-in method ends in `conclude`, and a second check would add a tenth to a study's time.
-    return solution if is_built_in(choice.name) else verified(day, solution)
+    # Our methods' incumbents have verified it, and a second check would add a tenth to a study's time.
+    return solution if choice.is_ours else verified(day, solution)
+
+
+def _causes_of_infeasibility(day: Day, choice: Choice, solution: Solution, clock: Deadline) -> tuple[str, ...]:
+    """A user's verdict may be wrong, and so may its bound. So it gets only the causes that we prove ourselves."""
+    deadline = Deadline(max(clock.left, _SECONDS_TO_EXPLAIN))
+    try:
+        if choice.is_ours:
+            return proved_causes(day, solution.lower_bound, deadline) or likely_causes(day)
+        return proved_causes(day, relax_within(day, deadline).bound, deadline)
+    except NoDispatch as proof:
+        return (str(proof),)
+    except (TimeoutError, SolverError):
+        return ()
 
 
 def solve(day: Day, method: str = "auto", options: GivenOptions = None) -> Solution:
     """Price a day. `method` may carry options, as in `big-m:cuts`. Whatever is returned has passed the verifier."""
     require_day(day)
     choice = choose(method, Options.of(options))
+    features.refuse_all_but(choice.accepts, day, f"the method {choice.name}")
     choice.require_solver()
     clock = Deadline(choice.options.time_limit)
     try:
         with recording() as history:
             solution = _held_to_its_word(day, choice, choice.method(day, choice.options, **choice.own))
-        causes = causes_of_infeasibility(day, solution.lower_bound) if solution.status == "infeasible" else ()
+        causes = _causes_of_infeasibility(day, choice, solution, clock) if solution.status == "infeasible" else ()
     except NoDispatch as proof:
         solution, causes = Solution("infeasible"), (str(proof),)
     statistics = {"build_seconds": 0.0, **solution.statistics}

@@ -3,112 +3,117 @@
     minimise cost + penalty * (the followers' duality gaps + the rules' violations)
 
 is bilinear. It is an LP in the schedules for given prices, and an LP in prices and multipliers for given schedules.
-Alternate between the two, and raise the penalty until nothing is violated. The end depends on the start, so several
-seeded starts are tried. Nothing but the dispatch bound proves a result optimal.
+Alternate between the two, and raise the penalty until nothing is violated. The end depends on the start, and proves
+nothing.
 """
 
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse as sp
 
-from bips import Day, Options, Solution, SolverError, VerificationError, conclude
+from bips import Day
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
-from bips.basics.progress import report
-from decomposition.recovery.pricing import Dispatch, central_dispatch
+from decomposition.incumbent import Incumbent
 from decomposition.recovery.support import Support
-from decomposition.relaxation.central import limited_lp
+from decomposition.relaxation.central import central_lp
 from decomposition.relaxation.stack import Stack
 
 _STARTS = 12
 _PENALTIES = 0.25 * 3.0 ** np.arange(9)
+_FIRST_PENALTIES = 4  # Successive starts begin at each of so many of the lowest penalties in turn.
 _ROUNDS_A_PENALTY = 4
-_BUDGET_WEIGHT = 10.0
+_VIOLATION_WEIGHT = 10.0  # Of a rule's violation, against a duality gap.
 _MET = 1e-8
 
 
-class _Halves:
+class Alternation:
     """The two LPs, over the devices that have a weight.
 
     With the prices fixed, the budget rules would fix each bill, so they are left out of the schedules' LP.
     """
 
     def __init__(self, day: Day, deadline: Deadline) -> None:
-        self.day, self.deadline, structure = day, deadline, day.structure
-        self.devices = np.flatnonzero(day.weights)
-        self.weight, self.owner = day.weights[self.devices], structure.owner[self.devices]
-        self.support = Support(day, self.devices.tolist(), structure.group[self.owner], structure.groups)
-        self.stack = Stack(structure.fleet, structure.kind[self.devices])
-        self.dispatch = limited_lp(day, self.stack, day.rulebook.zone[self.owner], self.weight)
-        self.simplex = self.dispatch.simplex()
-        self.simplex.tighten(1e-9)
+        structure, self._day, self._deadline = day.structure, day, deadline
+        self._devices = devices = np.flatnonzero(day.weights)
+        self._size, self._owner = np.abs(day.weights[devices]), structure.owner[devices]
+        self._support = Support(day, devices.tolist(), structure.group[self._owner], structure.groups, deadline)
+        self._stack = Stack(structure.fleet, structure.kind[devices], deadline)
+        self._lp = central_lp(day.leader, self._stack, day.rulebook.zone[self._owner], day.weights[devices])
+        self._simplex = self._lp.simplex()
+        self._simplex.tighten(1e-9)
 
-    def schedules(self, prices: Floats, penalty: float) -> Floats:
-        gaps = np.abs(self.weight) @ self.stack.priced(prices[self.owner])
-        cost = self.dispatch.objective(devices=self.dispatch.cost[self.dispatch.columns["devices"]] + penalty * gaps)
-        schedules = np.zeros((len(self.day.weights), self.day.horizon.steps))
-        schedules[self.devices] = self.stack.schedules(self.simplex.within(self.deadline).optimum(cost))
+    def keep_near(self, schedules: Floats, radius_kw: float) -> bool:
+        """Allow only schedules this near to these, and say whether there are any."""
+        stack, given = self._stack, schedules[self._devices]
+        power = given[stack.block, stack.step]
+        lower = np.maximum(stack.lower[stack.power], power - radius_kw)
+        upper = np.minimum(stack.upper[stack.power], power + radius_kw)
+        if (lower > upper).any():
+            return False
+        self._simplex.highs.changeColsBounds(len(power), stack.power.astype(np.int32), lower, upper)
+        point = self._simplex.within(self._deadline).solve()
+        return point is not None and bool(np.abs(stack.schedules(point) - given).max(initial=0) <= 1.001 * radius_kw)
+
+    def schedules_for(self, prices: Floats, penalty: float) -> Floats:
+        """The schedules of least cost plus `penalty` times the duality gaps. Devices of no weight get zeros."""
+        lp, stack = self._lp, self._stack
+        gaps = self._size @ stack.priced(prices[self._owner])
+        cost = lp.objective(devices=lp.cost[lp.columns["devices"]] + penalty * gaps)
+        schedules = np.zeros((len(self._day.weights), self._day.horizon.steps))
+        schedules[self._devices] = stack.schedules(self._simplex.within(self._deadline).optimum(cost))
         return schedules
 
-    def prices(self, schedules: Floats) -> tuple[Floats, float]:
-        """The prices that violate least, and that violation. Each row of the rules has a slack."""
-        day, support, structure = self.day, self.support, self.day.structure
-        lp, rows, hours = support.lp(), np.flatnonzero(~day.rulebook.on_loads), day.horizon.step_hours
-        no_prices = np.zeros((len(structure.group), day.horizon.steps))
-        rules, room = day.rulebook.on_prices(day.quantities(no_prices, schedules), structure.group)
-        lp.add_columns("violations", lower=np.zeros(len(rows)), cost=_BUDGET_WEIGHT)
+    def prices_for(self, schedules: Floats) -> tuple[Floats, float]:
+        """The prices at which the duality gaps and the rules' violations are least, and that sum."""
+        day, group, hours = self._day, self._day.structure.group, self._day.horizon.step_hours
+        lp, rows = self._support.lp(), np.flatnonzero(~day.rulebook.on_loads)
+        no_prices = np.zeros((len(group), day.horizon.steps))
+        rules, room = day.rulebook.on_prices(day.quantities(no_prices, schedules), group)
+        lp.add_columns("violations", lower=np.zeros(len(rows)), cost=_VIOLATION_WEIGHT)
         terms = {"prices": rules[rows] / hours, "violations": -sp.eye_array(len(rows))}
         lp.add_rows("rules", terms, upper=room[rows] / hours)
-        gaps, own = support.gaps(schedules[self.devices])
-        cost = lp.objective(**{name: np.abs(self.weight) @ matrix for name, matrix in gaps.items()})
-        point = lp.simplex().within(self.deadline).optimum(cost)
-        return point[lp.columns["prices"]].reshape(-1, day.horizon.steps)[structure.group], float(
-            cost @ point + np.abs(self.weight) @ own
-        )
+        gaps, own_costs = self._support.gaps(schedules[self._devices])
+        cost = lp.objective(**{columns: self._size @ matrix for columns, matrix in gaps.items()})
+        point = lp.simplex().within(self._deadline).optimum(cost)
+        prices = point[lp.columns["prices"]].reshape(-1, day.horizon.steps)[group]
+        return prices, float(cost @ point + self._size @ own_costs)
+
+    def descend(self, prices: Floats, first_penalty: int = 0) -> tuple[Floats, Floats] | None:
+        """The prices and schedules to which these prices lead, or None if the highest penalty leaves a violation."""
+        for penalty in _PENALTIES[first_penalty:]:
+            last = np.inf
+            for _ in range(_ROUNDS_A_PENALTY):
+                schedules = self.schedules_for(prices, penalty)
+                prices, violation = self.prices_for(schedules)
+                if violation < _MET:
+                    idle = self._day.weights[:, None] == 0
+                    return prices, np.where(idle, self._day.best_responses(prices), schedules)
+                if abs(last - violation) < _MET:
+                    break
+                last = violation
+        return None
 
 
-def _descend(halves: _Halves, prices: Floats, penalties: Floats) -> tuple[Floats, Floats] | None:
-    for penalty in penalties:
-        last = np.inf
-        for _ in range(_ROUNDS_A_PENALTY):
-            schedules = halves.schedules(prices, penalty)
-            prices, violation = halves.prices(schedules)
-            if violation < _MET:
-                return prices, np.where(halves.day.weights[:, None] == 0, halves.day.best_responses(prices), schedules)
-            if abs(last - violation) < _MET:
-                break
-            last = violation
-    return None
+def offer_descents(incumbent: Incumbent, alternation: Alternation, starts: Sequence[Floats], method: str) -> None:
+    """Offer where each of these prices leads. Past the deadline it raises TimeoutError."""
+    for number, prices in enumerate(starts):
+        if incumbent.proved:
+            break
+        if end := alternation.descend(prices, number % _FIRST_PENALTIES):
+            incumbent.offer(*end, method=method)
 
 
-def _ends(day: Day, plan: Dispatch, seed: int, deadline: Deadline) -> Iterator[tuple[Floats, Floats] | None]:
-    """Where each start leads: first the central dispatch, then random prices under ever higher first penalties."""
-    halves, random, group = _Halves(day, deadline), np.random.default_rng(seed), day.structure.group
-    yield _descend(halves, halves.prices(plan.schedules)[0], _PENALTIES)
-    for start in range(1, _STARTS):
-        drawn = random.uniform(day.market.price_min, day.market.price_max, (len(group), day.horizon.steps))
-        yield _descend(halves, drawn[group], _PENALTIES[start % 4 :])
+def random_prices(day: Day, count: int, random: np.random.Generator) -> list[Floats]:
+    """So many prices of shape (prosumers, steps), drawn from the band."""
+    group = day.structure.group
+    drawn = random.uniform(day.market.price_min, day.market.price_max, (count, len(group), day.horizon.steps))
+    return list(drawn[:, group])
 
 
-def descents(day: Day, starts: Iterable[Floats], deadline: Deadline) -> Iterator[tuple[Floats, Floats]]:
-    """The prices and schedules to which other methods' prices lead. Past the deadline it raises TimeoutError."""
-    halves = _Halves(day, deadline)
-    return filter(None, (_descend(halves, prices, _PENALTIES[at % 4 :]) for at, prices in enumerate(starts)))
-
-
-def alternating(day: Day, options: Options, plan: Dispatch | None = None) -> Solution:
-    deadline, plan = Deadline(options.time_limit), plan or central_dispatch(day)
-    best = Solution("no_solution", plan.bound, notes=("no start of the alternating method closed the duality gap",))
-    try:
-        for end in filter(None, _ends(day, plan, options.seed, deadline)):
-            with suppress(VerificationError):  # The gap of a device with next to no weight can hide in the sum.
-                best = min(best, conclude(day, *end, plan.bound, options.gap), key=lambda solution: solution.gap)
-            report(best.cost, plan.bound)
-            if best.status == "optimal":
-                break
-    except (TimeoutError, SolverError) as error:
-        return replace(best, notes=(str(error),))
-    return best
+def alternate(incumbent: Incumbent, schedules: Floats, deadline: Deadline) -> None:
+    """Descend from the prices that come nearest to supporting these schedules, and then from seeded random ones."""
+    alternation, random = Alternation(incumbent.day, deadline), np.random.default_rng(incumbent.options.seed)
+    starts = [alternation.prices_for(schedules)[0], *random_prices(incumbent.day, _STARTS - 1, random)]
+    offer_descents(incumbent, alternation, starts, method="strong-duality")

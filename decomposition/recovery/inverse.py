@@ -23,26 +23,26 @@ class _Inverse:
     def __init__(self, day: Day, schedules: Floats, group: Indices, deadline: Deadline) -> None:
         self.day, self.schedules, self.group, self.deadline = day, schedules, group, deadline
         self.steps, self.loads, self.owed = day.horizon.steps, day.loads(schedules), day.owed(schedules)
-        self.matrix, self.room = day.rulebook.on_prices(day.quantities(0 * self.loads, schedules), group)
+        self.matrix, self.room = day.rulebook.on_prices(day.quantities(np.zeros_like(self.loads), schedules), group)
 
     def supporting(self, members: Indices, vector: Indices) -> tuple[NamedLp, Floats]:
         """An LP of the prices that support these prosumers, each with its `vector`; and each price's revenue."""
-        day, structure, count = self.day, self.day.structure, int(vector.max()) + 1
-        distinct = {
-            (own, structure.kind[at], self.schedules[at].tobytes()): (at, own)
-            for member, own in zip(members, vector, strict=True)
-            for at in range(*structure.starts[member : member + 2])
-            if day.weights[at]
-        }
+        day, structure = self.day, self.day.structure
+        distinct = {}  # Equal devices with one schedule ask the same of their prices.
+        for member, own in zip(members, vector, strict=True):
+            for device in range(structure.starts[member], structure.starts[member + 1]):
+                if day.weights[device]:
+                    distinct[own, structure.kind[device], self.schedules[device].tobytes()] = device, own
         devices, vectors = np.array(list(distinct.values()), dtype=np.intp).reshape(-1, 2).T
-        support = Support(day, devices.tolist(), vectors, count)
+        support = Support(day, devices.tolist(), vectors, int(vector.max()) + 1, self.deadline)
         lp, (gaps, own_costs) = support.lp(), support.gaps(self.schedules[devices])
         lp.add_rows("gaps", gaps, upper=1e-9 - own_costs)
         return lp, support.at_prices(day.horizon.step_hours * self.loads[members], vector).sum(axis=0)
 
     def extremes(self, members: Indices, rows: Indices) -> Floats | None:
         """One vector's prices of lowest and of highest revenue, of shape (2, steps); None where there are none."""
-        (lp, revenue), first = self.supporting(members, 0 * members), self.steps * self.group[members[0]]
+        lp, revenue = self.supporting(members, np.zeros_like(members))
+        first = self.steps * self.group[members[0]]
         lp.add_rows("rules", {"prices": self.matrix[rows][:, first : first + self.steps]}, upper=self.room[rows])
         simplex, cost = lp.simplex().within(self.deadline), lp.objective(prices=revenue)
         lowest = simplex.solve(cost)
@@ -52,10 +52,12 @@ class _Inverse:
     def mixed(self) -> Floats | None:
         """Prices that keep each vector's own rows, with revenue as near as can be to what is owed."""
         day, book, group = self.day, self.day.rulebook, self.group
-        vector = book.group if group.any() else np.where(book.rows_with(book.scaled) & (book.on_owed == 0), 0, -1)
+        vector_of_row = book.group
+        if not group.any():  # With one vector for all, the rows that tie groups together are its own too.
+            vector_of_row = np.where(book.rows_with(book.scaled) & (book.on_owed == 0), 0, -1)
         ends = np.empty((2, len(group), self.steps))
-        for members in np.split(group.argsort(kind="stable"), np.bincount(group).cumsum()[:-1]):
-            if (extremes := self.extremes(members, np.flatnonzero(vector == group[members[0]]))) is None:
+        for vector, members in enumerate(np.split(group.argsort(kind="stable"), np.bincount(group).cumsum()[:-1])):
+            if (extremes := self.extremes(members, np.flatnonzero(vector_of_row == vector))) is None:
                 return None
             ends[:, members] = extremes[:, None]
         lowest, highest = (day.bills(prices, self.schedules).sum() for prices in ends)
@@ -87,10 +89,13 @@ def supporting_prices(day: Day, schedules: Floats, deadline: Deadline, short: bo
     One price vector for everybody is preferred to one for each group. Past the deadline it raises TimeoutError.
     """
     group = day.structure.group
-    for vectors in (0 * group, group) if group.any() else (group,):
-        inverse = _Inverse(day, schedules, vectors, deadline)
-        if keeps_rules(day, prices := inverse.mixed(), schedules):
-            return prices
+    if group.any():
+        common = _Inverse(day, schedules, np.zeros_like(group), deadline).mixed()
+        if keeps_rules(day, common, schedules):
+            return common
+    inverse = _Inverse(day, schedules, group, deadline)
+    if keeps_rules(day, prices := inverse.mixed(), schedules):
+        return prices
     # The mix has the best revenue that the groups' own rows allow, so a joint LP can only help with other rows.
     if prices is None or keeps_rules(day, prices, schedules, short=True):
         return prices if short else None

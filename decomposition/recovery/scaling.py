@@ -70,11 +70,12 @@ def scaled_prices(
     `prices` has shape (groups or 1, steps). `least` is the smallest acceptable factor of each `scalable` group.
     """
     group = day.structure.group
-    own = prices[group if len(prices) > 1 else 0 * group]
+    own = prices[group if len(prices) > 1 else np.zeros_like(group)]
     quantities = day.quantities(own, schedules)
     bills, owed = quantities[day.rulebook.community.bill], quantities[-1]
     low, high = _factor_range(day, prices, quantities)
-    low, high = np.maximum(low, np.where(scalable, least, 1)), np.where(scalable, high, np.minimum(high, 1))
+    low = np.maximum(low, np.where(scalable, least, 1))
+    high = np.where(scalable, high, np.minimum(high, 1))
     if (low > high * (1 + 1e-12)).any():
         return None
     factors = choose_factors(np.bincount(group, bills).astype(float), np.minimum(low, high), high, owed)

@@ -1,38 +1,40 @@
-"""With the prices fixed, settle the devices' ties for the community: one LP over their best responses."""
+"""With the prices fixed, settle the devices' ties for the leader: one LP over their best responses."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from bips import Day
 from bips.basics.arrays import Floats
+from bips.basics.deadline import Deadline
 from decomposition.relaxation.blocks import Blocks
-from decomposition.relaxation.grid import add_grid
-from decomposition.relaxation.limits import Limits
 from decomposition.relaxation.stack import Stack
 
 
-def settled(day: Day, blocks: Blocks, stack: Stack, weights: Floats, shape: Floats) -> tuple[float, Floats]:
-    """The least mean cost among the best responses to each zone's `shape`, and the devices' schedules.
+class Ties:
+    """`samples` of the devices' weights have shape (samples, devices), and the day's weights are their mean."""
 
-    `weights` has shape (samples, blocks).
-    """
-    lp, (nets, fixed) = stack.lp(), zip(*(stack.net(sample) for sample in weights), strict=True)
-    power, own = blocks.fleet.minimise(blocks.kind, shape, blocks.zone)
-    least = np.einsum("bt,bt->b", power - stack.fixed_power, shape[blocks.zone]) + own - stack.fixed_own
-    lp.add_rows("best", {"devices": stack.priced(shape[blocks.zone])}, upper=least + 1e-9)
-    grids = add_grid(lp, day.market, copies=len(weights))
-    lp.add_rows("balance", {"devices": -sp.vstack(nets), "grid": grids}, equal=np.concatenate(fixed))
-    if limits := Limits(day):
-        # A hard row holds for the mean weights. For a single sample it is as dear as the dearest overload.
-        hard, dearest = limits.penalty == np.inf, np.max(limits.penalty, where=limits.penalty < np.inf, initial=0)
-        mean, room = limits.on(stack, blocks.zone, blocks.weight)
-        lp.add_rows("hard limits", {"devices": mean[hard]}, upper=room[hard])
-        matrices, rooms = zip(*(limits.on(stack, blocks.zone, sample) for sample in weights), strict=True)
-        penalty = np.where(hard, max(dearest, day.market.penalty.max()), limits.penalty)
-        limits.add(lp, "limits", sp.vstack(matrices), np.concatenate(rooms), np.tile(penalty, len(weights)))
-    simplex = lp.simplex()
-    simplex.highs.setOptionValue("presolve", "on")
-    cost = lp.objective(devices=stack.own_costs(blocks.own_share * weights.sum(axis=0)))
-    if (point := simplex.solve(cost)) is None:  # No best response to this shape keeps the hard rows.
-        return np.inf, power[blocks.block_of]
-    return float(cost @ point) / len(weights), stack.schedules(point)[blocks.block_of]
+    def __init__(self, day: Day, samples: Floats, deadline: Deadline) -> None:
+        self._leader, self._deadline = day.leader, deadline
+        self._blocks = blocks = Blocks(day)
+        self._stack = Stack(blocks.fleet, blocks.follower, deadline)
+        self._weights = np.array([np.bincount(blocks.block_of, own, len(blocks.follower)) for own in samples], float)
+
+    def settled(self, zone_prices: Floats) -> tuple[float, Floats]:
+        """The least mean cost among the best responses to prices of shape (zones, steps), and those schedules."""
+        leader, blocks, stack = self._leader, self._blocks, self._stack
+        lp, seen = stack.lp(), zone_prices[blocks.zone]
+        power, own_costs = blocks.fleet.minimise(blocks.follower, zone_prices, blocks.zone)
+        least = np.einsum("bt,bt->b", power - stack.fixed_power, seen) + own_costs - stack.fixed_own
+        lp.add_rows("best responses", {"devices": stack.priced(seen)}, upper=least + 1e-9)
+        # A hard limit holds for the mean weights. For a single sample it is as dear as the dearest overload.
+        for_a_sample = leader.softened(per_kwh=leader.penalties.max())
+        for number, weights in enumerate(self._weights):
+            for_a_sample.add_to(lp, *stack.loads(weights, blocks.zone, leader.zones), suffix=f" {number}")
+        if (is_hard := leader.rulebook.hard[leader.limits]).any():
+            terms, room = leader.limits_on(*stack.loads(blocks.weight, blocks.zone, leader.zones))
+            lp.add_rows("hard limits", {"devices": terms["devices"][is_hard]}, upper=room[is_hard])
+        simplex = lp.simplex().within(self._deadline)
+        simplex.highs.setOptionValue("presolve", "on")
+        cost = lp.objective(devices=stack.own_costs(leader.cost.own_costs * self._weights.sum(axis=0)))
+        if (point := simplex.solve(cost)) is None:  # No best response to these prices keeps the hard limits.
+            return np.inf, power[blocks.block_of]
+        return float(cost @ point) / len(self._weights), stack.schedules(point)[blocks.block_of]

@@ -16,24 +16,29 @@ import scipy.sparse as sp
 
 from bips import Day
 from bips.basics.arrays import Floats, Indices
+from bips.basics.deadline import Deadline, in_time
 from bips.lp.named import NamedLp
+from bips.problem.features import require_linear_dual
 
 
 class Support:
     """`group` gives each of the `devices` its price vector, numbered from 0 up to `groups`."""
 
-    def __init__(self, day: Day, devices: Sequence[int], group: Indices, groups: int) -> None:
-        duals, steps = [day.structure.follower(device).dual for device in devices], day.horizon.steps
+    def __init__(self, day: Day, devices: Sequence[int], group: Indices, groups: int, deadline: Deadline) -> None:
+        require_linear_dual(day, "finding the prices that support schedules")
+        duals = [day.structure.follower(device).dual for device in in_time(devices, deadline)]
         self._market, self._group, self._groups = day.market, group, groups
+        self._fleet, self._followers = day.structure.fleet, day.structure.kind[list(devices)]
         self._lower = np.concatenate([[], *(dual.lower for dual in duals)])
         self._own_rate = np.concatenate([[], *(dual.primal.own_rate for dual in duals)])
-        self._fleet, self._kinds = day.structure.fleet, day.structure.kind[list(devices)]
         none = sp.coo_array((0, 0))  # SciPy refuses an empty list.
-        self._transposed: Any = sp.block_diag([none, *(dual.matrix.T for dual in duals)])
-        self._objectives: Any = sp.block_diag([none, *(sp.coo_array(dual.rhs[None]) for dual in duals)])
-        firsts = np.cumsum([0, *(len(dual.primal.lower) for dual in duals)])
-        rows, columns = ((first[:, None] + np.arange(steps)).ravel() for first in (firsts[:-1], steps * group))
-        self._prices = sp.coo_array((np.ones(len(rows)), (rows, columns)), shape=(firsts[-1], groups * steps))
+        self._transposed: Any = sp.block_diag([none, *(dual.matrix.T for dual in in_time(duals, deadline))])
+        objectives = (sp.coo_array(dual.rhs[None]) for dual in in_time(duals, deadline))
+        self._objectives: Any = sp.block_diag([none, *objectives])
+        # A follower's first columns are its power, so its first rows of stationarity hold its group's prices.
+        first_row, steps = np.cumsum([0, *(len(dual.primal.lower) for dual in duals)]), np.arange(day.horizon.steps)
+        rows, columns = (first_row[:-1, None] + steps).ravel(), (len(steps) * group[:, None] + steps).ravel()
+        self._prices = sp.coo_array((np.ones(len(rows)), (rows, columns)), shape=(first_row[-1], groups * len(steps)))
 
     def lp(self) -> NamedLp:
         """An LP with the columns `prices` and `multipliers`, and the rows `stationarity`."""
@@ -53,4 +58,4 @@ class Support:
     def gaps(self, schedules: Floats) -> tuple[dict[str, Any], Floats]:
         """The terms and the constant of a row for each device, whose schedules have shape (devices, steps)."""
         terms = {"prices": self.at_prices(schedules, self._group), "multipliers": -self._objectives}
-        return terms, self._fleet.own_costs(self._kinds, schedules)
+        return terms, self._fleet.own_costs(self._followers, schedules)

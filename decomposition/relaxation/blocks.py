@@ -1,14 +1,11 @@
-"""The graph of blocks and shared prices.
+"""A day's devices, merged into blocks, and the oracles that answer marginal prices for them.
 
 A block is one follower with one sign of weight, in one zone of the rules on loads. A weighted sum of points of one
-convex set is the set times the summed weight, so a block's devices merge. An edge joins a block to each price vector
-that one of its devices answers. Given the schedules, each price vector's problem involves only its own edges.
+convex set is that set times the summed weight, so a block's devices may as well have one schedule.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import networkx as nx
@@ -16,81 +13,72 @@ import numpy as np
 
 from bips import Day, InputError
 from bips.basics.arrays import Floats, Indices
-from bips.signatures.fleet import Fleet
+from bips.problem.day import require_day
+from bips.problem.features import require_convex
 
 
-def _key(day: Day) -> bytes:
-    structure = day.structure
-    zone, group = day.rulebook.zone[structure.owner], structure.group[structure.owner]
-    return np.stack([structure.kind, np.where(day.weights < 0, -1, 1), zone, group]).tobytes()
+class Blocks:
+    """A day's equal devices, merged. `schedules[block_of]` turns the blocks' schedules into the devices'.
 
+    Attributes:
+        block_of: Each device's block, of shape (devices,).
+        weight: Each block's summed weight, of shape (blocks,).
+        follower: Each block's place in `day.structure.fleet.followers`.
+        zone: Each block's zone. Rules on loads tell zones apart, and without such rules there is one.
+    """
 
-def _graph(key: bytes) -> nx.Graph[Any]:
-    graph: nx.Graph[Any] = nx.Graph()
-    devices = np.frombuffer(key, np.intp).reshape(4, -1)
-    zoned = devices[2].any()
-    for device, (kind, sign, zone, group) in enumerate(devices.T.tolist()):
-        block, prices = ("block", kind, sign, zone) if zoned else ("block", kind, sign), ("prices", group)
-        if not graph.has_edge(block, prices):
-            graph.add_edge(block, prices, devices=[])
-        graph[block][prices]["devices"].append(device)
-    return graph
+    def __init__(self, day: Day) -> None:
+        require_day(day)
+        require_convex(day, "merging equal devices")
+        structure, self.fleet = day.structure, day.structure.fleet
+        self._own_cost_share, self._shape = day.leader.cost.own_costs, (day.leader.zones, day.horizon.steps)
+        keys = (len(self.fleet.followers), 2, day.leader.zones)
+        of_device = np.ravel_multi_index((structure.kind, day.weights >= 0, day.rulebook.zone[structure.owner]), keys)
+        distinct, self.block_of = np.unique(of_device, return_inverse=True)
+        self.follower, is_positive, self.zone = np.unravel_index(distinct, keys)
+        self.sign: Floats = np.where(is_positive, 1.0, -1.0)
+        self.weight: Floats = np.bincount(self.block_of, day.weights, len(distinct)).astype(float)
+        self._require_bounded_own_costs()
+
+    def _require_bounded_own_costs(self) -> None:
+        """Under a negative weight, the community wants the greatest own cost."""
+        may_be_unbounded = self.fleet.has_own_cost & ~self.fleet.is_store
+        for at in self.follower[(self.sign * self._own_cost_share < 0) & may_be_unbounded[self.follower]].tolist():
+            follower = self.fleet.followers[at]
+            if follower.lp.simplex().solve(-follower.lp.own_rate) is None:
+                raise InputError(f"own_cost of {follower.type_name}: needs an upper limit where a weight is negative")
+
+    def respond(self, marginal_prices: Any, chosen: Indices | slice = slice(None)) -> tuple[Floats, Floats]:
+        """What each block, or each `chosen` one, would do if the leader ran it at these marginal prices.
+
+        They have shape (steps,) or (zones, steps). It returns the power of shape (blocks, steps), and the own costs an
+        hour that the leader counts, of shape (blocks,). Both are unweighted, and make
+        `weight * (power @ marginal_prices + own_costs)` least. So a negative weight takes the dearest schedule.
+        """
+        by_zone = np.asarray(marginal_prices, dtype=float)
+        if by_zone.shape not in (self._shape, self._shape[1:]):
+            raise InputError(f"marginal_prices: need the shape {self._shape[1:]} or {self._shape}, not {by_zone.shape}")
+        sign, zones = self.sign[chosen], self._shape[0]
+        both_signs = np.empty((2 * zones, self._shape[1]))
+        both_signs[:zones], both_signs[zones:] = by_zone, -by_zone
+        rows = self.zone[chosen] + zones * (sign < 0)
+        power, own_costs = self.fleet.minimise(self.follower[chosen], both_signs, rows, self._own_cost_share * sign)
+        return power, self._own_cost_share * own_costs
 
 
 def block_graph(day: Day) -> nx.Graph[Any]:
     """Nodes are `("block", follower, sign)` and `("prices", group)`; each edge lists its `devices` by number.
 
-    Where rules on loads tell prosumers apart, a block also has its zone, in a fourth place.
+    An edge joins a block to each price vector that one of its devices answers. Where rules on loads tell prosumers
+    apart, a block also has its zone, in a fourth place.
     """
-    return _graph(_key(day))
-
-
-@lru_cache(maxsize=4)
-def _merge(key: bytes) -> tuple[Indices, Indices, Floats, Indices]:
-    """Cached on the graph's content, which is the same for every date and seed of a study."""
-    graph = _graph(key)
-    blocks = sorted(node for node in graph if node[0] == "block")
-    block_of = np.empty(len(key) // (4 * np.dtype(np.intp).itemsize), np.intp)
-    for index, block in enumerate(blocks):
-        for edge in graph[block].values():
-            block_of[edge["devices"]] = index
-    kind, sign, zone = np.array([(*block[1:], 0)[:3] for block in blocks], np.intp).reshape(-1, 3).T
-    return block_of, kind, sign.astype(float), zone
-
-
-@dataclass(frozen=True, eq=False)
-class Blocks:
-    """A day's merged blocks. `block_of` has shape (devices,), and the others (blocks,)."""
-
-    fleet: Fleet
-    block_of: Indices
-    kind: Indices
-    sign: Floats
-    zone: Indices
-    weight: Floats
-    own_share: float  # 1 where the community counts own costs, and else 0.
-
-    @classmethod
-    def of(cls, day: Day) -> Blocks:
-        block_of, kind, sign, zone = _merge(_key(day))
-        weight = np.bincount(block_of, day.weights, len(kind)).astype(float)
-        blocks = cls(day.structure.fleet, block_of, kind, sign, zone, weight, float(day.market.count_own_costs))
-        blocks.check_negative_weights()
-        return blocks
-
-    def check_negative_weights(self) -> None:
-        by_lp = self.fleet.has_own_cost & ~self.fleet.is_store
-        for kind in self.kind[(self.sign * self.own_share < 0) & by_lp[self.kind]].tolist():
-            follower = self.fleet.followers[kind]
-            if follower.lp.simplex().solve(-follower.lp.own_rate) is None:
-                raise InputError(f"own_cost of {follower.type_name}: needs an upper limit where a weight is negative")
-
-    def respond(self, marginal: Floats, chosen: Indices | slice = slice(None)) -> tuple[Floats, Floats]:
-        """The schedules that cost the community least at these marginal prices, and the own costs that it counts.
-
-        `marginal` has shape (steps,) or (zones, steps). A negative weight wants the dearest.
-        """
-        sign, by_zone = self.sign[chosen], np.atleast_2d(marginal)
-        prices, rows = np.vstack([by_zone, -by_zone]), self.zone[chosen] % len(by_zone) + len(by_zone) * (sign < 0)
-        power, own = self.fleet.minimise(self.kind[chosen], prices, rows, self.own_share * sign)
-        return power, self.own_share * own
+    graph: nx.Graph[Any] = nx.Graph()
+    structure = day.structure
+    zones, groups = day.rulebook.zone[structure.owner], structure.group[structure.owner]
+    places = [structure.kind, np.where(day.weights < 0, -1, 1), *([zones] if zones.any() else [])]
+    for device, (group, *place) in enumerate(np.column_stack([groups, *places]).tolist()):
+        block, prices = ("block", *place), ("prices", group)
+        if not graph.has_edge(block, prices):
+            graph.add_edge(block, prices, devices=[])
+        graph[block][prices]["devices"].append(device)
+    return graph

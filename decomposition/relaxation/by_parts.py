@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from bips.basics.arrays import Floats, Indices, Mask
+from bips.basics.deadline import Deadline
 from bips.lp.highs import Simplex
 from bips.lp.named import NamedLp
 
@@ -34,15 +35,16 @@ def _parts(matrix: Any, linking: Mask) -> tuple[Indices, Indices]:
     return of_row, part[inner.shape[0] :]
 
 
-def _solved(lp: NamedLp, cost: Floats, matrix: Any, rows: Mask, columns: Mask) -> Simplex | None:
+def _solved(lp: NamedLp, cost: Floats, matrix: Any, rows: Mask, columns: Mask, deadline: Deadline) -> Simplex | None:
     limits = lp.row_lower[rows], lp.row_upper[rows], lp.lower[columns], lp.upper[columns]
     simplex = Simplex(cost[columns], matrix[rows][:, columns], *limits)
-    return None if simplex.solve() is None else simplex
+    return None if simplex.within(deadline).solve() is None else simplex
 
 
-def _guess(lp: NamedLp, matrix: Any, of_row: Indices, of_column: Indices) -> Floats | None:
+def _guess(lp: NamedLp, matrix: Any, of_row: Indices, of_column: Indices, deadline: Deadline) -> Floats | None:
     """The linking rows' duals where a sample of the parts, scaled up, stands for all."""
-    linking, shared, sampled = of_row < 0, of_column < 0, (of_column >= 0) & (of_column % _SAMPLED == 0)
+    linking, shared = of_row < 0, of_column < 0
+    sampled = ~shared & (of_column % _SAMPLED == 0)
     size = abs(matrix[linking]).sum(axis=0)
     if not size[sampled].any():
         return None
@@ -50,32 +52,34 @@ def _guess(lp: NamedLp, matrix: Any, of_row: Indices, of_column: Indices) -> Flo
     entries = matrix.tocoo(copy=True)
     entries.data *= np.where(linking[entries.row], scale[entries.col], 1)
     rows = linking | (of_row % _SAMPLED == 0)
-    sample = _solved(lp, scale * lp.cost, entries.tocsr(), rows, shared | sampled)
+    sample = _solved(lp, scale * lp.cost, entries.tocsr(), rows, shared | sampled, deadline)
     return None if sample is None else sample.row_duals[linking[rows]]
 
 
-def started_by_parts(lp: NamedLp, linking: Mask) -> Simplex:
+def started_by_parts(lp: NamedLp, linking: Mask, deadline: Deadline) -> Simplex:
     """`lp.simplex()`, with a start where that pays. Its points may have more columns at their end."""
     if len(linking) < _LEAST_PARTS * _ROWS_A_PART:
         return lp.simplex()
     matrix = lp.matrix().tocsr()
     of_row, of_column = _parts(matrix, linking)
     parts = np.unique(of_row[~linking])
-    if len(parts) < _LEAST_PARTS or (duals := _guess(lp, matrix, of_row, of_column)) is None:
+    if len(parts) < _LEAST_PARTS or (duals := _guess(lp, matrix, of_row, of_column, deadline)) is None:
         return lp.simplex()
 
     reduced = lp.cost - matrix[linking].T @ duals
     columns, rows = np.full(len(reduced), _STATUS.kLower, object), np.full(len(linking), _STATUS.kUpper, object)
     columns[(reduced < 0) & (lp.upper < np.inf)] = _STATUS.kUpper
     for part in parts:
-        if (solved := _solved(lp, reduced, matrix, of_row == part, of_column == part)) is None:
+        if (solved := _solved(lp, reduced, matrix, of_row == part, of_column == part, deadline)) is None:
             return lp.simplex()
         basis = solved.highs.getBasis()
         columns[of_column == part], rows[of_row == part] = basis.col_status, basis.row_status
 
-    zero, guesses = np.zeros(len(duals)), sp.eye_array(len(linking), format="csc")[:, linking]
+    zero = np.zeros(len(duals))
+    guesses = sp.eye_array(len(linking), format="csc")[:, linking]
     limits = lp.row_lower, lp.row_upper, np.append(lp.lower, zero), np.append(lp.upper, zero)
-    simplex, basis = Simplex(np.append(lp.cost, duals), sp.hstack([matrix, guesses]), *limits), highspy.HighsBasis()
+    simplex = Simplex(np.append(lp.cost, duals), sp.hstack([matrix, guesses]), *limits)
+    basis = highspy.HighsBasis()
     basis.col_status, basis.row_status = [*columns, *[_STATUS.kBasic] * len(duals)], list(rows)
     simplex.highs.setBasis(basis)
     simplex.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)  # Exact weights need a solve a row.

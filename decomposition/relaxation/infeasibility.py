@@ -1,125 +1,102 @@
-"""Why a day has no solution, as far as a cheap test can tell."""
+"""Cheap proofs that a day has no solution. Each sets something that every solution must keep against a bound on it."""
 
 import numpy as np
 import scipy.sparse as sp
 
 from bips import Day
 from bips.basics.arrays import Floats
+from bips.basics.deadline import Deadline
 from bips.lp.named import NamedLp
+from bips.problem.leader import Account
 from bips.problem.rules.community import PRICE
 from bips.problem.verifier import exceeds
 from bips.signatures.table import COST, FIRST_SLICE, HIGH, LOW, SLICE_ROWS
 
-_NAMED = 3
-_DESCENTS = 8
+MOST_NAMED = 3
 _SAFE = 1e-5  # A proof must clear the verifier's tolerance.
 
 
-def _spent(day: Day, prices: Floats, schedules: Floats) -> Floats:
-    return day.bills(prices, schedules) + day.own_costs(schedules)
-
-
-def _least_bills(day: Day) -> Floats:
-    """A lower bound on each prosumer's bill plus own costs at any prices in the band.
+def least_spent(day: Day) -> Floats:
+    """A lower bound on each prosumer's bill plus own costs, at any prices in the band.
 
     Raising prices from the band's floor lowers a bill only in steps where the load can be negative.
     """
     structure, market = day.structure, day.market
     floor = np.tile(market.price_min, (len(structure.prosumers), 1))
+    schedules = day.best_responses(floor)
     lowest_kw = np.array([follower.lowest_kw for follower in structure.fleet.followers])
     lowest_kw = lowest_kw.reshape(-1, day.horizon.steps)[structure.kind]
     exported = np.minimum(day.loads(np.where(day.weights[:, None] > 0, lowest_kw, 0)), 0)
     width = market.price_max - market.price_min
-    bound = _spent(day, floor, day.best_responses(floor))
+    bound = day.bills(floor, schedules) + day.own_costs(schedules)
     bound += day.horizon.step_hours * (np.where(width, exported, 0) @ width)
     bound[structure.owner[day.weights < 0]] = -np.inf  # A negative weight wants the dearest schedule.
     return bound
 
 
+def against_outside_costs(day: Day) -> list[str]:
+    """The prosumers that spend more than their outside cost at any prices."""
+    structure, least = day.structure, least_spent(day)
+    return [
+        f"individual rationality: at any prices in the band, {structure.prosumers[at]} pays at least "
+        f"{least[at]:.6g}, but its outside cost is {structure.outside_costs[at]:.6g}"
+        for at in np.flatnonzero(exceeds(least, structure.outside_costs, _SAFE))[:MOST_NAMED]
+    ]
+
+
+def _most_unpaid(day: Day) -> float:
+    """An upper bound on the part of the cost that falls on no prosumer: the cost, less what is owed and own costs."""
+    leader, fleet = day.leader, day.structure.fleet
+    unpaid = leader.cost.plus(leader.owed, -1).plus(Account(energy=0, penalties=0, own_costs=1), -1)
+    kinds, weights = day.structure.kind, np.abs(day.weights)
+    has_own_costs = unpaid.own_costs != 0 and fleet.has_own_cost[kinds[weights > 0]].any()
+    if not has_own_costs and not leader.rates(unpaid).any():
+        return 0.0
+    if not fleet.is_store[kinds[weights > 0]].all():
+        return np.inf
+    slices = fleet.tables[kinds, FIRST_SLICE:]
+    largest_kw = np.maximum(np.abs(slices[:, LOW::SLICE_ROWS]), np.abs(slices[:, HIGH::SLICE_ROWS]))
+    own_costs = weights @ (largest_kw * np.abs(slices[:, COST::SLICE_ROWS])).sum(axis=(1, 2))
+    columns = leader.largest_columns(day.with_weights(weights).loads(largest_kw.sum(axis=1)))
+    an_hour = np.maximum(leader.rates(unpaid), 0) @ columns + abs(unpaid.own_costs) * own_costs
+    return float(day.horizon.step_hours * an_hour)
+
+
 def highest_cost(day: Day) -> float:
     """No solution costs more: the bills cover what is owed, and with own costs stay within the outside costs."""
-    structure, market, fleet = day.structure, day.market, day.structure.fleet
-    ceiling = float(structure.outside_costs.sum())
-    if market.recover_penalty and not fleet.has_own_cost.any():
-        return ceiling
-    if not fleet.is_store.all():
-        return ceiling if market.recover_penalty and market.count_own_costs else np.inf
-    tables, weights = fleet.tables[structure.kind, FIRST_SLICE:], np.abs(day.weights)
-    largest_kw = np.maximum(np.abs(tables[:, LOW::SLICE_ROWS]), np.abs(tables[:, HIGH::SLICE_ROWS]))
-    own = weights @ (largest_kw * np.abs(tables[:, COST::SLICE_ROWS])).sum(axis=(1, 2))
-    loads, book = day.with_weights(weights).loads(largest_kw.sum(axis=1)), day.rulebook
-    excess = book.sums(np.abs(book.value) * loads[book.prosumer, book.step]) - book.limit
-    penalties = day.cost_parts(loads.sum(axis=0))[1] + book.penalty[~book.hard] @ np.maximum(excess[~book.hard], 0)
-    return float(ceiling + day.horizon.step_hours * own + penalties * (not market.recover_penalty))
+    return float(day.structure.outside_costs.sum()) + _most_unpaid(day)
 
 
-def _contradictory_prices(day: Day) -> list[str]:
+def against_revenue(day: Day, lower_bound: float) -> list[str]:
+    """Whether a proved bound on the cost leaves more to pay than all the outside costs together."""
+    outside_costs, to_pay = day.structure.outside_costs, lower_bound - _most_unpaid(day)
+    # The verifier's tolerance applies to each outside cost, and to the revenue.
+    if to_pay <= outside_costs.sum() + _SAFE * (np.maximum(np.abs(outside_costs), 1).sum() + abs(lower_bound)):
+        return []
+    return [
+        f"revenue adequacy: the bills must cover at least {to_pay:.6g}, "
+        f"but the outside costs sum to {outside_costs.sum():.6g}"
+    ]
+
+
+def against_price_rules(day: Day, deadline: Deadline) -> list[str]:
     """A row on prices alone that no prices in the band keep, together with the others of its kind."""
     book, market, structure = day.rulebook, day.market, day.structure
-    if not len(rows := np.flatnonzero(~book.rows_with(book.quantity != PRICE))):
+    rows = np.flatnonzero(book.hard & ~book.rows_with(book.quantity != PRICE))
+    if not len(rows):
         return []
     matrix, room = book.on_prices(np.zeros(book.community.owed + 1), structure.group)
     lp, band = NamedLp(), np.tile([market.price_min, market.price_max], structure.groups)
     lp.add_columns("prices", lower=band[0], upper=band[1])
     lp.add_columns("excess", lower=np.zeros(len(rows)), cost=1)
     lp.add_rows("rules", {"prices": matrix[rows], "excess": -sp.eye_array(len(rows))}, upper=room[rows])
-    excess = lp.simplex().optimum()[lp.columns["excess"]]
+    excess = lp.simplex().within(deadline).optimum()[lp.columns["excess"]]
     if excess.max() <= _SAFE * max(1, np.abs(band).max()):
         return []
     worst = rows[excess.argmax()]
     return [f"no prices in the band keep {book.name(worst)}; the nearest miss by {excess.max() * book.unit[worst]:.6g}"]
 
 
-def proved_causes(day: Day, lower_bound: float) -> tuple[str, ...]:
-    """Each of these alone proves that the day is infeasible. `lower_bound` is one on its cost."""
-    structure, least = day.structure, _least_bills(day)
-    causes = [
-        f"individual rationality: at any prices in the band, {structure.prosumers[at]} pays at least "
-        f"{least[at]:.6g}, but its outside cost is {structure.outside_costs[at]:.6g}"
-        for at in np.flatnonzero(exceeds(least, structure.outside_costs, _SAFE))[:_NAMED]
-    ]
-    # Bills plus own costs stay within the outside costs, and cover what is owed plus own costs.
-    counts_all = day.market.count_own_costs or not structure.fleet.has_own_cost.any()
-    owes_the_cost = counts_all and (day.market.recover_penalty or not day.market.penalty.any())
-    if owes_the_cost and exceeds(lower_bound, structure.outside_costs.sum(), _SAFE * len(least)):
-        causes.append(
-            f"revenue adequacy: the bills must cover at least {lower_bound:.6g}, "
-            f"but the outside costs sum to {structure.outside_costs.sum():.6g}"
-        )
-    return (*causes, *_contradictory_prices(day))
-
-
-def _lowest_overrun(day: Day) -> Floats:
-    """For each prosumer, its bill less its outside cost, at the prices that did best for its price group.
-
-    From each edge of the band, make the steps cheap in which the group imports, and those dear in which it exports.
-    """
-    structure, market = day.structure, day.market
-    best, groups = np.full(len(structure.group), np.inf), structure.groups
-    for edge in market.price_min, market.price_max:
-        prices = np.tile(edge, (len(best), 1))
-        for _ in range(_DESCENTS):
-            schedules = day.best_responses(prices)
-            overrun = _spent(day, prices, schedules) - structure.outside_costs
-            worst, load = np.full((2, groups), -np.inf), np.zeros((groups, day.horizon.steps))
-            np.maximum.at(worst[0], structure.group, overrun)
-            np.maximum.at(worst[1], structure.group, best)
-            best = np.where((worst[0] < worst[1])[structure.group], overrun, best)
-            np.add.at(load, structure.group, day.loads(schedules))
-            prices = np.where(load > 0, market.price_min, market.price_max)[structure.group]
-    return best
-
-
-def causes_of_infeasibility(day: Day, lower_bound: float) -> tuple[str, ...]:
-    """What to look at, for a day that is known to be infeasible."""
-    if causes := proved_causes(day, lower_bound):
-        return causes
-    structure, overrun = day.structure, _lowest_overrun(day)
-    if day.rules and not exceeds(overrun, 0).any():
-        others = ", ".join(day.rulebook.labels[1:])
-        return (f"some prices in the band keep every outside cost, but none of those also keeps all of: {others}",)
-    return tuple(
-        f"the likely cause is individual rationality: the lowest bill found for {structure.prosumers[at]} is "
-        f"{overrun[at]:.6g} above its outside cost"
-        for at in np.flatnonzero(exceeds(overrun, 0))[:_NAMED]
-    ) or ("revenue adequacy: some prices in the band keep every outside cost, but none of those covers the cost",)
+def proved_causes(day: Day, lower_bound: float, deadline: Deadline) -> tuple[str, ...]:
+    """Each of these alone proves that the day is infeasible. `lower_bound` must be a proved one on its cost."""
+    return (*against_outside_costs(day), *against_revenue(day, lower_bound), *against_price_rules(day, deadline))

@@ -2,48 +2,59 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from bips.basics.arrays import Floats, Indices
+from bips.basics.deadline import Deadline, in_time
 from bips.lp.named import NamedLp
+from bips.lp.program import LinearProgram
 from bips.signatures.fleet import Fleet
 
 
-class Stack:
-    """Followers' LPs side by side, with their fixed columns taken out.
+def _joined(parts: Iterable[Any], dtype: type = float) -> Any:
+    return np.concatenate([np.empty(0, dtype), *parts])
 
-    `power` lists the remaining columns that are a power, and `block` and `step` say whose and when. `own_rate` is
-    each column's own cost an hour, and `column_block` says whose column it is.
+
+def _block_diagonal(lps: list[LinearProgram], first_column: Indices) -> Any:
+    """The same as SciPy's `block_diag` of their matrices, in a small part of its time."""
+    first_entry = np.cumsum([0, *(len(lp.matrix.data) for lp in lps)])
+    row_starts = _joined((lp.matrix.indptr[:-1] + first for lp, first in zip(lps, first_entry, strict=False)), int)
+    columns = _joined((lp.matrix.indices + first for lp, first in zip(lps, first_column, strict=False)), int)
+    by_row = _joined(lp.matrix.data for lp in lps), columns, np.append(row_starts, first_entry[-1])
+    return sp.csr_array(by_row, shape=(len(row_starts), first_column[-1])).tocsc()
+
+
+class Stack:
+    """Followers' LPs side by side, one for each *block*, with their fixed columns taken out.
+
+    Attributes:
+        power: The remaining columns that are a power; `block` and `step` say whose and when.
+        own_rate: Each column's own cost an hour; `column_block` says whose column it is.
+        fixed_power, fixed_own: What the fixed columns add, of shapes (blocks, steps) and (blocks,).
     """
 
-    def __init__(self, fleet: Fleet, kinds: Indices) -> None:
-        lps, steps = [fleet.followers[kind].lp for kind in kinds.tolist()], fleet.tables.shape[2]
-
-        def joined(parts: Any, dtype: Any = float) -> Any:
-            return np.concatenate([np.empty(0, dtype), *parts])
-
-        firsts = np.cumsum([0, *(len(lp.lower) for lp in lps)])
-        entries = np.cumsum([0, *(len(lp.matrix.data) for lp in lps)])
-        starts = joined((lp.matrix.indptr[:-1] + first for lp, first in zip(lps, entries, strict=False)), int)
-        columns = joined((lp.matrix.indices + first for lp, first in zip(lps, firsts, strict=False)), int)
-        matrix = sp.csr_array(
-            (joined(lp.matrix.data for lp in lps), columns, np.r_[starts, entries[-1]]), shape=(len(starts), firsts[-1])
-        ).tocsc()
-        lower, upper = joined(lp.lower for lp in lps), joined(lp.upper for lp in lps)
+    def __init__(self, fleet: Fleet, followers: Indices, deadline: Deadline | None = None) -> None:
+        lps = [fleet.followers[at].lp for at in in_time(followers.tolist(), deadline)]
+        first_column = np.cumsum([0, *(len(lp.lower) for lp in lps)])
+        matrix = _block_diagonal(lps, first_column)
+        lower, upper = _joined(lp.lower for lp in lps), _joined(lp.upper for lp in lps)
         free = lower < upper
         constant = np.where(free, 0, lower)
         self.matrix, self.lower, self.upper = matrix[:, np.flatnonzero(free)], lower[free], upper[free]
-        self.row_lower: Floats = joined(lp.row_lower for lp in lps) - matrix @ constant
-        self.row_upper: Floats = joined(lp.row_upper for lp in lps) - matrix @ constant
-        block = np.repeat(np.arange(len(lps)), np.diff(firsts))
-        own = joined(lp.own_rate for lp in lps) if fleet.has_own_cost[kinds].any() else np.zeros(len(free))
+        self.row_lower: Floats = _joined(lp.row_lower for lp in lps) - matrix @ constant
+        self.row_upper: Floats = _joined(lp.row_upper for lp in lps) - matrix @ constant
+
+        block = np.repeat(np.arange(len(lps)), np.diff(first_column))
+        own_rate = _joined(lp.own_rate for lp in lps) if fleet.has_own_cost[followers].any() else np.zeros(len(free))
         self.column_block: Indices = block[free]
-        self.own_rate: Floats = own[free]
-        self.fixed_own: Floats = np.bincount(block, own * constant, len(lps)).astype(float)
-        power = firsts[:-1, None] + np.arange(steps)
+        self.own_rate: Floats = own_rate[free]
+        self.fixed_own: Floats = np.bincount(block, own_rate * constant, len(lps)).astype(float)
+
+        power = first_column[:-1, None] + np.arange(fleet.tables.shape[2])
         self.fixed_power: Floats = constant[power]
         self.block, self.step = np.nonzero(free[power])
         self.power: Indices = (np.cumsum(free) - 1)[power[self.block, self.step]]
@@ -61,10 +72,14 @@ class Stack:
         schedules[self.block, self.step] = point[self.power]
         return schedules
 
-    def net(self, weights: Floats) -> tuple[sp.csr_array[np.float64, tuple[int, int]], Floats]:
-        """The net import as `matrix @ columns + constant`, for one weight a block."""
-        shape = (self.fixed_power.shape[1], len(self.lower))
-        return sp.csr_array((weights[self.block], (self.step, self.power)), shape=shape), weights @ self.fixed_power
+    def loads(self, weights: Floats, zone: Indices, zones: int) -> tuple[dict[str, Any], Floats]:
+        """The zones' loads as `Leader.add_to` takes them, for one weight and one zone a block."""
+        steps = self.fixed_power.shape[1]
+        where = steps * zone[self.block] + self.step, self.power
+        matrix = sp.coo_array((weights[self.block], where), shape=(zones * steps, len(self.lower)))
+        fixed_kw = np.zeros((zones, steps))
+        np.add.at(fixed_kw, zone, weights[:, None] * self.fixed_power)
+        return {"devices": matrix}, fixed_kw
 
     def priced(self, prices: Floats) -> sp.csr_array[np.float64, tuple[int, int]]:
         """A row for each block: its objective at its `prices` of shape (blocks, steps), without the fixed columns."""

@@ -1,13 +1,46 @@
-"""A search of bounded effort, for a study's days that dispatch cannot price."""
+"""What a manager and its yardstick fall back on, where dispatch cannot price a day or no plan keeps its limits."""
+
+from contextlib import suppress
+
+import numpy as np
 
 from bips import Day, Options, Solution
-from decomposition import solve
-from decomposition.methods.column_generation import is_small
+from bips.problem.day import with_leader
+from decomposition import Incumbent, solve
+from decomposition.column_generation.passes import ColumnGeneration, is_small
+from decomposition.methods.opening import open_by_dispatch
+from decomposition.relaxation.central import NoDispatch
+
+_DEARER = 10  # Breaking a hard limit, against the capacity's penalty or the dearest price.
 
 
 def searched(day: Day, options: Options, good_gap: float, bound: bool) -> Solution:
-    """`auto` with one pass of column generation; and with two, unless that came within `good_gap` of the dispatch."""
-    found = solve(day, "auto:passes=1", options)
-    if found.status == "infeasible" or found.gap <= good_gap or is_small(day):
-        return found
-    return solve(day, f"auto:passes=2:bound={str(bound).lower()}", options)
+    """A search whose effort does not go by the clock, so that a study's rows are the same on every machine.
+
+    It is `auto` with one pass of column generation, and with a second unless that came within `good_gap`.
+    """
+    if is_small(day):
+        return solve(day, "auto:passes=1", options)
+    incumbent = Incumbent(day, options)
+    with suppress(TimeoutError):
+        try:
+            open_by_dispatch(incumbent)
+        except NoDispatch as proof:
+            incumbent.declare_infeasible(str(proof))
+        if not incumbent.finished:
+            columns = ColumnGeneration(incumbent, proves=bound)
+            columns.run_pass()
+            if incumbent.best.gap > good_gap:
+                columns.run_pass()
+    return incumbent.result()
+
+
+def has_hard_limits(day: Day) -> bool:
+    return bool(day.rulebook.hard[day.leader.limits].any())
+
+
+def with_soft_limits(day: Day) -> Day:
+    """The day in which each hard limit on loads may be broken, dearly."""
+    leader = day.leader
+    dearest = max(leader.penalties[leader.overloads].max(), np.abs(leader.retail).max(), 1)
+    return with_leader(day, leader.softened(per_kwh=_DEARER * dearest))

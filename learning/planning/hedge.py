@@ -4,28 +4,40 @@ An unrestricted hedge is a best response to no price but zero. So fix the shape 
 the best responses to it. A few shapes are tried, and the one of least mean cost that keeps the budget rules is taken.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
-from bips import Day, InputError, Options, Solution
+from bips import Day, Options, Solution, SolverError
 from bips.basics.arrays import Floats
-from bips.basics.deadline import Deadline
-from decomposition.recovery.pricing import Dispatch, central_dispatch, price, price_by_scaling
-from decomposition.recovery.settling import settled
-from decomposition.relaxation.blocks import Blocks
-from decomposition.relaxation.stack import Stack
+from bips.basics.errors import Refused
+from decomposition import Incumbent, Relaxation
+from decomposition.methods.opening import bound_by_relaxation
+from decomposition.recovery.candidates import offer_scaled, offer_supporting
+from decomposition.recovery.settling import Ties
 
 
 def hedge(day: Day, samples: Floats, options: Options) -> Solution:
     """`samples` has shape (samples, devices). The solution's cost, bound and budget rules are for `day`'s weights."""
     if (samples < 0).any() or (day.weights < 0).any():
-        raise InputError("planning against many samples needs weights that are not negative: clip the samples")
-    deadline, plan, blocks = Deadline(options.time_limit), central_dispatch(day), Blocks.of(day)
-    stack = Stack(blocks.fleet, blocks.kind)
-    weights = np.array([np.bincount(blocks.block_of, sample, len(blocks.kind)) for sample in samples], dtype=float)
-    flat = np.full_like(plan.marginal, plan.marginal.mean())
-    shapes = [plan.marginal] if np.allclose(plan.marginal, flat, rtol=1e-9) else [plan.marginal, flat]
-    hedges = [(*settled(day, blocks, stack, weights, shape), shape) for shape in shapes if deadline.left]
-    for _, schedules, shape in sorted(hedges, key=lambda hedged: hedged[0]):
-        if solution := price_by_scaling(day, Dispatch(schedules, shape, plan.bound), options):
-            return solution
-    return price(day, plan, options, deadline)
+        raise Refused("planning against many samples needs weights that are not negative: clip the samples")
+    incumbent = Incumbent(day, options)
+    with suppress(TimeoutError):
+        relaxed = bound_by_relaxation(incumbent)
+        if not _offer_hedge(incumbent, relaxed, samples):
+            with suppress(SolverError):
+                offer_supporting(incumbent, relaxed)
+    return incumbent.result()
+
+
+def _offer_hedge(incumbent: Incumbent, relaxed: Relaxation, samples: Floats) -> bool:
+    """The shapes are the marginal prices, and flat ones. Say whether either could be scaled to keep the rules."""
+    marginal, hedges = relaxed.zone_prices, []
+    flat = np.full_like(marginal, marginal.mean())
+    with suppress(TimeoutError):
+        ties = Ties(incumbent.day, samples, incumbent.deadline)
+        for shape in [marginal] if np.allclose(marginal, flat, rtol=1e-9) else [marginal, flat]:
+            mean_cost, schedules = ties.settled(shape)
+            hedges.append((mean_cost, schedules, shape))
+    hedges.sort(key=lambda hedged: hedged[0])
+    return any(offer_scaled(incumbent, schedules, shape) for _, schedules, shape in hedges)

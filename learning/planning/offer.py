@@ -7,16 +7,17 @@ import numpy as np
 
 from bips import Day, InputError, Options, Solution
 from bips.basics.arrays import Floats
+from bips.basics.deadline import Deadline
 from bips.basics.own_options import split
 from decomposition import solve
 from decomposition.methods.registry import choose
-from decomposition.relaxation.limits import NoDispatch
-from learning.planning.fallback import searched
+from decomposition.relaxation.central import NoDispatch
+from learning.planning.fallback import has_hard_limits, searched, with_soft_limits
 from learning.planning.hedge import hedge
-from learning.planning.soft_limits import has_hard_limits, softened
 
 PASS_THROUGH = "pass-through"
 _GOOD_GAP = 0.03
+_SHARE_OF_TIME = 0.8  # Of what is left, so that some remains for a stand-in.
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ def check_hedging(method: str) -> None:
         raise InputError(f"a learner that plans against many samples needs the method dispatch or auto, not {method}")
 
 
-def _solution(day: Day, weights: Floats, method: str, options: Options) -> Solution:
+def _by_method(day: Day, weights: Floats, method: str, options: Options) -> Solution:
     if weights.ndim == 2:
         return solve(day, method, options)
     try:
@@ -73,48 +74,67 @@ def _solution(day: Day, weights: Floats, method: str, options: Options) -> Solut
         return Solution("infeasible")
 
 
-def _candidates(day: Day, weights: Floats, method: str, options: Options) -> Iterator[tuple[str, Solution]]:
-    """The method's solution, and those of its stand-ins, each with its sender's name."""
+def _candidates(
+    day: Day, weights: Floats, method: str, options: Options, deadline: Deadline
+) -> Iterator[tuple[str, Solution]]:
+    """The method's solution, and those of its stand-ins, each with its sender's name. They share the one deadline."""
+
+    def in_its_share(given: Options) -> Options:
+        return given.within(_SHARE_OF_TIME * deadline.left)
+
     name = split(method)[0]
-    yield method, (found := _solution(day, weights, method, options))
     if name == "solver-free":  # Prices that need cooperation are no stand-in for prices that were meant to steer.
+        limited = in_its_share(options) if has_hard_limits(day) else options.within(deadline.left)
+        yield method, _by_method(day, weights, method, limited)
         return
-    if name != "dispatch":
-        yield "dispatch", solve(day, "dispatch", options)
+    found = _by_method(day, weights, method, in_its_share(options))
     has_searched = name in ("auto", "column-generation") and weights.ndim == 2
+    is_from_dispatch = has_searched and found.status == "shortfall" and found.method == "dispatch"
+    yield "dispatch" if is_from_dispatch else method, found
+    if name != "dispatch":
+        yield "dispatch", solve(day, "dispatch", in_its_share(options))
     if not has_searched and found.status != "infeasible":
-        yield (
-            "column-generation",
-            searched(day, Options(seed=options.seed, time_limit=options.time_limit), _GOOD_GAP, bound=False),
-        )
+        yield "column-generation", searched(day, in_its_share(Options(seed=options.seed)), _GOOD_GAP, bound=False)
 
 
-def _best(candidates: Iterator[tuple[str, Solution]]) -> tuple[str, Solution] | None:
+def _first(candidates: Iterator[tuple[str, Solution]]) -> tuple[str, Solution] | None:
     """The first that keeps every rule; else the first that falls short."""
     short = None
-    for name, found in candidates:
+    for sender, found in candidates:
         if found.status in ("optimal", "feasible"):
-            return name, found
-        short = short or ((name, found) if found.status == "shortfall" else None)
+            return sender, found
+        if found.status == "shortfall" and short is None:
+            short = sender, found
     return short
 
 
 def make_offer(day: Day, weights: Floats, method: str, options: Options) -> Offer:
-    """Price a day for a policy's weights: by the method; else by dispatch or column generation; else short of revenue;
-    else with a penalty in place of each hard limit on loads; else at retail prices."""
-    planned, options = weights, options.model_copy(update={"allow_shortfall": True})
+    """Price a day for a policy's weights, all within one time limit. The first of these that exists goes out:
+
+    1. the method's prices, or else those of dispatch or of column generation;
+    2. prices that fall short of revenue;
+    3. either of those, with a penalty in place of each hard limit on loads;
+    4. retail prices.
+    """
+    planned, deadline = weights, Deadline(options.time_limit)
     if weights.ndim == 3:
         check_hedging(method)
         planned = weights.mean(axis=0)
-    day, shape = day.with_weights(planned), (*planned.shape, day.horizon.steps)
-    for soft in [] if method == PASS_THROUGH else [False, True] if has_hard_limits(day) else [False]:
-        if best := _best(_candidates(softened(day) if soft else day, weights, method, options)):
-            name, found = best
-            assert found.prices is not None and found.schedules is not None and found.cost is not None
-            status, cost = ("overload", day.cost(found.schedules)) if soft else (found.status, found.cost)
-            return Offer(
-                found.prices, found.schedules.reshape(shape), planned, cost, credited(status, name, method), name
-            )
-    retail = np.tile(np.clip(day.market.buy, day.market.price_min, day.market.price_max), (len(planned), 1))
-    schedules = day.best_responses(retail)
-    return Offer(retail, schedules.reshape(shape), planned, day.cost(schedules), "pass_through", PASS_THROUGH)
+    day, options = day.with_weights(planned), options.model_copy(update={"allow_shortfall": True})
+
+    def offer(prices: Floats | None, schedules: Floats | None, status: str, sender: str) -> Offer:
+        assert prices is not None and schedules is not None
+        by_prosumer = schedules.reshape(*planned.shape, day.horizon.steps)
+        return Offer(prices, by_prosumer, planned, day.cost(schedules), status, sender)
+
+    if method != PASS_THROUGH:
+        if first := _first(_candidates(day, weights, method, options, deadline)):
+            sender, found = first
+            return offer(found.prices, found.schedules, credited(found.status, sender, method), sender)
+        if has_hard_limits(day) and (
+            first := _first(_candidates(with_soft_limits(day), weights, method, options, deadline))
+        ):
+            sender, found = first
+            return offer(found.prices, found.schedules, "overload", sender)
+    retail = np.tile(np.clip(day.leader.retail, day.market.price_min, day.market.price_max), (len(planned), 1))
+    return offer(retail, day.best_responses(retail), "pass_through", PASS_THROUGH)

@@ -11,7 +11,7 @@ import numpy as np
 
 from bips import Community, Day, Rows, Rule
 from bips.basics.arrays import Floats
-from decomposition.recovery.pricing import central_dispatch
+from decomposition import relax
 
 
 class _Surcharge(Rule):
@@ -34,7 +34,7 @@ def costs_alone(day: Day) -> Floats:
     surcharges = [(nothing, market.import_tariff + market.export_tariff), (share_kw, market.penalty)]
     rules = [_Surcharge(above_kw=above.tolist(), price=price.tolist()) for above, price in surcharges]
     at_sell = replace(market, import_tariff=-market.export_tariff, penalty=nothing, count_own_costs=True)
-    schedules = central_dispatch(day.with_rules(rules).with_market(at_sell)).schedules
+    schedules = relax(day.with_rules(rules).with_market(at_sell)).schedules
     loads = day.loads(schedules)
     paid = loads @ market.sell + sum(np.maximum(loads - above, 0) @ price for above, price in surcharges)
     return np.asarray(day.horizon.step_hours * paid + day.own_costs(schedules))

@@ -11,10 +11,9 @@ import numpy as np
 from bips import Day, Options
 from bips.basics.arrays import Floats
 from bips.problem.verifier import exceeds
-from decomposition.recovery.pricing import central_dispatch
-from decomposition.relaxation.limits import NoDispatch
-from learning.planning.fallback import searched
-from learning.planning.soft_limits import softened
+from decomposition import relax
+from decomposition.relaxation.central import NoDispatch
+from learning.planning.fallback import searched, with_soft_limits
 
 _GOOD_GAP = 0.005
 _SECONDS_FOR_A_SMALL_DAY, _SECONDS_A_DEVICE = 30, 0.5  # A large day's two passes need far less.
@@ -53,11 +52,11 @@ def clairvoyant(truth: Day) -> Clairvoyant:
         held_back = solution.method != "dispatch" and held_back_by_rules(truth, truth.cost(solution.schedules))
         return Clairvoyant(solution.schedules, solution.status, held_back, solution.prices, solution.gap)
     try:
-        return Clairvoyant(central_dispatch(truth).schedules, "bound", held_back=False)
+        return Clairvoyant(relax(truth).schedules, "bound", held_back=False)
     except NoDispatch:
-        return Clairvoyant(central_dispatch(softened(truth)).schedules, "overload", held_back=False)
+        return Clairvoyant(relax(with_soft_limits(truth)).schedules, "overload", held_back=False)
 
 
 def held_back_by_rules(truth: Day, cost: float) -> bool:
     """Whether a plan of this cost is dearer than central dispatch, so that breaking a budget rule could beat it."""
-    return bool(exceeds(cost, central_dispatch(truth).bound, 1e-5))
+    return bool(exceeds(cost, relax(truth).bound, 1e-5))

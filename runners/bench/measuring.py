@@ -18,7 +18,6 @@ from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
 from bips.lp.named import NamedLp
 from decomposition.relaxation.blocks import Blocks
-from decomposition.relaxation.grid import add_grid
 from runners.scenario.loading import load_study
 from runners.scenario.world import World, build_worlds
 
@@ -58,18 +57,19 @@ def bare_seconds(lp: NamedLp) -> float:
 
 def linprog_seconds(day: Day) -> float:
     """A bare `linprog` call on the day's merged dispatch LP, its matrices ready. Blocks of no weight are left out."""
-    blocks, steps = Blocks.of(day), day.horizon.steps
-    active = [(w, blocks.fleet.followers[kind].lp) for w, kind in zip(blocks.weight, blocks.kind, strict=True) if w]
+    blocks, steps = Blocks(day), day.horizon.steps
+    active = [(w, blocks.fleet.followers[at].lp) for w, at in zip(blocks.weight, blocks.follower, strict=True) if w]
 
     def joined(field: str) -> Floats:
         return np.concatenate([getattr(lp, field) for _, lp in active])
 
-    whole, own_costs = NamedLp(), np.concatenate([blocks.own_share * weight * lp.own_rate for weight, lp in active])
+    whole = NamedLp()
+    own_costs = day.leader.cost.own_costs * np.concatenate([weight * lp.own_rate for weight, lp in active])
     whole.add_columns("devices", lower=joined("lower"), upper=joined("upper"), cost=own_costs)
     own_rows = sp.block_diag([lp.matrix for _, lp in active])
     whole.add_rows("devices", {"devices": own_rows}, lower=joined("row_lower"), upper=joined("row_upper"))
     net = sp.hstack([weight * sp.eye_array(steps, len(lp.lower)) for weight, lp in active])
-    whole.add_rows("balance", {"devices": -net, "grid": add_grid(whole, day.market)}, equal=0)
+    day.leader.add_to(whole, {"devices": net})
     return bare_seconds(whole)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from bips import Day, Feeder, SolverError
 from decomposition import solve
 from decomposition.relaxation.blocks import Blocks
-from decomposition.relaxation.central import limited_lp
+from decomposition.relaxation.central import central_lp
 from decomposition.relaxation.stack import Stack
 from runners.bench.measuring import bare_seconds, seconds, synthetic_world
 from runners.bench.ratio import Ratio
@@ -30,10 +30,10 @@ def proof_seconds(day: Day, repeats: int = 5) -> float:
 
 def limited_linprog_seconds(day: Day) -> float:
     """The merged dispatch LP with the rows on loads, without fixed columns or blocks of no weight."""
-    blocks = Blocks.of(day)
+    blocks = Blocks(day)
     active = np.flatnonzero(blocks.weight)
-    stack = Stack(blocks.fleet, blocks.kind[active])
-    return bare_seconds(limited_lp(day, stack, blocks.zone[active], blocks.weight[active]))
+    stack = Stack(blocks.fleet, blocks.follower[active])
+    return bare_seconds(central_lp(day.leader, stack, blocks.zone[active], blocks.weight[active]))
 
 
 def _in_tiers(day: Day) -> Day:

@@ -28,7 +28,7 @@ def test_the_same_optimum_is_proved_in_fewer_steps(day, tier, monkeypatch):
     if tier:
         day = day.with_rules([*day.rules, Feeder(prosumers=day.structure.prosumers, import_kw=100, penalty=0.2)])
     warm, few = solved(day, started_by_parts, monkeypatch)
-    cold, many = solved(day, lambda lp, _: NamedLp.simplex(lp), monkeypatch)
+    cold, many = solved(day, lambda lp, *_: NamedLp.simplex(lp), monkeypatch)
     assert (warm.status, warm.cost) == ("optimal", pytest.approx(cold.cost, rel=1e-9)) and few < many / 2
 
 

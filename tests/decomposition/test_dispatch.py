@@ -16,10 +16,11 @@ from bips import (
     verify,
 )
 from bips.basics.deadline import Deadline
-from decomposition import block_graph, register_method, solve
+from decomposition import Incumbent, block_graph, register_method, relax, solve
 from decomposition.local_search.tie_avoiding.guide import guide_for
-from decomposition.recovery.pricing import central_dispatch, price_by_scaling
+from decomposition.recovery.candidates import offer_scaled
 from decomposition.recovery.scaling import choose_factors
+from decomposition.relaxation.relax import relax_within
 from learning.planning.hedge import hedge
 from runners.bench.measuring import synthetic_world
 from tests.builders import random_day
@@ -41,7 +42,7 @@ def test_the_three_ways_to_the_bound_agree(seed):
     day = random_day(seed, prosumers=4, steps=7, own_costs=seed >= 20)
     if seed >= 20:  # With a negative weight, the bound takes the dearest own cost, and a cost the least.
         day = day.with_weights(abs(day.weights))
-    single, decomposed = central_dispatch(day, decompose=False), central_dispatch(day, decompose=True)
+    single, decomposed = (relax_within(day, Deadline(60), way) for way in ("one LP", "Dantzig-Wolfe"))
     for plan in single, decomposed:
         assert (plan.bound, day.cost(plan.schedules)) == pytest.approx((single.bound, single.bound), abs=1e-6)
         assert day.structure.fleet.violations(day.structure.kind, plan.schedules).max() < 1e-7
@@ -52,14 +53,14 @@ def test_the_three_ways_to_the_bound_agree(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_bound_is_the_referees(seed):
     day = random_day(seed, prosumers=4, steps=7)
-    assert central_dispatch(day).bound == pytest.approx(referee().lower_bound(day_to_dict(day)), abs=1e-6)
+    assert relax(day).bound == pytest.approx(referee().lower_bound(day_to_dict(day)), abs=1e-6)
 
 
 def test_distinct_devices_are_proved_by_dantzig_wolfe(monkeypatch):
     day = synthetic_world(60, 3, spread=0.2).date(3).truth
     assert sum(node[0] == "block" for node in block_graph(day)) == 600
-    bound = central_dispatch(day, decompose=False).bound
-    monkeypatch.setattr("decomposition.recovery.pricing.single_lp", None)
+    bound = relax_within(day, Deadline(600), "one LP").bound
+    monkeypatch.setattr("decomposition.relaxation.relax.without_limits", None)
     solution = solve(day, "dispatch")
     assert (solution.status, solution.lower_bound) == ("optimal", pytest.approx(bound, rel=1e-8))
 
@@ -100,7 +101,7 @@ def test_factors_come_as_near_to_what_is_owed_as_their_ranges_allow(seed):
 
 def test_the_inverse_problem_prices_days_that_scaling_cannot():
     days = [random_day(seed) for seed in range(60)]
-    hard = [day for day in days if price_by_scaling(day, central_dispatch(day), Options()) is None]
+    hard = [day for day in days if not offer_scaled(Incumbent(day), relax(day).schedules, relax(day).zone_prices)]
     statuses = [solve(day, "dispatch").status for day in hard]
     assert statuses.count("optimal") >= 5 and set(statuses) == {"optimal", "no_solution"}
 
@@ -155,5 +156,5 @@ def test_with_own_costs_a_penalty_that_must_be_paid_still_gets_prices_near_the_b
     day = world.date(1).truth
     day = day.with_market(replace(day.market, capacity_kw=0.5 * day.market.capacity_kw))
     found = solve(day, "dispatch")
-    assert central_dispatch(day).marginal.min() > day.market.price_max.max()
+    assert relax(day).marginal_prices.min() > day.market.price_max.max()
     assert found.status == "feasible" and 0 < found.gap < 0.1

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from bips import Options, day_from_dict
-from bips.basics.deadline import Deadline
 from decomposition import solve
+from decomposition.column_generation.passes import ColumnGeneration
 from decomposition.recovery import alternating
-from decomposition.relaxation.infeasibility import _least_bills
+from decomposition.relaxation.infeasibility import least_spent
 from tests.builders import example_day, random_day
 
 
@@ -48,7 +48,7 @@ def test_no_prices_in_the_band_give_a_bill_below_the_proved_least(seed):
     day, random = random_day(seed, prosumers=3), np.random.default_rng(seed)
     for corner in random.random((60, 3, 4)) < 0.5:
         prices = np.where(corner, day.market.price_min, day.market.price_max)
-        assert (day.bills(prices, day.best_responses(prices)) >= _least_bills(day) - 1e-9).all()
+        assert (day.bills(prices, day.best_responses(prices)) >= least_spent(day) - 1e-9).all()
 
 
 @pytest.mark.parametrize(
@@ -67,16 +67,15 @@ def test_a_likely_slip_gets_one_warning(edit, words):
 
 def test_auto_has_what_strong_duality_finds_late_in_the_time_limit(monkeypatch):
     """The clock stands still, but for 20 s that pass before each run of the alternating method finds anything."""
-    monkeypatch.setattr("decomposition.methods.auto.Passes._pass", lambda own, number: False)  # It finds nothing.
-    now, halves = [0.0], alternating._Halves.__init__
+    monkeypatch.setattr(ColumnGeneration, "run_pass", lambda own: None)  # It finds nothing.
+    now, set_up = [0.0], alternating.Alternation.__init__
 
     def slowly(*arguments):
         now[0] += 20
-        halves(*arguments)
+        set_up(*arguments)
 
-    monkeypatch.setattr(Deadline, "spent", property(lambda own: now[0] - vars(own).setdefault("began", now[0])))
-    monkeypatch.setattr(Deadline, "__init__", lambda own, seconds: vars(own).update(began=now[0], _seconds=seconds))
-    monkeypatch.setattr(alternating._Halves, "__init__", slowly)
-    monkeypatch.setattr("decomposition.methods.auto.exact", lambda form, day, options, start, cuts: start)
+    monkeypatch.setattr("bips.basics.deadline._Clock.read", lambda own: now[0])
+    monkeypatch.setattr(alternating.Alternation, "__init__", slowly)
+    monkeypatch.setattr("decomposition.methods.auto.solve_form", lambda incumbent, form, options: incumbent.best)
     alone, auto = (solve(changed(), method, Options(time_limit=30)) for method in ("strong-duality", "auto"))
     assert alone.cost is not None and auto.cost == alone.cost

@@ -19,8 +19,7 @@ from bips import (
     solution_to_dict,
     verify,
 )
-from decomposition import solve
-from decomposition.recovery.pricing import central_dispatch
+from decomposition import relax, solve
 from learning import Manager, Prior
 from learning.planning.hedge import hedge
 from runners.bench.measuring import synthetic_world
@@ -110,7 +109,7 @@ def test_a_hedge_keeps_the_rules_and_overloads_less_than_the_plan_for_the_mean(s
         sum(np.maximum(day.with_weights(w).loads(own.schedules)[:4].sum(axis=0) - 5.5, 0).sum() for w in samples)
         for own in plans
     ]
-    assert verify(day, plans[0]) == [] and over[0] < over[1] and central_dispatch(day).multipliers.any()
+    assert verify(day, plans[0]) == [] and over[0] < over[1] and relax(day).limit_multipliers.any()
 
 
 @pytest.mark.parametrize("learner", ["greedy", "cautious"])

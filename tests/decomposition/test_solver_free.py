@@ -3,12 +3,11 @@ import pytest
 
 from bips import Day, Feeder, Options, Prosumer, Rows, Rule, verify
 from bips.basics.deadline import Deadline
-from decomposition import cost_if_independent, solve
+from bips.problem.tiers import Tiers
+from decomposition import cost_if_independent, relax, solve
 from decomposition.local_search.tie_avoiding.guide import guide_for
 from decomposition.local_search.tie_avoiding.problem import draws, new_problem
 from decomposition.local_search.tie_avoiding.search import search_prices
-from decomposition.recovery.pricing import central_dispatch
-from decomposition.relaxation.tiers import Tiers
 from runners.bench.measuring import synthetic_world
 from runners.bench.solver_free import with_uncertain_capacity
 from tests.builders import random_day
@@ -44,13 +43,13 @@ def test_tiers_cost_what_their_rows_do_and_give_the_bound_of_the_lp(seed):
     random, plain = np.random.default_rng(seed), random_day(seed, prosumers=3, steps=5)
     drawn = random.uniform([0, 0.5, -6, 0], [5, 3, 12, 2], (9, 4))
     day = plain.with_rules([Ceiling(steps=[int(t)], coefficient=c, limit=kw, penalty=fee) for t, c, kw, fee in drawn])
-    tiers, loads, hours = Tiers.of(day), random.normal(1, 3, (3, 5)), day.horizon.step_hours
+    tiers, loads, hours = Tiers.of(day.leader), random.normal(1, 3, (3, 5)), day.horizon.step_hours
     net = loads.sum(axis=0)
     due = day.rulebook.penalties(loads) / hours + day.market.penalty @ np.maximum(net - day.market.capacity_kw, 0)
     assert tiers.is_tier.all() and np.vdot(
         tiers.penalty, np.maximum(net[:, None] - tiers.above_kw, 0)
     ) == pytest.approx(due)
-    bound = central_dispatch(day).bound
+    bound = relax(day).bound
     assert bound - 1e-3 * max(1, abs(bound)) <= guide_for(day, Deadline(60)).bound <= bound
 
 
@@ -60,9 +59,9 @@ def test_other_rows_on_loads_are_no_tiers():
     street = Feeder(prosumers=day.structure.prosumers[:2], import_kw=2, penalty=1)
     for zoned in [], [street]:
         ruled = day.with_rules([Ceiling(**tier | change) for change in [{}, *others]] + zoned)
-        assert np.flatnonzero(Tiers.of(ruled).is_tier).tolist() == [0]
+        assert np.flatnonzero(Tiers.of(ruled.leader).is_tier).tolist() == [0]
         solution = solve(ruled, "solver-free", Options(moves=2000))
-        assert solution.cost >= solution.lower_bound == pytest.approx(central_dispatch(ruled).bound)
+        assert solution.cost >= solution.lower_bound == pytest.approx(relax(ruled).bound)
 
 
 @pytest.mark.parametrize("tiered", [False, True])

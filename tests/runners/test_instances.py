@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from bips import Options
-from decomposition import solve
-from decomposition.recovery.pricing import central_dispatch
+from decomposition import relax, solve
 from runners import read_day
 from runners.instances.families import FAMILIES, generate
 
@@ -54,13 +53,13 @@ def test_the_banded_families_change_only_the_case_studys_band_and_groups():
     for day, limits, groups in (corridor, (sell, buy), 3), (band, (0.8 * buy, 1.2 * buy), 3), (one, (sell, buy), 1):
         np.testing.assert_allclose([day.market.price_min, day.market.price_max], limits)
         assert len(set(day.structure.group)) == groups
-        assert central_dispatch(day).bound == pytest.approx(central_dispatch(free).bound)
+        assert relax(day).bound == pytest.approx(relax(free).bound)
 
 
 def test_most_tight_days_have_an_optimum_above_the_dispatch_bound():
     days = [generate("tight", 2, number, steps=4) for number in range(1, 6)]
     pairs = [(day, solve(day, "sos1")) for day in days]
-    above = [s.status == "optimal" and s.cost > central_dispatch(d).bound + 0.01 for d, s in pairs]
+    above = [s.status == "optimal" and s.cost > relax(d).bound + 0.01 for d, s in pairs]
     assert sum(above) >= 4
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from bips import Day, PriceBlocks, day_from_dict
-from decomposition.recovery.pricing import central_dispatch
+from decomposition import relax
 from learning.planning.outside_option import costs_alone
 from runners.scenario.loading import load_study
 from runners.scenario.unused import unused_settings
@@ -137,8 +137,8 @@ def test_scenarios_give_the_reference_days(bips, name, words):
 def test_the_cost_alone_is_that_of_a_community_of_one(scenario, minutes):
     day = world(scenario, start="2023-05-09", step_minutes=minutes, market__outside_cost="alone").date(1).truth
     market = replace(day.market, capacity_kw=day.market.capacity_kw / 3)
-    each = [central_dispatch(Day(market, [own], minutes / 60)).bound for own in day.prosumers]
-    assert day.structure.outside_costs == pytest.approx(each) and sum(each) > central_dispatch(day).bound
+    each = [relax(Day(market, [own], minutes / 60)).bound for own in day.prosumers]
+    assert day.structure.outside_costs == pytest.approx(each) and sum(each) > relax(day).bound
     assert costs_alone(day.with_market(replace(day.market, count_own_costs=False))) == pytest.approx(each)
 
 

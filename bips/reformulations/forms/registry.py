@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from bips.basics import own_options
 from bips.basics.errors import InputError, located, shown, unknown
+from bips.problem import features
 
 
 def _options_of_every_form(*, cuts: bool = False, merge: bool = True) -> None:
@@ -21,6 +22,7 @@ class Form:
     write: Callable[..., object]  # (block, context, *, its own options)
     exact: bool
     solver: str
+    accepts: frozenset[str] = features.LINEAR
     own: Mapping[str, Any] = field(default_factory=dict)
     cuts: bool = False
     merge: bool = True
@@ -48,11 +50,14 @@ _FORMS: dict[str, Form] = {}
 _RESERVED: set[str] = set()
 
 
-def register_form(name: str, write: Callable[..., object], *, exact: bool, solver: str) -> None:
+def register_form(
+    name: str, write: Callable[..., object], *, exact: bool, solver: str, accepts: Iterable[str] | None = None
+) -> None:
     """Make `write(block, context)` a form for `assemble` and `bips inspect`, and a method of the same name.
 
     `block` holds one follower's primal and dual feasibility, and `write` adds the rows that make it optimal. The
     function's keyword-only parameters become the form's options. `solver` is the one to use unless another is named.
+    `accepts` is as for `decomposition.register_method`.
 
     A form that is not `exact` must be a relaxation. Either way, its bound and its `infeasible` are taken on trust,
     and its answers are verified.
@@ -72,7 +77,7 @@ def register_form(name: str, write: Callable[..., object], *, exact: bool, solve
             raise InputError("must be a function of (block, context), with any options after a *") from None
         if clash := own_options.declared(write).keys() & own_options.declared(_options_of_every_form):
             raise InputError(f"every form has the option {min(clash)} already; choose another name")
-    _FORMS[name] = Form(name, write, exact, solver)
+        _FORMS[name] = Form(name, write, exact, solver, features.declared(accepts))
 
 
 def _taken(name: str) -> InputError:

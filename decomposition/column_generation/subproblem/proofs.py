@@ -1,28 +1,21 @@
-"""The Lagrangian bound: at fixed duals, a constant plus a proved lower bound on each price group's objective.
-
-A group's proof is a task that can be taken up again, in any process. No annealed value enters a bound.
-"""
+"""A proved lower bound on one price group's objective, as a task that can be taken up again in any process."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from bips import Day, SolverError
 from bips.basics.deadline import Deadline
-from decomposition.column_generation.master import Master
 from decomposition.column_generation.subproblem.consensus import Consensus
 from decomposition.column_generation.subproblem.pricing import Pricer
 from decomposition.column_generation.subproblem.tolls import Tolls
 from decomposition.local_search.groups import Column, Group, Objective
-from decomposition.tasks import spread
 
 _MOVES, _STARTS = 400, 12
 _FIRST_NODES = 200
 _LEAST_GAIN = 0.01  # What is hoped of a way that gained nothing, but is not at its end.
-_ROUNDING = 1e-9  # The terms are far larger than their sum, so this share of each is given up.
 
 
 @dataclass
@@ -98,43 +91,3 @@ def advance(day: Day, proof: Proof, tolerance: float, seed: int, deadline: Deadl
         proof.gain_by_milp = gain
     proof.tasks += 1
     return proof
-
-
-class Lagrangian:
-    """The bound at the master's present duals. Like the master, it counts money by the hour."""
-
-    def __init__(self, master: Master) -> None:
-        duals, self._day, self.proofs = master.duals(master.row_duals), master.day, list[Proof]()
-        self._constant = duals.constant
-        leading = master.leading()
-        for group, objective in zip(master.groups, duals.objectives, strict=True):
-            column = master.columns[leading[group.number]]
-            self.proofs.append(Proof(group, objective, column, objective.of(group, column)))
-
-    @property
-    def bound(self) -> float:
-        terms = np.array([self._constant, *(min(proof.lower, proof.upper) for proof in self.proofs)])
-        return float(terms.sum() - _ROUNDING * np.abs(terms).sum())
-
-    @property
-    def ceiling(self) -> float:
-        """The bound cannot pass this."""
-        return self._constant + sum(proof.upper for proof in self.proofs)
-
-    def worth_a_task(self, tolerance: float) -> list[int]:
-        """The groups that promise more than the tolerance, and not far less than the others."""
-        promises = {at: proof.promise for at, proof in enumerate(self.proofs) if proof.promise > tolerance}
-        return [at for at, own in promises.items() if own >= sum(promises.values()) / len(promises) / 4]
-
-    def take_columns(self) -> list[Column]:
-        columns = [column for proof in self.proofs for column in proof.found]
-        for proof in self.proofs:
-            proof.found = []
-        return columns
-
-    def sweep(self, tolerance: float, seed: int, deadline: Deadline) -> Iterator[None]:
-        """Run a task for each group that is worth one, and yield as they end."""
-        tasks = [(self.proofs[at], tolerance / 2, seed) for at in self.worth_a_task(tolerance)]
-        for proof in spread(advance, self._day, tasks, deadline):
-            self.proofs[proof.group.number] = proof
-            yield

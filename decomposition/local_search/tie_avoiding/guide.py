@@ -1,13 +1,6 @@
-"""The Lagrangian bound with no solver: maximise it over the marginal prices by Shor's r-algorithm.
+"""A bound, and the multipliers behind it, from which a tie-avoiding search takes its bearings."""
 
-The bound is concave, and full of kinks where prices tie. The r-algorithm is subgradient ascent that shrinks space along
-each jump of the subgradient, which is what lets it follow a ridge. Every point that it visits gives a valid bound.
-
-The grid's cost has a kink at 0, where selling turns to buying, and one at each tier. At marginal prices m the bound is
-
-    step_hours * (least m @ net + counted own costs  -  sum of each kink's kW times the part of its rise below m)
-"""
-
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,76 +8,36 @@ import numpy as np
 from bips import Day
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
-from decomposition.recovery.pricing import central_dispatch
-from decomposition.relaxation.blocks import Blocks
-from decomposition.relaxation.limits import Limits
-from decomposition.relaxation.tiers import Tiers
+from bips.problem.leader import Multipliers
+from bips.problem.tiers import Tiers
+from decomposition.relaxation.ascent import best_bound
+from decomposition.relaxation.relax import Relaxation, relax_within
 
-_SHRINK = 3.0
-_MOST_STRIDES = 50
-
-
-def best_bound(day: Day, tiers: Tiers, deadline: Deadline) -> tuple[float, Floats]:
-    """The best bound found, and the marginal prices that give it."""
-    blocks, market, steps = Blocks.of(day), day.market, day.horizon.steps
-    best, best_marginal = -np.inf, market.buy
-    kink_kw = np.column_stack([np.zeros(steps), tiers.above_kw])
-    rise = np.take_along_axis(np.column_stack([market.buy - market.sell, tiers.penalty]), kink_kw.argsort(), axis=1)
-    kink_kw, slope_after = np.sort(kink_kw), market.sell[:, None] + rise.cumsum(axis=1)
-    slope_before, width_kw = slope_after - rise, np.diff(kink_kw, prepend=0)
-
-    def ascent(point: Floats) -> Floats:
-        """A supergradient. Outside the valid range the bound is extended by a wall that slopes back inside."""
-        nonlocal best, best_marginal
-        marginal = np.clip(point, market.sell, slope_after[:, -1])
-        net, own = (blocks.weight @ part for part in blocks.respond(marginal))
-        passed = marginal[:, None] - slope_before
-        scarcity = np.vdot(kink_kw, np.clip(passed, 0, rise))
-        if (bound := day.horizon.step_hours * (marginal @ net + own - scarcity)) > best:
-            best, best_marginal = bound, marginal
-        slope: Floats = net - kink_kw[:, 0] - (width_kw * (passed > 0))[:, 1:].sum(axis=1)
-        return np.where(point == marginal, slope, np.sign(marginal - point) * (1 + np.abs(slope)))
-
-    scale = np.abs(market.buy).mean() or 1.0
-    point, space, stride = np.full(steps, market.buy.mean()), np.eye(steps), 0.3 * scale
-    slope = ascent(point)
-    for _ in range(min(200 + 15 * steps, 2_000)):
-        seen = space.T @ slope
-        if not deadline.left or np.linalg.norm(seen) < 1e-12:
-            break
-        direction, start = space @ seen / np.linalg.norm(seen), point
-        for count in range(1, _MOST_STRIDES):
-            point = point + stride * direction
-            beyond = ascent(point)
-            stride *= 1.2 if count % 3 == 0 else 1
-            if beyond @ direction <= 0:
-                break
-        stride *= 0.95 if count == 1 else 1
-        jump, slope = space.T @ (beyond - slope), beyond
-        if np.linalg.norm(point - start) < 1e-5 * scale:
-            break
-        if length := np.linalg.norm(jump):
-            space -= (1 - 1 / _SHRINK) * np.outer(space @ jump, jump) / length**2
-    return float(best - 1e-9 * max(1, abs(best))), best_marginal  # Rounding must not lift it above the LP's optimum.
+_SHARE_TO_ASCEND, _SHARE_TO_RELAX = 0.2, 0.5  # Of the time that is left.
 
 
 class Guide(NamedTuple):
-    """A bound, and the dual prices behind it, from which a search takes its bearings."""
-
     bound: float
-    at_grid: Floats  # (steps,)
-    by_group: Floats  # (groups, steps)
-    multipliers: Floats  # Of the rows on loads that are no tiers.
+    at_grid: Floats  # (steps,): the marginal prices, with the tiers' part
+    by_group: Floats  # (groups, steps): with that of all limits
+    multipliers: Floats  # Of the limits that are no tiers.
     tiers: Tiers
 
 
 def guide_for(day: Day, deadline: Deadline) -> Guide:
-    """Other rows on loads may have thousands of multipliers, too many for the r-algorithm. The LP gives those."""
-    tiers = Tiers.of(day)
-    if tiers.is_tier.all():
-        bound, marginal = best_bound(day, tiers, deadline)
-        return Guide(bound, marginal, np.tile(marginal, (day.structure.groups, 1)), np.empty(0), tiers)
-    plan, first = central_dispatch(day), np.unique(day.structure.group, return_index=True)[1]
-    by_other_rows = Limits(day).by_zone(np.zeros(day.horizon.steps), plan.multipliers * ~tiers.is_tier)
-    at_grid = plan.marginal[0] - by_other_rows[0]
-    return Guide(plan.bound, at_grid, plan.marginal[day.rulebook.zone[first]], plan.multipliers[~tiers.is_tier], tiers)
+    """Limits that are no tiers may have thousands of multipliers, too many for the r-algorithm. The LP gives those."""
+    tiers = Tiers.of(day.leader)
+    if not tiers.is_tier.all():
+        with suppress(TimeoutError):
+            return _from_lp(day, tiers, relax_within(day, Deadline(_SHARE_TO_RELAX * deadline.left)))
+    bound, marginal = best_bound(day, tiers, Deadline(_SHARE_TO_ASCEND * deadline.left))
+    by_group = np.tile(marginal, (day.structure.groups, 1))
+    return Guide(bound, marginal, by_group, np.zeros(np.count_nonzero(~tiers.is_tier)), tiers)
+
+
+def _from_lp(day: Day, tiers: Tiers, relaxed: Relaxation) -> Guide:
+    of_other_limits = Multipliers(np.zeros(day.horizon.steps), relaxed.limit_multipliers * ~tiers.is_tier)
+    at_grid = relaxed.zone_prices[0] - day.leader.zone_prices(of_other_limits)[0]
+    first_member = np.unique(day.structure.group, return_index=True)[1]
+    by_group = relaxed.zone_prices[day.rulebook.zone[first_member]]
+    return Guide(relaxed.bound, at_grid, by_group, relaxed.limit_multipliers[~tiers.is_tier], tiers)

@@ -1,0 +1,114 @@
+"""What a day can have that a method may not be able to take. A method declares the features that it accepts."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from bips.basics.arrays import Mask
+from bips.basics.errors import InputError, Refused, shown, unknown
+from bips.problem.day import Day
+from bips.problem.rules.budget import STANDING
+from bips.problem.rules.community import PRICE
+
+
+class Feature(NamedTuple):
+    description: str
+    find: Callable[[Day], str | None]  # Names the first thing in a day that has it.
+    advice: str = "use the method auto"
+
+
+def _device(day: Day, devices: Mask) -> str | None:
+    if not devices.any():
+        return None
+    first = int(devices.argmax())
+    return f"{'/'.join(day.structure.names(first))}, of the type {day.structure.follower(first).type_name!r}"
+
+
+def _follower(day: Day, followers: Mask) -> str | None:
+    return _device(day, followers[day.structure.kind]) if followers.any() else None
+
+
+def _rule(day: Day, rows: Mask) -> str | None:
+    book = day.rulebook
+    rules = book.rule[rows & (book.rule >= len(STANDING))]
+    return f"the rule {book.labels[rules[0]]!r}" if len(rules) else None
+
+
+def _on_prices_alone(day: Day) -> Mask:
+    return ~day.rulebook.rows_with(day.rulebook.quantity != PRICE) & ~day.rulebook.on_loads
+
+
+def _without_derived_m(day: Day) -> str | None:
+    """A device of no weight is left out of a model, and needs no M."""
+    fleet, market, has_weight = day.structure.fleet, day.market, day.weights != 0
+    for at in np.unique(day.structure.kind[has_weight & ~fleet.is_store[day.structure.kind]]).tolist():
+        if fleet.followers[at].multiplier_bounds(market.price_min, market.price_max) is None:
+            return _device(day, has_weight & (day.structure.kind == at))
+    return None
+
+
+def _shared_prices(day: Day) -> str | None:
+    structure = day.structure
+    sharing = np.bincount(structure.group)[structure.group] > 1
+    return f"the price group of {structure.prosumers[sharing.argmax()]}" if sharing.any() else None
+
+
+_OF_LINEAR_DAYS = {
+    "price_groups": Feature("prosumers that share their prices", _shared_prices),
+    "negative_weights": Feature("a negative weight", lambda day: _device(day, day.weights < 0)),
+    "own_costs": Feature("a follower with an own cost", lambda day: _follower(day, day.structure.fleet.has_own_cost)),
+    "non_stores": Feature("a follower that is no store", lambda day: _follower(day, ~day.structure.fleet.is_store)),
+    "no_derived_m": Feature(
+        "a follower that offers no multiplier_bounds",
+        _without_derived_m,
+        advice="use the method sos1, or guess an M with --big-m",
+    ),
+    "soft_limits": Feature("a rule on loads with a penalty", lambda day: _rule(day, ~day.rulebook.hard)),
+    "hard_limits": Feature(
+        "a rule on loads with no penalty", lambda day: _rule(day, day.rulebook.on_loads & day.rulebook.hard)
+    ),
+    "price_rules": Feature("a rule on prices alone", lambda day: _rule(day, _on_prices_alone(day))),
+    "other_rules": Feature(
+        "any other rule, such as one on bills", lambda day: _rule(day, ~_on_prices_alone(day) & ~day.rulebook.on_loads)
+    ),
+}
+_NOT_CONVEX = Feature("a follower that is not convex", lambda day: _follower(day, ~day.structure.fleet.is_convex))
+_NO_LINEAR_DUAL = Feature(
+    "a follower without a linear dual", lambda day: _follower(day, ~day.structure.fleet.has_linear_dual)
+)
+
+FEATURES = {**_OF_LINEAR_DAYS, "not_convex": _NOT_CONVEX, "no_linear_dual": _NO_LINEAR_DUAL}
+# What a method accepts unless it says otherwise. This set must never grow: a method written today has not been tried
+# on what is added later.
+LINEAR = frozenset(_OF_LINEAR_DAYS)
+
+
+def declared(accepts: Iterable[str] | None) -> frozenset[str]:
+    """A user's `accepts`, checked."""
+    if accepts is None:
+        return LINEAR
+    if isinstance(accepts, str) or not isinstance(accepts, Iterable):
+        raise InputError(f"accepts: must be a list of features' names, not {shown(accepts)}")
+    names = list(accepts)
+    for name in names:
+        if name not in FEATURES:
+            raise unknown("feature", name, FEATURES)
+    return frozenset(names)
+
+
+def refuse_all_but(accepts: frozenset[str], day: Day, who: str) -> None:
+    for name, feature in FEATURES.items():
+        if name not in accepts and (found := feature.find(day)):
+            raise Refused(f"{who} does not accept {name}, {feature.description}, such as {found}; {feature.advice}")
+
+
+def require_convex(day: Day, part: str) -> None:
+    """For a part that takes a mix of a follower's schedules to be one of its schedules."""
+    if found := _NOT_CONVEX.find(day):
+        raise Refused(f"{part} needs convex followers, unlike {found}")
+
+
+def require_linear_dual(day: Day, part: str) -> None:
+    if found := _NO_LINEAR_DUAL.find(day):
+        raise Refused(f"{part} needs followers with a linear dual, unlike {found}")

@@ -1,0 +1,71 @@
+"""Column generation's bound: at fixed duals, a constant plus a proved lower bound on each price group's objective.
+
+Each group's proof is improved task by task, and the bound rises with it. No annealed value enters a bound.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bips.basics.deadline import Deadline
+from decomposition.column_generation.master import Master
+from decomposition.column_generation.subproblem.proofs import Proof, advance
+from decomposition.local_search.groups import Column
+from decomposition.tasks import spread
+
+_ROUNDING = 1e-9  # The terms are far larger than their sum, so this share of each is given up.
+
+
+class Bound:
+    """The Lagrangian at the master's present duals. Its money is for the day, and that of its proofs by the hour."""
+
+    def __init__(self, master: Master) -> None:
+        subproblems, leading = master.subproblems(master.row_duals), master.leading()
+        self._day, self._hours, self._constant = master.day, master.day.horizon.step_hours, subproblems.constant
+        self._proofs = list[Proof]()
+        for group, objective in zip(master.groups, subproblems.objectives, strict=True):
+            column = master.columns[leading[group.number]]
+            self._proofs.append(Proof(group, objective, column, objective.of(group, column)))
+
+    @property
+    def value(self) -> float:
+        """What is proved so far."""
+        terms = np.array([self._constant, *(min(proof.lower, proof.upper) for proof in self._proofs)])
+        return self._hours * float(terms.sum() - _ROUNDING * np.abs(terms).sum())
+
+    @property
+    def ceiling(self) -> float:
+        """What would be proved if each group's best column were its optimum. The value cannot pass this."""
+        return self._hours * (self._constant + sum(proof.upper for proof in self._proofs))
+
+    def is_outdated_by(self, master: Master) -> bool:
+        """New duals lose all proofs, so they must promise more than a part of what these proofs still lack."""
+        promised = self._hours * master.value
+        return promised - self.ceiling > max((self.ceiling - self.value) / 4, 1e-9 * abs(promised))
+
+    def can_gain(self, tolerance: float) -> bool:
+        return bool(self._worth_a_task(self._of_a_group(tolerance)))
+
+    def sweep(self, tolerance: float, seed: int, deadline: Deadline) -> Iterator[float]:
+        """Run a task for each group that is worth one, and yield the value as each ends."""
+        each = self._of_a_group(tolerance)
+        tasks = [(self._proofs[at], each / 2, seed) for at in self._worth_a_task(each)]
+        for proof in spread(advance, self._day, tasks, deadline):
+            self._proofs[proof.group.number] = proof
+            yield self.value
+
+    def take_columns(self) -> list[Column]:
+        """Those that the tasks have found since the last call."""
+        columns = [column for proof in self._proofs for column in proof.found]
+        for proof in self._proofs:
+            proof.found = []
+        return columns
+
+    def _of_a_group(self, tolerance: float) -> float:
+        return tolerance / self._hours / len(self._proofs)
+
+    def _worth_a_task(self, tolerance: float) -> list[int]:
+        """The groups that promise more than their tolerance, and not far less than the others."""
+        promises = {at: proof.promise for at, proof in enumerate(self._proofs) if proof.promise > tolerance}
+        total = sum(promises.values())
+        return [at for at, promise in promises.items() if promise >= total / len(promises) / 4]

@@ -1,0 +1,54 @@
+"""The Lagrangian bound. Dualise the leader's rows, and the relaxation falls apart into the blocks and the leader:
+
+    step_hours * (sum over blocks of their least weighted bill and counted own cost  +  the leader's dual value)
+
+The oracles compute it exactly. So it is a proved lower bound at any multipliers, however they were found.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bips import Day, InputError
+from bips.basics.arrays import Floats
+from bips.problem.leader import Multipliers
+from decomposition.relaxation.blocks import Blocks
+
+
+class Lagrangian(NamedTuple):
+    """Its value at some admissible multipliers, and the blocks' answer to them."""
+
+    bound: float
+    zone_prices: Floats  # (zones, steps)
+    power: Floats  # (blocks, steps)
+    least: Floats  # (blocks,): the unweighted bill and counted own cost, an hour
+
+
+def evaluate(day: Day, blocks: Blocks, multipliers: Multipliers) -> Lagrangian:
+    """The multipliers must be `admissible`."""
+    zone_prices = day.leader.zone_prices(multipliers)
+    power, own_costs = blocks.respond(zone_prices)
+    least = np.einsum("bt,bt->b", power, zone_prices[blocks.zone]) + own_costs
+    bound = day.horizon.step_hours * (blocks.weight @ least + day.leader.dual_value(multipliers))
+    return Lagrangian(float(bound), zone_prices, power, least)
+
+
+def lagrangian_bound(day: Day, marginal_prices: Any, limit_multipliers: Any = None) -> float:
+    """A proved lower bound on the day's cost, from any marginal prices of shape (steps,).
+
+    Prices at which the leader could trade without end are first moved to the nearest at which it cannot. Rules on loads
+    count only with `limit_multipliers`, which are as in a `Relaxation`.
+    """
+    blocks, limits = Blocks(day), len(day.leader.limits)
+    multipliers = Multipliers(
+        _vector(marginal_prices, day.horizon.steps, "marginal_prices"),
+        np.zeros(limits) if limit_multipliers is None else _vector(limit_multipliers, limits, "limit_multipliers"),
+    )
+    return evaluate(day, blocks, day.leader.admissible(multipliers)).bound
+
+
+def _vector(values: Any, length: int, name: str) -> Floats:
+    vector = np.asarray(values, dtype=float)
+    if vector.shape != (length,) or not np.isfinite(vector).all():
+        raise InputError(f"{name}: the day needs finite numbers of shape {(length,)}, not {vector.shape}")
+    return vector

@@ -1,0 +1,91 @@
+"""The high-point relaxation, without prices: the leader runs every device itself. That is the *central dispatch*."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from bips import Day
+from bips.basics.arrays import Floats
+from bips.basics.deadline import Deadline
+from bips.lp.analysis import nearest_schedule
+from bips.problem.verifier import TOLERANCE, exceeds
+from bips.signatures.table import STATE_MIN
+from decomposition.relaxation.blocks import Blocks
+from decomposition.relaxation.central import within_limits, without_limits
+from decomposition.relaxation.dantzig_wolfe import dantzig_wolfe
+from decomposition.relaxation.lagrangian import Lagrangian, evaluate
+
+Way = Literal["one LP", "Dantzig-Wolfe"]
+_ALWAYS_FINISHED = 10_000  # Blocks times steps. Up to here the LP takes a moment, and no time limit stops it.
+_LIGHT = 1e-6  # A share of all the weight.
+_ROUNDING_KW = TOLERANCE / 10
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """What `relax` returns.
+
+    Attributes:
+        bound: A proved lower bound on the day's cost: the Lagrangian's value at these multipliers.
+        schedules: The cheapest that the leader could order, unweighted, of shape (devices, steps).
+        marginal_prices: What a further kWh at the grid connection costs the leader, of shape (steps,).
+        limit_multipliers: Those of the rules on loads: one for each finite side of each of their rows.
+        zone_prices: The marginal prices with those rules' part, of shape (zones, steps); see `Blocks`.
+    """
+
+    bound: float
+    schedules: Floats = field(repr=False)
+    marginal_prices: Floats = field(repr=False)
+    limit_multipliers: Floats = field(repr=False)
+    zone_prices: Floats = field(repr=False)
+
+
+def relax(day: Day) -> Relaxation:
+    """Drop the followers' optimality and the rules on prices and bills, and solve the LP that is left.
+
+    If no schedules keep the hard rules on loads, it raises a ValueError that names one. Within a method, `solve` turns
+    that into the status `infeasible`.
+    """
+    return relax_within(day, Deadline(math.inf))
+
+
+def relax_within(day: Day, deadline: Deadline, way: Way | None = None) -> Relaxation:
+    """Past the deadline it raises TimeoutError. A day without limits takes the faster `way`, unless one is given."""
+    blocks = Blocks(day)
+    if len(blocks.follower) * day.horizon.steps <= _ALWAYS_FINISHED:
+        deadline = Deadline(math.inf)
+    if len(day.leader.limits):
+        schedules, multipliers = within_limits(day, blocks, deadline)
+    elif (way or _faster_way(blocks, day.horizon.steps)) == "Dantzig-Wolfe":
+        schedules, multipliers = dantzig_wolfe(day, blocks, deadline)
+    else:
+        schedules, multipliers = without_limits(day, blocks, deadline)
+    multipliers = day.leader.admissible(multipliers)
+    lagrangian = evaluate(day, blocks, multipliers)
+    schedules = _mended(day, blocks, schedules, lagrangian)
+    return Relaxation(lagrangian.bound, schedules[blocks.block_of], *multipliers, lagrangian.zone_prices)
+
+
+def _faster_way(blocks: Blocks, steps: int) -> Way:
+    """`bips bench crossover` measures where Dantzig-Wolfe overtakes: near 5 * steps**2 rows. It needs fast oracles."""
+    rows = np.isfinite(blocks.fleet.tables[:, STATE_MIN]).sum(axis=1)[blocks.follower]
+    is_store = blocks.fleet.is_store[blocks.follower]
+    return "Dantzig-Wolfe" if rows[is_store].sum() >= 5 * steps**2 and is_store.mean() > 0.99 else "one LP"
+
+
+def _mended(day: Day, blocks: Blocks, schedules: Floats, lagrangian: Lagrangian) -> Floats:
+    """An LP does not see a block of no weight, or of next to none. Give those that it left astray a best response.
+
+    Such a block may be left anywhere. If it is the one that meets the balance, it also gets the balance's rounding
+    error divided by its weight, which can take it outside its own limits.
+    """
+    fleet, size, schedules = blocks.fleet, np.abs(blocks.weight), schedules.copy()
+    if len(light := np.flatnonzero((size > 0) & (size < _LIGHT * size.sum()))):
+        for block in light[fleet.violations(blocks.follower[light], schedules[light]) > _ROUNDING_KW].tolist():
+            schedules[block] = nearest_schedule(fleet.followers[blocks.follower[block]].lp, schedules[block])
+    own_costs = day.leader.cost.own_costs * fleet.own_costs(blocks.follower, schedules)
+    spent = np.einsum("bt,bt->b", schedules, lagrangian.zone_prices[blocks.zone]) + own_costs
+    too_dear = exceeds(blocks.sign * spent, blocks.sign * lagrangian.least, TOLERANCE / 10)
+    return np.where((too_dear | (size == 0))[:, None], lagrangian.power, schedules)
