@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from bips.basics import limits
+from bips.basics import limits, shapes
 from bips.basics.arrays import Floats, frozen
 from bips.basics.display import some, span, summary_html
 from bips.basics.errors import InputError
@@ -118,26 +118,29 @@ class Day:
 
     def best_responses(self, prices: Any) -> Floats:
         """A cheapest schedule for every device, whatever its weight."""
-        table = np.array(prices, dtype=np.float64, order="C")
-        shape = (len(self.structure.prosumers), self.horizon.steps)
-        if table.shape != shape or not np.isfinite(table).all():
-            raise InputError(f"prices: the day needs finite numbers of shape {shape}, not {table.shape}")
-        return self.structure.fleet.respond(self.structure.kind, table, self.structure.owner)
+        return self.structure.fleet.respond(self.structure.kind, self._prices(prices), self.structure.owner)
+
+    def _prices(self, prices: Any) -> Floats:
+        return shapes.numbers(prices, "prices", (len(self.structure.prosumers), self.horizon.steps))
+
+    def _schedules(self, schedules: Any) -> Floats:
+        return shapes.numbers(schedules, "schedules", (len(self.weights), self.horizon.steps))
 
     def loads(self, schedules: Floats) -> Floats:
         """Each prosumer's load in kW, of shape (prosumers, steps)."""
         starts, count = self.structure.starts, len(self.weights)
         mixing = sp.csr_array((self.weights, np.arange(count), starts), shape=(len(starts) - 1, count))
-        return np.asarray(mixing @ schedules)
+        return np.asarray(mixing @ self._schedules(schedules))
 
     def bills(self, prices: Floats, schedules: Floats) -> Floats:
         """What each prosumer pays, of shape (prosumers,)."""
+        prices, schedules = self._prices(prices), self._schedules(schedules)
         each = self.horizon.step_hours * self.weights * np.einsum("dt,dt->d", prices[self.structure.owner], schedules)
         return np.bincount(self.structure.owner, each, len(prices)).astype(np.float64)
 
     def own_costs(self, schedules: Floats) -> Floats:
         """Each prosumer's weighted own costs, the least at which it can follow these powers: shape (prosumers,)."""
-        structure = self.structure
+        structure, schedules = self.structure, self._schedules(schedules)
         costly = np.flatnonzero(structure.fleet.has_own_cost[structure.kind] & (self.weights != 0))
         each = self.weights[costly] * structure.fleet.own_costs(structure.kind[costly], schedules[costly])
         return np.bincount(structure.owner[costly], self.horizon.step_hours * each, len(structure.group)).astype(float)
@@ -151,6 +154,7 @@ class Day:
         return self._value(self.leader.owed, schedules)
 
     def _value(self, account: Account, schedules: Floats) -> float:
+        schedules = self._schedules(schedules)
         loads = self.loads(schedules) if len(self.leader.soft) else None
         own_costs = self.own_costs(schedules).sum() if account.own_costs else 0.0
         return self.leader.value(account, self.leader.columns_at(self.weights @ schedules, loads), own_costs)
@@ -158,7 +162,7 @@ class Day:
     def quantities(self, prices: Floats, schedules: Floats) -> Floats:
         """All that rules speak of, as the vector that `rulebook` reads."""
         loads, bills = self.loads(schedules), self.bills(prices, schedules)
-        return joined(prices, loads, bills, self.own_costs(schedules), self.owed(schedules))
+        return joined(self._prices(prices), loads, bills, self.own_costs(schedules), self.owed(schedules))
 
     def cost_parts(self, net_kw: Floats) -> tuple[float, float]:
         """The cost of energy and the capacity's penalty, for a net import of shape (steps,)."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bips.basics.arrays import Floats, Indices, Mask
+from bips.basics.shapes import finite_numbers, indices, numbers
 from bips.lp.analysis import least_own_cost, nearest_schedule, response_margin
 from bips.signatures.follower import Follower
 from bips.signatures.table import COST, FIRST_SLICE, HIGH, LOW, SLICE_ROWS
@@ -17,6 +18,7 @@ from bips.signatures.table import COST, FIRST_SLICE, HIGH, LOW, SLICE_ROWS
 
 class Fleet:
     """`kinds` index `followers`. Arrays of prices and power have shape (len(kinds), steps) unless said otherwise.
+    Other shapes, indices out of range and prices that are not finite are refused.
 
     Own costs are divided by step_hours here, so that they add to `prices @ power`. `is_store` marks the followers that
     are stores, and `has_own_cost` those with one. `tables` and `keep` are the stores' data for compiled code.
@@ -35,6 +37,7 @@ class Fleet:
             if store := follower.store:
                 self.tables[kind, : len(store.table)], self.keep[kind] = store.table, store.keep
                 store.table = self.tables[kind, : len(store.table)]  # The same numbers, kept once.
+        self._steps = steps
         self.has_own_cost = np.asarray(self._of_slices(COST).any(axis=(1, 2)))
         for kind in np.flatnonzero(~self.is_store).tolist():
             self.has_own_cost[kind] = followers[kind].lp.own_cost is not None
@@ -52,6 +55,9 @@ class Fleet:
         """How far each store's power can vary, of shape (followers, steps). It is 0 for the other types."""
         return np.asarray((self._of_slices(HIGH) - self._of_slices(LOW)).sum(axis=1))
 
+    def _checked(self, kinds: Indices) -> Indices:
+        return indices(kinds, "kinds", None, len(self.followers), "followers")
+
     def respond(self, kinds: Indices, prices: Floats, rows: Indices) -> Floats:
         """A best response of each kind to `prices[rows]`."""
         return self.minimise(kinds, prices, rows)[0]
@@ -62,19 +68,26 @@ class Fleet:
         """The power and the own cost at which `prices[rows] @ power + own_share * own cost` is least."""
         from bips.signatures import kernels
 
-        share = np.zeros(len(kinds)) + own_share
-        power, own = kernels.respond_all(self.tables, self.keep, kinds.copy(), prices.copy(), rows.copy(), share)
+        kinds = self._checked(kinds)
+        prices = finite_numbers(prices, "prices", (None, self._steps))
+        rows = indices(rows, "rows", len(kinds), len(prices), "rows of prices")
+        share = np.full(len(kinds), own_share) if np.size(own_share) == 1 else own_share
+        share = finite_numbers(share, "own_share", kinds.shape)
+        power, own = kernels.respond_all(self.tables, self.keep, kinds, prices, rows, share)
 
         def by_lp(follower: Follower, question: Floats) -> Floats:
             return follower.lp.simplex().optimum(follower.lp.cost(question[:-1], question[-1]))
 
         for at, point in self._by_lp(kinds, lambda at: np.append(prices[rows[at]], share[at]), by_lp).items():
-            power[at], own[at] = point[: power.shape[1]], self.followers[kinds[at]].lp.own_rate @ point
+            power[at], own[at] = point[: self._steps], self.followers[kinds[at]].lp.own_rate @ point
         return power, own
 
     def own_costs(self, kinds: Indices, power: Floats) -> Floats:
-        """The least own cost at which each schedule can be followed."""
-        own, costly = np.zeros(len(kinds)), np.flatnonzero(self.has_own_cost[kinds])
+        """The least own cost at which each schedule can be followed. NaN if it has one and a power is not finite."""
+        kinds = self._checked(kinds)
+        power = numbers(power, "power", (len(kinds), self._steps))
+        own = np.where(self.has_own_cost[kinds], np.nan, 0.0)
+        costly = np.flatnonzero(self.has_own_cost[kinds] & np.isfinite(power).all(axis=1))
         if len(costly):
             from bips.signatures import splitting
 
@@ -90,14 +103,18 @@ class Fleet:
         def distance(follower: Follower, own: Floats) -> float:
             return float(np.abs(nearest_schedule(follower.lp, own) - own).max())
 
-        worst = splitting.violations(self.tables, self.keep, kinds.copy(), power.copy())
+        kinds = self._checked(kinds)
+        power = finite_numbers(power, "power", (len(kinds), self._steps))
+        worst = splitting.violations(self.tables, self.keep, kinds, power)
         return self._completed(worst, kinds, power, distance)
 
     def margins(self, kinds: Indices, prices: Floats) -> Floats:
         """How far all prices may move before each best response can change."""
         from bips.signatures import kernels
 
-        margins = kernels.margins(self.tables, self.keep, kinds.copy(), prices.copy())
+        kinds = self._checked(kinds)
+        prices = finite_numbers(prices, "prices", (len(kinds), self._steps))
+        margins = kernels.margins(self.tables, self.keep, kinds, prices)
         return self._completed(margins, kinds, prices, lambda follower, own: response_margin(follower.lp, own))
 
     def _completed(

@@ -16,7 +16,7 @@ from bips.signatures import store_lp
 from bips.signatures.base import Signature
 from bips.signatures.horizon import Horizon
 from bips.signatures.store import Store
-from bips.signatures.store_signature import StoreSignature
+from bips.signatures.store_signature import StoreSignature, fitting
 from bips.signatures.table import LOW
 
 _IN_USE: WeakValueDictionary[tuple[type, str, int, float], Follower] = WeakValueDictionary()
@@ -36,12 +36,7 @@ class Follower:
         self.is_convex = self.has_linear_dual = True  # Its program is an LP.
         self.store: Store | None = None
         if isinstance(signature, StoreSignature) and signature.is_store():
-            self.store = self._ask("store")
-            if not isinstance(self.store, Store) or (self.store.table.shape[1], self.store.step_hours) != (
-                horizon.steps,
-                horizon.step_hours,
-            ):
-                raise InputError(f"store of {self.type_name} must return a Store on the horizon that it is given")
+            self.store = fitting(self._ask("store"), horizon, signature)
         else:
             check_sound(self.lp)
 

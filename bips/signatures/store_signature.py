@@ -6,11 +6,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from bips.basics.arrays import Floats
+from bips.basics.errors import InputError
 from bips.lp.program import LinearProgram
 from bips.signatures import store_lp
 from bips.signatures.base import Signature
 from bips.signatures.horizon import Horizon
 from bips.signatures.store import Store
+
+
+def fitting(store: object, horizon: Horizon, signature: Signature) -> Store:
+    """What a type's `store` returned, which may be a user's. Compiled code relies on its number of steps."""
+    if not isinstance(store, Store) or (store.table.shape[1], store.step_hours) != (horizon.steps, horizon.step_hours):
+        name = signature.type_name or type(signature).__name__
+        raise InputError(f"store of {name} must return a Store on the horizon that it is given")
+    return store
 
 
 class StoreSignature(Signature):
@@ -41,7 +50,7 @@ class StoreSignature(Signature):
 
         if not self.is_store():
             return None
-        store, checked = self.store(horizon), horizon.series(prices, "prices").copy()
+        store, checked = fitting(self.store(horizon), horizon, self), horizon.series(prices, "prices").copy()
         flow = np.empty((len(store.names), horizon.steps))
         kernels.respond(store.table, store.keep, checked, 1.0, flow, *kernels.workspace(flow.size))
         return np.asarray(flow.sum(axis=0))

@@ -5,6 +5,7 @@ import numpy as np
 from bips import Day, InputError, Solution
 from bips.basics.arrays import Floats
 from bips.problem.day import require_day
+from bips.problem.solution import plan_of
 
 BLUR = 2e-5  # Per kWh. Prices that differ by less than this are a tie to a device.
 _TRIALS = 4
@@ -22,8 +23,8 @@ def cost_if_independent(day: Day, solution: Solution) -> float:
     require_day(day)
     if solution.prices is None:
         raise InputError(f"a solution that is {solution.status} has no prices to answer")
-    random = np.random.default_rng(0)
-    return max(day.cost(independent_schedules(day, solution.prices, random)) for _ in range(_TRIALS))
+    prices, random = plan_of(day, solution)[0], np.random.default_rng(0)
+    return max(day.cost(independent_schedules(day, prices, random)) for _ in range(_TRIALS))
 
 
 def relies_on_cooperation(planned: float, independent: float) -> bool:
