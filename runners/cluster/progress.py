@@ -42,16 +42,18 @@ def show_progress(unit: str) -> Iterator[Progress]:
 
 
 def _lines(unit: str) -> Progress:
+    """As in the bar, the speed counts from the first result. Before it, the workers were starting."""
     clock, printed = Deadline(0), -math.inf
-    first: tuple[float, int] | None = None  # The speed counts from the first report: before it, Ray was starting.
+    first_reports: list[tuple[float, int]] = []  # Seconds and count, before any work and at the first result.
 
     def update(done: int, total: int) -> None:
-        nonlocal printed, first
+        nonlocal printed
         now = clock.spent
-        start, done_before = first = first or (now, done)
+        if len(first_reports) < 2:
+            first_reports.append((now, done))
         if now - printed >= _SECONDS_BETWEEN_LINES or done == total:
-            line = f"{done}/{total} {unit}"
-            if done_before < done < total:
+            line, (start, done_before) = f"{done}/{total} {unit}", first_reports[-1]
+            if done_before < done < total and now - start >= _SECONDS_BETWEEN_LINES:
                 line += f", about {(now - start) * (total - done) / (done - done_before):.0f} s left"
             print(line, file=sys.stderr, flush=True)
             printed = now
