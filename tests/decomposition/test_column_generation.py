@@ -11,7 +11,7 @@ from bips.basics.deadline import Deadline
 from bips.basics.progress import watching
 from decomposition import solve
 from decomposition.column_generation.subproblem import milp
-from decomposition.column_generation.subproblem.consensus import Consensus
+from decomposition.column_generation.subproblem.price_copies import PriceCopies
 from decomposition.column_generation.subproblem.pricing import Pricer
 from decomposition.local_search.groups import Objective, price_groups
 from decomposition.relaxation.infeasibility import highest_cost
@@ -59,24 +59,24 @@ def test_the_shortest_path_of_one_store_equals_its_milp(seed):
     group, objective, column = _subproblem(day, seed)
     exact = milp.solve_group(day, group, objective, Deadline(60))
     assert exact.final and objective.of(group, exact.column) == pytest.approx(exact.bound, rel=1e-6, abs=1e-5)
-    consensus = Consensus(day, group, objective, column)
-    consensus.improve(tolls := consensus.first_tolls(), exact.bound + 1e-9, Deadline(60))
-    assert tolls.bound == pytest.approx(exact.bound, rel=1e-6, abs=1e-5)
+    copies = PriceCopies(day, group, objective, column)
+    copies.improve(multipliers := copies.first_multipliers(), exact.bound + 1e-9, Deadline(60))
+    assert multipliers.bound == pytest.approx(exact.bound, rel=1e-6, abs=1e-5)
 
 
-def test_tolls_never_pass_a_group_s_milp_and_knots_raise_the_bound_of_linear_ones():
+def test_multipliers_on_copies_never_pass_a_group_s_milp_and_knots_raise_the_bound_of_linear_ones():
     gaps = []
     for seed in range(16):
         day = _without_outside_costs(random_day(seed, steps=5, own_costs=seed % 2))
         group, objective, column = _subproblem(day, seed)
         exact = milp.solve_group(day, group, objective, Deadline(60)).bound
-        consensus, size, bounds = Consensus(day, group, objective, column), max(1, abs(exact)), []
-        tolls = consensus.first_tolls()
+        copies, size, bounds = PriceCopies(day, group, objective, column), max(1, abs(exact)), []
+        multipliers = copies.first_multipliers()
         for _ in range(5):
-            if tolls.settled:
-                consensus.refine(tolls)
-            consensus.improve(tolls, exact + 1e-3 * size, Deadline(60))
-            bounds.append(tolls.bound)
+            if multipliers.settled:
+                copies.refine(multipliers)
+            copies.improve(multipliers, exact + 1e-3 * size, Deadline(60))
+            bounds.append(multipliers.bound)
         assert max(bounds) <= exact + 1e-6 * size
         gaps.append((exact - np.array(bounds)) / size)
     assert np.sum(gaps, axis=0)[-1] < 0.7 * np.sum(gaps, axis=0)[0]

@@ -1,4 +1,8 @@
-"""One price group's own bilevel problem as a MILP, for what shortest paths cannot hold: its rows, and any type."""
+"""One price group's own bilevel problem as a MILP, for what shortest paths cannot hold: its rows, and any type.
+
+minimise  the group's linear objective
+over      prices in the band that keep the group's own rows, and schedules that meet each device's KKT conditions
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -20,6 +24,7 @@ from decomposition.local_search.groups import Column, Group, Objective, twins
 
 _GAP = 1e-9
 _NODE_LIMITS = {"highs": "mip_max_nodes", "scip": "limits/nodes"}
+_MOST_NODES = 10**9
 _EXACT = 1e-8  # A column must be far nearer to a best response than the verifier asks, for its price is multiplied.
 _CUTS_ALONE = Form("cuts alone", lambda block, context: None, exact=False, solver="highs", cuts=True)
 
@@ -33,41 +38,52 @@ class Verdict(NamedTuple):
 def _model(day: Day, group: Group, objective: Objective, form: Form, deadline: Deadline) -> tuple[Any, bool]:
     """The model, and whether its bound can be trusted."""
     prosumers, book, hours = day.prosumers, day.rulebook, day.horizon.step_hours
-    alone, model = Day(day.market, [prosumers[at] for at in group.members], hours), pyo.ConcreteModel()
-    place, writer = np.flatnonzero(alone.weights).tolist(), BlockWriter(form, day.market, deadline)
+    alone = Day(day.market, [prosumers[at] for at in group.members], hours)
+    model = pyo.ConcreteModel()
     add_prices(model, alone)
-    add_followers(model, alone, [tuple(place[at] for at in own) for own in twins(day, group, objective)], writer)
-    model.rows, first = pyo.ConstraintList(), model.prosumers.first()
-    for row, body in row_bodies(
-        model, day, np.flatnonzero(local_rows(day) & (book.group == group.number)).tolist()
-    ).items():
+    place = np.flatnonzero(alone.weights).tolist()  # Of each of the group's devices, among those of `alone`.
+    blocks = [tuple(place[device] for device in devices) for devices in twins(day, group, objective)]
+    writer = BlockWriter(form, day.market, deadline)
+    add_followers(model, alone, blocks, writer)
+
+    model.rows = pyo.ConstraintList()
+    own_rows = np.flatnonzero(local_rows(day) & (book.group == group.number)).tolist()
+    for row, body in row_bodies(model, day, own_rows).items():
         model.rows.add(body <= float(book.limit[row]))
+
+    first = model.prosumers.first()  # All members have its prices.
     terms = [value * model.price[first, t] for t, value in enumerate(objective.price.tolist())]
-    for name, load, bill, own in zip(model.prosumers, *(part.tolist() for part in objective[1:]), strict=True):
-        terms += [value * model.net_load[name, t] for t, value in enumerate(load)]
-        terms += [bill / hours * model.bill[name], own / hours * model.own_cost[name]]
+    for member, name in enumerate(model.prosumers):
+        terms += [value * model.net_load[name, t] for t, value in enumerate(objective.load[member].tolist())]
+        terms.append(float(objective.bill[member]) / hours * model.bill[name])
+        terms.append(float(objective.own_cost[member]) / hours * model.own_cost[name])
     model.objective = pyo.Objective(expr=pyo.quicksum(terms))
     return model, not writer.caveats and not weight_caveats(alone)
 
 
 def _column(day: Day, group: Group, objective: Objective, model: Any) -> Column | None:
-    """The solver's answer, if its schedules really are best responses."""
-    fleet, prices = day.structure.fleet, [price.value for price in model.price[model.prosumers.first(), :]]
-    prices = np.fmax(np.array(prices, dtype=float), group.low).clip(max=group.high)  # A price in no row has no value.
-    best, least_own = fleet.minimise(group.follower, prices[None], 0 * group.follower)
-    power = best.copy()
-    for block, own in zip(model.follower.values(), twins(day, group, objective), strict=True):
-        found = np.array([pyo.value(block.power[t], exception=False) for t in model.steps], dtype=float)
-        power[own] = np.where(np.isnan(found), best[own], found)
+    """The solver's answer, if its schedules really are best responses.
+
+    A variable that stands in no row has no value. Such a price is the lowest, and such a power the oracle's.
+    """
+    fleet = day.structure.fleet
+    solved_prices = np.array([price.value for price in model.price[model.prosumers.first(), :]], dtype=float)
+    prices = np.fmax(solved_prices, group.low).clip(max=group.high)
+    best_power, best_own_cost = fleet.minimise(group.follower, prices[None], np.zeros_like(group.follower))
+    power = best_power.copy()
+    for block, devices in zip(model.follower.values(), twins(day, group, objective), strict=True):
+        solved_power = np.array([pyo.value(block.power[t], exception=False) for t in model.steps], dtype=float)
+        power[devices] = np.where(np.isnan(solved_power), best_power[devices], solved_power)
     if exceeds(fleet.violations(group.follower, power), 0, _EXACT).any():
         return None
     own_cost = fleet.own_costs(group.follower, power)
-    astray = exceeds(power @ prices + own_cost, best @ prices + least_own, _EXACT).any()
-    return None if astray else Column(group.number, prices, power, own_cost)
+    if exceeds(power @ prices + own_cost, best_power @ prices + best_own_cost, _EXACT).any():
+        return None
+    return Column(group.number, prices, power, own_cost)
 
 
 def solve_group(
-    day: Day, group: Group, objective: Objective, deadline: Deadline, nodes: int = 10**9, target: float = math.inf
+    day: Day, group: Group, objective: Objective, deadline: Deadline, nodes: int = _MOST_NODES, target: float = math.inf
 ) -> Verdict:
     """With derived Ms; else with SOS1 sets, if there is SCIP; else with McCormick rows alone, as a relaxation.
 
@@ -75,15 +91,22 @@ def solve_group(
     """
     try:
         try:
-            model, trusted = _model(day, group, objective, form := choose_form("big-m:cuts"), deadline)
+            form = choose_form("big-m:cuts")
+            model, trusted = _model(day, group, objective, form, deadline)
         except NoDerivedM:
             form = choose_form("sos1:cuts") if solvers.available("scip") else _CUTS_ALONE
             model, trusted = _model(day, group, objective, form, deadline)
         if target < math.inf:
             model.rows.add(model.objective.expr <= target)
-        parameters = {_NODE_LIMITS[form.solver]: min(nodes, 10**9)}
+        parameters = {_NODE_LIMITS[form.solver]: min(nodes, _MOST_NODES)}
         outcome = solvers.run(model, form.solver, deadline.left, _GAP, parameters=parameters)
     except (TimeoutError, SolverError):
         return Verdict(-math.inf)
-    bound = -math.inf if not trusted else target if outcome.infeasible else min(outcome.bound, target)
-    return Verdict(bound, _column(day, group, objective, model) if outcome.solved else None, not outcome.stopped)
+    if not trusted:
+        bound = -math.inf
+    elif outcome.infeasible:
+        bound = target
+    else:
+        bound = min(outcome.bound, target)
+    column = _column(day, group, objective, model) if outcome.solved else None
+    return Verdict(bound, column, final=not outcome.stopped)

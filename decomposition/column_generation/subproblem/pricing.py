@@ -7,7 +7,8 @@ import numpy as np
 
 from bips import Day
 from bips.basics.arrays import Floats
-from decomposition.column_generation.subproblem.paths import Costs, shortest_path, trail_space
+from decomposition.column_generation.subproblem.arcs import Costs
+from decomposition.column_generation.subproblem.paths import new_trail, shortest_path
 from decomposition.local_search.groups import Column, Group, Objective
 from decomposition.local_search.oracles import Callback, new_oracles
 from decomposition.local_search.tie_seeking.annealing import anneal
@@ -68,8 +69,8 @@ class Pricer:
             bill=weight * objective.bill[member],
             own_cost=weight * objective.own_cost[member],
             knots=knots,
-            tolls=knots * on_price[:, None],
+            at_knots=knots * on_price[:, None],
         )
         table, keep = self._oracles.tables[follower], self._oracles.keep[follower]
-        least, prices = shortest_path(table, keep, costs, *trail_space(len(knots)))
+        least, prices = shortest_path(table, keep, costs, new_trail(len(knots)))
         return prices if least > -np.inf else column.prices

@@ -8,13 +8,15 @@ import numpy as np
 
 from bips import Day, SolverError
 from bips.basics.deadline import Deadline
-from decomposition.column_generation.subproblem.consensus import Consensus
+from decomposition.column_generation.subproblem.multipliers import CopyMultipliers
+from decomposition.column_generation.subproblem.price_copies import PriceCopies
 from decomposition.column_generation.subproblem.pricing import Pricer
-from decomposition.column_generation.subproblem.tolls import Tolls
 from decomposition.local_search.groups import Column, Group, Objective
 
-_MOVES, _STARTS = 400, 12
-_FIRST_NODES = 200
+_MOVES, _STARTS = 400, 12  # Of the annealing from the stores' copies of the prices.
+_FIRST_NODES, _MORE_NODES = 200, 4  # Each MILP gets so many times the nodes of the last.
+_TASKS_UNJUDGED = 2  # The first only finds some bound, and the second is the first full try.
+_LEAST_RISE = 1e-9  # A bound that rose by a smaller share has stalled.
 _LEAST_GAIN = 0.01  # What is hoped of a way that gained nothing, but is not at its end.
 
 
@@ -27,7 +29,7 @@ class Proof:
     best: Column
     upper: float
     lower: float = -np.inf
-    tolls: Tolls | None = None
+    multipliers: CopyMultipliers | None = None
     found: list[Column] = field(default_factory=list)  # For the master to take.
     # The share of the gap that each way closed in its last task, which decides the next.
     gain_by_paths: float = 1.0
@@ -41,53 +43,70 @@ class Proof:
             self.found.append(column)
 
     @property
+    def gap(self) -> float:
+        return self.upper - self.lower
+
+    @property
     def promise(self) -> float:
         """What the next task may close of the gap."""
         gain = max(self.gain_by_paths, self.gain_by_milp)
-        return gain * (self.upper - self.lower) if gain else 0.0
+        return gain * self.gap if gain else 0.0
 
 
-def _by_paths(day: Day, proof: Proof, target: float, random: np.random.Generator, deadline: Deadline) -> bool:
-    """Raise the bound, and anneal from the stores' own prices. Say whether more of this could gain."""
-    consensus, pricer = Consensus(day, proof.group, proof.objective, proof.best), Pricer(day, proof.group)
-    tolls = proof.tolls = proof.tolls or consensus.first_tolls()
-    knots, before = len(tolls.at), proof.lower
+def _by_paths(day: Day, proof: Proof, target: float, seed: int, deadline: Deadline) -> bool:
+    """Raise the bound, and anneal from the stores' copies of the prices. Say whether more of this could gain."""
+    copies = PriceCopies(day, proof.group, proof.objective, proof.best)
+    if proof.multipliers is None:
+        proof.multipliers = copies.first_multipliers()
+    multipliers = proof.multipliers
+    knots_before, lower_before = len(multipliers.knot_price), proof.lower
     try:
-        if tolls.settled:
-            consensus.refine(tolls)
-        works = consensus.improve(tolls, target, deadline)
+        if multipliers.settled:
+            copies.refine(multipliers)
+        found_paths = copies.improve(multipliers, target, deadline)
     except (SolverError, TimeoutError):
-        works = False
-    proof.lower = max(proof.lower, tolls.bound)
-    for start in (
-        consensus.starts(tolls, proof.best.prices, _STARTS, random) if proof.lower < target and tolls.settled else ()
-    ):
-        proof.consider(pricer.search(proof.objective, start, _MOVES, random)[1])
-    return works and (proof.tasks < 2 or len(tolls.at) > knots or proof.lower > before + 1e-9 * abs(target))
+        found_paths = False
+    proof.lower = max(proof.lower, multipliers.bound)
+
+    if proof.lower < target and multipliers.settled:
+        pricer, random = Pricer(day, proof.group), np.random.default_rng([seed, proof.group.number, proof.tasks])
+        for start in copies.starts(multipliers, proof.best.prices, _STARTS, random):
+            _, column = pricer.search(proof.objective, start, _MOVES, random)
+            proof.consider(column)
+
+    has_new_knots = len(multipliers.knot_price) > knots_before
+    has_risen = proof.lower > lower_before + _LEAST_RISE * abs(target)
+    return found_paths and (proof.tasks < _TASKS_UNJUDGED or has_new_knots or has_risen)
 
 
-def _by_milp(day: Day, proof: Proof, target: float, random: np.random.Generator, deadline: Deadline) -> bool:
+def _by_milp(day: Day, proof: Proof, target: float, deadline: Deadline) -> bool:
+    """Raise the bound by branching. Say whether more nodes could gain."""
     from decomposition.column_generation.subproblem.milp import solve_group
 
     verdict = solve_group(day, proof.group, proof.objective, deadline, proof.nodes, target)
     proof.consider(verdict.column)
-    proof.lower, proof.nodes = max(proof.lower, verdict.bound), 4 * proof.nodes
+    proof.lower = max(proof.lower, verdict.bound)
+    proof.nodes *= _MORE_NODES
     return not verdict.final
 
 
+def _gain(proof: Proof, gap_before: float) -> float:
+    """The share of the gap that a task closed, for a way that is not at its end."""
+    if gap_before == np.inf or proof.tasks < _TASKS_UNJUDGED:
+        return 1.0
+    return max(1 - proof.gap / gap_before, _LEAST_GAIN)
+
+
 def advance(day: Day, proof: Proof, tolerance: float, seed: int, deadline: Deadline) -> Proof:
-    """One task, by shortest paths or by a MILP, whichever gained more the last time."""
+    """One task, by shortest paths or by a MILP, whichever gained more last time. It aims at a gap of `tolerance`."""
     if not proof.group.is_store.all():
         proof.gain_by_paths = 0.0
-    by_paths, gap = proof.gain_by_paths >= proof.gain_by_milp, proof.upper - proof.lower
-    random = np.random.default_rng([seed, proof.group.number, proof.tasks])
-    can_gain = (_by_paths if by_paths else _by_milp)(day, proof, proof.upper - tolerance, random, deadline)
-    gain = can_gain * (
-        max(1 - (proof.upper - proof.lower) / gap, _LEAST_GAIN) if gap < np.inf and proof.tasks > 1 else 1.0
-    )
-    if by_paths:
-        proof.gain_by_paths = gain
+    target, gap_before = proof.upper - tolerance, proof.gap
+    if proof.gain_by_paths >= proof.gain_by_milp:
+        can_gain = _by_paths(day, proof, target, seed, deadline)
+        proof.gain_by_paths = _gain(proof, gap_before) if can_gain else 0.0
     else:
-        proof.gain_by_milp = gain
+        can_gain = _by_milp(day, proof, target, deadline)
+        proof.gain_by_milp = _gain(proof, gap_before) if can_gain else 0.0
     proof.tasks += 1
     return proof
