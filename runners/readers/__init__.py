@@ -1,15 +1,8 @@
 """Read users' files: series of prices, temperature, PV and loads, tables of weights, and plain text.
 
-`readings.read_file` takes a series through these steps:
-
-1. Bytes become a table of text (`text`, `rows`, `table`, `header`) with a row for each time (`where`, `unfold`).
-2. Its columns get their roles (`layouts`, `times`, `columns`, `homes`).
-3. Its times become intervals in UTC (`periods`, `stamps`, `timing`, `clock`, `intervals`).
-4. Its numbers get the product's units (`numbers`, `registers`, `scaling`).
-
-`assemble` then joins the files (`merge`) into a `series`. Every step keeps two rules. A flag settles what it names, and
-a refusal names the flag that helps. A guess that changes the numbers is checked against the data, and then announced
-with `Table.warn` or refused with `Table.error`.
+`readings.read_file` takes a series through a folder for each stage: `text`, `table`, `time` and `values`. `assemble`
+then joins the files into a `series`. A flag settles what it names. A guess that changes the numbers is checked against
+the data, and then announced with `Table.warn` or refused with `Table.error`.
 """
 
 from typing import TYPE_CHECKING
@@ -20,7 +13,7 @@ if TYPE_CHECKING:
     from runners.readers.assemble import read_series
     from runners.readers.options import Kind, ReadOptions
     from runners.readers.series import Series
-    from runners.readers.text import read_text
+    from runners.readers.text.decoding import read_text
     from runners.readers.weights import read_weights
 
 __all__ = ["Kind", "ReadOptions", "Series", "read_series", "read_text", "read_weights"]
@@ -30,7 +23,7 @@ _MODULES = {
     "ReadOptions": "options",
     "Series": "series",
     "read_series": "assemble",
-    "read_text": "text",
+    "read_text": "text.decoding",
     "read_weights": "weights",
 }
 

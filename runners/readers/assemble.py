@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from bips.basics.errors import InputError
-from runners.readers.merge import Readings, merge
 from runners.readers.options import Kind, ReadOptions
 from runners.readers.readings import File, read_file
 from runners.readers.series import Series
-from runners.readers.track import DAY, moment
+from runners.readers.track import DAY, Readings, moment
+from runners.readers.values.merge import merge
 
 _NO_OPTIONS = ReadOptions()
 _MOST_WARNINGS = 20

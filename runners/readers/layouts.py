@@ -6,8 +6,6 @@ Patterns match whole keys (see `words.key`). Columns of times, zones, homes and 
 from dataclasses import dataclass, field
 
 from runners.readers.options import Kind
-from runners.readers.table import Table
-from runners.readers.words import listed
 
 
 @dataclass(frozen=True)
@@ -97,15 +95,3 @@ LAYOUTS = (
         ".-",
     ),
 )
-
-
-def recognise(table: Table, kind: Kind, column_given: bool) -> Layout:
-    for layout in LAYOUTS:
-        if (layout.title and layout.title in table.titles.lower()) or all(
-            table.matching(mark) for mark in layout.marks
-        ):
-            if kind not in layout.values and not column_given:
-                holds = f"this {layout.name} file holds {listed(layout.values)} values, not {kind!r}"
-                raise table.error(f"{holds}; to take one of its columns all the same, name it with --column")
-            return layout
-    return PLAIN

@@ -9,24 +9,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bips.basics.errors import InputError
-from runners.readers import registers, words
-from runners.readers.columns import Choice, choose
-from runners.readers.header import series_headers
-from runners.readers.homes import rows_of_homes
-from runners.readers.intervals import intervals, stretched
-from runners.readers.layouts import Layout, recognise
-from runners.readers.merge import Readings
-from runners.readers.numbers import is_number, read_numbers
+from runners.readers import words
+from runners.readers.layouts import LAYOUTS, PLAIN, Layout
 from runners.readers.options import Kind, ReadOptions
-from runners.readers.scaling import ASSUMED, check_plausible, peak_kw, unit_of
-from runners.readers.stamps import shape
-from runners.readers.table import Table, read_table
-from runners.readers.times import time_columns
-from runners.readers.timing import Timing, read_timing
-from runners.readers.track import HOUR, moment
-from runners.readers.unfold import unfold
-from runners.readers.units import Unit
-from runners.readers.where import advice, keep_where
+from runners.readers.table.cells import is_number, shape
+from runners.readers.table.finding import read_table
+from runners.readers.table.header import series_headers
+from runners.readers.table.table import Table
+from runners.readers.table.where import advice, keep_where
+from runners.readers.time.columns import time_columns
+from runners.readers.time.intervals import intervals, stretched
+from runners.readers.time.timing import Timing, read_timing
+from runners.readers.time.unfold import unfold
+from runners.readers.track import HOUR, Readings, moment
+from runners.readers.values import registers
+from runners.readers.values.columns import Choice, choose
+from runners.readers.values.homes import rows_of_homes
+from runners.readers.values.numbers import read_numbers
+from runners.readers.values.scaling import ASSUMED, check_plausible, peak_kw, unit_of
+from runners.readers.values.units import Unit
 
 _EXPECTED = "rows of a time and a value below it; --time-column and --column take the columns' names or numbers"
 
@@ -52,7 +53,7 @@ def read_file(path: Path, kind: Kind, options: ReadOptions) -> File:
         table.warn(f"the text was read as {table.code_page}; if names look wrong, give --encoding")
     if len(table.rows) > 1 and not table.keep(slice(1)).cells(*range(len(table.header))).str.contains(r"\d").any():
         table = table.keep(slice(1, None))  # A header's second row, which has the columns' types or other names.
-    layout = recognise(table, kind, options.column is not None)
+    layout = _recognise(table, kind, options.column is not None)
     table, options = unfold(table, options)
     times = time_columns(table, options)
     table = _without_footer(table, times.start[0], options.time_format is not None)
@@ -99,6 +100,18 @@ def read_file(path: Path, kind: Kind, options: ReadOptions) -> File:
         warnings=table.warnings,
         advice=how_to_choose,
     )
+
+
+def _recognise(table: Table, kind: Kind, column_given: bool) -> Layout:
+    for layout in LAYOUTS:
+        if (layout.title and layout.title in table.titles.lower()) or all(
+            table.matching(mark) for mark in layout.marks
+        ):
+            if kind not in layout.values and not column_given:
+                holds = f"this {layout.name} file holds {words.listed(layout.values)} values, not {kind!r}"
+                raise table.error(f"{holds}; to take one of its columns all the same, name it with --column")
+            return layout
+    return PLAIN
 
 
 def _without_footer(table: Table, time_column: int, any_spelling: bool) -> Table:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from bips.basics.display import some
 from bips.basics.errors import InputError
-from runners.readers.gaps import LONGEST_GAP, bridge
-from runners.readers.timezones import named_zone
+from runners.readers.time.zones import named_zone
 from runners.readers.track import DAY, HOUR, Track, moment
+from runners.readers.values.gaps import LONGEST_GAP, bridge
 from runners.readers.words import listed
 
 _Span = tuple[int, int]

@@ -10,6 +10,17 @@ DAY = 24 * HOUR
 
 
 @dataclass(frozen=True, eq=False)
+class Readings:
+    """One file's rows for one home, in any order. A missing value is NaN."""
+
+    source: str
+    start: NDArray[np.int64]
+    end: NDArray[np.int64]
+    value: NDArray[np.float64]
+    line: NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
 class Track:
     """The intervals [start, end) are in order and do not overlap."""
 

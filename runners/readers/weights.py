@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from runners.readers import words
-from runners.readers.numbers import is_missing, is_number, read_numbers
 from runners.readers.options import ReadOptions
-from runners.readers.table import Header, Table, read_table
-from runners.readers.text import WESTERN
-from runners.readers.where import keep_where
+from runners.readers.table.cells import is_missing, is_number
+from runners.readers.table.finding import Header, read_table
+from runners.readers.table.table import Table
+from runners.readers.table.where import keep_where
+from runners.readers.text.decoding import WESTERN
+from runners.readers.values.numbers import read_numbers
 
 _NO_OPTIONS = ReadOptions()
 

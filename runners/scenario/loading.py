@@ -15,7 +15,7 @@ from bips.basics import limits
 from bips.basics.errors import located, shown, unknown
 from runners.files.documents import parse_toml
 from runners.readers import read_text
-from runners.readers.text import WESTERN, decode, read_bytes
+from runners.readers.text.decoding import WESTERN, decode, read_bytes
 from runners.scenario.model import Scenario
 from runners.scenario.spelling import refuse_misspelt
 

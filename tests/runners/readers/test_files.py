@@ -46,7 +46,7 @@ def test_limits(tmp_path, monkeypatch, refusal):
     with pytest.raises(InputError, match="larger than the limit"):
         read_text(tmp_path / "huge")
     assert "limit of 20,000 columns" in refusal("load", "time" + ",a" * 20_000 + "\n00:00" + ",1" * 20_000)
-    monkeypatch.setattr("runners.readers.rows.CELLS", 3)
+    monkeypatch.setattr("runners.readers.text.rows.CELLS", 3)
     assert "limit of 3 cells" in refusal("load", "time,a\n00:00,1\n12:00,1\n")
     monkeypatch.setattr(limits, "FILE_BYTES", 20_000)
     assert "unpacked" in refusal("load", workbook(long=[["a" * 30_000]]))

@@ -6,12 +6,11 @@ from datetime import UTC
 import numpy as np
 from numpy.typing import NDArray
 
-from runners.readers import clock
-from runners.readers.merge import Readings
 from runners.readers.options import Mark
-from runners.readers.table import Table
-from runners.readers.timing import Timing
-from runners.readers.track import DAY, HOUR, commonest, moment
+from runners.readers.table.table import Table
+from runners.readers.time import clock
+from runners.readers.time.timing import Timing
+from runners.readers.track import DAY, HOUR, Readings, commonest, moment
 
 _Seconds = NDArray[np.int64]
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from runners.readers.stamps import Stamps
-from runners.readers.table import Table
+from runners.readers.table.table import Table
+from runners.readers.time.stamps import Stamps
 from runners.readers.track import DAY, HOUR, moment
 
 NEVER = np.iinfo(np.int64).min  # What NaT is as an integer: a time that the clock skipped.

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from runners.readers import words
 from runners.readers.layouts import Layout
 from runners.readers.options import Kind, ReadOptions
-from runners.readers.table import Table
-from runners.readers.units import EXAMPLES, Unit, find_unit
+from runners.readers.table.table import Table
+from runners.readers.values.units import EXAMPLES, Unit, find_unit
 
 ASSUMED = {"price": Unit("per kWh (assumed)"), "temperature": Unit("°C (assumed)")}
 ASSUMED |= dict.fromkeys(["pv", "load"], Unit("kW (assumed)"))

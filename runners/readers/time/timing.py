@@ -10,14 +10,15 @@ from datetime import tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
-from runners.readers import clock, words
+from runners.readers import words
 from runners.readers.layouts import Layout
 from runners.readers.options import Kind, Mark, ReadOptions
-from runners.readers.periods import is_numbered, time_text
-from runners.readers.stamps import COMMON_YEAR, LEAP_YEAR, Stamps, lacks_year, read_stamps
-from runners.readers.table import Table
-from runners.readers.times import TimeColumns
-from runners.readers.timezones import file_zone
+from runners.readers.table.table import Table
+from runners.readers.time import clock
+from runners.readers.time.columns import TimeColumns
+from runners.readers.time.periods import is_numbered, time_text
+from runners.readers.time.stamps import COMMON_YEAR, LEAP_YEAR, Stamps, lacks_year, read_stamps
+from runners.readers.time.zones import file_zone
 from runners.readers.track import DAY, HOUR, commonest, usual_step
 
 _ENDS_IN_TITLE = r"(?i)(end of (the |each )?(period|interval|hour)|(hour|period|interval|time)[- ]ending)\b(?!\W*\d)"

@@ -9,26 +9,9 @@ from numpy.typing import NDArray
 
 from bips.basics import limits
 from runners.readers.options import ReadOptions
-from runners.readers.table import Table
+from runners.readers.table.cells import MISSING, NUMBER_FORMS, OTHER_MARK, SPACES, is_missing
+from runners.readers.table.table import Table
 from runners.readers.words import END, TIME
-
-MISSING = "(?i)(?:|[-\u2013\u2014]+|n/?[ae]|n[.]a[.]|nan|null|none|#n/a|#nv|#i/t|[?])"
-_SPACES = " '\u00a0\u202f\u2009\u2019"
-_OTHER = {".": ",", ",": "."}
-_WHOLE = r"(?:\d+|[1-9]\d{{0,2}}(?:(?:[{other}]\d{{3}})+|(?:[{spaces}]\d{{3}})+))"
-_FORMS = {
-    mark: rf"[-+]?(?:{_WHOLE.format(other=other, spaces=_SPACES)}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
-    for mark, other in _OTHER.items()
-}
-_NUMBER = re.compile("|".join(_FORMS.values()))
-
-
-def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell.replace("\u2212", "-")) is not None
-
-
-def is_missing(cell: str) -> bool:
-    return re.fullmatch(MISSING, cell) is not None
 
 
 def is_text(table: Table, column: int) -> bool:
@@ -56,9 +39,9 @@ def read_numbers(table: Table, columns: Sequence[int], options: ReadOptions, usu
             f"{quote(at)} is not a number; name a mark for no value with --missing, or a unit with --unit",
             at // len(columns),
         )
-    proof = {mark: np.flatnonzero(fits[mark] & ~fits[other]) for mark, other in _OTHER.items()}
+    proof = {mark: np.flatnonzero(fits[mark] & ~fits[other]) for mark, other in OTHER_MARK.items()}
     mark: str = decimal or ("," if len(proof[","]) > len(proof["."]) else ".")
-    for at in proof[_OTHER[mark]][:1]:
+    for at in proof[OTHER_MARK[mark]][:1]:
         cause = "--decimal says" if decimal else "the other numbers have"
         raise table.error(f"{quote(at)} does not have the decimal mark {mark!r} that {cause}", at // len(columns))
     if decimal is None and not len(proof[mark]):
@@ -68,7 +51,7 @@ def read_numbers(table: Table, columns: Sequence[int], options: ReadOptions, usu
                 message = f"{quote(at)} may have a decimal or a thousands mark; give --decimal . or --decimal ,"
                 raise table.error(message, at // len(columns))
             mark = found
-    plain = cells.where(present, "nan").str.replace(f"[{_OTHER[mark]}{_SPACES}]", "", regex=True)
+    plain = cells.where(present, "nan").str.replace(f"[{OTHER_MARK[mark]}{SPACES}]", "", regex=True)
     values: NDArray[np.float64] = np.asarray(plain.str.replace(mark, ".").astype("float64"), np.float64)
     for at in np.flatnonzero(np.abs(values) > limits.MAGNITUDE)[:1]:
         raise table.error(f"{quote(at)} is beyond the limit of {limits.MAGNITUDE:g}", at // len(columns))
@@ -76,14 +59,14 @@ def read_numbers(table: Table, columns: Sequence[int], options: ReadOptions, usu
 
 
 def _fits(cells: "pd.Series[str]") -> dict[str, NDArray[np.bool_]]:
-    return {mark: cells.str.fullmatch(form).to_numpy(dtype=bool) for mark, form in _FORMS.items()}
+    return {mark: cells.str.fullmatch(form).to_numpy(dtype=bool) for mark, form in NUMBER_FORMS.items()}
 
 
 def _mark_elsewhere(table: Table, doubtful: str, usual: str) -> str | None:
     """The decimal mark, where only the rest of the file can tell. Times such as 00.15 are no evidence."""
     others = sorted(set(range(len(table.header))) - set(table.matching(f"{TIME}|{END}")))
     fits = _fits(table.keep(slice(1000)).cells(*others))
-    shown = [mark for mark, other in _OTHER.items() if (fits[mark] & ~fits[other]).any()]
+    shown = [mark for mark, other in OTHER_MARK.items() if (fits[mark] & ~fits[other]).any()]
     if len(shown) == 1:
         return shown[0]
     customary = usual + ("." if table.separator == "," else "")

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from runners.readers.numbers import is_number
-from runners.readers.table import Table
+from runners.readers.table.cells import is_number
+from runners.readers.table.table import Table
 from runners.readers.words import listed, wildcard
 
 

@@ -4,14 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from runners.readers.table import Table
-
-_MONTHS = {name: n for n, name in enumerate(["jan", "feb", "mar", "apr", "may", "jun"], start=1)}
-_MONTHS |= {name: n for n, name in enumerate(["jul", "aug", "sep", "oct", "nov", "dec"], start=7)}
-_MONTHS |= {"mär": 3, "mrz": 3, "mai": 5, "maj": 5, "okt": 10, "dez": 12, "des": 12, "mrt": 3, "mei": 5}
-_MONTHS |= {"fév": 2, "fev": 2, "avr": 4, "juin": 6, "juil": 7, "aoû": 8, "déc": 12, "ene": 1, "abr": 4, "ago": 8}
-_MONTHS |= {"dic": 12, "gen": 1, "mag": 5, "giu": 6, "lug": 7, "set": 9, "ott": 10, "out": 10}
-MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*"
+from runners.readers.table.cells import MONTHS
+from runners.readers.table.table import Table
 
 _INVALID = np.iinfo(np.int64).min
 
@@ -53,7 +47,7 @@ def read_days(table: Table, parts: pd.DataFrame, order: str | None, day_first: s
 
 
 def _month(name: str) -> int:
-    return _MONTHS.get(name[:4]) or _MONTHS[name[:3]]
+    return MONTHS.get(name[:4]) or MONTHS[name[:3]]
 
 
 class _Field:

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from runners.readers.gaps import LONGEST_GAP
-from runners.readers.merge import Readings
-from runners.readers.table import Table
-from runners.readers.track import HOUR, commonest, moment
+from runners.readers.table.table import Table
+from runners.readers.track import HOUR, Readings, commonest, moment
+from runners.readers.values.gaps import LONGEST_GAP
 
 _LEAST_KW = 0.05  # A column that climbs more slowly than this is no home's register.
 _ABSURD_KW = 20.0

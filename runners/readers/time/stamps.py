@@ -1,6 +1,5 @@
 """Read the usual spellings of dates and times into wall-clock seconds since 1970, with any offset that they state."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,33 +8,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from runners.readers.dates import MONTH, read_days
 from runners.readers.options import ReadOptions
-from runners.readers.table import Table
+from runners.readers.table.cells import COMPACT, HOURS_EAST, NO_YEAR, RANGE, STAMP
+from runners.readers.table.table import Table
+from runners.readers.time.dates import read_days
 from runners.readers.track import DAY, HOUR
 
 SPREADSHEET_1970 = 25_569  # The number that spreadsheets give 1970-01-01.
 COMMON_YEAR, LEAP_YEAR = 2001, 2004  # Any would do, for times whose year does not count.
 
-_HOURS_EAST = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
-_HOURS_EAST |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
 _WINTER_NAMES = ["wet", "cet", "mez", "eet"]
-
-_DATE = (
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? )?"
-    rf"(?P<a>\d{{1,4}}|{MONTH})(?:st|nd|rd|th)?(?P<mark>[-/., ]+)"
-    rf"(?P<b>\d{{1,2}}|{MONTH})(?:st|nd|rd|th)?[-/., ]+(?P<c>\d{{4}}|\d\d?)\.?"
-)
-_CLOCK = (
-    r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:\.\d+)?))?)?(?: ?(?P<half>[ap])\.?m\.?| uhr)?"
-    rf" ?\(?(?P<name>{'|'.join(_HOURS_EAST)}|[a-z]{{1,2}}[sd]t)?"
-    r" ?(?:(?P<sign>[-+])(?P<east>\d\d?)(?::?(?P<east_minutes>\d\d))?)?\)?"
-    r"(?:\[[a-z_/]+\])?"
-)
-_STAMP = rf"^(?:{_DATE}(?:$|t|[ ,_:]+(?:kl\.? |at )?))?(?:{_CLOCK})?$"
-_COMPACT = r"^((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)[t:_ ]?(\d\d|$)"
-_NO_YEAR = rf"^((?:\d\d?|{MONTH})([-/. ]) ?(?:\d\d?|{MONTH}))[.,]? (\d\d?:\d\d)"
-_RANGE = "^(?P<start>.+?)(?: [-\u2013] (?P<end>\\d.*))?$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,23 +31,8 @@ class Stamps:
         return Stamps(self.wall[rows], self.offset[rows], self.dated[rows], self.clock[rows])
 
 
-def shape(cell: str) -> str | None:
-    """Whether a cell looks like a `date`, a `clock` time or a whole `stamp`. Bare numbers look like none."""
-    text = " ".join(cell.lower().lstrip("'").split())
-    if len(text) > 100:
-        return None
-    if re.fullmatch("\\d\\d?(:\\d\\d)?\\D?[-\u2013]\\D?\\d\\d?(:\\d\\d)?", text):
-        return "clock"
-    if not text.isdigit():
-        text = re.sub(_COMPACT, r"\1-\2-\3 \4", re.split(" [-\u2013] ", text)[0])
-    match = re.match(_STAMP, re.sub(_NO_YEAR, rf"\1\g<2>{LEAP_YEAR} \3", text))
-    if match and match["a"]:
-        return "stamp" if match["hour"] else "date"
-    return "clock" if match and (":" in text or match["half"]) else None
-
-
 def lacks_year(cells: "pd.Series[str]") -> bool:
-    return bool(_tidy(cells[:1]).str.match(_NO_YEAR).all())
+    return bool(_tidy(cells[:1]).str.match(NO_YEAR).all())
 
 
 def any_year(dates: "pd.Series[str]") -> int:
@@ -78,7 +45,7 @@ def read_stamps(
     table: Table, starts: "pd.Series[str]", ends: "pd.Series[str] | None", options: ReadOptions, day_first: str
 ) -> tuple[Stamps, Stamps | None]:
     """Each row's time and, where a range or a second column gives it, its end."""
-    halves = _extract(_tidy(starts), _RANGE)
+    halves = _extract(_tidy(starts), RANGE)
     finishes = halves["end"] if ends is None else _tidy(ends)
     has_ends = bool((finishes != "").all())
     count = len(starts)
@@ -104,8 +71,8 @@ def _parse(table: Table, cells: "pd.Series[str]", options: ReadOptions, day_firs
     if (counted := _counted(cells)) is not None:
         return counted
     if lacks_year(cells):
-        cells = cells.str.replace(_NO_YEAR, rf"\1\2 {any_year(cells)} \3", regex=True)
-    parts = _extract(cells.str.replace(_COMPACT, r"\1-\2-\3 \4", regex=True), _STAMP)
+        cells = cells.str.replace(NO_YEAR, rf"\1\2 {any_year(cells)} \3", regex=True)
+    parts = _extract(cells.str.replace(COMPACT, r"\1-\2-\3 \4", regex=True), STAMP)
 
     def number(name: str) -> NDArray[np.float64]:
         return np.asarray(parts[name].replace("", "0").astype("float64"), np.float64)
@@ -126,7 +93,7 @@ def _parse(table: Table, cells: "pd.Series[str]", options: ReadOptions, day_firs
         days[dated] = read_days(table.keep(dated), parts[dated], options.date_order, day_first)
 
     stated = np.where(parts["sign"] == "-", -1, 1) * (number("east") * HOUR + number("east_minutes") * 60)
-    offset = np.where(parts["sign"] == "", parts["name"].map(_HOURS_EAST).to_numpy(dtype=float) * HOUR, stated)
+    offset = np.where(parts["sign"] == "", parts["name"].map(HOURS_EAST).to_numpy(dtype=float) * HOUR, stated)
     if len(np.unique(stated)) > 4:
         raise table.error("the times have many different offsets; write a range with spaces, as in 00:00 - 01:00")
     month = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1
@@ -135,7 +102,7 @@ def _parse(table: Table, cells: "pd.Series[str]", options: ReadOptions, day_firs
         if options.timezone is None:
             raise table.error(f"{cells.iloc[row]!r} names winter time in summer; give --timezone", row)
         offset[loose] = np.nan
-    unclear = ((parts["name"] != "") & ~parts["name"].isin(list(_HOURS_EAST)) & (parts["sign"] == "")).to_numpy()
+    unclear = ((parts["name"] != "") & ~parts["name"].isin(list(HOURS_EAST)) & (parts["sign"] == "")).to_numpy()
     for row in np.flatnonzero(unclear & (options.timezone is None))[:1]:
         raise table.error(f"the zone's letters in {cells.iloc[row]!r} mean several things; give --timezone", row)
     if unclear.any():
@@ -145,7 +112,7 @@ def _parse(table: Table, cells: "pd.Series[str]", options: ReadOptions, day_firs
 
 def _counted(cells: "pd.Series[str]") -> Stamps | None:
     """Times that are counts: Unix seconds or milliseconds, or a spreadsheet's days since 1899-12-30."""
-    if not cells.str.fullmatch(r"\d+(?:[.,]\d+)?").all() or cells.str.match(_COMPACT).all():
+    if not cells.str.fullmatch(r"\d+(?:[.,]\d+)?").all() or cells.str.match(COMPACT).all():
         return None
     counts = cells.str.replace(",", ".").astype("float64").to_numpy()
     dated = np.ones(len(counts), bool)

@@ -1,23 +1,10 @@
 """Join the readings of one home, from any number of files, into one track. Rows that overlap must agree."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from bips.basics.errors import InputError
-from runners.readers.track import Track, moment
-
-
-@dataclass(frozen=True, eq=False)
-class Readings:
-    """One file's rows for one home, in any order. A missing value is NaN."""
-
-    source: str
-    start: NDArray[np.int64]
-    end: NDArray[np.int64]
-    value: NDArray[np.float64]
-    line: NDArray[np.int64]
+from runners.readers.track import Readings, Track, moment
 
 
 def merge(parts: list[Readings], name: str, daily: bool, hint: str) -> Track:

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from runners.readers import words
-from runners.readers.numbers import is_number
 from runners.readers.options import ReadOptions
-from runners.readers.rows import check_size
-from runners.readers.stamps import shape
-from runners.readers.table import Table
-from runners.readers.times import has_only_dates
+from runners.readers.table.cells import is_number, shape
+from runners.readers.table.table import Table
+from runners.readers.text.rows import check_size
+from runners.readers.time.columns import has_only_dates
 
 # A time or a number with words around it, as in `0:30`, `kWh 00:00-00:15`, `HE 2`, `hh_47` and `Hour 3B`.
 _LABEL = re.compile(

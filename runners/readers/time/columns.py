@@ -4,11 +4,10 @@ import re
 from dataclasses import dataclass
 from datetime import UTC
 
-from runners.readers.numbers import is_number
 from runners.readers.options import ReadOptions
-from runners.readers.stamps import shape
-from runners.readers.table import Table
-from runners.readers.timezones import stated_zone
+from runners.readers.table.cells import is_number, shape
+from runners.readers.table.table import Table
+from runners.readers.time.zones import stated_zone
 from runners.readers.words import CALENDAR, END, is_time_word, key, listed
 
 

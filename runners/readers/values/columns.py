@@ -6,15 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from runners.readers import words
-from runners.readers.homes import columns_of_homes, home_column
 from runners.readers.layouts import Layout
-from runners.readers.numbers import is_missing, is_text
 from runners.readers.options import Kind, ReadOptions
-from runners.readers.table import Table, matches
-from runners.readers.units import currency_code, find_currency, is_other_quantity
-from runners.readers.where import advice
+from runners.readers.table.cells import is_missing
+from runners.readers.table.table import Table, matches
+from runners.readers.table.where import advice
+from runners.readers.values.bidding_zones import header_zone, zone_code
+from runners.readers.values.homes import columns_of_homes, home_column
+from runners.readers.values.numbers import is_text
+from runners.readers.values.units import currency_code, find_currency, is_other_quantity
 from runners.readers.words import listed
-from runners.readers.zones import header_zone, zone_code
 
 _AIR_TEMPERATURES = ["temp_dry", "mean_temp"]
 

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from runners.readers.stamps import SPREADSHEET_1970, any_year
-from runners.readers.table import Table
-from runners.readers.times import TimeColumns
+from runners.readers.table.table import Table
+from runners.readers.time.columns import TimeColumns
+from runners.readers.time.stamps import SPREADSHEET_1970, any_year
 from runners.readers.words import CALENDAR, END
 
 _HOUR_RANGE = "^(\\d[\\d:.]*)[^\\d:.]*[-\u2013]\\D*(\\d[\\d:.]*)$"

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 
-from runners.readers.numbers import is_missing, is_number
 from runners.readers.options import ReadOptions
-from runners.readers.stamps import shape
-from runners.readers.table import FindHeader, Header, is_unit_row, matches
+from runners.readers.table.cells import is_missing, is_number, shape
+from runners.readers.table.finding import FindHeader, Header, is_unit_row
+from runners.readers.table.table import matches
 from runners.readers.words import CALENDAR, is_comment, is_time_word, key
 
 _Rows = list[list[str]]

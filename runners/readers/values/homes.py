@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from bips.basics import limits
 from runners.readers import words
-from runners.readers.numbers import is_missing, is_number, is_text
-from runners.readers.table import Table
-from runners.readers.units import is_other_quantity
+from runners.readers.table.cells import is_missing, is_number
+from runners.readers.table.table import Table
+from runners.readers.values.numbers import is_text
+from runners.readers.values.units import is_other_quantity
 from runners.readers.words import key, listed
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from runners.readers.layouts import Layout
 from runners.readers.options import ReadOptions
-from runners.readers.stamps import Stamps
-from runners.readers.table import Table
+from runners.readers.table.table import Table
+from runners.readers.time.stamps import Stamps
 from runners.readers.track import HOUR
 from runners.readers.words import key, listed, mentions
 

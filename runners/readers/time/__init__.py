@@ -1,0 +1,1 @@
+"""From a table's cells to the interval in UTC that each row stands for."""
