@@ -46,7 +46,7 @@ def series(
         bool | None, _Values(help="Whether the values are a meter's register, which counts up.")
     ] = None,
     scale: Annotated[float | None, _Values(help="A factor for the values, such as 0.1 or -1.")] = None,
-    missing: Annotated[_Text, _Values(help="What the file writes for a missing value, such as -999.")] = None,
+    missing: Annotated[list[str] | None, _Values(help="A mark for a missing value, such as -999.")] = None,
     time_format: Annotated[_Text, _Times(help="How times are spelt, as for strptime: %Y-%j %H.")] = None,
 ) -> None:
     """Print a file as BiPS reads it: CSV of time_utc,value, with prices per kWh and powers in kW.

@@ -1,6 +1,7 @@
 """Make one series of one or more files."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from bips.basics.errors import InputError
 from runners.readers.options import Kind, ReadOptions
 from runners.readers.readings import File, read_file
+from runners.readers.refusals import Refusal, read_or_advise
 from runners.readers.series import Series
 from runners.readers.track import DAY, Readings, moment
 from runners.readers.values.merge import merge
@@ -20,21 +22,26 @@ def read_series(paths: Sequence[Path], kind: Kind, options: ReadOptions = _NO_OP
     """Read files that continue each other in time or, for loads, hold other homes."""
     if not paths:
         raise InputError(f"no file was given for the {kind} series")
+    return read_or_advise(partial(_series, paths, kind), paths, options)
+
+
+def _series(paths: Sequence[Path], kind: Kind, options: ReadOptions) -> Series:
     files = [read_file(Path(path), kind, options) for path in paths]
     _check_alike(files)
-    daily = files[0].daily
+    daily = files[0].timing.daily
     homes: dict[str, list[Readings]] = {}
     for file in files:
         for name, readings in file.readings.items():
             homes.setdefault(name, []).append(readings)
-    hint = ", or give --timezone if the clock went back, or choose rows with --where"
-    hint = next((file.advice for file in files if file.advice), hint)
+    doubtful = next((file for file in files if file.advice), files[0])
+    hint = doubtful.advice or ", or give --timezone if the clock went back, or choose rows with --where"
     hint += ", or give --home-column if the rows are of several homes" if kind == "load" else ""
-    tracks = tuple(
-        merge(parts, name if kind == "load" else files[0].facts["column"], daily, hint) for name, parts in homes.items()
-    )
+    try:
+        tracks = tuple(merge(parts, daily, hint) for parts in homes.values())
+    except InputError as error:
+        raise Refusal(str(error), doubtful.columns, doubtful.flags) from None
 
-    usually_repeats = kind == "pv" or all(file.typical_year for file in files)
+    usually_repeats = kind == "pv" or all(file.timing.typical_year for file in files)
     yearly = usually_repeats if options.typical_year is None else options.typical_year
     info = {
         name: ", ".join(dict.fromkeys(file.facts[name] for file in files if name in file.facts))
@@ -60,7 +67,7 @@ def read_series(paths: Sequence[Path], kind: Kind, options: ReadOptions = _NO_OP
         facts=tuple(info.items()),
         tracks=tracks,
         repeats="day" if daily else "year" if yearly else None,
-        clock=files[0].zone if daily else None,
+        clock=files[0].timing.zone if daily else None,
         holds=kind == "price",
         utc_offsets=frozenset().union(*(file.utc_offsets for file in files)),
     )
@@ -68,11 +75,12 @@ def read_series(paths: Sequence[Path], kind: Kind, options: ReadOptions = _NO_OP
 
 def _check_alike(files: list[File]) -> None:
     for file in files[1:]:
-        if file.daily != files[0].daily or (file.daily and file.zone != files[0].zone):
+        one, other = files[0].timing, file.timing
+        if one.daily != other.daily or (one.daily and one.zone != other.zone):
             raise InputError(f"{files[0].source} and {file.source}: a typical day joins only others on the same clock")
         if file.facts.get("currency") != files[0].facts.get("currency"):
-            one, other = (each.facts.get("currency", "no stated currency") for each in (files[0], file))
-            cause = f"{files[0].source} is in {one} and {file.source} in {other}"
+            stated = [each.facts.get("currency", "no stated currency") for each in (files[0], file)]
+            cause = f"{files[0].source} is in {stated[0]} and {file.source} in {stated[1]}"
             raise InputError(f"{cause}; currencies are never mixed, so give one that all files have with --currency")
     for what in ("zone", "station", "parameter"):
         sources = {file.facts[what]: file.source for file in files if what in file.facts}

@@ -33,8 +33,17 @@ class ReadOptions(BaseModel):
     where: tuple[str, ...] | None = Field(None, description="Take the rows with COLUMN=VALUE, where * is any text.")
     cumulative: bool | None = Field(None, description="Whether the values are a meter's register, which counts up.")
     scale: float | None = Field(None, allow_inf_nan=False, description="A factor for the values, such as 0.1 or -1.")
-    missing: str | None = Field(None, description="What the file writes for a missing value, such as -999.")
+    missing: str | tuple[str, ...] | None = Field(None, description="A mark for a missing value, such as -999.")
     time_format: str | None = Field(None, description="How times are spelt, as for strptime: %Y-%j %H.")
+
+    def several(self, name: str) -> tuple[str, ...]:
+        """The values of a flag that may be given more than once."""
+        value = getattr(self, name)
+        return (value,) if isinstance(value, str) else value or ()
+
+    def extended(self, name: str, value: Any) -> "ReadOptions":
+        """These options, with one more flag after them on the command line."""
+        return type(self)(**{**dict(self), name: self.several(name) + value if isinstance(value, tuple) else value})
 
     @field_validator("where", mode="before")
     @classmethod
@@ -47,6 +56,12 @@ class ReadOptions(BaseModel):
         if any("=" not in condition for condition in value or ()):
             raise ValueError("write a condition as COLUMN=VALUE")
         return value
+
+    @field_validator("missing")
+    @classmethod
+    def _one_spelling(cls, value: str | tuple[str, ...] | None) -> str | tuple[str, ...] | None:
+        """One mark is the same setting with or without a list around it, so a study resumes under either."""
+        return value[0] if isinstance(value, tuple) and len(value) == 1 else value or None
 
     @field_validator("scale")
     @classmethod

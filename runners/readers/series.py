@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bips.basics.arrays import Floats, Integers
 from bips.basics.display import some
 from bips.basics.errors import InputError
 from runners.readers.time.zones import named_zone
@@ -42,9 +42,7 @@ class Series:
         """Layout, zone, unit, time zone, span and whatever else was settled in reading."""
         return dict(self.facts)
 
-    def at(
-        self, times: pd.DatetimeIndex, step_minutes: int, local_timezone: str
-    ) -> tuple[NDArray[np.float64], list[str]]:
+    def at(self, times: pd.DatetimeIndex, step_minutes: int, local_timezone: str) -> tuple[Floats, list[str]]:
         """Means over the steps that begin at `times`, of shape (times, columns), and warnings about gaps and clocks."""
         zone = self.clock or named_zone(local_timezone)
         if zone is None:
@@ -78,29 +76,22 @@ class Series:
         left out.
         """
         edges = np.unique(np.concatenate([edge for track in self.tracks for edge in (track.start, track.end)]))
-        if self.repeats == "day":
+        if daily := self.repeats == "day":
             edges = np.union1d(edges[edges < DAY], [0, DAY])
         edges = np.union1d(edges, self._steps_in_gaps(edges))
         values, warnings = self._means(edges[:-1], edges[1:], yearly=False, whole=True)
-        index = (
-            pd.to_timedelta(edges[:-1], "s")
-            if self.repeats == "day"
-            else pd.to_datetime(edges[:-1], unit="s", utc=True)
-        )
+        index = pd.to_timedelta(edges[:-1], "s") if daily else pd.to_datetime(edges[:-1], unit="s", utc=True)
         return pd.DataFrame(values, index, list(self.columns)).dropna(how="all"), warnings
 
-    def _steps_in_gaps(self, edges: NDArray[np.int64]) -> NDArray[np.int64]:
+    def _steps_in_gaps(self, edges: Integers) -> Integers:
         """Cut each short gap into steps as long as the one before it."""
         length = np.diff(edges)
         empty = np.all([track.means(edges[:-1], edges[1:])[1] == 0 for track in self.tracks], axis=0)
         short = np.flatnonzero(empty & (length <= LONGEST_GAP))
-        return np.concatenate(
-            [edges[:0], *(np.arange(edges[n], edges[n + 1], length[n - 1 if n else 1]) for n in short)]
-        )
+        steps = [np.arange(edges[n], edges[n + 1], length[n - 1 if n else 1]) for n in short]
+        return np.concatenate([edges[:0], *steps])
 
-    def _means(
-        self, start: NDArray[np.int64], end: NDArray[np.int64], yearly: bool, whole: bool = False
-    ) -> tuple[NDArray[np.float64], list[str]]:
+    def _means(self, start: Integers, end: Integers, yearly: bool, whole: bool = False) -> tuple[Floats, list[str]]:
         """With `whole`, a long gap stays NaN and gets a warning. Otherwise it is refused."""
         own_span = whole and self.repeats != "day"
         values = np.full((len(start), len(self.tracks)), np.nan)
@@ -126,7 +117,7 @@ class Series:
         more = [f"{self.source}: more homes have gaps"] if len(warnings) > _MOST_WARNINGS else []
         return values, warnings[:_MOST_WARNINGS] + more
 
-    def _too_long(self, name: str, track: Track, start: NDArray[np.int64], end: NDArray[np.int64]) -> InputError:
+    def _too_long(self, name: str, track: Track, start: Integers, end: Integers) -> InputError:
         inside = (start >= track.start[0]) & (end <= track.end[-1])
         if inside.any():
             after, until = track.end[:-1], track.start[1:]
@@ -148,7 +139,7 @@ class Series:
         return some((f"from {moment(start, daily)} to {moment(end, daily)}" for start, end in spans), 5)
 
 
-def _seconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:
+def _seconds(times: pd.DatetimeIndex) -> Integers:
     return times.to_numpy("datetime64[s]").astype(np.int64)
 
 
@@ -159,7 +150,7 @@ def _around_midnight(day: Track) -> Track:
     return Track(np.tile(day.start, 3) + shifts, np.tile(end, 3) + shifts, np.tile(day.value, 3))
 
 
-def _shift_to_year(track: Track, start: NDArray[np.int64], end: NDArray[np.int64]) -> NDArray[np.int64]:
+def _shift_to_year(track: Track, start: Integers, end: Integers) -> Integers:
     """Seconds that move each step to the same month, day and UTC time in the nearest year that the track has.
 
     A step that the track spans stays. 29 February takes the 28th where that year has none.

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+
+from bips.basics.arrays import Floats, Integers
 
 HOUR = 3600
 DAY = 24 * HOUR
@@ -14,25 +15,26 @@ class Readings:
     """One file's rows for one home, in any order. A missing value is NaN."""
 
     source: str
-    start: NDArray[np.int64]
-    end: NDArray[np.int64]
-    value: NDArray[np.float64]
-    line: NDArray[np.int64]
+    name: str  # Of the home, or else of the column.
+    start: Integers
+    end: Integers
+    value: Floats
+    line: Integers
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
     """The intervals [start, end) are in order and do not overlap."""
 
-    start: NDArray[np.int64]
-    end: NDArray[np.int64]
-    value: NDArray[np.float64]
+    start: Integers
+    end: Integers
+    value: Floats
 
     def __post_init__(self) -> None:
         for array in (self.start, self.end, self.value):
             array.flags.writeable = False
 
-    def means(self, start: NDArray[np.int64], end: NDArray[np.int64]) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    def means(self, start: Integers, end: Integers) -> tuple[Floats, Integers]:
         """The mean over each interval asked for, which holds only where it is wholly covered, and the seconds covered.
 
         Each mean is summed from its own pieces alone, so it is the same to the last bit whatever else is asked for.
@@ -46,13 +48,13 @@ class Track:
         return means.astype(np.float64), np.bincount(asked, seconds, len(start)).astype(np.int64)
 
 
-def commonest(seconds: NDArray[np.int64]) -> int:
+def commonest(seconds: Integers) -> int:
     """The least of the commonest values, or 0 if there are none."""
     distinct, counts = np.unique(seconds, return_counts=True)
     return int(distinct[np.argmax(counts)]) if len(distinct) else 0
 
 
-def usual_step(times: NDArray[np.int64]) -> int:
+def usual_step(times: Integers) -> int:
     """The commonest distance between times in any order."""
     ordered = np.sort(times)
     steps = ordered[1:] - ordered[:-1]

@@ -1,6 +1,7 @@
 """Read a table of weights: a row for each prosumer and a column for each signature."""
 
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,10 @@ import pandas as pd
 
 from runners.readers import words
 from runners.readers.options import ReadOptions
+from runners.readers.refusals import read_or_advise
 from runners.readers.table.cells import is_missing, is_number
 from runners.readers.table.finding import Header, read_table
-from runners.readers.table.table import Table
+from runners.readers.table.table import Table, first
 from runners.readers.table.where import keep_where
 from runners.readers.text.decoding import WESTERN
 from runners.readers.values.numbers import read_numbers
@@ -20,10 +22,14 @@ _NO_OPTIONS = ReadOptions()
 
 def read_weights(path: Path, options: ReadOptions = _NO_OPTIONS) -> pd.DataFrame:
     """Weights indexed by the prosumers' names, in the file's order. A table without names counts from "1"."""
-    table = keep_where(read_table(Path(path), options, [_header], "rows of weights below it"), options.where)
+    return read_or_advise(partial(_weights, Path(path)), [path], options)
+
+
+def _weights(path: Path, options: ReadOptions) -> pd.DataFrame:
+    table = keep_where(read_table(path, options, [_header], "rows of weights below it"), options.where)
     table.check_widths()
     if table.code_page not in (None, WESTERN):
-        raise table.error(f"the file is not UTF-8; name its code page with --encoding, perhaps {table.code_page}")
+        raise table.error("the file is not UTF-8; name its code page with --encoding", encoding=table.code_page)
     home = _name_column(table, options)
     columns = [column for column, name in enumerate(table.header) if column != home and name]
     for column in set(range(len(table.header))) - {home, *columns}:
@@ -35,19 +41,20 @@ def read_weights(path: Path, options: ReadOptions = _NO_OPTIONS) -> pd.DataFrame
     if not columns:
         raise table.error("the table has no column of weights")
     signatures = [table.header[column] for column in columns]
-    for name in [name for name, count in Counter(map(str.casefold, signatures)).items() if count > 1][:1]:
+    name, count = Counter(map(str.casefold, signatures)).most_common(1)[0]
+    if count > 1:
         raise table.error(f"two columns are named {name!r}")
 
     table = _without_footer(table, columns)
     names = table.cells(home) if home is not None else pd.Series([str(n + 1) for n in range(len(table.rows))])
-    for row in np.flatnonzero((names == "") | names.duplicated())[:1]:
-        raise table.error(
-            f"the prosumer {names.iloc[row]!r} comes twice" if names.iloc[row] else "the row has no name", row
-        )
-    for row in np.flatnonzero(names.str.fullmatch(r"(?i)totals?|sum|mean|average|i alt"))[:1]:
+    if (row := first((names == "") | names.duplicated())) is not None:
+        name = names.iloc[row]
+        raise table.error(f"the prosumer {name!r} comes twice" if name else "the row has no name", row)
+    if (row := first(names.str.fullmatch(r"(?i)totals?|sum|mean|average|i alt"))) is not None:
         raise table.error(f"the row {names.iloc[row]!r} looks like a summary and not a prosumer; remove it", row)
     values = read_numbers(table, columns, options) * (options.scale or 1)
-    for row, column in np.argwhere(np.isnan(values))[:1]:
+    if np.isnan(values).any():
+        row, column = np.argwhere(np.isnan(values))[0]
         raise table.error(f"{names.iloc[row]!r} has no weight for {signatures[column]!r}; write 0 for none", row)
     return pd.DataFrame(values, pd.Index(names, name="prosumer"), signatures)
 
@@ -67,8 +74,8 @@ def _header(rows: list[list[str]]) -> Header | None:
 def _name_column(table: Table, options: ReadOptions) -> int | None:
     if options.home_column:
         return table.named(options.home_column, "--home-column")
-    for column in table.matching(words.HOME):
-        return column
+    if named := table.matching(words.HOME):
+        return named[0]
     for column, name in enumerate(table.header):
         texts = [not is_number(cell) for cell in table.keep(slice(200)).cells(column) if not is_missing(cell)]
         if any(texts) and (all(texts) or not name):

@@ -30,6 +30,8 @@ HOME = (
     r"m.{0,2}lepunkts?(id)?|(home|house|household|meter|meteringpoint|prosumer|customer|consumer|user|building|lcl)"
     r"(id|name|no|nr|number)?|id|name|mprn|mpan|nmi|esiid|cups"
 )
+METER_NUMBER = r"ean(code)?|(identifiant)?(prm|pdl)|gsrn|z.{0,2}hl(punkt|ernummer)|m.{0,2}ler(nummer|nr)"
+CURRENCIES = "dkk|eur|sek|nok|gbp|usd|chf|pln|czk|huf|ron|bgn|isk|aud|cad|nzd|jpy|cny|inr|brl|uah"
 ZONE = r"(price|bidding|delivery|map)?(area|zone|code)(code|name)?|bzn|prisomr.{0,2}de"
 STATION = r"(properties)?(station|location)(id|name)?|stn"
 PARAMETER = r"(properties)?parameter(id)?"
@@ -37,29 +39,6 @@ UNIT = r"units?|m.{0,2}leenhed|enhed|enhet|einheit|eenheid|unite|unidad|uom"
 QUALITY = r"kvalitet|quality"
 COUNTER = r"|unnamed\d*|index|row|no|nr|year|month|day|weekday|week|hour(number)?|minute|second|step"
 LABELS = "|".join([ZONE, STATION, PARAMETER, UNIT, QUALITY, "sequence", "currency", "timezone"])
-VALUES = {
-    "price": r".*(price|pris|preis|prix|spot|lb?mp).*",
-    "temperature": r"(?!.*(apparent|soil|dew|min|max)).*temp.*|t2m|drybulb[cf]?",
-    "pv": r".*(pv|solar|produc|generat|electricity|power).*",
-    "load": r".*(load|consum|usage|demand|power|energy|forbrug|verbrauch|kw).*",
-}
-
-# Patterns for `mentions`: what a meter's channels are called.
-LOADS = (
-    r"consum|consom|verbrauch|forbru[gk]|verbruik|kulutus|zuzy|\busage\b|\bused\b|\bload\b|demand",
-    r"import|bezug|offtake|afname|prelie|pobor|\bgrid\b|delivered|purchas|bought",
-    r"\bnet(to)?\b",
-    r"\bself\b|eigen|auto ?cons",
-    r"\b(min|max)(imum)?\b",
-)
-PART_OF_LOAD = r"\b(?:l[123]|t[12]|phase ?\w|[hn]t|(?:off ?)?peak|day|night|tariff? ?\d)\b"
-NO_LOAD = (
-    r"produ[ckz]|genera[tcz]|erzeug|opwek|tuotan|solar|\bpv\b|yield|ertrag"
-    r"|e[xk]s?port|in[jy]e[ckt]|einspeis|feed ?in\b|terug|immess|oddan|exceden|vertid|surplus|received|\bsold\b"
-    r"|rea[ck]ti[vf]|reattiv|blind|apparent|\bk?va(rh?)?\b|voltage|spannung|\bcurrent\b|frequen|\bhz\b|power factor"
-    r"|[(\[][av][)\]]|\bcosts?\b|kosten|[€$£]|batter[yi]|\bsoc\b|\bgas\b|\bstatus\b|\bflag\b"
-    r"|\b[ap]-|\b2[.](8|29)[.]\d"  # Export, as meters and their OBIS codes spell it.
-)
 
 
 @lru_cache(maxsize=4096)
@@ -67,11 +46,15 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name.casefold()))
 
 
+def plain(name: str) -> str:
+    """A name's words with spaces between them, in lower case and without accents."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_|-(?=\w)", " ", name)
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced).casefold())
+
+
 def mentions(name: str, pattern: str) -> list[str]:
-    """The pattern's matches among a name's words, in lower case and without accents."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_|-(?=\w)", " ", name).casefold()
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))
-    return [match[0] for match in re.finditer(pattern, plain)]
+    """The pattern's matches among a name's plain words."""
+    return [match[0] for match in re.finditer(pattern, plain(name))]
 
 
 def wildcard(text: str) -> str:

@@ -35,7 +35,8 @@ _CLOCK = (
 STAMP = rf"^(?:{_DATE}(?:$|t|[ ,_:]+(?:kl\.? |at )?))?(?:{_CLOCK})?$"
 COMPACT = r"^((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)[t:_ ]?(\d\d|$)"
 NO_YEAR = rf"^((?:\d\d?|{MONTH})([-/. ]) ?(?:\d\d?|{MONTH}))[.,]? (\d\d?:\d\d)"
-RANGE = "^(?P<start>.+?)(?: [-\u2013] (?P<end>\\d.*))?$"
+_UNTIL = " (?:[-\u2013]|to|till?|until|bis|tot) "
+RANGE = rf"^(?P<start>.+?)(?:{_UNTIL}(?P<end>\d.*))?$"
 
 
 def is_number(cell: str) -> bool:
@@ -54,7 +55,7 @@ def shape(cell: str) -> str | None:
     if re.fullmatch("\\d\\d?(:\\d\\d)?\\D?[-\u2013]\\D?\\d\\d?(:\\d\\d)?", text):
         return "clock"
     if not text.isdigit():
-        text = re.sub(COMPACT, r"\1-\2-\3 \4", re.split(" [-\u2013] ", text)[0])
+        text = re.sub(COMPACT, r"\1-\2-\3 \4", re.split(_UNTIL, text)[0])
     match = re.match(STAMP, re.sub(NO_YEAR, r"\1\g<2>2004 \3", text))
     if match and match["a"]:
         return "stamp" if match["hour"] else "date"

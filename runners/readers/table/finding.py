@@ -10,16 +10,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from bips.basics.arrays import Integers, Mask
 from bips.basics.errors import InputError
+from runners.readers.layouts import LAYOUTS
 from runners.readers.options import ReadOptions
+from runners.readers.refusals import Refusal
 from runners.readers.table.table import Table
 from runners.readers.text.decoding import decode, read_bytes
 from runners.readers.text.rows import SEPARATORS, Rows, check_size, parquet_rows, sheets, text_rows
 from runners.readers.words import is_comment, listed
 
 _HEAD_ROWS = 500
+_TITLE_ROWS = 50
 _COLUMNS = 20_000
 _UNITS = r"\w{0,5}[€$£]? ?/ ?[a-z]\w*|eur|dkk|[€$£%-]|[km]?wh?|(°|deg ?)?[cfk]|units?|utc|cet|[ymdhs:./ -]{5,}"
 _UNIT_CELL = re.compile(rf"(?i)[(\[]?({_UNITS})?[)\]]?")
@@ -74,23 +77,36 @@ def read_table(path: Path, options: ReadOptions, finders: Sequence[FindHeader], 
         book = sheets(content, source)
         wanted = [name for name in book if name.casefold() == (options.sheet or name).casefold()]
         if not wanted:
-            raise InputError(f"{source}: --sheet {options.sheet!r} is not among the sheets {listed(book)}")
+            cause = f"{source}: --sheet {options.sheet!r} is not among the sheets {listed(book)}"
+            raise Refusal(cause, flags=[("sheet", name) for name in book])
         grids = [_Grid(book[name], sheet=name) for name in wanted]
     elif content.startswith(b"PAR1"):
         grids = [_Grid(parquet_rows(content, source))]
     else:
         text, code_page = decode(content, source, options.encoding)
         grids = [_Grid(text_rows(text, mark, source), mark) for mark in _separators(text, source)]
+    if not options.time_column:  # That flag counts the columns as they are written.
+        grids = [_flat(grid, source) for grid in grids]
 
     for find in finders:
         found = ((grid, header) for grid in grids if (header := find([row for _, row in grid.head])))
         for grid, header in found:
             if grid.sheet and (others := [other.sheet for other, _ in found]):
-                names = listed([grid.sheet, *others])
-                raise InputError(f"{source}: the sheets {names} all hold tables; choose one with --sheet")
+                cause = f"the sheets {listed([grid.sheet, *others])} all hold tables; choose one with --sheet"
+                raise Refusal(f"{source}: {cause}", header.names, [("sheet", grid.sheet)])
             return _table(grid, header, source, code_page)
-    faults = (grid.fault for grid in grids if grid.fault)
-    raise next(faults, InputError(f"{source}: found no header row with {expected}"))
+    if faults := [grid.fault for grid in grids if grid.fault]:
+        raise faults[0]
+    widest = max((row for grid in grids for _, row in grid.head[:_TITLE_ROWS]), key=len, default=[])
+    raise Refusal(f"{source}: found no header row with {expected}", widest, [("time_column", "1")])
+
+
+def _flat(grid: _Grid, source: str) -> _Grid:
+    """The rows of a plain table, where the file is in a layout of nested records."""
+    for layout in LAYOUTS:
+        if layout.flatten and layout.opens_with([row for _, row in grid.head]):
+            return _Grid(layout.flatten(chain(grid.head, grid.rows), source), grid.separator, grid.sheet)
+    return grid
 
 
 def _separators(text: str, source: str) -> str:
@@ -117,7 +133,8 @@ def _table(grid: _Grid, found: Header, source: str, code_page: str | None) -> Ta
     data = (each for each in chain(below, grid.rows) if not is_comment(each[1]) and not _repeats(each[1], found.names))
     body, lines, overfull = _pack(data, len(header), source)
     notes = tuple(tuple(row) for _, row in grid.head[: found.notes])
-    return Table(source, tuple(header), notes, grid.separator, code_page, body, lines, overfull, np.arange(len(lines)))
+    names = tuple(header)
+    return Table(source, names, names, notes, grid.separator, code_page, body, lines, overfull, np.arange(len(lines)))
 
 
 def is_unit_row(row: list[str]) -> bool:
@@ -128,9 +145,7 @@ def _repeats(row: list[str], header: list[str]) -> bool:
     return header[0] in row[0] and [cell.strip(' \ufeff"') for cell in row] == header
 
 
-def _pack(
-    rows: Iterator[tuple[int, list[str]]], width: int, source: str
-) -> tuple["pd.Series[str]", NDArray[np.int64], NDArray[np.bool_]]:
+def _pack(rows: Iterator[tuple[int, list[str]]], width: int, source: str) -> tuple["pd.Series[str]", Integers, Mask]:
     """Pack the rows a batch at a time, since a Python string for every cell takes ten times the memory."""
     batches, lines, overfull = [pd.Series([], dtype="str")], [np.empty(0, np.int64)], [np.empty(0, np.bool_)]
     count = 0

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 
+from runners.readers.layouts import LAYOUTS
 from runners.readers.options import ReadOptions
 from runners.readers.table.cells import is_missing, is_number, shape
 from runners.readers.table.finding import FindHeader, Header, is_unit_row
@@ -13,23 +14,33 @@ from runners.readers.words import CALENDAR, is_comment, is_time_word, key
 
 _Rows = list[list[str]]
 
-_EPW = ["Year", "Month", "Day", "Hour", "Minute", "Data source flags", "Dry-bulb (C)", "Dew point (C)"]
 _ENOUGH_ROWS = 5  # Fewer rows under a header may be facts about the table that follows.
 
 
 def series_headers(options: ReadOptions) -> list[FindHeader]:
     """The ways to find a header, surest first."""
-    return [_of_epw, partial(_named, options), _of_times, _by_look, partial(_numbered, options)]
+    return [_of_layout, _under_a_date, partial(_named, options), _of_times, _by_look, partial(_numbered, options)]
 
 
-def _of_epw(rows: _Rows) -> Header | None:
-    """An EnergyPlus weather file has fixed columns, and does not name them."""
-    if not rows or rows[0][0].upper() != "LOCATION":
+def _of_layout(rows: _Rows) -> Header | None:
+    """A layout whose columns are fixed, and which does not name them. Its rows of values begin with whole numbers."""
+    names = next((layout.names for layout in LAYOUTS if layout.names and layout.opens_with(rows)), None)
+    if names is None:
         return None
-    at = next((at for at, row in enumerate(rows) if len(row) > 7 and all(map(str.isdigit, row[:5]))), None)
+    at = next((at for at, row in enumerate(rows) if len(row) >= len(names) and all(map(str.isdigit, row[:5]))), None)
     if at is None or any(map(is_time_word, rows[at - 1])):
         return None
-    return Header([*_EPW, *map(str, range(len(_EPW) + 1, len(rows[at]) + 1))], notes=at, body=at)
+    return Header([*names, *map(str, range(len(names) + 1, len(rows[at]) + 1))], notes=at, body=at)
+
+
+def _under_a_date(rows: _Rows) -> Header | None:
+    """A header that numbers the hours of one day, below short titles that give the date."""
+    for at, row in enumerate(rows[:20]):
+        if sum(map(bool, row)) > 20:
+            dated = any(shape(cell) == "date" for title in rows[:at] for cell in title)
+            hours = row[1:24] == [str(hour) for hour in range(1, 24)]
+            return Header.at(rows, at) if dated and hours and not shape(row[0]) else None
+    return None
 
 
 def _named(options: ReadOptions, rows: _Rows) -> Header | None:
@@ -94,7 +105,7 @@ def _headers_of_values(rows: _Rows) -> Iterator[int]:
             continue
         if any(is_number(cell) or is_missing(cell) for cell in filled):
             # One name may be blank, as above an index, but a title alone in its row is no header.
-            wide = [n for n in names if sum(map(bool, rows[n])) >= max(len(filled) - 1, 1 + bool(rows[n][0]))]
+            wide = [n for n in names if sum(map(bool, rows[n])) >= max(len(filled) - 1, 2 if rows[n][0] else 1)]
             worded = [n for n in wide if any(map(_tells_time, rows[n]))]
             # Times that are bare numbers are known only by the name above them.
             above = rows[worded[-1]] if worded else []

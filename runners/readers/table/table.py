@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from bips.basics.errors import InputError
-from runners.readers.words import key, listed
+from bips.basics.arrays import Integers, Mask
+from runners.readers.refusals import Refusal
+from runners.readers.words import key
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,13 +19,14 @@ class Table:
 
     source: str
     header: tuple[str, ...]
+    written: tuple[str, ...]  # The header as the file has it, before a day's columns are made into rows.
     notes: tuple[tuple[str, ...], ...]  # The rows above the header.
     separator: str
     code_page: str | None  # Where it had to be guessed.
     body: "pd.Series[str]"  # Row after row, in one array however wide the table is.
-    lines: NDArray[np.int64]
-    overfull: NDArray[np.bool_]
-    rows: NDArray[np.int64]
+    lines: Integers
+    overfull: Mask
+    rows: Integers
     warnings: list[str] = field(default_factory=list)  # One list for the file, whichever rows are kept.
 
     @property
@@ -50,7 +52,7 @@ class Table:
         positions = self.rows[:, None] * len(self.header) + np.array(columns, dtype=np.int64)
         return pd.Series(self.body.array.take(positions.ravel()))
 
-    def keep(self, rows: NDArray[np.bool_] | NDArray[np.int64] | slice) -> "Table":
+    def keep(self, rows: Mask | Integers | slice) -> "Table":
         return replace(self, rows=self.rows[rows])
 
     def matching(self, pattern: str) -> list[int]:
@@ -65,14 +67,15 @@ class Table:
         clear = all(own == place or not own.isdigit() for own, place in zip(self.header, places, strict=True))
         if clear and name.strip() in places:
             return int(name) - 1
-        fix = ", which can also be numbered from 1" if clear else ""
-        raise self.error(f"{flag} {name!r} does not name one column; the columns are {listed(self.header)}{fix}")
+        fix = "; columns can also be numbered from 1" if clear else ""
+        raise self.error(f"{flag} {name!r} does not name one column{fix}")
 
     def line(self, row: int) -> int:
         return int(self.lines[self.rows[row]])
 
-    def error(self, message: str, row: int | np.integer | None = None) -> InputError:
-        return InputError(self._placed(message, row))
+    def error(self, message: str, row: int | np.integer | None = None, **flags: object) -> Refusal:
+        """`flags` are options of which each may get past this refusal."""
+        return Refusal(self._placed(message, row), self.written, flags.items())
 
     def warn(self, message: str, row: int | np.integer | None = None) -> None:
         self.warnings.append(self._placed(message, row))
@@ -81,9 +84,14 @@ class Table:
         return f"{self.source}{'' if row is None else f', line {self.line(int(row))}'}: {message}"
 
     def check_widths(self) -> None:
-        for row in np.flatnonzero(self.overfull[self.rows])[:1]:
+        if (row := first(self.overfull[self.rows])) is not None:
             hint = "; with decimal commas, save the file with semicolons between cells" if self.separator == "," else ""
             raise self.error(f"the row has more cells than the header's {len(self.header)}{hint}", row)
+
+
+def first(marks: ArrayLike) -> int | None:
+    """The position of the first that is true, if any is."""
+    return int(np.argmax(marks)) if np.any(marks) else None
 
 
 def matches(names: Sequence[str], wanted: str) -> list[int]:

@@ -1,14 +1,14 @@
 """Turn wall-clock times into UTC, through the hour that spring skips and the hour that autumn repeats."""
 
 from dataclasses import replace
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from runners.readers.table.table import Table
+from bips.basics.arrays import Floats, Integers, Mask
+from runners.readers.table.table import Table, first
 from runners.readers.time.stamps import Stamps
 from runners.readers.track import DAY, HOUR, moment
 
@@ -16,7 +16,7 @@ NEVER = np.iinfo(np.int64).min  # What NaT is as an integer: a time that the clo
 _CLOCKS = ("Europe/Brussels", "Europe/London", "Europe/Helsinki", "America/New_York")
 
 
-def instants(stamps: Stamps, zone: tzinfo) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def instants(stamps: Stamps, zone: tzinfo) -> tuple[Integers, Integers]:
     """The earlier and the later instant that each stamp can mean. They differ only in a repeated hour."""
     wall = pd.DatetimeIndex(stamps.wall.astype("datetime64[s]"))
     both = [
@@ -30,7 +30,7 @@ def instants(stamps: Stamps, zone: tzinfo) -> tuple[NDArray[np.int64], NDArray[n
     return np.where(silent, np.minimum(*both), stated), np.where(silent, np.maximum(*both), stated)
 
 
-def _naive(wall: NDArray[np.int64]) -> Stamps:
+def _naive(wall: Integers) -> Stamps:
     return Stamps(wall, np.full(len(wall), np.nan), np.ones(len(wall), bool), wall % DAY)
 
 
@@ -54,22 +54,25 @@ def count_from_midnight(table: Table, stamps: Stamps, zone: tzinfo | None, lasts
             counted |= day == n
             offset[day == n] = midnights[n] - begin[n]
             table.warn(f"the steps of {_wall(midnights[n])[:10]}, when the clock changes, were counted from midnight")
-    for row in np.flatnonzero((stamps.clock > DAY) & ~counted)[:1]:
+    if (row := first((stamps.clock > DAY) & ~counted)) is not None:
         cause = f"{_wall(stamps.wall[row] - stamps.clock[row])[:10]} has more than 24 hours"
-        raise table.error(f"{cause}; give a --timezone whose clock goes back on that day", row)
+        raise table.error(f"{cause}; give a --timezone whose clock goes back on that day", row, timezone=_CLOCKS[0])
     return replace(stamps, offset=offset)
 
 
-def to_utc(table: Table, stamps: Stamps, zone: tzinfo, values: NDArray[np.float64], ends: bool) -> NDArray[np.int64]:
-    """One instant a row, or NEVER for a skipped time without values. The rows are those of one meter."""
+def to_utc(table: Table, stamps: Stamps, zone: tzinfo, values: Floats, ends: bool, padded: bool) -> Integers:
+    """One instant a row, or NEVER for a skipped time without values of its own. The rows are those of one meter."""
     valued = np.isfinite(values).sum(axis=1) > 0
     lag = _ends_by_old_clock(stamps, zone, valued) if ends else np.zeros(len(valued), bool)
     stamps = replace(stamps, wall=stamps.wall - lag)
     early, late = instants(stamps, zone)
-    for row in np.flatnonzero((early == NEVER) & valued)[:1]:
+    for row in np.flatnonzero((early == NEVER) & valued):
         cause = f"{_wall(stamps.wall[row])} does not exist in {zone}, where the clock skips it"
-        fix = "give the file's zone with --timezone, such as UTC or UTC+1"
-        raise table.error(f"{cause}; {fix}{'' if ends else ', or --stamps end if the times mark ends'}", row)
+        if not (padded and _is_copy(stamps.wall, values, row)):
+            winter = timezone(zone.utcoffset(datetime.fromisoformat(_wall(stamps.wall[row] - DAY))) or timedelta())
+            fix = "give the file's zone with --timezone" + ("" if ends else ", or --stamps end if the times mark ends")
+            raise table.error(f"{cause}; {fix}", row, timezone=str(winter))
+        table.warn(f"{cause}, and its copy of a neighbouring hour was left out; else see --timezone", row)
     utc, repeated, days = early.copy(), early != late, stamps.wall // DAY
     for day in np.unique(days[repeated]):
         rows = np.flatnonzero(days == day)
@@ -81,7 +84,13 @@ def to_utc(table: Table, stamps: Stamps, zone: tzinfo, values: NDArray[np.float6
     return utc + lag
 
 
-def _ends_by_old_clock(stamps: Stamps, zone: tzinfo, valued: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _is_copy(wall: Integers, values: Floats, row: np.integer) -> bool:
+    """Whether a row repeats the hour before it or the hour after it. Values that never change show nothing."""
+    same = (values == values[row]).all(axis=1)
+    return bool(same[wall == wall[row] - HOUR].any() != same[wall == wall[row] + HOUR].any())
+
+
+def _ends_by_old_clock(stamps: Stamps, zone: tzinfo, valued: Mask) -> Mask:
     """The rows to read a second early, because they give an end by the clock that ran until then.
 
     Such hours ending go 1, 2, 4 in an American spring and 1, 2, 2, 3 in autumn. By the new clock they go 1, 3, 4 and
@@ -90,7 +99,7 @@ def _ends_by_old_clock(stamps: Stamps, zone: tzinfo, valued: NDArray[np.bool_]) 
     early, late = instants(stamps, zone)
     just_early, just_late = instants(replace(stamps, wall=stamps.wall - 1), zone)
     skipped = (early == NEVER) & (just_early != NEVER)
-    lag: NDArray[np.bool_] = skipped & ~np.isin(just_early + 1, early[valued])
+    lag: Mask = skipped & ~np.isin(just_early + 1, early[valued])
     closes, opens = (just_early != just_late) & (early == late), (early != late) & (just_early == just_late)
     days = stamps.wall // DAY
     for day in np.unique(days[closes]):
@@ -100,9 +109,7 @@ def _ends_by_old_clock(stamps: Stamps, zone: tzinfo, valued: NDArray[np.bool_]) 
     return lag
 
 
-def _second_pass(
-    table: Table, wall: NDArray[np.int64], repeated: NDArray[np.bool_], values: NDArray[np.float64]
-) -> tuple[NDArray[np.bool_], bool]:
+def _second_pass(table: Table, wall: Integers, repeated: Mask, values: Floats) -> tuple[Mask, bool]:
     """Which of one day's rows come after the clock went back, and whether that rests on a newest-first order."""
     content = [(int(time), row.tobytes()) for time, row in zip(wall, values, strict=True)]
     distinct = list(dict.fromkeys(content))
@@ -113,12 +120,10 @@ def _second_pass(
     differ = sum(time in hour for time, _ in distinct) > len(hour)
     if differ and forwards == backwards:
         row = np.argmax(repeated)
-        cause = (
-            f"{_wall(wall[row])} comes twice as the clock goes back, and the rows' order does not tell which is first"
-        )
+        cause = f"{_wall(wall[row])} comes twice as the clock goes back, and the order does not tell which is first"
         raise table.error(f"{cause}; put the rows in order of time, or write the times with their offsets", row)
 
-    rows = np.flatnonzero(repeated)[:: -1 if backwards and not forwards else 1]
+    rows = np.flip(np.flatnonzero(repeated)) if backwards and not forwards else np.flatnonzero(repeated)
     second = np.zeros(len(wall), bool)
     turns = np.flatnonzero(np.diff(wall[rows]) <= 0)
     if len(turns) == 1 and forwards != backwards:
@@ -132,22 +137,22 @@ def _second_pass(
     return second, differ and backwards
 
 
-def lengths(starts: Stamps, ends: Stamps, utc: NDArray[np.int64], zone: tzinfo) -> NDArray[np.int64]:
+def lengths(starts: Stamps, ends: Stamps, utc: Integers, zone: tzinfo) -> Integers:
     """Seconds from each start to its end, or 0. Around a clock change, publishers write the end in either time."""
     wall = np.where(ends.dated, ends.wall, starts.wall // DAY * DAY + ends.wall)
-    wall += DAY * (~ends.dated & (wall < starts.wall - HOUR))
+    wall[~ends.dated & (wall < starts.wall - HOUR)] += DAY
     early, late = instants(replace(ends, wall=wall), zone)
     spans = np.stack([np.where(end == NEVER, 0, end - utc) for end in (early, late)] + [wall - starts.wall])
     spans[2, spans[2] > 2 * HOUR] = 0  # A whole day does have 23 or 25 hours.
-    seconds: NDArray[np.int64] = np.where(spans > 0, spans, spans.max()).min(axis=0) * (spans > 0).any(axis=0)
-    seconds += seconds % 60 == 59  # Ends written as 00:59:59 or 00:59.
-    seconds += 60 * (seconds % 900 == 840)
+    seconds: Integers = np.where(spans > 0, spans, spans.max()).min(axis=0) * (spans > 0).any(axis=0)
+    seconds[seconds % 60 == 59] += 1  # An end written as 00:59:59.
+    seconds[seconds % 900 == 840] += 60  # An end written as 00:59.
     return seconds
 
 
 def check_not_local(table: Table, stamps: Stamps, ends: bool) -> None:
     """Refuse to take times for UTC when they skip or repeat just the hour that a local clock does."""
-    distinct, first, counts = np.unique(stamps.wall, return_index=True, return_counts=True)
+    distinct, rows, counts = np.unique(stamps.wall, return_index=True, return_counts=True)
     steps = np.diff(distinct)
     if not len(steps) or (step := int(steps.min())) > HOUR:
         return
@@ -158,10 +163,10 @@ def check_not_local(table: Table, stamps: Stamps, ends: bool) -> None:
         early, late = instants(_naive(suspects), ZoneInfo(name))
         just_early, just_late = instants(_naive(suspects - ends), ZoneInfo(name))
         changes = np.where(skips, (early == NEVER) | (just_early == NEVER), (early != late) | (just_early != just_late))
-        for at in np.flatnonzero(changes)[:1]:
+        if (at := first(changes)) is not None:
             cause = f"the times state no zone, and they {'skip' if skips[at] else 'repeat'} {_wall(suspects[at])}"
-            row = first[np.concatenate([jumps + 1, twice])[at]]
-            raise table.error(f"{cause} as a local clock does; give --timezone, such as {name}", row)
+            row = rows[np.concatenate([jumps + 1, twice])[at]]
+            raise table.error(f"{cause} as a local clock does; give --timezone, such as {name}", row, timezone=name)
 
 
 def _wall(seconds: int | np.integer) -> str:

@@ -70,6 +70,11 @@ def _shapes(table: Table) -> dict[int, str]:
             digits = len(re.split("[.,]", cells[0])[0])
             whole_days = digits in (5, 8) and all(cell.isdigit() for cell in cells)
             shapes[column] = "clock" if digits <= 4 else "date" if whole_days else "stamp"
+    # Beside other times, a T is a temperature. A small t that counts from the first row is a step's number.
+    for column in table.matching("t"):
+        counts = table.header[column] == "t" and sample[column::width][:3] in (["0", "1", "2"], ["1", "2", "3"])
+        if shapes.get(column) == "clock" and len(shapes) > 1 and is_number(sample[column]) and not counts:
+            del shapes[column]
     return shapes
 
 
@@ -81,9 +86,8 @@ def _varies(table: Table, column: int) -> bool:
 
 def _midnights(table: Table, column: int) -> bool:
     """A spreadsheet's dates come with a midnight that is not their time."""
-    return bool(
-        table.keep(slice(100)).cells(column).str.contains(r"(?i)[ T](?:0?0:00(?::00)?|12:00(?::00)? am)$").all()
-    )
+    cells = table.keep(slice(100)).cells(column)
+    return bool(cells.str.contains(r"(?i)[ T](?:0?0:00(?::00)?|12:00(?::00)? am)$").all())
 
 
 def _is_unix(table: Table, column: int) -> bool:
@@ -103,8 +107,10 @@ def _choose(table: Table, shapes: dict[int, str]) -> list[int]:
         columns = [column for column in columns if is_time_word(table.header[column])] or columns
         columns = [column for column in columns if "local" not in key(table.header[column])] or columns
         if len(columns) > 1:
-            names = listed(table.header[column] for column in columns)
-            raise table.error(f"the columns {names} all hold times; choose one with --time-column")
+            names = [table.header[column] for column in columns]
+            dates = [table.header[column] for column in shapes if form == "clock" and shapes[column] == "date"]
+            cause = f"the columns {listed(names)} all hold times; choose with --time-column"
+            raise table.error(cause, time_column=",".join(dates[:1] + names[:1]))
         return columns
 
     if stamp := best("stamp"):
@@ -117,9 +123,20 @@ def _choose(table: Table, shapes: dict[int, str]) -> list[int]:
         shapes = {}  # With a part of a date, times of day are no typical day.
     clock = [parts["hour"], parts["minute"]] if {"hour", "minute"} <= set(parts) and shapes else best("clock")
     if not date + clock:
-        cause = f"cannot tell which of the columns {listed(table.header)} give the times"
-        raise table.error(f"{cause}; name them with --time-column, and any unusual spelling with --time-format")
+        fix = "name them with --time-column, and any unusual spelling with --time-format"
+        raise table.error(f"cannot tell which columns give the times; {fix}", time_column=_like_a_calendar(table))
     return date + clock
+
+
+def _like_a_calendar(table: Table) -> str:
+    """The first neighbouring columns whose numbers could be a year, a month, a day and an hour; else the first."""
+    width, sample = min(len(table.header), 40), table.keep(slice(200))
+    small = [sample.cells(column).str.fullmatch(r"\d\d?").all() for column in range(width)]
+    for at in range(width - 2):
+        if all(small[at : at + 3]):
+            has_year = at > 0 and sample.cells(at - 1).str.fullmatch(r"(19|20)\d\d").all()
+            return ",".join(table.header[at - 1 if has_year else at : at + 3])
+    return "1"
 
 
 def _date_and_clock(

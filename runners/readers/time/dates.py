@@ -2,15 +2,15 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bips.basics.arrays import Integers
 from runners.readers.table.cells import MONTHS
-from runners.readers.table.table import Table
+from runners.readers.table.table import Table, first
 
 _INVALID = np.iinfo(np.int64).min
 
 
-def read_days(table: Table, parts: pd.DataFrame, order: str | None, day_first: str) -> NDArray[np.int64]:
+def read_days(table: Table, parts: pd.DataFrame, order: str | None, day_first: str) -> Integers:
     """Days since 1970 from the three parts `a`, `b` and `c`.
 
     An order wins if it alone gives real dates, if it is the custom for dates with this `mark` (one of `day_first`), or,
@@ -24,7 +24,7 @@ def read_days(table: Table, parts: pd.DataFrame, order: str | None, day_first: s
     fields = [_Field(parts[name]) for name in "abc"]
     readings = {name: _days(fields, name) for name in ([order] if order else ["dmy", "mdy", "ymd"])}
     best = min(readings, key=lambda name: np.count_nonzero(readings[name] == _INVALID))
-    for row in np.flatnonzero(readings[best] == _INVALID)[:1]:
+    if (row := first(readings[best] == _INVALID)) is not None:
         cause = f"the order {best} of {'--date-order' if order else 'the other dates'}"
         raise table.error(f"{quote(row)} is not a date from 1900 to 2199 in {cause}", row)
     _check_half_converted(table, fields, readings[best])
@@ -37,9 +37,10 @@ def read_days(table: Table, parts: pd.DataFrame, order: str | None, day_first: s
         return valid["dmy"]
     unbroken = [name for name, days in valid.items() if np.ptp(days) + 1 == len(np.unique(days))]
     if len(unbroken) != 1:
-        raise table.error(
-            f"the date {quote(row)} can be read in several ways; give --date-order {' or '.join(valid)}", row
-        )
+        cause = f"the date {quote(row)} can be read in several ways"
+        refusal = table.error(f"{cause}; give --date-order {' or '.join(valid)}", row)
+        refusal.flags += [("date_order", name) for name in valid]
+        raise refusal
     days = valid[unbroken[0]]
     said = f"read {quote(row)} as {days[row].astype('datetime64[D]')}, so that the days follow each other"
     table.warn(f"{said}; if that is wrong, give --date-order")
@@ -60,7 +61,7 @@ class _Field:
         self.long = np.array([text.isdigit() and len(text) > 2 for text in distinct])[codes]
 
 
-def _days(fields: list[_Field], order: str) -> NDArray[np.int64]:
+def _days(fields: list[_Field], order: str) -> Integers:
     """A leading four-digit year or a month's name settles a row, whatever the column's order."""
     a, b, c = fields
     year_first = a.long | ((order == "ymd") & ~c.long & ~a.named)
@@ -77,7 +78,7 @@ def _days(fields: list[_Field], order: str) -> NDArray[np.int64]:
     return np.where(real, date.astype(np.int64), _INVALID)
 
 
-def _check_half_converted(table: Table, fields: list[_Field], days: NDArray[np.int64]) -> None:
+def _check_half_converted(table: Table, fields: list[_Field], days: Integers) -> None:
     """A spreadsheet of another country converts only the dates that it can misread, and leaves the rest as text."""
     converted = fields[0].long
     early = pd.DatetimeIndex(days.astype("datetime64[D]")).day <= 12

@@ -4,25 +4,21 @@ from dataclasses import replace
 from datetime import UTC
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bips.basics.arrays import Floats, Integers, Mask
 from runners.readers.options import Mark
-from runners.readers.table.table import Table
+from runners.readers.table.table import Table, first
 from runners.readers.time import clock
 from runners.readers.time.timing import Timing
 from runners.readers.track import DAY, HOUR, Readings, commonest, moment
 
-_Seconds = NDArray[np.int64]
 
-
-def intervals(
-    table: Table, rows: NDArray[np.int64], timing: Timing, values: NDArray[np.float64]
-) -> tuple[NDArray[np.int64], _Seconds, _Seconds]:
+def intervals(table: Table, rows: Integers, timing: Timing, values: Floats) -> tuple[Integers, Integers, Integers]:
     """Those of the rows that belong to the series, with their starts and ends in UTC."""
     zone = UTC if timing.daily or timing.zone is None else timing.zone
     if timing.zone is None and timing.naive and not timing.daily:
         clock.check_not_local(table.keep(rows), timing.starts[rows], timing.mark == "end")
-    time = clock.to_utc(table.keep(rows), timing.starts[rows], zone, values[rows], timing.mark == "end")
+    time = clock.to_utc(table.keep(rows), timing.starts[rows], zone, values[rows], timing.mark == "end", timing.padded)
     rows, time = rows[time != clock.NEVER], time[time != clock.NEVER]
     if not len(rows):
         raise table.error("the file holds no values")
@@ -35,7 +31,7 @@ def intervals(
         _announce_changes(table, time, seconds, timing)
     else:
         seconds = clock.lengths(timing.starts[rows], timing.ends[rows], time, zone)
-        for row in np.flatnonzero(seconds == 0)[:1]:
+        if (row := first(seconds == 0)) is not None:
             table.keep(rows).warn("an interval does not end after it starts, so it lasts as long as the others", row)
             seconds = np.where(seconds == 0, _inferred(table.keep(rows), time, "start"), seconds)
         kept = _without(table.keep(rows), _totals(time, seconds), "for a day or more, which look like totals")
@@ -63,18 +59,18 @@ def stretched(table: Table, readings: Readings, mark: Mark) -> Readings:
     said = f"values that are followed by blank rows were taken to stand for {spans[longer].max() / 60:g} minutes"
     table.warn(said, np.argmax(longer))
     more = np.where(longer, spans - seconds, 0)
-    return (
-        replace(readings, start=readings.start - more) if mark == "end" else replace(readings, end=readings.end + more)
-    )
+    if mark == "end":
+        return replace(readings, start=readings.start - more)
+    return replace(readings, end=readings.end + more)
 
 
-def _without(table: Table, odd: NDArray[np.bool_], what: str) -> NDArray[np.bool_]:
+def _without(table: Table, odd: Mask, what: str) -> Mask:
     if count := int(odd.sum()):
-        table.warn(f"left out {count} row{'s' * (count > 1)} {what}", np.argmax(odd))
+        table.warn(f"left out {count} row{'s' if count > 1 else ''} {what}", np.argmax(odd))
     return ~odd
 
 
-def _on_grid(time: _Seconds) -> tuple[_Seconds, NDArray[np.bool_]]:
+def _on_grid(time: Integers) -> tuple[Integers, Mask]:
     """The times, with those a few seconds off the usual steps moved onto them; and the strays among the rest.
 
     A stray is off the usual steps and in no run of equal steps with another such row, as a finer stretch would be.
@@ -96,7 +92,7 @@ def _on_grid(time: _Seconds) -> tuple[_Seconds, NDArray[np.bool_]]:
     return (distinct - off * near)[position], stray[position]
 
 
-def _overlapped(time: _Seconds, seconds: _Seconds) -> NDArray[np.bool_]:
+def _overlapped(time: Integers, seconds: Integers) -> Mask:
     """The rows that start before an earlier row has ended."""
     order = np.argsort(time, kind="stable")
     inside = np.zeros(len(time), bool)
@@ -104,14 +100,14 @@ def _overlapped(time: _Seconds, seconds: _Seconds) -> NDArray[np.bool_]:
     return inside
 
 
-def _totals(time: _Seconds, seconds: _Seconds) -> NDArray[np.bool_]:
+def _totals(time: Integers, seconds: Integers) -> Mask:
     """Among rows of an hour or less: those for more than a day, and those for a day that has such rows."""
     fine = np.sort(time[seconds <= HOUR])
     has_fine = np.searchsorted(fine, time + seconds) > np.searchsorted(fine, time)
     return ((seconds > DAY + HOUR) & (len(fine) > 0)) | ((seconds >= DAY - HOUR) & has_fine)
 
 
-def _inferred(table: Table, time: _Seconds, mark: Mark) -> _Seconds:
+def _inferred(table: Table, time: Integers, mark: Mark) -> Integers:
     if np.ptp(time) == 0:
         raise table.error("one time alone does not tell how long its interval is; --time-column names the times", 0)
     seconds = _lengths(-time if mark == "end" else time)
@@ -120,7 +116,7 @@ def _inferred(table: Table, time: _Seconds, mark: Mark) -> _Seconds:
     return seconds
 
 
-def _lengths(time: _Seconds) -> _Seconds:
+def _lengths(time: Integers) -> Integers:
     """Seconds from each time on, for times in any order.
 
     A distance between rows is a resolution if it is the commonest, or if it is at most an hour and holds for four rows
@@ -138,11 +134,11 @@ def _lengths(time: _Seconds) -> _Seconds:
     settled |= ((size == usual) & ~(among_finer & settled.any())) | ((usual == DAY) & (np.abs(size - DAY) == HOUR))
     latest = np.maximum.accumulate(np.where(settled, np.arange(len(size)), np.argmax(settled)))
     resolution = np.repeat(size[latest], run)
-    seconds: _Seconds = np.append(np.minimum(steps, resolution), resolution[-1])[position]
+    seconds: Integers = np.append(np.minimum(steps, resolution), resolution[-1])[position]
     return seconds
 
 
-def _announce_changes(table: Table, time: _Seconds, seconds: _Seconds, timing: Timing) -> None:
+def _announce_changes(table: Table, time: Integers, seconds: Integers, timing: Timing) -> None:
     order = np.argsort(time, kind="stable")
     changes = np.flatnonzero(np.diff(seconds[order]))
     if len(changes) and seconds.max() <= HOUR:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from runners.readers.table.table import Table
+from runners.readers.table.table import Table, first
 from runners.readers.time.columns import TimeColumns
 from runners.readers.time.stamps import SPREADSHEET_1970, any_year
 from runners.readers.words import CALENDAR, END
@@ -41,7 +41,7 @@ def _date_text(table: Table, columns: tuple[int, ...]) -> "pd.Series[str]":
         return parts[0]
     if len(parts) == 3:
         return parts[0] + "-" + parts[1] + "-" + parts[2]
-    if columns[0] not in table.matching(CALENDAR["month"]):
+    if columns[0] not in table.matching(CALENDAR["month"]) and columns[1] not in table.matching(CALENDAR["day"]):
         return parts[0] + "/" + parts[1]  # The order of month and day is yet to be settled.
     return f"{any_year(parts[0] + '-' + parts[1])}-" + parts[0] + "-" + parts[1]
 
@@ -79,7 +79,7 @@ def _with_minutes(table: Table, columns: tuple[int, ...], hours: "pd.Series[str]
         minute *= 60 / minute.max()
     # Minute 60 ends an hour. Where the hours are numbered from 1, the first ends at 01:00.
     from_one = hour.min() > 0 and (hour.max() >= 23 or columns[0] in table.matching(END))
-    return _spelt(60 * (hour - bool(from_one and minute.max() == 60)) + minute)
+    return _spelt(60 * (hour - 1 if from_one and minute.max() == 60 else hour) + minute)
 
 
 def _replaced(cells: "pd.Series[str]", pattern: str, by: str) -> "pd.Series[str]":
@@ -104,6 +104,6 @@ def _formatted(table: Table, columns: tuple[int, ...], time_format: str) -> "pd.
         times = pd.to_datetime(text, format=time_format, errors="coerce", utc=offsets)
     except (ValueError, re.error) as error:
         raise table.error(f"--time-format cannot be used: {error}") from None
-    for row in np.flatnonzero(times.isna())[:1]:
+    if (row := first(times.isna())) is not None:
         raise table.error(f"{text.iloc[row][:60]!r} does not fit --time-format {time_format!r}", row)
     return times.dt.strftime("%Y-%m-%d " * bool(dated) + "%H:%M:%S" + "Z" * offsets).astype("str")

@@ -6,28 +6,29 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from bips.basics.arrays import Floats, Integers, Mask
 from runners.readers.options import ReadOptions
 from runners.readers.table.cells import COMPACT, HOURS_EAST, NO_YEAR, RANGE, STAMP
-from runners.readers.table.table import Table
+from runners.readers.table.table import Table, first
 from runners.readers.time.dates import read_days
 from runners.readers.track import DAY, HOUR
 
 SPREADSHEET_1970 = 25_569  # The number that spreadsheets give 1970-01-01.
 COMMON_YEAR, LEAP_YEAR = 2001, 2004  # Any would do, for times whose year does not count.
 
+_AMERICAN = {"e": "America/New_York", "c": "America/Chicago", "m": "America/Denver", "p": "America/Los_Angeles"}
 _WINTER_NAMES = ["wet", "cet", "mez", "eet"]
 
 
 @dataclass(frozen=True, eq=False)
 class Stamps:
-    wall: NDArray[np.int64]
-    offset: NDArray[np.float64]  # Seconds east of UTC; NaN where the stamp does not say.
-    dated: NDArray[np.bool_]
-    clock: NDArray[np.int64]  # Seconds since the midnight of the date as written, so that 24:00 is not 00:00.
+    wall: Integers
+    offset: Floats  # Seconds east of UTC; NaN where the stamp does not say.
+    dated: Mask
+    clock: Integers  # Seconds since the midnight of the date as written, so that 24:00 is not 00:00.
 
-    def __getitem__(self, rows: NDArray[np.int64] | NDArray[np.bool_] | slice) -> "Stamps":
+    def __getitem__(self, rows: Integers | Mask | slice) -> "Stamps":
         return Stamps(self.wall[rows], self.offset[rows], self.dated[rows], self.clock[rows])
 
 
@@ -74,16 +75,16 @@ def _parse(table: Table, cells: "pd.Series[str]", options: ReadOptions, day_firs
         cells = cells.str.replace(NO_YEAR, rf"\1\2 {any_year(cells)} \3", regex=True)
     parts = _extract(cells.str.replace(COMPACT, r"\1-\2-\3 \4", regex=True), STAMP)
 
-    def number(name: str) -> NDArray[np.float64]:
+    def number(name: str) -> Floats:
         return np.asarray(parts[name].replace("", "0").astype("float64"), np.float64)
 
     dated, half = (parts["a"] != "").to_numpy(), parts["half"]
     hour, minute, second = number("hour"), number("minute"), number("second")
     wrong = ((half != "") & (hour > 12)).to_numpy() | (minute > 59) | (second >= 60)
-    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
+    hour = np.where(half == "", hour, hour % 12 + np.where(half == "p", 12, 0))
     clock = np.rint(hour * HOUR + minute * 60 + second).astype(np.int64)
     wrong |= (clock > DAY + HOUR) | (~dated & (parts["hour"] == "").to_numpy()) | (number("east") > 14)
-    for row in np.flatnonzero(wrong)[:1]:
+    if (row := first(wrong)) is not None:
         cause = f"{cells.iloc[row][:60]!r} is not a time"
         fix = "give its spelling with --time-format, other columns with --time-column, or other rows with --where"
         raise table.error(f"{cause}; {fix}", row)
@@ -98,13 +99,15 @@ def _parse(table: Table, cells: "pd.Series[str]", options: ReadOptions, day_firs
         raise table.error("the times have many different offsets; write a range with spaces, as in 00:00 - 01:00")
     month = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12 + 1
     loose = (parts["name"].isin(_WINTER_NAMES) & (parts["sign"] == "")).to_numpy()
-    for row in np.flatnonzero(loose & (month >= 4) & (month <= 9))[:1]:
+    if (row := first(loose & (month >= 4) & (month <= 9))) is not None:
         if options.timezone is None:
-            raise table.error(f"{cells.iloc[row]!r} names winter time in summer; give --timezone", row)
+            cause = f"{cells.iloc[row]!r} names winter time in summer"
+            raise table.error(f"{cause}; give --timezone", row, timezone=f"UTC+{offset[row] / HOUR:g}")
         offset[loose] = np.nan
     unclear = ((parts["name"] != "") & ~parts["name"].isin(list(HOURS_EAST)) & (parts["sign"] == "")).to_numpy()
-    for row in np.flatnonzero(unclear & (options.timezone is None))[:1]:
-        raise table.error(f"the zone's letters in {cells.iloc[row]!r} mean several things; give --timezone", row)
+    if (row := first(unclear & (options.timezone is None))) is not None:
+        cause = f"the zone's letters in {cells.iloc[row]!r} mean several things"
+        raise table.error(f"{cause}; give --timezone", row, timezone=_AMERICAN.get(parts["name"].iloc[row][0]))
     if unclear.any():
         offset[:] = np.nan
     return Stamps(days * DAY + clock, offset, dated, clock)

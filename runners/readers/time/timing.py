@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bips.basics.arrays import Integers
 from runners.readers import words
 from runners.readers.layouts import Layout
 from runners.readers.options import Kind, Mark, ReadOptions
-from runners.readers.table.table import Table
+from runners.readers.table.table import Table, first
 from runners.readers.time import clock
 from runners.readers.time.columns import TimeColumns
 from runners.readers.time.periods import is_numbered, time_text
@@ -32,6 +32,7 @@ class Timing:
     mark: Mark
     zone: tzinfo | None  # Of the times that have no offset.
     typical_year: bool
+    padded: bool  # Whether every day may have been given 24 hours, by a copy in the hour that spring skips.
 
     @property
     def daily(self) -> bool:
@@ -42,7 +43,7 @@ class Timing:
     def naive(self) -> bool:
         return bool(np.isnan(self.starts.offset).any())
 
-    def since_start(self, seconds: NDArray[np.int64]) -> NDArray[np.int64]:
+    def since_start(self, seconds: Integers) -> Integers:
         """How far into intervals of these lengths their times lie."""
         return seconds * {"start": 0, "middle": 1, "end": 2}[self.mark] // 2
 
@@ -55,7 +56,7 @@ def read_timing(
     end_text = None if columns.end is None else table.cells(columns.end)
     starts, ends = read_stamps(table, text, end_text, options, layout.day_first)
     if starts.dated.any():
-        for row in np.flatnonzero(~starts.dated)[:1]:
+        if (row := first(~starts.dated)) is not None:
             raise table.error(f"{text.iloc[row].strip()!r} has no date, though other rows have", row)
     elif not np.isnan(starts.offset).all():
         raise table.error("the times of a typical day cannot have offsets; leave them out and give --timezone")
@@ -68,20 +69,21 @@ def read_timing(
     numbered, step = is_numbered(table, columns), usual_step(starts.wall)
     mark: Mark = "start"
     if ends is None and not options.cumulative:
-        mark = options.stamps or _stated_mark(table, columns, layout, quantity) or mark
-        if mark == "start" and not options.stamps and not re.search(words.START, words.key(names)):
-            mark = _likely_mark(table, starts, step, zone, numbered, kind) if not layout.marks else mark
-    starts = clock.count_from_midnight(table, starts, zone, step * (mark != "end"), numbered)
-    if mark == "start" and ends is None and not (options.stamps or options.cumulative):
-        for row in np.flatnonzero((starts.clock == DAY) & np.isnan(starts.offset))[:1]:
-            cause = f"{text.iloc[row]!r} suggests that times mark the ends of intervals"
-            raise table.error(f"{cause}; give --stamps end, or --stamps start if they do not", row)
+        if stated := options.stamps or _stated_mark(table, columns, layout, quantity):
+            mark = stated
+        elif not layout.marks and not re.search(words.START, words.key(names)):
+            mark = _likely_mark(table, starts, step, zone, numbered, kind)
+    starts = clock.count_from_midnight(table, starts, zone, 0 if mark == "end" else step, numbered)
+    assumed_starts = mark == "start" and ends is None and not (options.stamps or options.cumulative)
+    if assumed_starts and (row := first((starts.clock == DAY) & np.isnan(starts.offset))) is not None:
+        cause = f"{text.iloc[row]!r} suggests that times mark the ends of intervals"
+        raise table.error(f"{cause}; give --stamps end, or --stamps start if they do not", row, stamps="end")
 
-    yearless = bool(starts.dated[0]) and (
-        len(columns.date) == 2 or lacks_year(text) or not re.search("%[Yy]", options.time_format or "%Y")
-    )
+    format_lacks_year = not re.search("%[Yy]", options.time_format or "%Y")
+    yearless = bool(starts.dated[0]) and (len(columns.date) == 2 or lacks_year(text) or format_lacks_year)
     stitched = _in_one_year(table, starts, mark, layout, options) if ends is None and starts.dated[0] else None
-    return Timing(stitched or starts, ends, mark, zone, yearless or stitched is not None)
+    padded = kind == "price" or table.header != table.written  # A row for each day has a cell for each hour.
+    return Timing(stitched or starts, ends, mark, zone, yearless or stitched is not None, padded)
 
 
 def _compare_rival(table: Table, columns: TimeColumns, starts: Stamps, options: ReadOptions) -> None:
@@ -110,12 +112,12 @@ def _likely_mark(table: Table, stamps: Stamps, step: int, zone: tzinfo | None, n
     """Whole days of ends run from 00:15 to 00:00 where starts would run from 00:00 to 23:45."""
     if not 0 < step <= HOUR:
         return "start"
-    first, last = (int(stamps.wall.argmin()), int(stamps.wall.argmax())) if stamps.dated[0] else (0, -1)
-    span = "the times run from " + " to ".join(f"{n // 60:02}:{n % 60:02}" for n in stamps.clock[[first, last]] // 60)
-    whole_days = stamps.wall[first] % DAY == step and stamps.wall[last] % DAY == 0
-    if whole_days and stamps.clock[last] == 0 and clock.is_utc_midnight(stamps[np.array([first])], zone):
+    head, tail = (int(stamps.wall.argmin()), int(stamps.wall.argmax())) if stamps.dated[0] else (0, -1)
+    span = "the times run from " + " to ".join(f"{n // 60:02}:{n % 60:02}" for n in stamps.clock[[head, tail]] // 60)
+    whole_days = stamps.wall[head] % DAY == step and stamps.wall[tail] % DAY == 0
+    if whole_days and stamps.clock[tail] == 0 and clock.is_utc_midnight(stamps[np.array([head])], zone):
         table.warn(f"{span}, and were read as starts of days in UTC; if they mark ends, give --stamps end")
-    elif whole_days or (stamps.clock.min() == step and stamps.clock.max() >= DAY - HOUR * numbered):
+    elif whole_days or (stamps.clock.min() == step and stamps.clock.max() >= (DAY - HOUR if numbered else DAY)):
         table.warn(f"{span}, so they were read as the ends of intervals; if they are starts, give --stamps start")
         return "end"
     elif step >= 600 and HOUR % step == 0 and (phase := commonest(stamps.wall % step)) >= 60:

@@ -24,6 +24,12 @@ _STEPS_A_DAY = {*range(23, 27), *range(46, 51), *range(92, 101), 144, 288}
 
 def unfold(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     """The table, and the options for reading it. Columns that `--column` names stay as they are."""
+    if date := _date_in_title(table):
+        # The countries that put the month first do not write semicolons between cells.
+        if table.separator == ";" and not options.date_order and "/" in date[:3]:
+            table.warn(f"read {date!r} in the title with the day first; if that is wrong, give --date-order")
+            options = options.model_copy(update={"date_order": "dmy"})
+        return _turned(table, date), options
     if options.column:
         return table, options
     labels = {column: name for column, name in enumerate(table.header) if shape(name) == "date"}
@@ -41,6 +47,26 @@ def unfold(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     return _stacked(table, labels, name, value), options.model_copy(update={"column": value, "time_column": times})
 
 
+def _date_in_title(table: Table) -> str | None:
+    """The date of a table that has numbered hours for columns, and named series for rows."""
+    hours = len(table.header) - 1
+    if hours not in _STEPS_A_DAY or table.header[1:] != tuple(str(hour + 1) for hour in range(hours)):
+        return None
+    dates = {cell for row in table.notes for cell in row if shape(cell) == "date"}
+    named = not any(shape(cell) or is_number(cell) for cell in table.keep(slice(30)).cells(0))
+    return dates.pop() if len(dates) == 1 and named else None
+
+
+def _turned(table: Table, date: str) -> Table:
+    """Such a table with a row for each hour, and a column for each series."""
+    table.check_widths()
+    names, *hours = table.cells(*range(len(table.header))).to_numpy().reshape(len(table.rows), -1).T
+    header, count = ("date", "hour ending", *names), len(hours)
+    body = pd.Series([cell for n, cells in enumerate(hours, start=1) for cell in (date, str(n), *cells)], dtype="str")
+    rows, lines, overfull = np.arange(count), np.full(count, table.line(0)), np.zeros(count, bool)
+    return replace(table, header=header, written=header, body=body, lines=lines, overfull=overfull, rows=rows)
+
+
 def _times_of_day(table: Table) -> tuple[dict[int, str], str]:
     """The columns whose names are a day's steps, with those steps; and the words that the names share."""
     families: dict[str, dict[int, str]] = {}
@@ -49,7 +75,9 @@ def _times_of_day(table: Table) -> tuple[dict[int, str], str]:
             around = re.sub(r"[\W_]+", " ", f"{match['before']} {match['after']}").strip()
             families.setdefault(around, {})[column] = match["time"]
     around, labels = max(families.items(), key=lambda family: len(family[1]), default=("", {}))
-    first, last = (labels[edge(labels)] if labels else "" for edge in (min, max))
+    if not labels:
+        return {}, ""
+    first, last = labels[min(labels)], labels[max(labels)]
     clocks = len(labels) >= 6 and shape(first) == "clock"
     counted = len(labels) in _STEPS_A_DAY and not re.match(words.HOME, words.key(around))
     if not (clocks or counted) or not has_only_dates(table, set(labels), or_none=clocks):
@@ -64,7 +92,7 @@ def _after_the_date(table: Table) -> tuple[dict[int, str], str]:
     row = table.keep(slice(1)).cells(*range(len(table.header))).tolist()
     date = next((at for at, cell in enumerate(row) if shape(cell) == "date" or re.fullmatch(r"\d{8}", cell)), len(row))
     count = len(list(takewhile(is_number, row[date + 1 :])))
-    return {date + 1 + step: str(step) for step in range(count) if count in (24, 48, 96)}, ""
+    return {date + 1 + step: str(step) for step in range(count)} if count in (24, 48, 96) else {}, ""
 
 
 def _stacked(table: Table, labels: dict[int, str], name: str, value: str) -> Table:

@@ -37,7 +37,8 @@ def named_zone(name: str) -> tzinfo | None:
     if text in ("utc", "gmt", "z"):
         return UTC
     if match := re.fullmatch(_OFFSET, text):
-        return timezone(int(match[1] + "1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
     return ZoneInfo(_names()[text]) if text in _names() else None
 
 
@@ -74,7 +75,8 @@ def file_zone(table: Table, names: str, layout: Layout, options: ReadOptions, st
         own = None
     if given is None and own is None and stamps.dated[0]:
         if mentions(names, _LOCAL):
-            raise table.error("the times are local, but the file does not say where; give --timezone")
+            cause = "the times are local, but the file does not say where"
+            raise table.error(f"{cause}; give --timezone", timezone="Europe/Copenhagen")
         table.warn("the file states no time zone and was read as UTC; if that is wrong, give --timezone")
     if given is None or own is None or same_clock(own, given):
         return given or own
@@ -111,6 +113,7 @@ def _zone_in_column(table: Table) -> tzinfo | None:
         names = [name for name in table.cells(column).unique() if name]
         zones = {stated_zone(name) for name in names}
         if len(zones) > 1:
-            raise table.error(f"the rows are in several time zones, {listed(names)}; choose one with --where")
+            cause = f"the rows are in several time zones, {listed(names)}"
+            raise table.error(f"{cause}; choose one with --where", where=(f"{table.header[column]}={names[0]}",))
         return zones.pop() if zones else None
     return None

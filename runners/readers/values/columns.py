@@ -1,23 +1,34 @@
-"""Choose the rows and columns that hold the series: one zone, currency, auction and station, and the values."""
+"""Choose the rows and columns that hold the series: one zone, currency, auction and station, and the values.
+
+A column is chosen because its name says what it is, or because it is the only one of numbers. One whose name says
+something else is never a candidate. Otherwise the file is refused.
+"""
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from runners.readers import words
 from runners.readers.layouts import Layout
 from runners.readers.options import Kind, ReadOptions
+from runners.readers.refusals import Refusal
 from runners.readers.table.cells import is_missing
+from runners.readers.table.quantities import NAMING, may_be, quantities
 from runners.readers.table.table import Table, matches
-from runners.readers.table.where import advice
 from runners.readers.values.bidding_zones import header_zone, zone_code
 from runners.readers.values.homes import columns_of_homes, home_column
-from runners.readers.values.numbers import is_text
-from runners.readers.values.units import currency_code, find_currency, is_other_quantity
+from runners.readers.values.units import currency_code, find_currency
 from runners.readers.words import listed
 
 _AIR_TEMPERATURES = ["temp_dry", "mean_temp"]
+_LABELS: dict[str, tuple[str, Callable[[str], str]]] = {  # Each one's header, and the spelling that it is compared in.
+    "zone": (words.ZONE, zone_code),
+    "currency": ("currency", currency_code),
+    "sequence": ("sequence", lambda text: re.sub(r"\D", "", text)),
+    "station": (words.STATION, lambda text: text.lstrip("0") or text),
+    "parameter": (words.PARAMETER, str.lower),
+}
 
 
 @dataclass(frozen=True)
@@ -33,35 +44,42 @@ def choose(table: Table, kind: Kind, layout: Layout, times: frozenset[int], opti
     facts: dict[str, str] = {}
     home = None
     if kind == "price":
-        table = _filter(table, facts, "zone", words.ZONE, options.zone, zone_code)
-        table = _filter(table, facts, "currency", "currency", options.currency, currency_code, ["DKK"])
-        table = _filter(table, facts, "sequence", "sequence", options.sequence, lambda text: re.sub(r"\D", "", text))
+        table = _filter(table, facts, "zone", options.zone)
+        table = _filter(table, facts, "currency", options.currency, ["DKK"])
+        table = _filter(table, facts, "sequence", options.sequence)
     elif kind == "load":
         home = table.named(options.home_column, "--home-column") if options.home_column else home_column(table)
     else:
-        table = _filter(table, facts, "station", words.STATION, options.station, lambda text: text.lstrip("0") or text)
+        table = _filter(table, facts, "station", options.station)
         usual = _AIR_TEMPERATURES if kind == "temperature" else []
-        table = _filter(table, facts, "parameter", words.PARAMETER, options.parameter, str.lower, usual)
+        table = _filter(table, facts, "parameter", options.parameter, usual)
         if usual and not options.parameter and "temp" not in facts.get("parameter", "temp"):
             raise table.error(f"{facts['parameter']!r} is no temperature; to take it all the same, give --parameter")
 
     wide = kind == "load" and home is None and kind not in layout.values
     taken = {*times, home, *table.matching(f"{words.LABELS}|{words.COUNTER}")}
     free = [column for column in range(len(table.header)) if column not in taken]
+    doubtful: set[int] = set()
     if options.column:
         values = _named(table, options.column, free, several=wide)
+    elif kind in layout.values:
+        values = [(column,) for column in table.matching(layout.values[kind]) if column in free]
     else:
-        values = [(c,) for c in (columns_of_homes(table, free) if wide else _candidates(table, free, kind, layout))]
+        found, doubtful = (columns_of_homes(table, free), doubtful) if wide else _candidates(table, free, kind)
+        values = [(column,) for column in found]
     if kind == "price":
         kept = _price_columns(table, [own[0] for own in values], layout, options, facts)
         values = [own for own in values if own[0] in kept]
         if "currency" not in facts:
             table.warn("the file states no currency; unless it is that of the tariffs, give --currency")
     names = ["+".join(table.header[column] for column in own) for own in values]
-    if not values or (len(values) > 1 and not wide):
-        cause = f"cannot tell which of {listed(names or table.header)} holds the {kind}"
-        raise table.error(f"{cause}; give --column{advice(table, times if home is None else {*times, home})}")
-    for name in [name for name, count in Counter(names).items() if count > 1][:1]:
+    if not values:
+        raise table.error(f"no column is named as a {kind}; to take one all the same, name it with --column")
+    if values[0][0] in doubtful or (len(values) > 1 and not wide):
+        cause = f"cannot tell {'whether' if len(names) == 1 else 'which of'} {listed(names)} holds the {kind}"
+        raise table.error(f"{cause}; give --column", column=max(names, key=lambda name: "total" in name.lower()))
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
         raise table.error(f"two columns are named {name!r}; give each home its own name")
     if not wide:
         facts["column"] = names[0]
@@ -83,45 +101,45 @@ def _named(table: Table, text: str, free: list[int], several: bool) -> list[tupl
     return values
 
 
-def _pick(table: Table, what: str, offered: list[str], wanted: str | None, usual: list[str]) -> str:
+def _pick(table: Table, what: str, offered: list[str], wanted: str | None, usual: Sequence[str]) -> str:
     """The one of a file's zones, currencies or the like that was asked for, or that needs no asking."""
-    if wanted is not None:
-        if wanted not in offered:
-            raise table.error(f"--{what} {wanted} is not in the file, which has {listed(offered)}")
+    if wanted in offered:
         return wanted
-    for name in offered if len(offered) == 1 else [name for name in usual if name in offered]:
-        return name
-    raise table.error(f"the file has more than one {what}: {listed(offered)}; choose one with --{what}")
+    if wanted is not None:
+        cause = f"--{what} {wanted} is not in the file, which has {listed(offered)}"
+    elif obvious := [name for name in usual if name in offered] or (offered if len(offered) == 1 else []):
+        return obvious[0]
+    else:
+        cause = f"the file has more than one {what}: {listed(offered)}; choose one with --{what}"
+    raise Refusal(f"{table.source}: {cause}", table.written, [(what, offered[0])])
 
 
-def _filter(
-    table: Table,
-    facts: dict[str, str],
-    what: str,
-    header: str,
-    wanted: str | None,
-    spell: Callable[[str], str],
-    usual: list[str] | None = None,
-) -> Table:
-    """Keep the rows with one label in the column that matches `header`, and those without a label."""
-    for column in table.matching(header)[:1]:
-        cells = table.cells(column)
+def _filter(table: Table, facts: dict[str, str], what: str, wanted: str | None, usual: Sequence[str] = ()) -> Table:
+    """Keep the rows of one zone, currency or the like, and those without such a label."""
+    header, spell = _LABELS[what]
+    if columns := table.matching(header):
+        cells = table.cells(columns[0])
         labels = {cell: "" if is_missing(cell) else spell(cell) for cell in cells.unique()}
         if offered := sorted(set(labels.values()) - {""}):
-            facts[what] = _pick(table, what, offered, wanted and spell(wanted), usual or [])
+            facts[what] = _pick(table, what, offered, wanted and spell(wanted), usual)
             kept = [cell for cell, label in labels.items() if label in ("", facts[what])]
             return table.keep(cells.isin(kept).to_numpy())
     return table
 
 
-def _candidates(table: Table, columns: list[int], kind: Kind, layout: Layout) -> list[int]:
-    if kind in layout.values:
-        return [column for column in table.matching(layout.values[kind]) if column in columns]
-    columns = [c for c in columns if not is_other_quantity(table.header[c], kind) and not is_text(table, c)]
-    if kind == "load":
-        columns = [column for column in columns if not words.mentions(table.header[column], words.NO_LOAD)]
-    columns = [column for column in columns if (table.cells(column) != "").any()] or columns
-    return [column for column in table.matching(words.VALUES[kind]) if column in columns] or columns
+def _candidates(table: Table, columns: list[int], kind: Kind) -> tuple[list[int], set[int]]:
+    """The columns that are named as this kind, or else those that may be it; and which of them need confirming."""
+    said = {column: found for column, found in quantities(table, columns).items() if found != "label"}
+    filled = {column for column in said if (table.cells(column) != "").any()}
+    plainest = next((found for found in NAMING[kind] if found in said.values()), None)
+    possible = [column for column, found in said.items() if (found == plainest if plainest else may_be(found, kind))]
+    # To be left over is not enough: beside the humidity, a column with an unknown name may well be the wind.
+    doubtful = {column for column in possible if said[column] is None and filled - {column}}
+    if kind == "price":
+        doubtful = {column for column in doubtful if not header_zone(table.header[column], always=False)}
+    if kind == "pv" and plainest == "power" and {"load", "export"} & set(said.values()):
+        doubtful = set(possible)
+    return [column for column in possible if column in filled] or possible, doubtful
 
 
 def _price_columns(

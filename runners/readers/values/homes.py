@@ -1,43 +1,44 @@
 """Find the homes of a table of loads: a column that names them, or columns that all measure the same thing."""
 
 import re
-import shlex
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bips.basics import limits
+from bips.basics.arrays import Integers
 from runners.readers import words
 from runners.readers.table.cells import is_missing, is_number
-from runners.readers.table.table import Table
-from runners.readers.values.numbers import is_text
-from runners.readers.values.units import is_other_quantity
+from runners.readers.table.quantities import LOADS, is_only_a_load, may_be, quantities
+from runners.readers.table.table import Table, first
 from runners.readers.words import key, listed
+
+_CHANNELS = (*LOADS, r"\bself\b|eigen|auto ?cons", r"\b(min|max)(imum)?\b")
+_PART_OF_LOAD = r"\b(?:l[123]|t[12]|phase ?\w|[hn]t|(?:off ?)?peak|day|night|tariff? ?\d)\b"
+_SUMMARY = r"total.*|(sum|mean|average|ialt)(kwh?)?"
 
 
 def home_column(table: Table) -> int | None:
     """A home's name comes back row after row. A row number does not, and a column `home` of powers has fractions."""
-    for column in table.matching(words.HOME):
+    for column in table.matching(words.HOME) + table.matching(words.METER_NUMBER):
         cells = table.cells(column)
         distinct = cells.unique()
-        powers = all(is_number(cell) or is_missing(cell) for cell in distinct) and (
-            key(table.header[column]) in ("home", "house", "household", "building", "meter")
-            and not cells.str.fullmatch(r"\d*").all()
-        )
+        is_noun = key(table.header[column]) in ("home", "house", "household", "building", "meter")
+        numeric = all(is_number(cell) or is_missing(cell) for cell in distinct)
+        powers = is_noun and numeric and not cells.str.fullmatch(r"\d*").all()
         if len(distinct) < len(cells) and not powers:
             return column
     return None
 
 
-def rows_of_homes(table: Table, column: int | None) -> Iterator[tuple[str | None, NDArray[np.int64]]]:
+def rows_of_homes(table: Table, column: int | None) -> Iterator[tuple[str | None, Integers]]:
     """The homes of a long table go by name, 2 before 10, so that the rows' order does not matter."""
     if column is None:
         yield None, np.arange(len(table.rows))
         return
     names = table.cells(column).str.normalize("NFC")
-    for row in np.flatnonzero(names == "")[:1]:
+    if (row := first(names == "")) is not None:
         raise table.error(f"the column {table.header[column]!r} names no home; --where chooses rows", row)
     rows = {str(name): np.asarray(own) for name, own in pd.Series(0, names).groupby(level=0).indices.items()}
     if len(rows) > limits.PROSUMERS:
@@ -52,35 +53,35 @@ def columns_of_homes(table: Table, columns: list[int]) -> list[int]:
         # Leaving it out would hand every later home to another prosumer.
         if not name and table.cells(column).str.fullmatch(r"-?\d*[.,]\d+").any():
             raise table.error(f"column {column + 1} has values but no name; name its home, or give --column")
-    powers = [c for c in columns if not is_other_quantity(table.header[c], "load") and not is_text(table, c)]
-    loads = [column for column in powers if not words.mentions(table.header[column], words.NO_LOAD)]
-    homes = [c for c in loads if not re.fullmatch(r"total.*|(sum|mean|average|ialt|id)(kwh?)?", key(table.header[c]))]
-    homes = homes or loads or powers
+    said = quantities(table, columns)
+    loads = [column for column, found in said.items() if may_be(found, "load")]
+    homes = [column for column in loads if not re.fullmatch(_SUMMARY, key(table.header[column]))] or loads
+    # A column that is called just "kWh" is nobody's in particular, so the table is one meter's.
+    one_meter = any(said[column] and is_only_a_load(table.header[column]) for column in homes)
+    if one_meter:
+        homes = [column for column in homes if said[column]]
     names = [table.header[column] for column in homes]
 
+    others = [column for column, found in said.items() if found in ("pv", "export", "other channel", "money")]
     channels = {_channel(name, len(names)) for name in names} - {()}
-    if len(channels) > 1 or (loads != powers and not _numbered_alike(names)):
-        cause = (
-            f"{listed(table.header[column] for column in powers)} look like one meter's channels, and not like homes"
-        )
-        example = shlex.quote(names[0])
-        raise table.error(f"{cause}; give --column {example}, or several as A+B for their sum or A,B for homes")
+    if len(channels) > 1 or (one_meter and len(homes) > 1) or (others and not _numbered_alike(names)):
+        cause = f"{listed(table.header[column] for column in sorted(homes + others))} look like one meter's channels"
+        fix = "give --column, with A+B for a sum or A,B for homes"
+        raise table.error(f"{cause}, and not like homes; {fix}", column=names[0])
     if left := [table.header[column] for column in columns if column not in homes]:
         table.warn(f"took {listed(names, 3)} for loads, and not {listed(left)}; --column names the columns to take")
-    elif names and not loads:
-        table.warn(f"took {listed(names, 3)} for loads, despite the name; --column confirms that")
     elif len(names) > 1 and table.unnamed:
         table.warn(f"the table has no header, and the columns {listed(names, 3)} became homes; --column chooses")
     elif len(names) > 1 and not _surely_homes(names) and (idle := [c for c in homes if _often_zero(table, c)]):
-        said = f"took {listed(names, 3)} for homes, but {table.header[idle[0]]!r} is often zero, as production is"
-        table.warn(f"{said}; --column names the columns to take")
+        doubt = f"took {listed(names, 3)} for homes, but {table.header[idle[0]]!r} is often zero, as production is"
+        table.warn(f"{doubt}; --column names the columns to take")
     return homes
 
 
 def _channel(name: str, count: int) -> tuple[str, ...]:
     """What a name says is measured. A few columns such as L1 and L2 are phases or tariffs, and many are loads."""
-    parts = words.mentions(name, words.PART_OF_LOAD) if count <= 6 else []
-    return (*(pattern for pattern in words.LOADS if words.mentions(name, pattern)), *parts)
+    parts = words.mentions(name, _PART_OF_LOAD) if count <= 6 else []
+    return (*(pattern for pattern in _CHANNELS if words.mentions(name, pattern)), *parts)
 
 
 def _numbered_alike(names: list[str]) -> bool:

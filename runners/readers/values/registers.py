@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from runners.readers.table.table import Table
+from bips.basics.arrays import Floats, Integers, Mask
+from runners.readers.table.table import Table, first
 from runners.readers.track import HOUR, Readings, commonest, moment
 from runners.readers.values.gaps import LONGEST_GAP
 
@@ -19,7 +19,7 @@ def differenced(table: Table, readings: Readings, at_ends: bool) -> Readings:
     rows = _in_order(time, value)
     if not len(rows):
         return readings
-    for at in np.flatnonzero((np.diff(time[rows]) == 0) & (np.diff(value[rows]) != 0))[:1]:
+    if (at := first((np.diff(time[rows]) == 0) & (np.diff(value[rows]) != 0))) is not None:
         cause = f"the register has two readings at {moment(time[rows[at]])}"
         raise table.error(f"{cause}; choose rows with --where, or give --timezone if the clock went back", rows[at + 1])
     rows = rows[np.diff(time[rows], prepend=-1) != 0]
@@ -30,7 +30,7 @@ def differenced(table: Table, readings: Readings, at_ends: bool) -> Readings:
         table.warn("left out readings of the register that do not lie between their neighbours", rows[glitch][0])
     rows = rows[~glitch]
     rise, seconds = np.diff(value[rows]), np.diff(time[rows])
-    for at in np.flatnonzero(rise < 0)[:1]:
+    if (at := first(rise < 0)) is not None:
         table.warn("the register falls, as when it is reset, so that interval has no value", rows[at + 1])
     known = (rise >= 0) & (seconds <= max(LONGEST_GAP, commonest(seconds) + HOUR))
     if (seconds[known] > 1.5 * commonest(seconds)).any():
@@ -40,7 +40,7 @@ def differenced(table: Table, readings: Readings, at_ends: bool) -> Readings:
     return replace(readings, start=start, end=np.maximum(time, start + 1), value=energy)
 
 
-def check_not_register(table: Table, readings: Readings, name: str, to_kwh: float) -> None:
+def check_not_register(table: Table, readings: Readings, to_kwh: float) -> None:
     """Energy per interval goes up and down. A register falls only when it is reset."""
     rows = _in_order(readings.start, readings.value)
     if len(rows) < 6:
@@ -50,19 +50,19 @@ def check_not_register(table: Table, readings: Readings, name: str, to_kwh: floa
     rises, falls = np.count_nonzero(rise > 0), np.count_nonzero(rise < 0)
     if rises < 5 or falls > rises / 10:
         return
-    cause = f"{name!r} counts up like a meter's register; give --cumulative, or --no-cumulative if it is none"
+    cause = f"{readings.name!r} counts up like a meter's register; give --cumulative, or --no-cumulative if it is none"
     if np.median(kwh / hours) > _ABSURD_KW:
-        raise table.error(cause)
+        raise table.error(cause, cumulative=True)
     if rise[rise > 0].sum() / hours.sum() >= _LEAST_KW:
         table.warn(cause)
 
 
-def _in_order(time: NDArray[np.int64], value: NDArray[np.float64]) -> NDArray[np.int64]:
+def _in_order(time: Integers, value: Floats) -> Integers:
     rows = np.argsort(time, kind="stable")
     return rows[~np.isnan(value[rows])]
 
 
-def _glitches(value: NDArray[np.float64]) -> NDArray[np.bool_]:
+def _glitches(value: Floats) -> Mask:
     """Runs of one value, such as a logger's zeros, that lie outside neighbours which are themselves in order."""
     begins = np.flatnonzero(np.diff(value, prepend=np.nan) != 0)
     before, own, after = value[begins[:-2]], value[begins[1:-1]], value[begins[2:]]

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from runners.readers.options import Kind
-from runners.readers.words import key
+from runners.readers.words import CURRENCIES, key
 
 EXAMPLES = {
     "price": "EUR/MWh, DKK/kWh or ct/kWh",
@@ -12,7 +12,6 @@ EXAMPLES = {
     "pv": "kW, W or kWh (per interval)",
     "load": "kW, W or kWh (per interval)",
 }
-_CURRENCIES = "dkk|eur|sek|nok|gbp|usd|chf|pln|czk|huf|ron|bgn|isk|aud|cad|nzd|jpy|cny|inr|brl|uah"
 _SYMBOLS = {"€": "EUR", "£": "GBP", "euro": "EUR"}
 _HUNDREDTHS = r"(?<![a-z])(øre|öre|ore|oere|cts?|(euro?)?cents?|c|¢|p|pence|rp|gr|snt)[ _./]*(per|pr)?[ _./]*[km]wh"
 _PREFIXES = {"": ("", 1e-3), "k": ("k", 1.0), "m": ("M", 1e3)}
@@ -53,29 +52,17 @@ def find_unit(text: str, kind: Kind) -> Unit | None:
     if match is None:
         return None
     lead = r"(^|[(\[]|\bin |(power|load|pv|\bp|ac|production|consumption|value|\d)[ _,/]+)$"
-    if match[0] == "w" and not (
-        re.search(lead, words[: match.start()]) and re.match(r"$|[)\]/]", words[match.end() :])
-    ):
+    placed_as_unit = re.search(lead, words[: match.start()]) and re.match(r"$|[)\]/]", words[match.end() :])
+    if match[0] == "w" and not placed_as_unit:
         return None
     prefix, scale = _PREFIXES[match[1]]
     energy = bool(match[2]) and not match[3]
     return Unit(f"{prefix}Wh per interval" if energy else f"{prefix}W", scale, energy=energy)
 
 
-def is_other_quantity(header: str, kind: Kind) -> bool:
-    """Whether a column's unit shows that it holds something else, such as irradiance in place of PV power."""
-    marks = {
-        "price": r"(?:[/ _]per|/|(?:dkk|eur)_)[ _]?[km]wh|price",
-        "temperature": r"°[cf]|temperatur",
-        "": r"/ ?m\^?[2²]|%|kvar|\(m/s\)|km/h|\b(ghi|dni|dhi)\b|irradian|humidity|wind ?speed|pressure",
-    }
-    own = re.search(marks.get(kind, "$^"), header.lower())
-    return not own and any(re.search(pattern, header.lower()) for pattern in marks.values())
-
-
 def find_currency(text: str) -> str | None:
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()
-    match = re.search(rf"(?<![a-z])({_CURRENCIES})(?![a-z])", words) or re.search(rf"price({_CURRENCIES})$", key(text))
+    match = re.search(rf"(?<![a-z])({CURRENCIES})(?![a-z])", words) or re.search(rf"price({CURRENCIES})$", key(text))
     return match[1].upper() if match else next((code for sign, code in _SYMBOLS.items() if sign in words), None)
 
 

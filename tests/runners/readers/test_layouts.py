@@ -182,3 +182,65 @@ def test_smard_dates_an_end_on_the_day_before(read, rows):
     text = SMARD.replace("01.06.2024 13:00;1.200", "31.05.2024 13:00;1.200")
     assert rows("price", text, zone="DK2") == rows("price", SMARD, zone="DK2")
     assert "line 2: an interval does not end after it starts" in read("price", text, zone="DK2").warnings[0]
+
+
+def test_knmi_hours_end_in_utc_and_its_rain_is_no_temperature(rows):
+    text = "# STN,YYYYMMDD,  HH,  DD,   T,  RH\n260,20240601,  11, 200, 100,   0\n260,20240601,  12, 210, 200,   3\n"
+    assert rows("temperature", text, scale=0.1) == {"2024-06-01 10:00": 10, "2024-06-01 11:00": 20}
+
+
+def nem12(*channels):
+    """Each channel is a meter, a suffix, a unit, the minutes of an interval, its value, and records after the day."""
+    text = "100,NEM12,202406050000,FROM,TO\n"
+    for meter, suffix, unit, minutes, value, after in channels:
+        text += f"200,{meter},E1B1,1,{suffix},N1,7,{unit},{minutes},\n"
+        text += f"300,20240603,{f'{value},' * (1440 // minutes)}{'V' if after else 'A'},,,20240604000000,\n{after}"
+    return text + "900\n"
+
+
+def test_nem12_takes_each_meters_import_at_its_own_resolution(read):
+    others = [("M1", "B1", "KWH", 30, 9, ""), ("M1", "Q1", "KVARH", 30, 8, "")]
+    text = nem12(*others, ("M1", "E1", "KWH", 30, 0.5, ""), ("M2", "E1", "KWH", 5, 0.25, ""))
+    table, _ = read("load", text).table()
+    assert table.round(9).to_dict("list") == {"M1": [1] * 288, "M2": [3] * 288}
+    assert str(table.index[0]) == "2024-06-02 14:00:00+00:00"
+    assert read("load", text, where="NMI suffix=B1").table()[0]["M1"].tolist() == [18] * 48
+
+
+def test_nem12_intervals_without_data_are_gaps(read):
+    table, [warning] = read("load", nem12(("M1", "E1", "KWH", 30, 1, "400,1,10,A,,\n400,11,20,N,,\n"))).table()
+    assert len(table) == 38 and "missing from 2024-06-02 19:00 UTC to 2024-06-03 00:00 UTC" in warning
+
+
+def test_nem12_that_is_not_one_series_is_refused(refusal):
+    general = ("M1", "E1", "KWH", 30, 1, "")
+    assert "--where 'NMI suffix=E1'" in refusal("load", nem12(general, ("M1", "E2", "KWH", 30, 2, "")))
+    assert "which has 'B1'" in refusal("load", nem12(("M1", "B1", "KWH", 30, 1, "")))
+    for minutes in (15, 60):
+        assert "line 3: this NEM12 record" in refusal("load", nem12(general).replace("KWH,30", f"KWH,{minutes}"))
+
+
+def test_nem12_can_still_be_read_by_the_numbers_of_its_columns(read):
+    series = read("load", nem12(("M1", "E1", "KWH", 30, 1, "")), time_column="2", where="1=300", unit="kWh")
+    assert series.table()[0].iloc[:, 0].tolist() == [2] * 48
+
+
+@pytest.mark.parametrize(
+    ("date", "hours", "start"),
+    [("03/06/2024", 24, "06-02 22"), ("27/10/2024", 25, "10-26 22"), ("31/03/2024", 23, "03-30 23")],
+)
+def test_one_day_with_its_date_in_the_title_and_a_row_for_each_series(rows, refusal, date, hours, start):
+    def row(name, first):
+        return ";".join([name, *(str(first + n) for n in range(hours))]) + ";\n"
+
+    text = (
+        f"Market;Issued 01/01/2024 13:00;;{date};\n\n"
+        + row("", 1)
+        + row("Energía (MWh)", 900)
+        + row("Precio A (EUR/MWh)", 30)
+    )
+    prices = rows("price", text, timezone="Europe/Madrid")
+    assert (min(prices), list(prices.values())) == (f"2024-{start}:00", [(30 + n) / 1000 for n in range(hours)])
+    text += row("Precio B (EUR/MWh)", 60) + row("Demanda (MWh)", 800)
+    assert "--column 'Precio A (EUR/MWh)'" in refusal("price", text, timezone="Europe/Madrid")
+    assert rows("price", text, column="Precio B", timezone="Europe/Madrid")[min(prices)] == 0.06

@@ -183,3 +183,20 @@ def test_a_study_on_another_clock_than_its_prices_is_told(read, times, unit, zon
     steps = pd.date_range("2025-07-01 04:00", periods=2, freq="h", tz="UTC")
     _, warnings = read("price", lines(f"time;{unit}/kWh", times)).at(steps, 60, zone)
     assert ["--set timezone=" in warning for warning in warnings] == [True] * warns
+
+
+@pytest.mark.parametrize(("label", "first"), [("he", 1), ("hour_", 0)])
+def test_a_day_padded_to_24_hours_loses_its_copy_but_no_value_of_its_own(read, rows, refusal, label, first):
+    head = "date," + ",".join(f"{label}{n + first}" for n in range(24)) + "\n2024-03-10,"
+    true = counting(local_day("2024-03-10", CHICAGO))
+    hours = list(map(str, true.values()))
+    text = head + ",".join([*hours[:2], *hours[1:]])
+    assert rows("load", text, timezone=CHICAGO) == true
+    assert "copy of a neighbouring hour was left out" in read("load", text, timezone=CHICAGO).warnings[-1]
+    for cells in ([*hours[:2], "9", *hours[2:]], ["1"] * 24):
+        assert "does not exist" in refusal("load", head + ",".join(cells), timezone=CHICAGO)
+
+
+def test_a_temperature_that_happens_to_repeat_does_not_excuse_a_wrong_zone(refusal):
+    text = "time;temperature\n" + "".join(f"2024-03-31 0{hour}:00;{c}\n" for hour, c in enumerate([4, 5, 5, 6]))
+    assert refusal("temperature", text, timezone=PARIS).endswith("--timezone UTC+01:00")

@@ -3,6 +3,8 @@
 import pandas as pd
 import pytest
 
+from runners.readers import ReadOptions
+
 TIMES = [f"2024-01-15 {hour:02}:00" for hour in range(24)]
 USE = [0.3 + hour % 5 / 10 for hour in range(24)]
 SUN = [max(0, 6 - abs(hour - 12)) / 2 for hour in range(24)]
@@ -198,3 +200,48 @@ def test_a_long_gap_is_named_and_the_rest_is_shown(read):
     assert table.fillna(0).to_dict("list") == {"a": [1, 2, 0, 3], "b": [1, 2, 3, 4]}
     [warning] = read("load", wide(kW=[1, 2, *[None] * 5, 3])).table()[1]
     assert "missing from 2024-01-15 02:00 UTC to 2024-01-15 07:00 UTC" in warning
+
+
+def test_several_marks_for_missing_values(read):
+    assert values(read("load", wide(kW=["1", "off", "-1.0", "3"]), missing=["off", -1])) == [1, 1, 3, 3]
+    assert ReadOptions(missing=["-1"]).model_dump() == ReadOptions(missing=-1).model_dump()
+
+
+def test_a_spike_is_kept_and_named_but_a_charging_car_is_none(read):
+    series = read("load", wide(Wh=[400, 400, 800_000, 400]))
+    assert values(series) == [0.4, 0.4, 800, 0.4]
+    assert "line 4: 'Wh' has 800000 Wh per interval at 2024-01-15 02:00 UTC" in series.warnings[0]
+    assert read("load", wide(kW=[0.4, 0.4, 22, 0.4])).warnings == ()
+
+
+def inverter(days, minutes=60):
+    times = pd.date_range("2024-06-03", periods=days * 1440 // minutes, freq=f"{minutes}min", name="time_utc")
+    return pd.Series([SUN[time.hour] / 3 for time in times], times, name="kW")
+
+
+@pytest.mark.parametrize("minutes", [15, 60])
+@pytest.mark.parametrize("has_rows", [True, False])
+def test_an_inverters_nights_are_zero(read, minutes, has_rows):
+    true = inverter(3, minutes)
+    written = true.where(true > 0)
+    series = read("pv", (written if has_rows else written.dropna()).to_csv(na_rep="NaN"))
+    steps = true["2024-06-03 07:00":"2024-06-05 17:00"] if not has_rows else true
+    read_back, gaps = series.at(steps.index.tz_localize("UTC"), minutes, "UTC")
+    assert (read_back[:, 0].tolist(), gaps) == (pytest.approx(steps.tolist()), [])
+    assert "hours of night have no values" in series.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("start", "end"), [("06-04 09", "06-04 14"), ("06-04 12", "06-05 06"), ("06-05 00", "06-28 00")]
+)
+def test_an_inverters_failure_by_day_stays_a_gap(read, start, end):
+    true = inverter(30)
+    failed = (true.index >= f"2024-{start}:00") & (true.index <= f"2024-{end}:00")
+    table, [warning] = read("pv", true.where((true > 0) & ~failed).to_csv()).table()
+    assert not table.index.tz_localize(None).isin(true.index[failed & (true > 0)]).any()
+    assert "values are missing" in warning
+
+
+def test_a_homes_nights_are_no_zeros(read):
+    true = inverter(3)
+    assert read("load", true.where(true > 0).to_csv()).table()[0].min().item() > 0

@@ -1,0 +1,104 @@
+"""A column is chosen for its name, or for being the only one of numbers, and never against its name."""
+
+import string
+
+import pytest
+
+
+def table(*names):
+    """Column n, counted from 1, holds n / 10 and a little more."""
+    rows = [[f"2024-01-15 0{hour}:00", *(str((n + 1) / 10 + hour / 100) for n in range(len(names)))] for hour in (0, 1)]
+    return "\n".join(map(";".join, [["time_utc", *names], *rows]))
+
+
+def first_values(series):
+    return series.table()[0].iloc[0].round(9).to_dict()
+
+
+@pytest.mark.parametrize(
+    ("kind", "wanted", "others"),
+    [
+        ("temperature", "T", ["RH"]),
+        ("temperature", "t", ["GHI", "Wind", "unknown"]),
+        ("temperature", "T (°C)", ["Td (°C)", "U", "FF"]),
+        ("temperature", "Lufttemperatur", ["Feuchte", "Taupunkt (°C)"]),
+        ("temperature", "outdoor_temp", ["indoor_temp", "module temperature", "temp_max", "temp_flag"]),
+        ("temperature", "ute (°C)", ["Wind chill (°C)", "Vind"]),
+        ("temperature", "value", ["humidity"]),
+        ("temperature", "ute", ["sensor_id", "latitude"]),
+        ("price", "Spotpris (NOK/kWh)", ["Nettleie (NOK/kWh)", "Volume (MWh)"]),
+        ("price", "DA (EUR/kWh)", ["Load (MW)", "Wind"]),
+        ("pv", "PV (kW)", ["House (kW)", "Solar radiation", "PV voltage", "Export (kW)"]),
+        ("pv", "AC (kW)", ["GHI", "T"]),
+        ("load", "kWh", ["Meter number", "unknown"]),
+        ("load", "Verbruik", ["Zählerstatus flag", "T"]),
+        ("load", "P", ["Q", "U"]),
+        ("load", "a_pload", ["a_qload"]),
+        ("load", "house_1_p", ["house_1_q"]),
+    ],
+)
+def test_the_name_chooses_in_any_order(read, kind, wanted, others):
+    assert first_values(read(kind, table(wanted, *others))).popitem()[1] == 0.1
+    assert list(first_values(read(kind, table(*others, wanted))).values()) == [(len(others) + 1) / 10]
+
+
+@pytest.mark.parametrize(
+    ("kind", "names"),
+    [
+        ("temperature", ["RH"]),
+        ("temperature", ["Wind"]),
+        ("temperature", ["dew point (°C)"]),
+        ("temperature", ["RH", "vento"]),
+        ("temperature", ["value", "vento"]),
+        ("price", ["Energy (kWh)"]),
+        ("price", ["Nettleie (NOK/kWh)", "Oslo"]),
+        ("pv", ["Consumption (kW)"]),
+        ("pv", ["Consumption (kW)", "Vételezés (kW)"]),
+        ("load", ["Production (kW)"]),
+        ("load", ["Q"]),
+        ("load", ["serial number"]),
+        ("load", ["Energy (kWh)", "Power (kW)"]),
+    ],
+)
+def test_otherwise_the_file_is_refused_until_the_column_is_named(read, refusal, kind, names):
+    message = refusal(kind, table(*names))
+    assert "--column" in message and ", ".join(map(repr, ["time_utc", *names])) in message
+    assert list(first_values(read(kind, table(*names), column=names[0])).values()) == [0.1]
+
+
+def test_a_named_column_that_is_blank_gives_way_to_no_other(refusal):
+    text = "time_utc,temperature,vento\n2024-01-15 00:00,,5\n2024-01-15 01:00,,6\n"
+    assert "'temperature' holds no values" in refusal("temperature", text)
+
+
+def test_a_small_t_that_counts_the_rows_is_no_temperature(rows):
+    text = "time_utc,t,ute\n" + "".join(f"2024-01-15 0{n}:00,{n},{n + 5}\n" for n in range(3))
+    assert list(rows("temperature", text).values()) == [5, 6, 7]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        list(string.ascii_uppercase[:22] + "WX"),
+        [f"flat {letter}" for letter in string.ascii_uppercase[:20]],
+        ["Windsor", "Temple", "Priscilla", "David", "Ron", "Powers"],
+        ["Anna (kW)", "Bob"],
+        ["Q1", "Q2", "RH_1", "RH_2"],
+    ],
+    ids=lambda names: names[0],
+)
+def test_homes_are_not_taken_for_quantities(read, names):
+    assert first_values(read("load", table(*names))) == {name: (n + 1) / 10 for n, name in enumerate(names)}
+
+
+def test_homes_beside_their_reactive_powers_and_the_weather(read):
+    names = ["H1_pload", "H1_qload", "H2_pload", "H2_qload", "T", "DKK/kWh"]
+    assert first_values(read("load", table(*names))) == {"H1_pload": 0.1, "H2_pload": 0.3}
+
+
+@pytest.mark.parametrize("name", ["EAN", "Identifiant PRM", "Zählernummer"])
+def test_a_meters_number_names_the_home(read, name):
+    rows = [f"{10**17 + n};2024-01-15 0{hour}:00;{n}\n" for n in (2, 1) for hour in (0, 1)]
+    assert first_values(read("load", f"{name};time_utc;Valeur\n" + "".join(rows))) == {
+        f"{10**17 + n}": n for n in (1, 2)
+    }
