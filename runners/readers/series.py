@@ -48,9 +48,9 @@ class Series:
         if zone is None:
             raise InputError(f"{local_timezone!r} is not a time zone; try Europe/Copenhagen")
         if self.repeats == "day":
-            start = _seconds(times.tz_convert(zone).tz_localize(None)) % DAY
+            start = times.tz_convert(zone).tz_localize(None).to_numpy("datetime64[s]").astype(np.int64) % DAY
         else:
-            start = _seconds(times.tz_convert(None))
+            start = times.tz_convert(None).to_numpy("datetime64[s]").astype(np.int64)
         distinct, position = np.unique(start, return_inverse=True)
         values, warnings = self._means(distinct, distinct + 60 * step_minutes, self.repeats == "year")
         return values[position], warnings + self._on_other_clock(zone, times)
@@ -137,10 +137,6 @@ class Series:
     def _spans(self, spans: tuple[_Span, ...]) -> str:
         daily = self.repeats == "day"
         return some((f"from {moment(start, daily)} to {moment(end, daily)}" for start, end in spans), 5)
-
-
-def _seconds(times: pd.DatetimeIndex) -> Integers:
-    return times.to_numpy("datetime64[s]").astype(np.int64)
 
 
 def _around_midnight(day: Track) -> Track:

@@ -21,10 +21,10 @@ _NOT_THE_AIR = (
 
 # The first quantity whose pattern is among a name's words is the name's. So "solar radiation" is weather, and not PV.
 _QUANTITIES = {
-    "label": r"\b(id|nr|code|serial|ean|prm|lat|lon|capacity)$|(nummer| number|meter no|postcode|[gt]itude)$"
-    r"|elevation|identif|\bstatus\b|flag\b|quality",
+    "label": r"\b(id|nr|code|serial|ean|prm|lat|lon)$|(nummer| number|meter no|postcode|[gt]itude)$"
+    r"|elevation|identif|\bstatus\b|flag\b|quality$|^(generator |installed )?capacity$",
     "price": r"price|pris(er)?\b|preis|prijs|\bprix|precios?\b|prezzo|\bspot\b|\blb?mp\b",
-    "rate": rf"(/|per|{CURRENCIES}|[€$£]|[oø]re|ct|cents?) ?[km]wh",
+    "rate": rf"([/€$£]|\b({CURRENCIES}|[oø]re|ct|cents?|per)+) ?[km]wh",
     "money": r"\bcosts?\b|kosten|[€$£]|\b(eur|dkk|sek|nok|gbp|usd)\b",
     "other temperature": rf"^(?=.*({_TEMPERATURE}|°[cf]))(?=.*({_NOT_THE_AIR}))",
     "temperature": _TEMPERATURE,
@@ -32,7 +32,7 @@ _QUANTITIES = {
     "weather": r"humid|feucht|fugtig|\b[vw]ind ?(speed|gust|dir|geschw|hast|\b)|\bw[sd]\d+m\b|\bm/s|km/h|%|pressure"
     r"|hpa\b|precip|\brain(fall)?\b|cloud ?cover|dew ?point|irradia|radiation|strahlung|\b(ghi|dni|dhi)\b|/ ?m\^?2",
     "other channel": r"rea[ck]ti[vf]|reattiv|blind|apparent|[km]var|\bk?va(rh?)?\b|\bq ?load\b|voltage|spannung"
-    r"|\bcurrent\b|frequen|\bhz\b|power factor|[(\[][av][)\]]|batter[yi]|\bsoc\b|\bgas\b",
+    r"|\bcurrent\b(?! (power|consum|load|produc))|frequen|\bhz\b|power factor|[(\[][av][)\]]|batter[yi]|\b(soc|gas)\b",
     "export": r"e[xk]s?port|in[jy]e[ckt]|einspeis|feed ?in\b|terug|immess|oddan|exceden|vertid|surplus|received"
     r"|\bsold\b|\b[ap]-|\b2[.](8|29)[.]\d",  # The last are meters' own spellings, and their OBIS codes.
     "pv": r"produ[ckz]|genera[tcz]|erzeug|opwek|tuotan|solar|photovolt|\bpv(out|\d*)\b|yield|ertrag",

@@ -48,7 +48,8 @@ def choose(table: Table, kind: Kind, layout: Layout, times: frozenset[int], opti
         table = _filter(table, facts, "currency", options.currency, ["DKK"])
         table = _filter(table, facts, "sequence", options.sequence)
     elif kind == "load":
-        home = table.named(options.home_column, "--home-column") if options.home_column else home_column(table)
+        given = options.home_column
+        home = table.named(given, "--home-column") if given else home_column(table, options.column is not None)
     else:
         table = _filter(table, facts, "station", options.station)
         usual = _AIR_TEMPERATURES if kind == "temperature" else []
@@ -74,7 +75,8 @@ def choose(table: Table, kind: Kind, layout: Layout, times: frozenset[int], opti
             table.warn("the file states no currency; unless it is that of the tariffs, give --currency")
     names = ["+".join(table.header[column] for column in own) for own in values]
     if not values:
-        raise table.error(f"no column is named as a {kind}; to take one all the same, name it with --column")
+        only = table.header[free[0]] if len(free) == 1 else None
+        raise table.error(f"no column is named as {kind}; to take one all the same, give --column", column=only)
     if values[0][0] in doubtful or (len(values) > 1 and not wide):
         cause = f"cannot tell {'whether' if len(names) == 1 else 'which of'} {listed(names)} holds the {kind}"
         raise table.error(f"{cause}; give --column", column=max(names, key=lambda name: "total" in name.lower()))

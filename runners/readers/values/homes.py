@@ -19,9 +19,11 @@ _PART_OF_LOAD = r"\b(?:l[123]|t[12]|phase ?\w|[hn]t|(?:off ?)?peak|day|night|tar
 _SUMMARY = r"total.*|(sum|mean|average|ialt)(kwh?)?"
 
 
-def home_column(table: Table) -> int | None:
+def home_column(table: Table, values_named: bool) -> int | None:
     """A home's name comes back row after row. A row number does not, and a column `home` of powers has fractions."""
-    for column in table.matching(words.HOME) + table.matching(words.METER_NUMBER):
+    # Columns that the user named keep those names, unless the rows are of several meters.
+    meters = [c for c in table.matching(words.METER_NUMBER) if not values_named or table.cells(c).nunique() > 1]
+    for column in table.matching(words.HOME) + meters:
         cells = table.cells(column)
         distinct = cells.unique()
         is_noun = key(table.header[column]) in ("home", "house", "household", "building", "meter")

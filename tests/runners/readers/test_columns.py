@@ -33,6 +33,7 @@ def first_values(series):
         ("load", "kWh", ["Meter number", "unknown"]),
         ("load", "Verbruik", ["Zählerstatus flag", "T"]),
         ("load", "P", ["Q", "U"]),
+        ("load", "Current consumption", ["Current (A)"]),
         ("load", "a_pload", ["a_qload"]),
         ("load", "house_1_p", ["house_1_q"]),
     ],
@@ -83,6 +84,7 @@ def test_a_small_t_that_counts_the_rows_is_no_temperature(rows):
         [f"flat {letter}" for letter in string.ascii_uppercase[:20]],
         ["Windsor", "Temple", "Priscilla", "David", "Ron", "Powers"],
         ["Anna (kW)", "Bob"],
+        ["Upper kWh", "Store kWh"],
         ["Q1", "Q2", "RH_1", "RH_2"],
     ],
     ids=lambda names: names[0],
@@ -102,3 +104,9 @@ def test_a_meters_number_names_the_home(read, name):
     assert first_values(read("load", f"{name};time_utc;Valeur\n" + "".join(rows))) == {
         f"{10**17 + n}": n for n in (1, 2)
     }
+
+
+def test_a_named_column_of_one_meter_keeps_its_name(read):
+    text = "EAN;time_utc;a\n7;2024-01-15 00:00;1\n7;2024-01-15 01:00;1\n"
+    assert read("load", text, column="a").columns == ("a",)
+    assert read("load", text, text.replace("7;", "8;")).columns == ("7", "8")
