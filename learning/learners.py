@@ -1,8 +1,8 @@
 """Learners by name. A learner is a belief and a policy, and any two combine as `belief+policy`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from bips import InputError
 from bips.basics import own_options
@@ -50,10 +50,12 @@ def register_learner(
     if noise not in ("fixed", "learned"):
         raise unknown("noise", noise, ("fixed", "learned"))
     if not isinstance(belief, str):
-        _BELIEFS[name], belief = belief, name
+        _BELIEFS[name] = belief
+        belief = name
     if not isinstance(policy, str):
-        _POLICIES[name], policy = policy, name
-    _parts(f"{belief}+{policy}")
+        _POLICIES[name] = policy
+        policy = name
+    _parts(f"{belief}+{policy}")  # Refuses an unknown part.
     _LEARNERS[name], _HABITS[name] = f"{belief}+{policy}", Habits(noise, reserve)
 
 
@@ -70,17 +72,22 @@ def _parts(name: str) -> tuple[BeliefType, Policy]:
 
 def learner_parts(text: str) -> tuple[BeliefType, Policy]:
     """The belief and the policy of `name:option=value`, each with the options that it declares."""
-    name, stated = (text, {}) if text in _LEARNERS else own_options.split(text)
+    name, stated = _name_and_options(text)
     belief, policy = _parts(name)
     with located(f"the learner {text}"):
         own_options.refuse_unknown(stated, own_options.declared(belief) | own_options.declared(policy))
-        return partial(belief, **own_options.checked(belief, stated)), partial(
-            policy, **own_options.checked(policy, stated)
-        )
+        for_belief, for_policy = own_options.checked(belief, stated), own_options.checked(policy, stated)
+    return partial(belief, **for_belief), partial(policy, **for_policy)
 
 
 def habits_of(text: str) -> Habits:
-    return _HABITS.get(text if text in _LEARNERS else own_options.split(text)[0], Habits())
+    name, _ = _name_and_options(text)
+    return _HABITS.get(name, Habits())
+
+
+def _name_and_options(text: str) -> tuple[str, Mapping[str, Any]]:
+    """A registered name is taken whole, even if it holds a colon."""
+    return (text, {}) if text in _LEARNERS else own_options.split(text)
 
 
 # Unlike the older names, a plug-in may take this one.

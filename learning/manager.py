@@ -2,69 +2,51 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from bips import Day, InputError, Options
-from bips.basics import limits
 from bips.basics.arrays import Floats, Mask
 from bips.basics.atomic import replacing
+from bips.basics.display import some
 from bips.basics.errors import located, shown, unknown
-from bips.basics.fields import Positive, Settings
 from bips.problem.day import require_day
 from bips.problem.options import GivenOptions
 from decomposition.methods.registry import choose
-from learning.archive import pack, unpack
-from learning.beliefs.base import Belief
+from learning.beliefs.base import Belief, Readings
 from learning.beliefs.change import Detection
+from learning.beliefs.glitches import ReadingLimit, glitches, plausible_kw
 from learning.beliefs.members import carried_over
-from learning.beliefs.noise import Readings
 from learning.beliefs.prior import Prior
 from learning.knowledge import Knowledge
 from learning.learners import Noise, habits_of, learner_parts
+from learning.meter_table import read_table
 from learning.planning import policies
 from learning.planning.offer import PASS_THROUGH, Offer, check_hedging, make_offer
 from learning.planning.outside_option import with_costs_alone
 from learning.planning.reserve import belief_variance, reserve_for, with_expected_penalty
+from learning.saved import Saved, Setup
 from learning.streams import stream
-
-FORMAT = 2  # Format 1 lacks the settings `costs_alone`, `noise` and `reserve`, and what those learn.
-
-
-class _Setup(Settings):
-    prosumers: tuple[str, ...] = Field(min_length=1)
-    prior: Prior
-    learner: str
-    method: str
-    options: Options
-    detection: Detection
-    noise_sd_kw: Positive
-    clip_samples: bool
-    costs_alone: bool = False
-    noise: Noise = "fixed"
-    reserve: bool = False
-    seed: int = Field(ge=0)
 
 
 @dataclass(frozen=True)
 class Alarms:
-    """The prosumers whose readings the belief did not expect, and those of them that went back to the prior."""
+    """What one day's readings showed, as the names of prosumers.
+
+    Attributes:
+        surprising: Those whose readings the belief did not expect.
+        reset: Those of them that went back to the prior.
+        glitches: Those of them with a reading that no home could have, which was left out.
+    """
 
     surprising: tuple[str, ...]
     reset: tuple[str, ...]
-
-
-def _by_name(table: Any, names: tuple[str, ...]) -> Any:
-    if hasattr(table, "columns"):
-        for turned in table, table.T:
-            if set(turned.index) == set(names):
-                return turned.loc[list(names)].astype(float)
-    return table
+    glitches: tuple[str, ...] = ()
 
 
 class Manager:
@@ -82,6 +64,8 @@ class Manager:
         costs_alone: Replace a day's outside costs by what each prosumer would pay alone at the planned weights.
         noise: `"learned"` to learn each home's error, or `"fixed"`. The default is the learner's.
         reserve: Plan for the least expected penalty. The default is the learner's.
+        reading_limit_kw: A reading beyond this, in either direction, is left out with a warning. `"auto"` sets each
+            home's limit by its signatures, and `None` learns from every reading.
         seed: The seed of every random choice.
     """
 
@@ -99,11 +83,14 @@ class Manager:
         costs_alone: bool = False,
         noise: Noise | None = None,
         reserve: bool | None = None,
+        reading_limit_kw: ReadingLimit = "auto",
         seed: int = 0,
     ) -> None:
+        if isinstance(prosumers, str):
+            raise InputError(f"Manager: prosumers: must be a list of names, not the text {shown(prosumers)}")
         habits = habits_of(str(learner))
         with located("Manager"):
-            self._setup = setup = _Setup(
+            self._setup = setup = Setup(
                 prosumers=tuple(prosumers),
                 prior=prior,
                 learner=learner,
@@ -115,6 +102,7 @@ class Manager:
                 costs_alone=costs_alone,
                 noise=habits.noise if noise is None else noise,
                 reserve=habits.reserve if reserve is None else reserve,
+                reading_limit_kw=reading_limit_kw,
                 seed=seed,
             )
         if method != PASS_THROUGH:
@@ -144,6 +132,15 @@ class Manager:
         """The members, in the order that days and readings must have."""
         return self._setup.prosumers
 
+    @property
+    def reading_limit_kw(self) -> ReadingLimit:
+        """The argument of that name. It may be set at any time."""
+        return self._setup.reading_limit_kw
+
+    @reading_limit_kw.setter
+    def reading_limit_kw(self, limit: ReadingLimit) -> None:
+        self._setup = self._setup.changed(reading_limit_kw=limit)
+
     def join(self, name: str) -> None:
         """Add a member after the others, at the prior. If an offer is open, its readings on that day are not used."""
         if name in self.prosumers:
@@ -159,10 +156,9 @@ class Manager:
         self._change_members(tuple(own for own in self.prosumers if own != name))
 
     def _change_members(self, names: tuple[str, ...]) -> None:
-        with located("Manager"):
-            setup = _Setup.model_validate(dict(self._setup) | {"prosumers": names})
-        knowledge, place = self._at_the_prior(len(names)), {name: at for at, name in enumerate(self.prosumers)}
-        source = np.array([place.get(name, -1) for name in names])
+        setup, knowledge = self._setup.changed(prosumers=names), self._at_the_prior(len(names))
+        place = {name: at for at, name in enumerate(self.prosumers)}
+        source = np.array([place.get(name, -1) for name in names])  # Each one's old place; -1 for a newcomer.
         knowledge.restore(carried_over(self._knowledge.state(), knowledge.state(), source))
         if self._expected is not None:
             self._expected = np.where(source[:, None, None] < 0, np.nan, self._expected[source])
@@ -220,23 +216,43 @@ class Manager:
     def tell(self, readings_kw: Any) -> Alarms:
         """Learn from the meters on the last offer's day: shape (prosumers, steps), with NaN or None where missing.
 
-        A DataFrame with the members' names as its columns, or as its index, is read by those names.
+        A DataFrame, in either orientation, or a dict is read by the members' names, and in the order of its times.
         """
         if self._expected is None:
             raise InputError("there is no offer that these readings answer: call ask before each tell")
-        shape = (len(self._expected), self._expected.shape[2])
-        try:
-            readings = np.array(_by_name(readings_kw, self.prosumers), dtype=float)
-        except (TypeError, ValueError):
-            raise InputError(f"readings: must be numbers of shape {shape}, with NaN or None where missing") from None
-        if readings.shape != shape:
-            raise InputError(f"readings: must have the shape (prosumers, steps) = {shape}, not {readings.shape}")
-        if (np.abs(readings) > limits.MAGNITUDE).any():
-            raise InputError(f"readings: must be within ±{limits.MAGNITUDE:g} kW; mark a missing one with NaN")
-        readings[np.isnan(self._expected).any(axis=(1, 2))] = np.nan
-        alarm, reset = self._knowledge.learn(Readings(np.nan_to_num(self._expected), readings), self.days + 1)
+        with located("readings"):
+            kw = read_table(readings_kw, self.prosumers, self._expected.shape[2])
+        kw[np.isnan(self._expected).any(axis=(1, 2))] = np.nan  # Those who joined since were sent no prices.
+        schedules = np.nan_to_num(self._expected)
+        left_out = self._glitches(Readings(schedules, kw))
+        kw[left_out] = np.nan
+        glitched = np.asarray(left_out.any(axis=1))
+        alarm, reset = self._knowledge.learn(Readings(schedules, kw), glitched, self.days + 1)
         self.days, self._expected = self.days + 1, None
-        return Alarms(self._named(alarm), self._named(reset))
+        return Alarms(self._named(alarm), self._named(reset), self._named(glitched))
+
+    def _glitches(self, readings: Readings) -> Mask:
+        """Warn of the readings that no home could have, and mark them."""
+        setup, limit = self._setup, self._setup.reading_limit_kw
+        if limit == "auto":
+            limits_kw = plausible_kw(setup.prior, self.belief, readings.schedules, setup.noise_sd_kw)
+        else:
+            limits_kw = np.full(len(self.prosumers), np.inf if limit is None else limit)
+        marked = glitches(readings.kw, limits_kw)
+        cases = []
+        for at in np.flatnonzero(marked.any(axis=1)):
+            step = np.nanargmax(np.abs(readings.kw[at]))
+            cases.append(
+                f"{marked[at].sum()} of {shown(self.prosumers[at])} "
+                f"({readings.kw[at, step]:g} kW in step {step}, where its limit is {limits_kw[at]:.0f})"
+            )
+        if cases:
+            warnings.warn(
+                f"day {self.days + 1}: readings that no home could have are left out as glitches: {some(cases)}. "
+                "If they are real, raise the manager's reading_limit_kw, or set it to None",
+                stacklevel=3,
+            )
+        return marked
 
     @property
     def badly_explained(self) -> tuple[str, ...]:
@@ -248,21 +264,16 @@ class Manager:
 
     def to_bytes(self) -> bytes:
         """All that `save` writes, an open offer included."""
-        arrays = self._knowledge.state() | ({} if self._expected is None else {"expected": self._expected})
-        return pack({"format": FORMAT, "days": self.days, "setup": self._setup.model_dump(mode="json")}, arrays)
+        return Saved(self._setup, self.days, self._knowledge.state(), self._expected).to_bytes()
 
     @classmethod
     def from_bytes(cls, content: bytes, detection: Detection | None = None) -> Manager:
         """Read what `to_bytes` gave. `detection` takes the place of the saved one from now on."""
-        header, arrays = unpack(content)
-        if header.get("format") not in (1, FORMAT):
-            raise InputError(f"this release reads saved managers of format 1 or 2, not {shown(header.get('format'))}")
-        with located("setup"):
-            setup = _Setup.model_validate(header.get("setup"))
-        manager = cls(**{**dict(setup), "detection": detection or setup.detection})
+        saved = Saved.from_bytes(content)
+        manager = cls(**{**dict(saved.setup), "detection": detection or saved.setup.detection})
+        manager.days, manager._expected = saved.days, saved.expected
         try:
-            manager.days, manager._expected = int(header["days"]), arrays.get("expected")
-            manager._knowledge.restore(arrays)
+            manager._knowledge.restore(saved.learned)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"is damaged: {error}") from None
         return manager

@@ -1,4 +1,4 @@
-"""Files of every released format still open. Those in format_1/ and format_2/ are never written again."""
+"""Files of every released format still open. Those in the folders format_*/ are never written again."""
 
 import json
 import shutil
@@ -40,6 +40,15 @@ def test_a_day_with_rules_and_a_robust_manager_of_format_2():
     assert solution.cost == pytest.approx(40.823457) and verify(read_day(stored / "day.json"), solution) == []
     (manager := Manager.load(stored / "manager.npz")).tell(np.ones((1, 24)))
     assert manager.belief.mean()[0, 3] == pytest.approx(1.56825183)
+
+
+def test_a_manager_of_format_3_keeps_its_limit_and_older_ones_get_the_default():
+    older, manager = (Manager.load(STORED.with_name(name) / "manager.npz") for name in ("format_2", "format_3"))
+    assert (older.reading_limit_kw, manager.reading_limit_kw) == ("auto", 17)
+    before = manager.belief.mean()
+    with pytest.warns(UserWarning, match="its limit is 17"):
+        assert manager.tell(np.full((1, 24), 18)).glitches == ("house_1",)
+    assert manager.belief.mean() == pytest.approx(before) and before[0, 3] == pytest.approx(1.45045161)
 
 
 def test_a_scenario_extends_its_study_folder(bips, tmp_path, no_report):

@@ -9,6 +9,21 @@ import numpy as np
 
 from bips.basics.arrays import Floats, Mask
 
+# Against a day's largest value. A more precise meter would only show the rounding of schedules, and of sums of squares.
+_FINEST_NOISE = 1e-6
+_SHARPEST = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """One day's `kw`, NaN where missing, and the expected `schedules`, of shape (prosumers, signatures, steps)."""
+
+    schedules: Floats
+    kw: Floats
+
+    def residuals(self, weights: Floats) -> Floats:
+        return np.asarray(self.kw - np.vecmat(weights, self.schedules))
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -32,10 +47,31 @@ class Evidence:
     def of(cls, schedules: Floats, readings: Floats, noise_sd_kw: float) -> Self:
         """Schedules have shape (prosumers, signatures, steps), and readings (prosumers, steps), with NaN if missing."""
         present = ~np.isnan(readings)
-        design = schedules * (present / noise_sd_kw)[:, None]
-        seen = np.where(present, readings, 0) / noise_sd_kw
+        seen = np.where(present, readings, 0)
+        largest = np.maximum(np.abs(seen).max(axis=1), np.abs(schedules).max(axis=(1, 2)))
+        sd = np.maximum(noise_sd_kw, _FINEST_NOISE * largest)[:, None]
+        design, seen = schedules * (present / sd)[:, None], seen / sd
         moment = (design @ seen[..., None])[..., 0]
         return cls(design @ design.mT, moment, (seen**2).sum(axis=1), present.sum(axis=1).astype(float))
+
+
+def weighted(evidence: Evidence, weight: Floats) -> Evidence:
+    """The same readings, with each prosumer's noise variance divided by its weight."""
+    gram, moment = weight[:, None, None] * evidence.gram, weight[:, None] * evidence.moment
+    return Evidence(gram, moment, weight * evidence.square, evidence.count)
+
+
+def tempered(evidence: Evidence, covariance: Floats) -> Evidence:
+    """Weaken evidence that is so much sharper than the belief that `I + covariance @ gram` would round its I away."""
+    sharpness = np.einsum("nkk,nkk->n", covariance, evidence.gram)
+    return weighted(evidence, _SHARPEST / np.maximum(sharpness, _SHARPEST))
+
+
+def gaussian_update(mean: Floats, covariance: Floats, evidence: Evidence) -> tuple[Floats, Floats]:
+    """The mean and the covariance after the evidence, were the belief Gaussian. The covariance may be singular."""
+    evidence = tempered(evidence, covariance)
+    after = np.linalg.solve(np.eye(mean.shape[1]) + covariance @ evidence.gram, covariance)
+    return mean + np.matvec(after, evidence.moment - np.matvec(evidence.gram, mean)), np.asarray(after, float)
 
 
 class Belief(ABC):

@@ -16,7 +16,7 @@ from scipy.special import chdtri, stdtrit
 
 from bips.basics.arrays import Floats, Mask
 from bips.basics.fields import Settings
-from learning.beliefs.base import Belief, Evidence
+from learning.beliefs.base import Belief, Evidence, Readings, tempered
 
 _FIRST_WAIT_DAYS = 7
 _QUIET_DAYS = 30  # After this long without an alarm, earlier alarms and resets are forgotten.
@@ -36,76 +36,78 @@ class Detection(Settings):
     tolerance_kw: float = Field(default=1.0, gt=0, description="For distance: the root mean square residual.")
 
 
-def surprise(belief: Belief, evidence: Evidence) -> tuple[Floats, Floats]:
-    """Each prosumer's squared residual: whitened by the predictive covariance, and by the noise alone."""
+def surprise(belief: Belief, evidence: Evidence) -> Floats:
+    """Each prosumer's squared residual, whitened by the predictive covariance."""
     mean, covariance = belief.mean(), belief.covariance()
-    pull = evidence.moment - (evidence.gram @ mean[..., None])[..., 0]
-    plain = np.maximum(evidence.square - (mean * (evidence.moment + pull)).sum(axis=1), 0)
-    # Woodbury's identity keeps the matrices as small as the number of signatures.
-    explained = np.linalg.solve(np.eye(mean.shape[1]) + covariance @ evidence.gram, covariance @ pull[..., None])
-    return plain - (pull * explained[..., 0]).sum(axis=1), plain
+    evidence = tempered(evidence, covariance)
+    gradient = evidence.moment - np.matvec(evidence.gram, mean)  # Of the log likelihood, at the mean.
+    against_noise = np.maximum(evidence.square - np.vecdot(mean, evidence.moment + gradient), 0)
+    # A shift of the uncertain weights explains a part of that. Woodbury's identity keeps the matrices small.
+    shift = np.linalg.solve(np.eye(mean.shape[1]) + covariance @ evidence.gram, covariance @ gradient[..., None])
+    return np.asarray(against_noise - np.vecdot(gradient, shift[..., 0]))
 
 
 class Detector:
+    """Tests each day's readings before the belief sees them, and remembers each prosumer's alarms and resets."""
+
     def __init__(self, settings: Detection, prosumers: int, noise_sd_kw: float, learned: bool = False) -> None:
         self.settings, self.noise_sd_kw = settings, noise_sd_kw
         self.state: dict[str, Floats] = {
             name: np.zeros(prosumers) for name in ("alarms", "resets", "last_alarm", "next_reset")
-        } | {"distance": np.full(prosumers, np.inf)}
+        }
+        self.state["distance"] = np.full(prosumers, np.inf)
         if learned:
             self.state["recent"] = np.full((prosumers, _RECENT_DAYS), np.nan)
 
-    def observe(self, belief: Belief, evidence: Evidence, day: int) -> tuple[Mask, Mask]:
-        """Whose readings raise an alarm, and who of them is to be reset. Call it before the belief is updated."""
-        whitened, plain = surprise(belief, evidence)
-        count = np.maximum(evidence.count, 1)
+    def test(self, belief: Belief, evidence: Evidence, readings: Readings) -> Mask:
+        """Whose readings are unexpected, under fixed noise."""
         if self.settings.rule == "distance":
-            return self._answered(self._too_far(self.noise_sd_kw * np.sqrt(plain / count), evidence.count > 0), day)
-        counts, which = np.unique(count, return_inverse=True)
-        return self._answered(
-            (evidence.count > 0) & (whitened > chdtri(counts, self.settings.false_alarm_rate)[which]), day
-        )
+            return self.test_residuals(readings.residuals(belief.mean()))
+        counts, which = np.unique(np.maximum(evidence.count, 1), return_inverse=True)  # Quantiles are slow to find.
+        quantile = chdtri(counts, self.settings.false_alarm_rate)[which]
+        return np.asarray((evidence.count > 0) & (surprise(belief, evidence) > quantile))
 
-    def observe_residuals(self, residuals_kw: Floats, day: int) -> tuple[Mask, Mask]:
+    def test_residuals(self, residuals_kw: Floats) -> Mask:
         """The same under learned noise. The shape is (prosumers, steps), with NaN where a reading is missing."""
         count = (~np.isnan(residuals_kw)).sum(axis=1)
-        square = np.nansum(residuals_kw**2, axis=1) / np.maximum(count, 1)
+        mean_square = np.nansum(residuals_kw**2, axis=1) / np.maximum(count, 1)
         if self.settings.rule == "distance":
-            return self._answered(self._too_far(np.sqrt(square), count > 0), day)
+            return self._too_far(np.sqrt(mean_square), tested=count > 0)
         # The mean of a few readings varies far more than a whole day's, so such a day is not tested.
-        return self._answered(
-            self._unusual(np.log(np.maximum(square, self.noise_sd_kw**2)), 2 * count > residuals_kw.shape[1]), day
-        )
+        tested = 2 * count > residuals_kw.shape[1]
+        return self._unusual(np.log(np.maximum(mean_square, self.noise_sd_kw**2)), tested)
 
-    def _too_far(self, distance: Floats, read: Mask) -> Mask:
-        alarm = read & (distance > self.state["distance"]) & (distance > self.settings.tolerance_kw)
-        self.state["distance"] = np.where(read, distance, self.state["distance"])
+    def _too_far(self, distance: Floats, tested: Mask) -> Mask:
+        alarm = tested & (distance > self.state["distance"]) & (distance > self.settings.tolerance_kw)
+        self.state["distance"] = np.where(tested, distance, self.state["distance"])
         return np.asarray(alarm)
 
-    def _unusual(self, value: Floats, read: Mask) -> Mask:
-        """An unusual day is remembered as if it were at the limit, so that a home that became noisier is forgiven."""
+    def _unusual(self, value: Floats, tested: Mask) -> Mask:
+        """Whether a value is above the one-sided prediction interval from the prosumer's recent days."""
         recent = self.state["recent"]
         days = (~np.isnan(recent)).sum(axis=1)
-        mean, freedom = np.nansum(recent, axis=1) / np.maximum(days, 1), days - 1 + _USUAL_DAYS
+        mean = np.nansum(recent, axis=1) / np.maximum(days, 1)
+        freedom = days - 1 + _USUAL_DAYS
         variance = (np.nansum((recent - mean[:, None]) ** 2, axis=1) + _USUAL_DAYS * _USUAL_SD**2) / freedom
-        room = -stdtrit(np.minimum(freedom, _MOST_FREEDOM), self.settings.learned_false_alarm_rate) * np.sqrt(
-            variance * (1 + 1 / np.maximum(days, 1))
-        )
-        limit = np.where(days >= _FEWEST_DAYS, mean + room, np.inf)
-        recent[read] = np.column_stack([recent[:, 1:], np.minimum(value, limit)])[read]
-        return np.asarray(read & (value > limit))
+        predictive_sd = np.sqrt(variance * (1 + 1 / np.maximum(days, 1)))
+        quantile = -stdtrit(np.minimum(freedom, _MOST_FREEDOM), self.settings.learned_false_alarm_rate)
+        limit = np.where(days >= _FEWEST_DAYS, mean + quantile * predictive_sd, np.inf)
+        # An unusual day is remembered as if it were at the limit, so that a home that became noisier is forgiven.
+        recent[tested] = np.column_stack([recent[:, 1:], np.minimum(value, limit)])[tested]
+        return np.asarray(tested & (value > limit))
 
-    def _answered(self, alarm: Mask, day: int) -> tuple[Mask, Mask]:
+    def record(self, alarm: Mask, day: int, may_reset: Mask) -> Mask:
+        """Remember a day's alarms, and return who is to be reset."""
         state = self.state
         quiet = day - state["last_alarm"] > _QUIET_DAYS
         for name in "alarms", "resets", "next_reset":
             state[name][quiet] = 0
-        reset = alarm & (day >= state["next_reset"]) & self.settings.reset
+        reset = may_reset & (day >= state["next_reset"]) & self.settings.reset
         state["next_reset"][reset] = day + _FIRST_WAIT_DAYS * 2 ** state["resets"][reset]
         state["last_alarm"][alarm] = day
         state["alarms"] += alarm
         state["resets"] += reset
-        return alarm, reset
+        return np.asarray(reset)
 
     @property
     def badly_explained(self) -> Mask:

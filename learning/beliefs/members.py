@@ -13,13 +13,15 @@ def carried_over(old: Mapping[str, Floats], fresh: Mapping[str, Floats], source:
 
     An array's axis of members is the one whose length differs. An array without one is kept whole.
     """
-    state = {}
+    state, stays = {}, source >= 0
     for name, values in old.items():
         start = np.array(fresh.get(name, values))
-        axes = np.flatnonzero(np.not_equal(np.shape(values), start.shape)) if np.ndim(values) == start.ndim else [0, 0]
-        if len(axes) > 1:
+        if np.shape(values) == start.shape:
+            state[name] = values
+            continue
+        if np.ndim(values) != start.ndim or np.not_equal(np.shape(values), start.shape).sum() > 1:
             raise InputError(f"members cannot change: the belief's state {name!r} needs one axis of prosumers at most")
-        if len(axes):
-            np.moveaxis(start, axes[0], 0)[source >= 0] = np.moveaxis(values, axes[0], 0)[source[source >= 0]]
-        state[name] = start if len(axes) else values
+        axis = int(np.not_equal(np.shape(values), start.shape).argmax())
+        np.moveaxis(start, axis, 0)[stays] = np.moveaxis(values, axis, 0)[source[stays]]
+        state[name] = start
     return state

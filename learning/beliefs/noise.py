@@ -6,12 +6,10 @@ The day's scale is random, which makes the error a Student's t, so a wild day co
 by this model and then make ordinary `Evidence`, so it serves every belief.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bips.basics.arrays import Floats, Indices, Mask
-from learning.beliefs.base import Belief, Evidence
+from learning.beliefs.base import Belief, Evidence, Readings, gaussian_update, weighted
 
 HOURS = 24
 KEPT_A_DAY = 0.97  # Of what earlier days showed: homes change with the seasons.
@@ -40,28 +38,6 @@ def shrunk(squares: Floats, counts: Floats, otherwise: float) -> Floats:
     return np.asarray((squares + _DAYS_OF_SHRINKAGE * overall) / (counts + _DAYS_OF_SHRINKAGE))
 
 
-def fitted(belief: Belief, evidence: Evidence) -> Floats:
-    """The weights' mean after the evidence, were the belief Gaussian."""
-    return _fitted(belief.mean(), belief.covariance(), evidence, np.ones(len(evidence.count)))[0]
-
-
-def _fitted(mean: Floats, covariance: Floats, evidence: Evidence, weight: Floats) -> tuple[Floats, Floats]:
-    gram, moment = weight[:, None, None] * evidence.gram, weight[:, None] * evidence.moment
-    after = np.linalg.solve(np.eye(mean.shape[1]) + covariance @ gram, covariance)
-    return mean + np.matvec(after, moment - np.matvec(gram, mean)), np.asarray(after, float)
-
-
-@dataclass(frozen=True, eq=False)
-class Readings:
-    """One day's `kw`, NaN where missing, and the expected `schedules`, of shape (prosumers, signatures, steps)."""
-
-    schedules: Floats
-    kw: Floats
-
-    def residuals(self, weights: Floats) -> Floats:
-        return np.asarray(self.kw - np.vecmat(weights, self.schedules))
-
-
 class LearnedNoise:
     """No variance is taken to be below the meter's."""
 
@@ -83,38 +59,41 @@ class LearnedNoise:
     def whitened(self, readings: Readings) -> Evidence:
         """The evidence of a day of the usual scale. Across a gap in the readings, the correlation fades."""
         present, steps = ~np.isnan(readings.kw), np.arange(readings.kw.shape[1])
-        seen = np.maximum.accumulate(np.where(present, steps, -1), axis=1)
-        before = np.column_stack([np.full(len(seen), -1), seen[:, :-1]])
-        kept = np.where(before < 0, 0, self.correlation[:, None] ** (steps - before))[:, None]
+        latest_read = np.maximum.accumulate(np.where(present, steps, -1), axis=1)
+        previous = np.column_stack([np.full(len(present), -1), latest_read[:, :-1]])  # The last step read; else -1.
+        correlation = np.where(previous < 0, 0, self.correlation[:, None] ** (steps - previous))[:, None]
+        # The readings join the schedules as a last row, for both are transformed alike.
         scaled = np.concatenate([readings.schedules, np.nan_to_num(readings.kw)[:, None]], axis=1)
         scaled /= self.sd(len(steps))[:, None]
-        fresh = (scaled - kept * np.take_along_axis(scaled, before[:, None], axis=2)) / np.sqrt(1 - kept**2)
-        return Evidence.of(fresh[:, :-1], np.where(present, fresh[:, -1], np.nan), 1.0)
+        predicted = correlation * np.take_along_axis(scaled, previous[:, None], axis=2)
+        innovations = (scaled - predicted) / np.sqrt(1 - correlation**2)
+        return Evidence.of(innovations[:, :-1], np.where(present, innovations[:, -1], np.nan), 1.0)
 
     def weighed(self, belief: Belief, evidence: Evidence) -> Evidence:
         """Weigh whitened evidence by its own day's scale, which is found by expectation-maximisation."""
-        mean, covariance = belief.mean(), belief.covariance()
+        before = belief.mean(), belief.covariance()
         freedom = np.clip(self.state["counts"].mean(axis=1), 0.1, _DEGREES_OF_FREEDOM)
-        after = mean, covariance
+        mean, covariance = before
         for _ in range(_SCALE_ROUNDS):
-            expected = evidence.square + np.vecdot(after[0], np.matvec(evidence.gram, after[0]) - 2 * evidence.moment)
-            expected += np.einsum("nij,nji->n", evidence.gram, after[1])
-            weight = (freedom + evidence.count) / (freedom + np.maximum(expected, 0))
-            after = _fitted(mean, covariance, evidence, weight)
-        weight = np.minimum(weight, 1) * _TRUST
-        parts = evidence.gram * weight[:, None, None], evidence.moment * weight[:, None], evidence.square * weight
-        return Evidence(*parts, evidence.count)
+            # The expected sum of squared residuals: that at the mean, and what the weights' uncertainty adds.
+            squares = evidence.square + np.vecdot(mean, np.matvec(evidence.gram, mean) - 2 * evidence.moment)
+            squares += np.einsum("nij,nji->n", evidence.gram, covariance)
+            weight = (freedom + evidence.count) / (freedom + np.maximum(squares, 0))
+            mean, covariance = gaussian_update(*before, weighted(evidence, weight))
+        return weighted(evidence, np.minimum(weight, 1) * _TRUST)
 
     def learn(self, readings: Readings, belief: Belief, usual: Mask) -> None:
         """Learn from the `usual` prosumers' residuals. The belief must have seen these readings."""
-        residuals, state = readings.residuals(belief.mean()), self.state
+        residuals = readings.residuals(belief.mean())
         used = ~np.isnan(residuals) & usual[:, None]
         residuals = np.where(used, residuals, 0)
         # A fit is nearer to the readings than the truth is, by about the variance that is left in it.
-        unsure = np.einsum("nkt,nkt->nt", belief.covariance() @ readings.schedules, readings.schedules)
-        for name, new in ("squares", used * (residuals**2 + unsure)), ("counts", used.astype(float)):
-            state[name] = KEPT_A_DAY * state[name] + by_hour(new)
+        fit_variance = np.einsum("nkt,nkt->nt", belief.covariance() @ readings.schedules, readings.schedules)
+        self._remember(squares=by_hour(used * (residuals**2 + fit_variance)), counts=by_hour(used.astype(float)))
         scaled, pairs = residuals / self.sd(used.shape[1]), used[:, 1:] & used[:, :-1]
         earlier, later = scaled[:, :-1] * pairs, scaled[:, 1:] * pairs
-        for name, new in ("lagged", earlier * later), ("lagged_squares", (earlier**2 + later**2) / 2):
-            state[name] = KEPT_A_DAY * state[name] + new.sum(axis=1)
+        self._remember(lagged=(earlier * later).sum(axis=1), lagged_squares=((earlier**2 + later**2) / 2).sum(axis=1))
+
+    def _remember(self, **today: Floats) -> None:
+        for name, values in today.items():
+            self.state[name] = KEPT_A_DAY * self.state[name] + values

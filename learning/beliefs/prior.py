@@ -1,13 +1,22 @@
 """What is believed of every prosumer's weights before the first reading."""
 
-from typing import Self
+from collections.abc import Iterable
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from bips.basics.arrays import Floats
 from bips.basics.errors import unknown
-from bips.basics.fields import Number, Positive, Settings
+from bips.basics.fields import Settings, number, plain
+
+
+def _numbers(given: object) -> tuple[float, ...] | float:
+    given = plain(given)
+    return tuple(map(number, given)) if isinstance(given, Iterable) and not isinstance(given, str) else number(given)
+
+
+_Numbers = Annotated[tuple[float, ...] | float, PlainValidator(_numbers), PlainSerializer(lambda value: value)]
 
 
 class Prior(Settings):
@@ -22,8 +31,8 @@ class Prior(Settings):
     """
 
     signatures: tuple[str, ...] = Field(min_length=1)
-    mean: tuple[Number, ...] | Number = 0.5
-    sd: tuple[Positive, ...] | Positive = 0.15**0.5
+    mean: _Numbers = 0.5
+    sd: _Numbers = 0.15**0.5
     shares: tuple[tuple[str, ...], ...] = ()
     choices: tuple[tuple[str, ...], ...] = ()
 
@@ -32,6 +41,8 @@ class Prior(Settings):
         for field, values in ("mean", self.mean), ("sd", self.sd):
             if isinstance(values, tuple) and len(values) != len(self.signatures):
                 raise ValueError(f"{field}: has {len(values)} values for {len(self.signatures)} signatures")
+        if (least := np.min(self.sd)) <= 0:
+            raise ValueError(f"sd: must be above 0, not {least:g}; for a weight that is known, give 1e-6")
         grouped = [name for group in self.shares + self.choices for name in group]
         for name in set(grouped) - set(self.signatures):
             raise unknown("signature in a group:", name, self.signatures)

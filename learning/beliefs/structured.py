@@ -20,13 +20,14 @@ class StructuredBelief(Mixture):
         mean, sd = prior.moments()
         basis = np.diag(sd)
         for group in map(prior.positions, prior.shares):
-            pull = sd[group] ** 2 / (sd[group] ** 2).sum()
-            mean[group] += pull * (1 - mean[group].sum())
-            basis[group] -= np.outer(pull, basis[group].sum(axis=0))
+            gain = sd[group] ** 2 / (sd[group] ** 2).sum()  # Kalman's, for an exact reading of the group's sum.
+            mean[group] += gain * (1 - mean[group].sum())
+            basis[group] -= np.outer(gain, basis[group].sum(axis=0))
         chosen = [prior.positions(group) for group in prior.choices]
         discrete = [at for group in chosen for at in group]
         mean[discrete] = 0
         offsets = np.tile(mean, (cases, 1))
-        for offset, picks in zip(offsets, product(*([None, *group] for group in chosen)), strict=True):
+        picks_by_case = product(*([None, *group] for group in chosen))
+        for offset, picks in zip(offsets, picks_by_case, strict=True):
             offset[[at for at in picks if at is not None]] = 1
         super().__init__(offsets, np.delete(basis, discrete, axis=1), prosumers)

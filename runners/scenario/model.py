@@ -12,6 +12,7 @@ from bips.basics import limits
 from bips.basics.errors import unknown
 from bips.basics.fields import NonNegative, Number, Positive, Settings
 from learning import Detection, Prior
+from learning.beliefs.glitches import ReadingLimit
 from learning.learners import Noise, habits_of
 from learning.simulation.community import Response
 from runners.readers import ReadOptions
@@ -86,6 +87,7 @@ class Learning(Settings):
     clip_samples: bool
     noise: Noise | None = None
     reserve: bool | None = None
+    reading_limit_kw: ReadingLimit = None  # A simulated meter never glitches.
 
 
 class Change(Settings):

@@ -105,6 +105,7 @@ class World:
             clip_samples=scenario.learning.clip_samples,
             noise=scenario.learning.noise,
             reserve=scenario.learning.reserve,
+            reading_limit_kw=scenario.learning.reading_limit_kw,
             costs_alone=scenario.market.outside_cost == "alone",
             seed=seed,
         )

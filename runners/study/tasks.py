@@ -57,6 +57,7 @@ class Run:
             self.tallies = {name: np.zeros(len(world.names)) for name in TALLIES} | unpack(state)[1]
             # The state may come from a variant that differs in its reset, which alone is not as it was saved.
             self.manager = Manager.from_bytes(self.tallies.pop("manager").tobytes(), world.scenario.detection)
+            self.manager.reading_limit_kw = world.scenario.learning.reading_limit_kw  # Older formats lack it.
 
     def state(self) -> bytes:
         return pack({}, {**self.tallies, "manager": np.frombuffer(self.manager.to_bytes(), np.uint8)})

@@ -79,7 +79,7 @@ def test_the_whitened_residual_is_chi_squared():
     schedules = random.normal(size=(3000, 7, 12))
     readings = np.einsum("nk,nkt->nt", truth, schedules) + random.normal(0, 0.5, (3000, 12))
     readings[:, :2] = np.nan
-    assert kstest(surprise(belief, Evidence.of(schedules, readings, 0.5))[0], chi2(10).cdf).pvalue > 0.01
+    assert kstest(surprise(belief, Evidence.of(schedules, readings, 0.5)), chi2(10).cdf).pvalue > 0.01
 
 
 def test_a_reset_returns_only_the_marked_prosumer_to_the_prior():

@@ -7,8 +7,9 @@ from scipy.stats import t as student
 from bips import Day, InputError
 from decomposition import solve
 from learning import Detection, Manager, register_learner
+from learning.beliefs.base import Readings
 from learning.beliefs.change import Detector
-from learning.beliefs.noise import LearnedNoise, Readings
+from learning.beliefs.noise import LearnedNoise
 from learning.learners import habits_of
 from learning.planning.reserve import CommunityError, with_expected_penalty
 from runners.bench.measuring import synthetic_world
@@ -76,7 +77,7 @@ def test_a_changed_ev_is_caught_at_once_and_learned_again():
 def test_the_stated_false_alarm_rate_holds_on_days_of_widely_varying_size(rate):
     random, detector = np.random.default_rng(1), Detector(Detection(learned_false_alarm_rate=rate), 400, 0.05, True)
     days = (errors(random, 400) * np.exp(0.22 * random.standard_t(8, (400, 1))) for _ in range(60))
-    seen = np.mean([detector.observe_residuals(residuals, day)[0] for day, residuals in enumerate(days, 1)])
+    seen = np.mean([detector.test_residuals(residuals) for residuals in days])
     assert rate / 10 < seen <= rate
 
 
