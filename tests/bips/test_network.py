@@ -169,23 +169,80 @@ def test_what_a_net_holds_and_the_rule_cannot_is_refused(changes, cause):
         Network.from_pandapower(small_net(**changes), ["x"])
 
 
-@pytest.mark.skipif(not PANDAPOWER.exists(), reason="needs pandapower's environment, which `make test` installs")
-def test_pandapowers_ac_flow_agrees_on_a_kerber_grid_whose_voltage_limit_binds(tmp_path):
-    script = [PANDAPOWER, "-I", Path(__file__).with_name("ac_power_flow.py"), tmp_path / "net.json"]
+@pytest.mark.filterwarnings("ignore:left out")
+@pytest.mark.parametrize("rating", [{"max_i_ka": 99999}, {"max_i_ka": 0}, {"max_loading_percent": 0}])
+def test_each_of_pandapowers_ways_to_say_no_limit(rating):
+    grid = Network.from_pandapower(small_net(line=rating, switch={"element": 0}), ["x"])
+    assert {line.ends: line.limit_kw for line in grid.lines} == {("0", "1"): 90, ("1", "2"): None, ("1", "3"): None}
+
+
+@pytest.mark.filterwarnings("ignore:left out")
+@pytest.mark.parametrize("field", ["tap_changer_type", "tap_side", "tap_step_percent", "tap_neutral"])
+def test_a_tap_counts_only_with_a_whole_tap_changer(field):
+    tap = {"tap_pos": 1, "tap_changer_type": "Ratio", "tap_side": "hv", "tap_step_percent": 2.5}
+    plain = Network.from_pandapower(small_net(), ["x"])
+    assert Network.from_pandapower(small_net(trafo=tap | {field: None}), ["x"]) == plain
+    with pytest.raises(InputError, match="trafo 0: tap_pos"):
+        Network.from_pandapower(small_net(trafo=tap), ["x"])
+
+
+def test_a_characteristic_off_the_nominal_ratio_and_parallel_transformers_out_of_phase_are_refused():
+    net = small_net(trafo={"tap_dependency_table": True, "id_characteristic_table": 4})
+    row = {"id_characteristic": 4, "step": 0, "voltage_ratio": 1.02, "vk_percent": 5, "vkr_percent": 3}
+    with pytest.raises(InputError, match="trafo 0: tap_pos"):
+        Network.from_pandapower(net | {"trafo_characteristic_table": pd.DataFrame([row])}, ["x"])
+    both = pd.concat([net["trafo"]] * 2, ignore_index=True).assign(shift_degree=[0, 150])
+    with pytest.raises(InputError, match="trafo 0 and trafo 1: are in parallel"):
+        Network.from_pandapower(net | {"trafo": both}, ["x"])
+
+
+needs_pandapower = pytest.mark.skipif(not PANDAPOWER.exists(), reason="needs pandapower, which `make test` installs")
+VARIANTS = [
+    *("spurs", "dead_generator", "idle_tap", "characteristic", "weak_characteristic"),
+    *("parallel_transformers", "coupled_transformers", "parallel_lines"),
+]
+
+
+def loads_at_the_limit(grid, day):
+    """The dispatch under a grid whose voltage limit binds."""
+    limited = day.with_rules([grid])
+    found, unlimited = solve(limited, "dispatch"), solve(day, "dispatch")
+    assert found.status == "optimal" and any("voltage at" in fault for fault in verify(limited, unlimited))
+    assert found.cost > unlimited.cost + 0.01
+    return limited.loads(found.schedules)
+
+
+@needs_pandapower
+def test_pandapowers_ac_flow_agrees_on_grids_whose_voltage_limit_binds(tmp_path):
+    script = [PANDAPOWER, "-I", Path(__file__).with_name("ac_power_flow.py"), tmp_path]
     subprocess.run(script, check=True)
-    free = synthetic_world(13, 11).date(11).truth
-    free = free.with_market(replace(free.market, capacity_kw=999))
-    names = free.structure.prosumers
-    with pytest.warns(UserWarning, match="its 13 loads"):
-        grid = Network.from_pandapower(tmp_path / "net.json", names, min_pu=0.95, power_factor=0.95)
-    day = free.with_rules([grid])
-    found, unlimited = solve(day, "dispatch"), solve(free, "dispatch")
-    assert found.status == "optimal" and any("voltage at" in fault for fault in verify(day, unlimited))
-    loads = day.loads(found.schedules)
-    (tmp_path / "loads.json").write_text(
-        json.dumps([[list(p), list(p * np.tan(np.arccos(0.95)))] for p in loads.T / 1e3])
-    )
-    printed = subprocess.run([*script, tmp_path / "loads.json"], check=True, stdout=subprocess.PIPE).stdout
-    ours, exact = grid.voltages(names, loads), pd.DataFrame(json.loads(printed)).T
-    assert ours.min().min() == pytest.approx(0.95) and found.cost > unlimited.cost + 0.01
-    assert np.abs((ours - exact).to_numpy()).max() <= 0.005
+    homes = synthetic_world(13, 11).date(11).truth
+    homes = homes.with_market(replace(homes.market, capacity_kw=999))
+    load = Device("load", FlexibleLoad(load_kw=50, flexible=1, min_kw=0, max_kw=120))
+    towns = Day(MARKET, [Prosumer(f"town_{at}", 999, [load]) for at in range(32)])
+    grids, loads = {}, {}
+    for name in "kerber", "case33bw", *VARIANTS:
+        day = towns if name == "case33bw" else homes
+        names = day.structure.prosumers
+        with pytest.warns(UserWarning, match=f"its {len(names)} loads") as said:
+            grid = Network.from_pandapower(tmp_path / f"{name}.json", names, min_pu=0.95, power_factor=0.95)
+        assert ("characteristic tables" in str(said[0].message)) == name.endswith("characteristic")
+        assert ("3 of its buses" in str(said[0].message)) == (name == "spurs")
+        grids[name], loads[name] = grid, loads_at_the_limit(grid, day)
+        if name in VARIANTS:  # A flow takes its time, so only the steps of least and most load.
+            loads[name] = loads[name][:, loads[name].sum(axis=0).argsort()[[0, -1]]]
+    assert len(grids["case33bw"].lines) == 32 and all(line.limit_kw is None for line in grids["case33bw"].lines)
+
+    steps = {name: [[list(p), list(p * np.tan(np.arccos(0.95)))] for p in kw.T / 1e3] for name, kw in loads.items()}
+    (tmp_path / "loads.json").write_text(json.dumps(steps))
+    flows = json.loads(subprocess.run([*script, tmp_path / "loads.json"], check=True, stdout=subprocess.PIPE).stdout)
+    for name, grid in grids.items():
+        ours = grid.voltages(list(grid.prosumers), loads[name])
+        exact = pd.DataFrame([step["vm_pu"] for step in flows[name]]).T
+        assert set(ours.index) == set(exact.index) and ours.min().min() == pytest.approx(0.95), name
+        stated = 0.0021 if name == "weak_characteristic" else 0.0014  # In rules.md.
+        assert np.abs((ours - exact).to_numpy()).max() <= stated, name
+    # Of two transformers, the fuller one sets the limit. That is stated at 0.95 per unit, and the root has 1.
+    (limit_kw,) = (line.limit_kw for line in grids["parallel_transformers"].lines if "0" in line.ends)
+    ours = 100 * 0.95 * loads["parallel_transformers"][:, -1].sum() / limit_kw
+    assert max(flows["parallel_transformers"][-1]["trafo_percent"]) == pytest.approx(ours, rel=0.05)

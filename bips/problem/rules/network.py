@@ -124,10 +124,10 @@ class Network(Rule, type="network"):
         import pandas as pd
 
         tree, loads = self.tree(), np.asarray(loads_kw, dtype=float)
-        if odd := sorted(
-            (Counter(names) - Counter(list(self.prosumers))).keys() | (self.prosumers.keys() - set(names))
-        ):
-            raise InputError(f"names: must be the network's prosumers, each once, but differ in {shown(odd[0])}")
+        given, own = Counter(names), Counter(self.prosumers.keys())
+        if given != own:
+            odd = min((given - own) + (own - given))
+            raise InputError(f"names: must be the network's prosumers, each once, but differ in {shown(odd)}")
         if loads.ndim != 2 or len(loads) != len(names) or not np.isfinite(loads).all():
             raise InputError(f"loads_kw: needs finite numbers of shape ({len(names)}, steps), not {loads.shape}")
         flows = paths(tree, self._places(names)).T @ loads
@@ -139,26 +139,31 @@ class Network(Rule, type="network"):
             community.positions(self.prosumers)
             places = self._places(community.prosumers)
         tree, fall, steps = self.tree(), self._fall_a_kw(), community.horizon.steps
-        behind = paths(tree, places).T.tocsr()  # (lines, prosumers)
-        limited = [at for at in np.flatnonzero(behind.sum(axis=1)) if self.lines[at].limit_kw is not None]
+        behind = paths(tree, places).T.tocsr()  # (lines, prosumers): 1 where the line carries that prosumer's load.
+        loaded = np.flatnonzero(behind.sum(axis=1))
+        limited = [at for at in loaded if self.lines[at].limit_kw is not None]
         limit_kw = np.array([self.lines[at].limit_kw for at in limited], dtype=float)
 
+        # A bus with no impedance between it and the root has the root's voltage, and needs no row.
         occupied = list(dict.fromkeys(places))
         buses = [bus for bus, own in zip(occupied, paths(tree, occupied) @ fall, strict=True) if own > 0]
-        above = paths(tree, buses)
-        own_fall = above @ fall
-        # Of a path's lines, the first has the most prosumers behind it.
-        count = steps * (behind[limited].nnz + above.multiply(behind.sum(axis=1)).max(axis=1).sum())
-        if count > _MOST_COEFFICIENTS:
+        feeding = paths(tree, buses)  # (buses, lines)
+        own_fall = feeding @ fall  # Of each bus's squared voltage, for a kW at that bus.
+        # A voltage's row holds the prosumers behind the first line of its path, which has the most behind it.
+        in_voltage_rows = feeding.multiply(behind.sum(axis=1)).max(axis=1).sum()
+        if (count := steps * (behind[limited].nnz + in_voltage_rows)) > _MOST_COEFFICIENTS:
             raise InputError(f"its rows would have {count:,.0f} coefficients; the limit is {_MOST_COEFFICIENTS:,}")
-        shares = sp.diags_array(1 / own_fall) @ above @ sp.diags_array(fall) @ behind
+        voltage_rows = sp.diags_array(1 / own_fall) @ feeding @ sp.diags_array(fall) @ behind
+        at_max_pu_kw = (self.root_pu**2 - self.max_pu**2) / own_fall
+        at_min_pu_kw = (self.root_pu**2 - self.min_pu**2) / own_fall
 
-        names = ["line {} to {}".format(*self.lines[at].ends) for at in limited] + [f"voltage at {b}" for b in buses]
-        entries = sp.vstack([behind[limited], shares]).tocoo()
+        names = [f"line {' to '.join(self.lines[at].ends)}" for at in limited] + [f"voltage at {bus}" for bus in buses]
+        entries = sp.vstack([behind[limited], voltage_rows]).tocoo()  # Of one step; every step has the same.
+        row_by_step = steps * entries.row[:, None] + np.arange(steps)
         return Rows(
             [names, range(steps)],
-            [(steps * entries.row[:, None] + np.arange(steps), community.net_load[entries.col], entries.data[:, None])],
-            lower=np.concatenate([-limit_kw, (self.root_pu**2 - self.max_pu**2) / own_fall])[:, None],
-            upper=np.concatenate([limit_kw, (self.root_pu**2 - self.min_pu**2) / own_fall])[:, None],
+            [(row_by_step, community.net_load[entries.col], entries.data[:, None])],
+            lower=np.concatenate([-limit_kw, at_max_pu_kw])[:, None],
+            upper=np.concatenate([limit_kw, at_min_pu_kw])[:, None],
             penalty=None if self.penalty is None else community.horizon.step_hours * self.penalty,
         )

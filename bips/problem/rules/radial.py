@@ -49,16 +49,20 @@ def rooted(root: str, lines: Sequence[Line], prosumers: Mapping[str, str]) -> An
         with located(f"prosumers: {shown(name)}"):
             if bus not in graph:
                 raise unknown("bus", bus, graph)
-    edges = nx.bfs_edges(graph, root)
-    return nx.DiGraph([(near, far, {"line": next(iter(graph[near][far]))}) for near, far in edges])
+    tree: Any = nx.DiGraph()
+    for near, far in nx.bfs_edges(graph, root):
+        (number,) = graph[near][far]  # An edge's key is its line's number.
+        tree.add_edge(near, far, line=number)
+    return tree
 
 
 def paths(tree: Any, buses: Sequence[str]) -> Any:
     """A sparse matrix of shape (buses, lines), with a 1 for each line between the root and that bus."""
     rows, lines = [], []
     for row, bus in enumerate(buses):
-        while feeding := tree.pred[bus]:
-            ((bus, edge),) = feeding.items()
+        while tree.pred[bus]:  # Walk up to the root.
+            (parent,) = tree.pred[bus]
             rows.append(row)
-            lines.append(edge["line"])
+            lines.append(tree[parent][bus]["line"])
+            bus = parent
     return sp.csr_array((np.ones(len(rows)), (rows, lines)), shape=(len(buses), tree.number_of_edges()))
