@@ -15,6 +15,7 @@ from runners.scenario.loading import built_in_names, encoding_doubts, load_study
 from runners.scenario.unused import unused_settings
 from runners.scenario.world import build_worlds
 from runners.study.driver import Driver
+from runners.study.editions import earlier_settings
 from runners.study.identity import study_identity, yardsticks
 from runners.study.outputs import write_outputs
 from runners.study.results import Results
@@ -46,7 +47,9 @@ def run_study(
         warn_and_keep(
             f"{str(out)!r} is taken as the folder, and default is run. To run that scenario, name a folder first"
         )
-    folder, study = Path(out), load_study(scenario, settings)
+    folder, given = Path(out), dict(settings or {})
+    earlier = {name: value for name, value in earlier_settings(folder, scenario).items() if name not in given}
+    study = load_study(scenario, earlier | given)
     plugins = load_plugins(study.scenario.plugins)
     worlds, odd = build_worlds(study), encoding_doubts(scenario)
     for world in worlds:  # Most mistakes show here, before anything is written or started.
@@ -61,6 +64,8 @@ def run_study(
         warn_and_keep(line)
     identity = study_identity(list(study.variants), worlds, plugins)
     with open_store(folder, identity, study.scenario.days, study.scenario.seeds) as store:
+        for name, value in earlier.items():
+            warn_and_keep(f"this folder keeps {name} = {value}, which {scenario} had in an earlier release")
         driver = Driver(worlds, store)
         with open_pool(worlds, plugins, driver.tasks, workers, ray_address, warn_and_keep) as pool:
             driver.run(pool, progress)

@@ -1,6 +1,7 @@
 """Files of every released format still open. Those in the folders format_*/ are never written again."""
 
 import json
+import lzma
 import shutil
 import sqlite3
 from contextlib import closing
@@ -57,6 +58,17 @@ def test_a_scenario_extends_its_study_folder(bips, tmp_path, no_report):
     ran = bips("study", STORED / "scenario.toml", *flags, "--out", tmp_path)
     assert ran.status == 0 and "4/6 days" in ran.err
     assert rows(tmp_path)["cost"].tolist()[:2] == pytest.approx([545.417701, 92.196947]) and len(rows(tmp_path)) == 3
+
+
+def test_a_folder_of_an_earlier_feeders_goes_on_with_its_own_community(bips, tmp_path, no_report):
+    (tmp_path / "checkpoints.sqlite").write_bytes(lzma.decompress((STORED / "feeders.sqlite.xz").read_bytes()))
+    study = "study", "feeders", "--days", 2, "--seeds", 1, "--workers", 1, "--out", tmp_path
+    assert "community.seed was 0 and is now 4" in bips(*study, "--set", "community.seed=4").err
+    ran = bips(*study)
+    assert ran.status == 0 and "2/4 days" in ran.err and "this folder keeps community.seed = 0" in ran.err
+    # What that release gives for both days.
+    assert rows(tmp_path)["clairvoyant_cost"].tolist() == pytest.approx([1021.312828, 1044.097434])
+    assert rows(tmp_path)["cost"][0] == pytest.approx(31463.393337)
 
 
 def test_a_folder_that_lacks_a_newer_setting_resumes_only_at_its_default(bips, tmp_path, no_report):

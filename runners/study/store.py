@@ -54,6 +54,15 @@ def _require_locks(folder: Path) -> None:
             ) from None
 
 
+def stored_identity(folder: Path) -> dict[str, Any] | None:
+    """That of the study whose work a folder holds. None too where it cannot be read, for `open_store` says why."""
+    if (path := folder / FILE).is_file():
+        with suppress(sqlite3.Error), closing(sqlite3.connect(path, timeout=0)) as database:
+            for (identity,) in database.execute("SELECT identity FROM study WHERE EXISTS (SELECT 1 FROM states)"):
+                return dict(json.loads(identity))
+    return None
+
+
 @contextmanager
 def open_store(folder: Path, identity: dict[str, Any], days: int, seeds: int) -> Iterator[Store]:
     """Create a folder's store, or resume it if it holds this study. A refusal changes nothing in the folder."""

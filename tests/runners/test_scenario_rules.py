@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from bips import Day, PriceBlocks, day_from_dict
-from decomposition import relax
+from decomposition import relax, solve
 from learning.planning.outside_option import costs_alone
 from runners.scenario.loading import load_study
 from runners.scenario.unused import unused_settings
@@ -114,6 +114,16 @@ def test_price_groups_and_a_band_around_a_negative_price():
     ignored = load_study("default", {"market.band": "corridor", "market.price_max": 3, "market.band_share": 0.1})
     said = " ".join(unused_settings([ignored.scenario], load_study().scenario))
     assert "price_max has no effect" in said and "band_share has no effect" in said and "price_min" not in said
+
+
+def test_feeders_has_a_solution_all_through_the_synthetic_year_and_its_street_matters():
+    year, dearer = world("feeders", prosumers=25, days=365), 0
+    for number in 11, *range(1, 60, 2), *range(60, 366, 15):
+        day = year.date(number).truth
+        found = solve(day, "dispatch")
+        assert found.status == "optimal", number
+        dearer += number < 10 and found.cost > solve(day.with_rules(day.rules[:-1]), "dispatch").cost + 0.01
+    assert dearer
 
 
 @needs_shared
