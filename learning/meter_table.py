@@ -46,6 +46,8 @@ def _rows(table: Any, members: Sequence[str], steps: int) -> list[Any]:
         return _by_name(rows, _labels(frame.index), members) if _holds_members(frame.index, members) else rows
     if isinstance(table, Mapping):
         return _by_name(list(table.values()), [str(key) for key in table], members)
+    if isinstance(table, pd.Series) and table.dtype == object and _holds_members(table.index, members):
+        return _by_name(list(table), _labels(table.index), members)
     rows = list(table)
     names = [str(row.name) if isinstance(row, pd.Series) else None for row in rows]
     return _by_name(rows, names, members) if set(names) & set(members) else rows

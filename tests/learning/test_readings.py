@@ -63,6 +63,7 @@ TABLES = {
     "a pivot": FRAME.melt(ignore_index=False)[::-1].pivot(columns="variable"),
     "nullable": FRAME.astype("Float64"),
     "a dict": {"b": FRAME["b"][::-1], "a": list(KW[0])},
+    "a series of rows": pd.Series({"b": KW[1], "a": KW[0]}),
     "named series": [FRAME["b"], FRAME["a"][::-1]],
 }
 
