@@ -187,3 +187,12 @@ def test_read_only_and_strided_arrays_share_one_machine_code_and_no_write_is_los
     assert len(scale_first_row.signatures) == 1
     with pytest.raises(ValueError, match="read-only"):
         scale_first_row(Nested(2.0, Rows(values)), frozen(np.zeros(3)))
+
+
+def test_a_callee_is_compiled_once_for_all_constants_and_an_inlined_one_still_answers_python(tiny):
+    constants = "    return scaled(1) + scaled(x=2) + scaled(pair.a)\n"
+    tiny.edit("caller", "    return scaled(pair.a) + 1\n", constants)
+    tiny.edit("callee", "inner", "inlined")
+    assert tiny.run() == (26, True)
+    scaled = sys.modules["tiny.callee"].scaled
+    assert len(scaled.signatures) == 1 and scaled(4) == 8
