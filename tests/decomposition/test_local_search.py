@@ -1,4 +1,4 @@
-"""What both annealers share: the call back into Python, the members' accounts, and the dice."""
+"""The annealers: their call back into Python, their dice, and the sums that they keep against the day's own."""
 
 import signal
 import sys
@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bips import Day, Device, Options, PriceRamp
+from bips import Day, Device, Feeder, Options, PriceRamp
+from bips.basics.deadline import Deadline
 from decomposition import solve
 from decomposition.column_generation.subproblem.pricing import Pricer
 from decomposition.local_search import oracles
@@ -16,6 +17,12 @@ from decomposition.local_search.accounts import charge, new_accounts, row_excess
 from decomposition.local_search.dice import outcome, thresholds
 from decomposition.local_search.flat_rules import local_rows
 from decomposition.local_search.groups import Objective, price_groups
+from decomposition.local_search.tie_avoiding import state
+from decomposition.local_search.tie_avoiding.annealing import anneal
+from decomposition.local_search.tie_avoiding.cooling import Schedule
+from decomposition.local_search.tie_avoiding.guide import guide_for
+from decomposition.local_search.tie_avoiding.moves import DICE
+from decomposition.local_search.tie_avoiding.problem import draws, new_problem
 from runners.instances.families import generate
 from tests.builders import WATER_HEATER, plugin_type, random_day
 
@@ -103,6 +110,26 @@ def test_a_group_s_rows_on_its_accounts_are_those_of_the_rulebook_at_any_factor(
         slope, room = np.array([row_when_scaled(group.rows, row, own_prices, accounts) for row in rows]).T
         assert excess == pytest.approx(whole[in_book] / hours)
         assert 0.5 * slope - room == pytest.approx(halved[in_book] / hours)
+
+
+@pytest.mark.parametrize("recover_penalty", [False, True])
+@pytest.mark.parametrize("count_own_costs", [False, True])
+def test_the_merit_of_a_cold_search_follows_the_leader_s_cost_and_what_is_owed(recover_penalty, count_own_costs):
+    day, random = random_day(4, prosumers=3, steps=5, tight=False, own_costs=True), np.random.default_rng(0)
+    market = replace(day.market, capacity_kw=0.5, recover_penalty=recover_penalty, count_own_costs=count_own_costs)
+    day = day.with_market(market).with_rules([Feeder(prosumers=day.structure.prosumers[:1], import_kw=0.1, penalty=90)])
+    guide, fleet, hours = guide_for(day, Deadline(60)), day.structure.fleet, day.horizon.step_hours
+    problem = new_problem(day, 1e-4, guide, draws(day, guide.by_group, None))
+    search, cold = state.new_search(problem, oracles.new_oracles(fleet), random), Schedule(day, problem, guide).stage(1)
+    callback = oracles.Callback(fleet, search.oracles, use_best_response=True)
+    callback.run(anneal, problem, search, cold, random.random((500, DICE)))
+
+    totals, schedules = search.totals, day.best_responses(search.prices[day.structure.group])
+    assert totals[state.TIER_PENALTIES] > 0 and totals[state.ROW_PENALTIES] > 0 and day.own_costs(schedules).any()
+    shortfall = max(day.owed(schedules) / hours - totals[state.COLLECTIBLE], 0)
+    assert shortfall > 0 or not recover_penalty
+    broken = shortfall + totals[state.VIOLATION]
+    assert totals[state.MERIT] == pytest.approx(day.cost(schedules) / hours + cold.budget_penalty * broken)
 
 
 def test_each_outcome_has_its_share_of_a_die():

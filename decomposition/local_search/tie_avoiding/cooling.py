@@ -34,15 +34,16 @@ class Stage(NamedTuple):
 
 class Schedule:
     def __init__(self, day: Day, problem: Problem, guide: Guide) -> None:
-        book, size, self._tiers = day.rulebook, problem.load_rows.size, guide.tiers
-        scarcity = guide.at_grid - problem.buy
-        self._stakes = np.abs(scarcity).mean() + _STAKES_OF_PRICE * np.abs(problem.buy).mean() or 1.0
+        leader, tiers, size = day.leader, problem.tiers, problem.load_rows.size
+        scarcity = guide.at_grid - tiers.buy
+        self._stakes = np.abs(scarcity).mean() + _STAKES_OF_PRICE * np.abs(tiers.buy).mean() or 1.0
+        self._tiers = tiers
         self._step_shadow_price = np.maximum(scarcity, 0)
-        self._step_penalty = self._tiers.penalty.sum(axis=1)
-        self._row_shadow_price = size * guide.multipliers
-        soft = size * book.penalty[book.on_loads][~self._tiers.is_tier] / day.horizon.step_hours
-        hard = _HARD * max(self._step_penalty.max(), _LEAST_STAKES_OF_TIERS * self._stakes)
-        self._row_penalty = np.where(soft < np.inf, soft, hard)
+        self._step_penalty = tiers.penalty.sum(axis=1)
+        per_kwh_if_hard = _HARD * max(self._step_penalty.max(), _LEAST_STAKES_OF_TIERS * self._stakes)
+        penalties = leader.penalties_if_soft(per_kwh_if_hard)[leader.limits[~tiers.is_tier]]
+        self._row_shadow_price = size * guide.multipliers  # The load rows are in kW, and count money by the hour.
+        self._row_penalty = size * penalties / leader.hours
 
     def stage(self, progress: float) -> Stage:
         temperature = self._stakes * np.exp(np.interp(progress, _PROGRESS, np.log(_TEMPERATURES)))

@@ -36,12 +36,12 @@ def merit(stage: Stage, cost: float, owed: float, collectible: float, violation:
 @inlined
 def step_costs(problem: Problem, stage: Stage, t: int, net_kw: float) -> tuple[float, float]:
     """The trade and the tier penalties in one step."""
-    penalties = 0.0
-    for tier in range(problem.above_kw.shape[1]):
-        if net_kw <= problem.above_kw[t, tier]:
+    tiers, penalties = problem.tiers, 0.0
+    for tier in range(tiers.above_kw.shape[1]):
+        if net_kw <= tiers.above_kw[t, tier]:
             break
-        penalties += stage.tier_penalty[t, tier] * (net_kw - problem.above_kw[t, tier])
-    return max(net_kw * problem.buy[t], net_kw * problem.sell[t]), penalties
+        penalties += stage.tier_penalty[t, tier] * (net_kw - tiers.above_kw[t, tier])
+    return max(net_kw * tiers.buy[t], net_kw * tiers.sell[t]), penalties
 
 
 @inlined

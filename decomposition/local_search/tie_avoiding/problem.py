@@ -13,6 +13,7 @@ import numpy as np
 
 from bips import Day
 from bips.basics.arrays import Floats, Indices, Mask
+from bips.problem.tiers import Tiers
 from bips.signatures.fleet import Fleet
 from bips.signatures.table import FIRST_SLICE, HIGH, LOW, RATE, SLICE_ROWS, STATE_MAX, STATE_MIN
 from decomposition.local_search.flat_rules import GroupRows, LoadRows, group_rows, load_rows
@@ -49,9 +50,7 @@ class Problem(NamedTuple):
     zone: Indices  # (devices,): that owner's zone in the `load_rows`
     listens: Mask  # (followers, steps): whether that step's price can matter to the response
     # The leader:
-    buy: Floats  # (steps,)
-    sell: Floats  # (steps,)
-    above_kw: Floats  # (steps, tiers): the net import at which each tier of penalty begins
+    tiers: Tiers  # The cost of the net import in each step. Until the search is cold, its penalties are eased.
     owed_share: float  # Of penalties, which the bills must cover.
     counted_share: float  # Of own costs, which the leader minimises too.
     # The rules:
@@ -116,7 +115,7 @@ def _least_factor(day: Day, drawn: Draws, bound: float) -> float:
 
 
 def new_problem(day: Day, margin: float, guide: Guide, drawn: Draws) -> Problem:
-    structure, fleet, market = day.structure, day.structure.fleet, day.market
+    structure, fleet = day.structure, day.structure.fleet
     members = structure.group.argsort(kind="stable")
     place = members.argsort()  # Of each prosumer, in `members`.
     room_kw = fleet.room_kw.max(axis=1, initial=0)[structure.kind] * np.abs(day.weights)
@@ -133,15 +132,13 @@ def new_problem(day: Day, margin: float, guide: Guide, drawn: Draws) -> Problem:
         member=place[owner],
         zone=day.rulebook.zone[owner],
         listens=listening_steps(fleet),
-        buy=market.buy,
-        sell=market.sell,
-        above_kw=guide.tiers.above_kw,
-        owed_share=float(market.recover_penalty),
-        counted_share=float(market.count_own_costs),
+        tiers=guide.tiers,
+        owed_share=day.leader.owed.penalties,
+        counted_share=day.leader.cost.own_costs,
         group_rows=group_rows(day, place),
         load_rows=load_rows(day, ~guide.tiers.is_tier),
-        price_min=market.price_min,
-        price_max=market.price_max,
+        price_min=day.market.price_min,
+        price_max=day.market.price_max,
         scalable=~has_own_costs(day, np.ones(len(day.weights), bool)),
         margin=_MARGIN_RESERVE * margin,
         least_factor=least_factor,
