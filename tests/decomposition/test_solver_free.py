@@ -45,7 +45,8 @@ def test_tiers_cost_what_their_rows_do_and_give_the_bound_of_the_lp(seed):
     day = plain.with_rules([Ceiling(steps=[int(t)], coefficient=c, limit=kw, penalty=fee) for t, c, kw, fee in drawn])
     tiers, loads, hours = Tiers.of(day.leader), random.normal(1, 3, (3, 5)), day.horizon.step_hours
     net = loads.sum(axis=0)
-    due = day.rulebook.penalties(loads) / hours + day.market.penalty @ np.maximum(net - day.market.capacity_kw, 0)
+    fees = sum(fee * max(c * net[int(t)] - kw, 0) for t, c, kw, fee in drawn)
+    due = fees / hours + day.market.penalty @ np.maximum(net - day.market.capacity_kw, 0)
     assert tiers.is_tier.all() and np.vdot(
         tiers.penalty, np.maximum(net[:, None] - tiers.above_kw, 0)
     ) == pytest.approx(due)
