@@ -45,46 +45,62 @@ def compare(
     ray_address: RayAddress = None,
 ) -> None:
     """Run methods side by side on some days, and add the rows to the folder's table."""
-    import pandas as pd
-
-    from decomposition.recovery.ties import relies_on_cooperation
     from runners import load_plugins
     from runners.cluster.progress import show_progress
-    from runners.comparison import running as comparison
-    from runners.comparison import summary
+    from runners.comparison import running, summary
+    from runners.comparison.table import as_table, histories, refutations
     from runners.files.writing import check_writable
     from runners.report.history import write_history
     from runners.report.profile import write_profile
     from runners.report.sizes import write_sizes
 
-    plugins, names = load_plugins(plugin or ()), [name.strip() for name in methods.split(",") if name.strip()]
+    plugins = load_plugins(plugin or ())
+    names = [name.strip() for name in methods.split(",") if name.strip()]
     check_writable(out / "compare.csv")
     with show_progress("runs") as progress:
-        table, kept = comparison.compare(
+        rows, kept = running.compare(
             day_files, names, checked_options(options), out, plugins, workers, ray_address, progress, warn
         )
     if kept:
         warn(f"{kept} runs were in {out} already, and were not repeated; to time them afresh, give another --out")
+    table = as_table(rows)
     by_method = summary.summarise(table)
     summary.write_summary(out, by_method)
     write_profile(out, table)
     files = {"Table": "compare.csv", "Summary": "summary.tex", "Performance profile": "profile.pdf"}
-    if table["prosumers"].nunique() > 1:
-        write_sizes(out, table)
+    if write_sizes(out, table):
         files["Time against size"] = "sizes.pdf"
-    if write_history(out, comparison.histories(out, set(table["day"]))):
+    if write_history(out, histories(rows)):
         files["Cost and bound in time"] = "history.pdf"
-    rows = table.to_dict("records")
-    cells = [["-" if pd.isna(row[name]) else format(row[name], form) for name, form in _SHOWN.items()] for row in rows]
-    print_table([name.replace("_seconds", " s").replace("_", " ") for name in _SHOWN], cells, left=3)
+
+    _print_runs(table)
     print()
-    print_table(summary.HEADER, summary.cells(by_method))
+    print_table(summary.header(by_method), summary.cells(by_method))
     print(f"The mean time is geometric, and shifted by {summary.SHIFT_SECONDS:g} s. The mean gap is over solved days.")
-    solved = [row for row in rows if pd.notna(row["cost"])]
-    relying = {row["method"]: None for row in solved if relies_on_cooperation(row["cost"], row["cost_if_independent"])}
-    if relying:
-        print(f"\nThe prices of {', '.join(relying)} rely on cooperation wherever the cost if independent is higher.")
+    _print_remarks(rows)
     print("", *(f"{what}: {out / name}" for what, name in files.items()), sep="\n", flush=True)
     for row in rows:
         if row["status"] == "error":
             warn(f"{row['method']} failed on {row['day']}: {row['notes']}")
+    for warning in refutations(table):
+        warn(warning)
+
+
+def _print_runs(table: Any) -> None:
+    import pandas as pd
+
+    rows = table.to_dict("records")
+    cells = [["-" if pd.isna(row[name]) else format(row[name], form) for name, form in _SHOWN.items()] for row in rows]
+    print_table([name.replace("_seconds", " s").replace("_", " ") for name in _SHOWN], cells, left=3)
+
+
+def _print_remarks(rows: list[dict[str, Any]]) -> None:
+    from decomposition.recovery.ties import relies_on_cooperation
+
+    solved = [row for row in rows if "cost_if_independent" in row]
+    relying = {row["method"]: None for row in solved if relies_on_cooperation(row["cost"], row["cost_if_independent"])}
+    if relying:
+        print(f"\nThe prices of {', '.join(relying)} rely on cooperation wherever the cost if independent is higher.")
+    refusals = [f"{row['day']} was refused: {row['notes']}" for row in rows if row["status"] == "refused"]
+    if refusals:
+        print("", *refusals, sep="\n")

@@ -1,5 +1,6 @@
 """A comparison within this process, so that it can use whatever a notebook has registered."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -9,7 +10,8 @@ from bips import Day, InputError, Options
 from bips.problem.day import require_day
 from bips.problem.options import GivenOptions
 from decomposition.methods.registry import choose
-from runners.comparison.running import as_table, row_of
+from runners.comparison.running import row_of
+from runners.comparison.table import as_table, refutations
 from runners.files.documents import read_day
 
 DayOrFile = Day | str | Path
@@ -22,7 +24,8 @@ def compare_methods(
 ) -> pd.DataFrame:
     """The table of `bips compare`, with a row for each day and method. It writes nothing.
 
-    `days` are days or day files: one, a list, or a dict by name. A method that fails gets the status `error`.
+    `days` are days or day files: one, a list, or a dict by name. A method that fails gets the status `error`, and
+    one that cannot take a day `refused`. A claim that a verified solution contradicts is `refuted`, with a warning.
     """
     if not isinstance(days, Mapping):
         listed = [days] if isinstance(days, Day | str | Path) else list(days)
@@ -32,9 +35,14 @@ def compare_methods(
     if not texts or not read:
         raise InputError("a comparison needs at least one day and one method")
     checked = Options.of(options)
-    limits, rows = {text: choose(text, checked).options.time_limit for text in texts}, []
+    limits = {text: choose(text, checked).options.time_limit for text in texts}
+    rows = []
     for name, day in read.items():
         require_day(day)
-        labels = {"day": name, "prosumers": len(day.structure.prosumers)}
-        rows += [labels | {"method": text, "time_limit": limits[text]} | row_of(day, text, checked) for text in limits]
-    return as_table(rows).drop(columns="log")
+        for text, time_limit in limits.items():
+            labels = {"day": name, "method": text, "prosumers": len(day.structure.prosumers), "time_limit": time_limit}
+            rows.append(labels | row_of(day, text, checked))
+    table = as_table(rows).drop(columns="log")
+    for warning in refutations(table):
+        warnings.warn(warning, stacklevel=2)
+    return table

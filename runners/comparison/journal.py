@@ -5,9 +5,8 @@ A run is known by its day's content and by its method with all options, so no ro
 
 import json
 import os
-from contextlib import suppress
 from dataclasses import asdict, dataclass
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -39,10 +38,9 @@ class Journal:
         """The last entry of each run, by its two keys."""
         found = {}
         for line in self._path.read_bytes().splitlines() if self._path.exists() else ():
-            content = None
-            with suppress(ValueError):  # A kill cut this line short, and its run is simply done again.
+            try:
                 content = json.loads(line)
-            if content is None:
+            except ValueError:  # A kill cut this line short, and its run is simply done again.
                 continue
             if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
                 raise InputError(f"{self._path} is not of format {FORMAT}; choose another --out")
@@ -74,6 +72,6 @@ def label(key: str, wishes: list[str], labels: dict[str, str]) -> str:
     """The label that `key` has in `labels`; else it gets the first wish that is free, or the last with a number."""
     if key not in labels:
         taken = set(labels.values())
-        numbered = next(name for number in count(2) if (name := f"{wishes[-1]} ({number})") not in taken)
-        labels[key] = next((wish for wish in wishes if wish not in taken), numbered)
+        numbered = (f"{wishes[-1]} ({number})" for number in count(2))
+        labels[key] = next(name for name in chain(wishes, numbered) if name not in taken)
     return labels[key]

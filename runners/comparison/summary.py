@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,9 @@ import pandas as pd
 from runners.files.writing import write_csv, write_text
 
 SHIFT_SECONDS = 1.0
-HEADER = ("method", "days", "solved", "proved", "mean time (s)", "mean gap")
+PROVED = ("optimal", "infeasible")
+_HEADINGS = {"mean_seconds": "mean time (s)", "mean_gap": "mean gap"}
+_FORMATS = {"mean_seconds": ".2f", "mean_gap": ".2%"}
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -24,11 +27,17 @@ def _shifted_geometric_mean(seconds: "pd.Series[float]") -> float:
 
 
 def summarise(table: pd.DataFrame, by: tuple[str, ...] = ("method",)) -> pd.DataFrame:
-    """`solved` counts verified solutions, over which the gap is averaged. A run that failed counts its time limit."""
-    seconds = (table["build_seconds"] + table["solve_seconds"]).where(table["status"] != "error", table["time_limit"])
+    """`solved` counts verified solutions, over which the gap is averaged.
+
+    A run that failed or was refuted counts its time limit. A refused one has no time, and is counted in a last column,
+    which is there only if there is such a run.
+    """
+    status = table["status"]
+    seconds = (table["build_seconds"] + table["solve_seconds"]).astype(float)
     runs = table.assign(
-        seconds=seconds.astype(float),
-        proved=table["status"].isin(["optimal", "infeasible"]),
+        seconds=seconds.mask(status.isin(["error", "refuted"]), table["time_limit"].astype(float)),
+        proved=status.isin(PROVED),
+        refused=status == "refused",
         gap=table["gap"].astype(float),
     )
     figures = runs.groupby(list(by), sort=False).agg(
@@ -37,23 +46,32 @@ def summarise(table: pd.DataFrame, by: tuple[str, ...] = ("method",)) -> pd.Data
         proved=("proved", "sum"),
         mean_seconds=("seconds", _shifted_geometric_mean),
         mean_gap=("gap", "mean"),
+        refused=("refused", "sum"),
     )
-    return figures.reset_index()
+    return (figures if runs["refused"].any() else figures.drop(columns="refused")).reset_index()
+
+
+def header(summary: pd.DataFrame) -> list[str]:
+    return [_HEADINGS.get(column, column) for column in summary.columns]
 
 
 def cells(summary: pd.DataFrame) -> list[list[str]]:
-    def shown(value: float, form: str) -> str:
-        return format(value, form) if math.isfinite(value) else "-"
+    def shown(column: Any, value: Any) -> str:
+        if column not in _FORMATS:
+            return str(value)
+        return format(value, _FORMATS[column]) if math.isfinite(value) else "-"
 
-    return [
-        [method, *map(str, counts), shown(seconds, ".2f"), shown(gap, ".2%")]
-        for method, *counts, seconds, gap in summary.itertuples(index=False)
-    ]
+    return [[shown(column, value) for column, value in row.items()] for row in summary.to_dict("records")]
+
+
+def _latex_row(row: list[str]) -> str:
+    return " & ".join(cell.translate(_LATEX) for cell in row) + r" \\"
 
 
 def write_summary(folder: Path, summary: pd.DataFrame) -> None:
     """The LaTeX is one `tabular`, which needs no package."""
-    header, *rows = (" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in (HEADER, *cells(summary)))
-    lines = [r"\begin{tabular}{lrrrrr}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""]
+    alignment = "l" + "r" * (len(summary.columns) - 1)
+    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", _latex_row(header(summary)), r"\hline"]
+    lines += [*map(_latex_row, cells(summary)), r"\hline", r"\end{tabular}", ""]
     write_text(folder / "summary.tex", "\n".join(lines))
     write_csv(folder / "summary.csv", [summary])

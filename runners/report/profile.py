@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bips.basics.atomic import replacing
+from runners.comparison.summary import PROVED
 from runners.report.chart import Chart, line_style, panels, plain_numbers, styled
 
 
 def profile_numbers(table: pd.DataFrame) -> pd.DataFrame:
     """Each run's time over the fastest proof's, and its cost's excess over the cheapest; NaN where it has none."""
-    seconds = (table["build_seconds"] + table["solve_seconds"]).where(table["status"].isin(["optimal", "infeasible"]))
+    seconds = (table["build_seconds"] + table["solve_seconds"]).astype(float).where(table["status"].isin(PROVED))
     cost = table["cost"].astype(float)
     cheapest = cost.groupby(table["day"]).transform("min")
     return table[["day", "method"]].assign(

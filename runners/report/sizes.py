@@ -10,8 +10,11 @@ from runners.comparison.summary import summarise
 from runners.report.chart import Chart, line_style, panels, plain_numbers, styled
 
 
-def write_sizes(folder: Path, table: pd.DataFrame) -> None:
-    numbers = summarise(table, ("method", "prosumers"))
+def write_sizes(folder: Path, table: pd.DataFrame) -> bool:
+    """Say whether there was anything to draw. A size at which a method refused every day has no point."""
+    numbers = summarise(table, ("method", "prosumers")).dropna(subset="mean_seconds")
+    if numbers["prosumers"].nunique() < 2:
+        return False
     with styled():
         figure, ((axes,),) = panels(1, 1, 4.5)
         lines, methods = [], []
@@ -33,3 +36,4 @@ def write_sizes(folder: Path, table: pd.DataFrame) -> None:
         picture = Chart("sizes", "Time against size", "", figure, numbers).save(folder)
     with replacing(folder / "sizes.png") as scratch:
         scratch.write_bytes(picture)
+    return True

@@ -9,11 +9,14 @@ import pytest
 
 from bips import Options, Solution
 from bips.basics.progress import Point
+from decomposition.methods import registry
+from runners import compare_methods, load_plugins
 from runners.cli.flags import option_flags
 from runners.cluster.progress import search_lines
 from runners.comparison import running
 from runners.comparison.summary import summarise, write_summary
-from tests.builders import EXAMPLE_DAY, example_day
+from runners.comparison.table import as_table
+from tests.builders import EXAMPLE_DAY, EXAMPLES, example_day
 
 
 @pytest.fixture
@@ -126,6 +129,91 @@ def test_each_search_s_history_is_kept_and_drawn(compare, tmp_path):
     assert points.size().to_dict()["dispatch"] == 1 < points.size()["big-m"]
     assert points["cost"].last().dropna().to_dict() == pytest.approx(table["cost"].dropna().to_dict())
     assert (tmp_path / "out/history.png").read_bytes().startswith(b"\x89PNG")
+
+
+CARELESS = """
+from dataclasses import replace
+from bips import Solution
+from decomposition import register_method, solve
+
+def boasts(day, options):
+    found = solve(day, "strong-duality")
+    return replace(found, status="optimal", lower_bound=found.cost)
+
+register_method("boasts", boasts)
+register_method("denies", lambda day, options: Solution("infeasible"))
+register_method("picky", lambda day, options: solve(day, "dispatch"), accepts=[])
+"""
+
+
+@pytest.fixture
+def careless(tmp_path, monkeypatch):
+    monkeypatch.setattr(registry, "_METHODS", dict(registry._METHODS))
+    (tmp_path / "careless.py").write_text(f"{CARELESS}# {tmp_path}")  # A process loads each text only once.
+    return tmp_path / "careless.py"
+
+
+def test_what_a_later_solution_refutes_is_marked_and_counts_nowhere(bips, careless, tmp_path):
+    def run(methods):
+        flags = "--plugin", careless, "--workers", 1, "--time-limit", 50, "--out", tmp_path / "out"
+        return bips("compare", EXAMPLE_DAY, "--methods", methods, *flags)
+
+    def read(name):
+        return pd.read_csv(tmp_path / f"out/{name}.csv").set_index("method")
+
+    assert "refuted" not in run("denies").err and read("summary")["proved"].tolist() == [1]
+    ran, wrong = run("boasts,big-m"), ["denies", "boasts"]
+    assert read("compare")["status"].to_dict() == {"denies": "refuted", "boasts": "refuted", "big-m": "optimal"}
+    assert "denies is refuted on day: it said infeasible, but big-m has a verified solution of cost 47.902" in ran.err
+    assert "boasts is refuted on day: it said optimal with the bound" in ran.err
+    summary = read("summary")
+    assert summary["proved"].tolist() == [0, 0, 1] and summary["solved"].tolist() == [0, 1, 1]
+    assert summary["mean_gap"][wrong].isna().all() and summary["mean_seconds"][wrong].tolist() == pytest.approx(
+        [50, 50]
+    )
+    assert read("profile")["time_ratio"].dropna().to_dict() == {"big-m": 1}
+    assert set(read("history")["bound"].dropna().index) == {"big-m"}
+
+
+def test_the_python_twin_marks_and_warns_too(careless):
+    load_plugins([careless])
+    with pytest.warns(UserWarning, match="denies is refuted"):
+        table = compare_methods(EXAMPLE_DAY, "denies,strong-duality")
+    assert table["status"].tolist() == ["refuted", "feasible"]
+
+
+def test_only_a_verified_solution_of_the_same_day_refutes():
+    witness = {"day": "a", "method": "witness", "status": "feasible", "cost": 10, "verdict": "verified"}
+
+    def status(claim, **changes):
+        return as_table([{"day": "a", "method": "claimant", **claim}, witness | changes])["status"][0]
+
+    denial = {"status": "infeasible"}
+    assert status(denial) == status({"status": "no_solution", "lower_bound": 10.001}) == "refuted"
+    assert status(denial, day="b") == status(denial, status="shortfall") == status(denial, verdict="x") == "infeasible"
+    assert status({"status": "optimal", "lower_bound": 10.000001}) == "optimal"
+
+
+@pytest.mark.parametrize("methods", ["picky", "picky,big-m"])
+def test_a_refusal_is_shown_with_its_reason_and_is_no_failure(bips, careless, tmp_path, methods):
+    ruled = example_day() | {"rules": [{"type": "price_ramp", "limit": 9}]}
+    (tmp_path / "two.json").write_text(json.dumps(ruled))
+    (tmp_path / "one.json").write_text(json.dumps(ruled | {"prosumers": ruled["prosumers"][:1]}))
+    flags = "--plugin", careless, "--workers", 1, "--out", tmp_path / "out"
+    ran = bips("compare", tmp_path / "one.json", tmp_path / "two.json", "--methods", methods, *flags)
+    row, summary = (pd.read_csv(tmp_path / f"out/{name}.csv").iloc[0] for name in ("compare", "summary"))
+    assert (ran.status, row["status"]) == (0, "refused") and "failed" not in ran.err
+    assert "the method picky" in row["notes"] and row["notes"] in ran.out
+    assert summary["refused"] == 2 and math.isnan(summary["mean_seconds"])
+    assert r"picky & 2 & 0 & 0 & - & - & 2 \\" in (tmp_path / "out/summary.tex").read_text()
+
+
+def test_a_day_with_a_plugins_rule_is_another_day_once_a_plugin_is_edited(compare, tmp_path):
+    for code in "SPREAD = 0.1", "SPREAD = 0.2":
+        (tmp_path / "helper.py").write_text(code)
+        plugins = "--plugin", EXAMPLES / "fairness.py", "--plugin", tmp_path / "helper.py"
+        table = compare("dispatch", *plugins, day=EXAMPLES / "fair_day.json")
+    assert table["day"].tolist() == ["fair_day", "fair_day (2)"]
 
 
 def test_a_long_solve_shows_its_gap_and_a_quick_one_nothing(capsys):

@@ -1,0 +1,72 @@
+"""A comparison's rows as one table, in which a claim that another run's verified solution refutes is marked.
+
+A bound and an `infeasible` are taken on trust, but a solution is verified. Where they disagree, it is right.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from bips.problem.verifier import exceeds
+
+Row = dict[str, Any]
+COLUMNS = (
+    *("day", "method", "status", "cost", "cost_if_independent", "lower_bound", "gap"),
+    *("build_seconds", "solve_seconds", "rows", "binaries", "verdict", "notes"),
+    *("prosumers", "time_limit", "nodes", "root_bound", "first_solution_seconds", "log"),
+)
+_COUNTS = ("rows", "binaries", "prosumers", "nodes")
+
+
+def _cheapest_solutions(rows: Iterable[Row]) -> dict[str, Row]:
+    """By day. A `shortfall` breaks a rule, so it refutes nothing."""
+    cheapest: dict[str, Row] = {}
+    for row in rows:
+        is_solution = row.get("verdict") == "verified" and row["status"] != "shortfall"
+        if is_solution and row["cost"] < cheapest.get(row["day"], {"cost": float("inf")})["cost"]:
+            cheapest[row["day"]] = row
+    return cheapest
+
+
+def _marked(row: Row, witness: Row | None) -> Row:
+    if witness is None:
+        return row
+    if row["status"] == "infeasible":
+        claim = "infeasible"
+    elif row.get("lower_bound") is not None and exceeds(row["lower_bound"], witness["cost"]):
+        claim = f"{row['status']} with the bound {row['lower_bound']:.8g}"
+    else:
+        return row
+    reason = f"it said {claim}, but {witness['method']} has a verified solution of cost {witness['cost']:.8g}"
+    notes = f"{reason}; {row['notes']}" if row.get("notes") else reason
+    history = [(seconds, cost, None) for seconds, cost, _ in row.get("history", ())]
+    return row | {"status": "refuted", "notes": notes, "history": history, "lower_bound": None, "gap": None}
+
+
+def with_refutations(rows: list[Row]) -> list[Row]:
+    """A refuted run keeps its solution, if it has one. Its bounds go, and its notes say what it claimed."""
+    cheapest = _cheapest_solutions(rows)
+    return [_marked(row, cheapest.get(row["day"])) for row in rows]
+
+
+def as_table(rows: list[Row]) -> pd.DataFrame:
+    return pd.DataFrame(with_refutations(rows), columns=list(COLUMNS)).astype(dict.fromkeys(_COUNTS, "Int64"))
+
+
+def refutations(table: pd.DataFrame) -> list[str]:
+    """A warning for each refuted run."""
+    refuted = table[table["status"] == "refuted"]
+    return [f"{run.method} is refuted on {run.day}: {run.notes}" for run in refuted.itertuples()]
+
+
+def histories(rows: list[Row]) -> pd.DataFrame:
+    """Each point of each run that has a cost or a bound. A run that kept no history has its end alone."""
+    points = []
+    for row in with_refutations(rows):
+        if row["status"] in ("error", "refused", "infeasible") or (row["status"] == "refuted" and "cost" not in row):
+            continue
+        end = row.get("build_seconds", 0) + row["solve_seconds"], row.get("cost"), row.get("lower_bound")
+        points += [(row["day"], row["method"], *point) for point in row.get("history") or [end]]
+    table = pd.DataFrame(points, columns=["day", "method", "seconds", "cost", "bound"])
+    return table.astype(dict.fromkeys(("seconds", "cost", "bound"), float))
