@@ -16,7 +16,7 @@ from bips.basics.errors import InputError, Refused, located
 from bips.basics.fields import number
 from bips.lp.duality import DualProgram
 
-_LARGEST_TRUSTED = 1e6  # A solver's proof means little once M times its integer tolerance nears a real price.
+LARGEST_TRUSTED = 1e6  # A solver's proof means little once M times its integer tolerance nears a real price.
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def constants(
         _spot_check(dual, name, price_min, price_max, multiplier)
     largest = np.maximum(slack, multiplier)[dual.inequality].max(initial=0)
     too_large = f"a derived M of the type {name!r} is {largest:.3g}, too large for a solver's tolerances"
-    return Constants(slack, multiplier, too_large if largest > _LARGEST_TRUSTED else "")
+    return Constants(slack, multiplier, too_large if largest > LARGEST_TRUSTED else "")
 
 
 def _spot_check(dual: DualProgram, name: str, price_min: Floats, price_max: Floats, bounds: Floats) -> None:

@@ -16,6 +16,7 @@ from bips.reformulations.edits import Inventory
 from bips.reformulations.followers import BlockWriter, add_followers
 from bips.reformulations.forms.registry import Form, choose_form
 from bips.reformulations.leader import add_leader
+from bips.reformulations.money import note_money_unit
 from bips.reformulations.twins import sets_of_twins
 
 _SMALLEST_TRUSTED_WEIGHT = 1e-5
@@ -62,6 +63,7 @@ def build(
         form=form.name,
         exact=form.exact,
         solver=form.solver,
+        editable=editable,
         blocks=blocks,
         twins=tuple(twins for twins in together if editable and len(twins) > 1),
         big_m=form.own.get("big_m"),
@@ -84,6 +86,7 @@ def weight_caveats(day: Day) -> tuple[str, ...]:
 def add_prices(model: Any, day: Day) -> None:
     """Add `prosumers`, `steps` and `price`, which is equal within a price group."""
     prosumers, market = day.prosumers, day.market
+    note_money_unit(model, market)
     model.prosumers = pyo.Set(initialize=[prosumer.name for prosumer in prosumers])
     model.steps = pyo.RangeSet(0, day.horizon.steps - 1)
     band = list(zip(market.price_min.tolist(), market.price_max.tolist(), strict=True))

@@ -19,6 +19,7 @@ class Assembly:
     form: str
     exact: bool
     solver: str  # The form's own.
+    editable: bool  # It went to a user, and not to one of our methods.
     blocks: tuple[Devices, ...]
     twins: tuple[Devices, ...]  # Devices with a block each, that may share one if no edit tells them apart.
     big_m: float | None

@@ -19,6 +19,7 @@ from bips.reformulations.followers import form_rows
 from bips.reformulations.values import decided_by, loaded, prices_and_schedules, settle, temporary_rows
 
 _SECONDS = 60.0
+_CLOSE = {"primal_feasibility_tolerance": 1e-9, "mip_feasibility_tolerance": 1e-9}
 _Sides = Callable[[Any, LinearProgram], list[bool]]  # For each pair of a block, whether its slack is the zero.
 
 
@@ -76,9 +77,16 @@ def _solve_with_choices_fixed(model: Any, variables: list[Any], solver: str, sid
                 undo.callback(row.activate)
                 row.deactivate()
         with suppress(SolverError):
-            try:
-                solved = solvers.run(model, "highs", _SECONDS, 0).solved
-            except InputError:  # The user added something that is not linear.
-                solved = solvers.run(model, solver, _SECONDS, 0).solved
+            solved = _solve_closely(model, solver)
     settle(variables)
     return solved
+
+
+def _solve_closely(model: Any, solver: str) -> bool:
+    """At the search's own tolerance, this LP could find slack that the search did not, and end below its bound."""
+    try:
+        if solvers.run(model, "highs", _SECONDS, 0, parameters=_CLOSE).solved:
+            return True
+        return solvers.run(model, "highs", _SECONDS, 0).solved
+    except InputError:  # The user added something that is not linear.
+        return solvers.run(model, solver, _SECONDS, 0).solved

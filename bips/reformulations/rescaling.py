@@ -44,15 +44,23 @@ def _unit(row: Any, quantities: Container[int]) -> float:
     return float(row_units(np.array(min(sizes)), np.array(max(sizes)), np.array(limit)))
 
 
+def divided(limits: Iterable[float | None], unit: float) -> tuple[float | None, ...]:
+    return tuple(None if limit is None else limit / unit for limit in limits)
+
+
+def divide_row(row: Any, body: Any, unit: float, undo: ExitStack) -> None:
+    """Give the row this body, and divide all of it by the unit."""
+    lower, upper = divided((row.lb, row.ub), unit)
+    undo.callback(row.set_value, row.expr)
+    row.set_value((body / unit, upper) if row.equality else (lower, body / unit, upper))
+
+
 @contextmanager
 def rescaled(rows: Iterable[Any], quantities: Container[int]) -> Iterator[None]:
     """`quantities` has the ids of the named expressions that are of ordinary size as a whole, such as a bill."""
     with ExitStack() as undo:
         for row in rows:
             unit = _unit(row, quantities)
-            if unit == 1:
-                continue
-            lower, upper = (None if limit is None else limit / unit for limit in (row.lb, row.ub))
-            undo.callback(row.set_value, row.expr)
-            row.set_value((row.body / unit, upper) if row.equality else (lower, row.body / unit, upper))
+            if unit != 1:
+                divide_row(row, row.body, unit, undo)
         yield

@@ -11,6 +11,7 @@ from bips.basics.display import some
 from bips.basics.errors import SolverError, VerificationError
 from bips.basics.own_names import our_parts
 from bips.basics.progress import Point, Watcher, report
+from bips.problem.both_ways import running_both_ways
 from bips.problem.options import GivenOptions, Options
 from bips.problem.solution import Solution
 from bips.problem.verifier import with_bound
@@ -53,7 +54,10 @@ def solve_model(
     edits = Edits(model, assembly.inventory)
     refuse_what_solvers_skip(model)
     with rescaled(edits.rows, edits.quantities), merged(model, edits):
-        return _solve(model, edits, solver, options, deadline, start, lower_bound)
+        found = _solve(model, edits, solver, options, deadline, start, lower_bound)
+    if not assembly.editable:  # A method may yet find a better solution, and `solve` looks at its last.
+        return found
+    return replace(found, notes=(*found.notes, *running_both_ways(assembly.day, found.schedules)))
 
 
 def _solve(

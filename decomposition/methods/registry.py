@@ -12,6 +12,7 @@ from bips.basics.deadline import Deadline
 from bips.basics.errors import located, unknown
 from bips.basics.progress import recording
 from bips.problem import features
+from bips.problem.both_ways import running_both_ways
 from bips.problem.day import require_day
 from bips.problem.doubts import doubts
 from bips.problem.options import GivenOptions
@@ -177,7 +178,7 @@ def solve(day: Day, method: str = "auto", options: GivenOptions = None) -> Solut
     points = history.ending_in(math.inf if solution.cost is None else solution.cost, solution.lower_bound)
     if first := next((point for point in points[:-1] if point.cost < math.inf), None):
         statistics["first_solution_seconds"] = first.seconds
-    notes = tuple(dict.fromkeys((*solution.notes, *causes, *doubts(day))))
+    notes = tuple(dict.fromkeys((*solution.notes, *causes, *doubts(day), *running_both_ways(day, solution.schedules))))
     return replace(
         solution,
         method=solution.method or choice.name,

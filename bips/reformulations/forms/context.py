@@ -1,6 +1,8 @@
 """What a form may ask about the follower whose block it writes."""
 
-from bips.lp.big_m import Constants
+from dataclasses import replace
+
+from bips.lp.big_m import LARGEST_TRUSTED, Constants
 from bips.problem.market import Market
 from bips.signatures.follower import Follower
 
@@ -16,7 +18,8 @@ class FormContext:
     def __init__(self, follower: Follower, market: Market) -> None:
         self.signature, self.price_min, self.price_max = follower.signature, market.price_min, market.price_max
         self.caveats: dict[str, None] = {}
-        self._follower, self._constants = follower, dict[float | None, Constants]()
+        self._follower, self._market = follower, market
+        self._constants: dict[float | None, Constants] = {}
 
     def big_m(self, guess: float | None = None) -> tuple[dict[str, float], dict[str, float]]:
         """The most that each pair's slack, and each pair's multiplier, need ever be; or `guess` for all, with a caveat.
@@ -24,13 +27,24 @@ class FormContext:
         It raises InputError where there is no guess and the type has no derived M.
         """
         if guess not in self._constants:
-            self._constants[guess] = self._follower.big_m_constants(self.price_min, self.price_max, guess)
+            self._constants[guess] = self._derived(guess)
         constants = self._constants[guess]
         if constants.caveat:
             self.caveat(constants.caveat)
         names = self._follower.dual.names
         slack, multiplier = constants.slack.tolist(), constants.multiplier.tolist()
         return dict(zip(names, slack, strict=True)), dict(zip(names, multiplier, strict=True))
+
+    def _derived(self, guess: float | None) -> Constants:
+        """A multiplier is money, so its M is also judged in the unit in which the solver will see it."""
+        from bips.reformulations.money import money_unit
+
+        constants = self._follower.big_m_constants(self.price_min, self.price_max, guess)
+        largest = constants.multiplier[self._follower.dual.inequality].max(initial=0)
+        if constants.caveat or largest <= LARGEST_TRUSTED * money_unit(self._market):
+            return constants
+        which = f"a derived M of the type {self._follower.type_name!r} is {largest:.3g}"
+        return replace(constants, caveat=f"{which}, too large for a solver's tolerances at such small prices")
 
     def caveat(self, reason: str) -> None:
         """Say why these rows may cut off an optimum. The solver's bound and its `infeasible` then prove nothing."""

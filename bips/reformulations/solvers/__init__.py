@@ -17,6 +17,7 @@ from pyomo.core.expr.numvalue import is_fixed
 
 from bips.basics.errors import InputError, SolverError
 from bips.basics.progress import History, Point
+from bips.reformulations.money import in_money_units
 from bips.reformulations.solvers import highs, others, scip
 from bips.reformulations.solvers.contract import Outcome, Request
 from bips.reformulations.solvers.harmless import not_known_harmless
@@ -96,10 +97,6 @@ def run(
     """
     solver, history = require(name, parameters), History(on_progress)
     doubtful = not_known_harmless(_plain(name), parameters or {})
-
-    def report(cost: float, bound: float) -> None:
-        history.report(cost, -math.inf if doubtful else bound)
-
     # Some interfaces fail on a row without variables, such as the outside cost of a prosumer that has no device.
     constant = [row for row in model.component_data_objects(pyo.Constraint, active=True) if is_fixed(row.body)]
     if any(row.slack() < -1e-9 for row in constant):
@@ -108,12 +105,18 @@ def run(
         for row in constant:
             undo.callback(row.activate)
             row.deactivate()
+        unit = undo.enter_context(in_money_units(model))
+
+        def report(cost: float, bound: float) -> None:
+            history.report(cost * unit, -math.inf if doubtful else bound * unit)
+
         try:
             outcome = solver(model, Request(seconds, gap, warm, parameters or {}, log, report))
         except (IncompatibleModelError, NotImplementedError) as error:
             raise InputError(f"the solver {name!r} cannot take this model: {error}") from None
         except Exception as error:
             raise SolverError(f"the solver {name!r} failed: {error}") from error
+    outcome = replace(outcome, bound=outcome.bound * unit, root_bound=outcome.root_bound * unit)
     if doubtful:
         outcome = _without_proof(outcome, doubtful[0])
     history.report(math.inf, outcome.bound, at_end=True)
