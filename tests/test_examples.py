@@ -13,6 +13,7 @@ from tests.builders import EXAMPLES
 EXPECTED = {
     "air_conditioner.py": "oracle             ok",
     "building.py": "All checks passed",
+    "cutting_plane.py": "All checks passed",
     "departing_ev.py": "multiplier bounds  ok",
     "extra_constraint.py": "smooth prices: optimal, cost 51.0930, faults []",
     "fairness.py": "fair_savings",

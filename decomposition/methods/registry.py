@@ -47,6 +47,13 @@ def method_names() -> tuple[str, ...]:
     return tuple(dict.fromkeys((*_METHODS, *forms.form_names())))
 
 
+def methods_of(module: str) -> list[str]:
+    """The methods and forms that a module's own functions are registered as."""
+    functions = {name: forms.registered(name).write for name in forms.form_names()}
+    functions |= {name: entry.method for name, entry in _METHODS.items()}
+    return [name for name, function in functions.items() if getattr(function, "__module__", None) == module]
+
+
 def is_built_in(name: str) -> bool:
     return name in _BUILT_IN
 

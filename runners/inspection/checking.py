@@ -1,4 +1,4 @@
-"""Find what `bips check` should check: a plug-in's own examples, a day's signatures, or guessed field values."""
+"""Find the signatures that `bips check` should check: a plug-in's own examples, a day's, or guessed field values."""
 
 import datetime
 import sys
@@ -29,13 +29,6 @@ def built_in_subjects() -> list[Subject]:
     return paper + [subject for subject in lossy if subject not in paper]
 
 
-def has_own_cost(signature: Signature, horizon: Horizon) -> bool:
-    try:
-        return Follower.of(signature, horizon).lp.own_cost is not None
-    except InputError:
-        return False  # The check of feasibility says what is wrong.
-
-
 def _guessed(kind: type[Signature], seed: int) -> Iterator[Signature]:
     """Try round numbers for the required fields, and keep the first few that give a sound primal."""
     random, required = np.random.default_rng(seed), [name for name, f in kind.model_fields.items() if f.is_required()]
@@ -58,13 +51,20 @@ def _guessed(kind: type[Signature], seed: int) -> Iterator[Signature]:
         yield valid  # Its check then says what is wrong with the primal.
 
 
+def types_in_file(path: Path) -> list[type[Signature]]:
+    module = file_plugin(path).module
+    return [kind for kind in signature_types().values() if kind.__module__ == module]
+
+
 def subjects_in_file(path: Path, day: Day | None, seed: int) -> list[Subject]:
     """For each type that the loaded file defines: its signatures in `day`, else in the file, else guessed ones."""
-    module = file_plugin(path).module
-    kinds = [kind for kind in signature_types().values() if kind.__module__ == module]
+    kinds = types_in_file(path)
     if not kinds:
-        raise InputError(f'{path} defines no signature type: subclass Signature with type="..."')
-    values = vars(sys.modules[module]).values()
+        raise InputError(
+            f'{path} defines no signature type and no method: subclass Signature with type="...", '
+            "or call register_method or register_form"
+        )
+    values = vars(sys.modules[file_plugin(path).module]).values()
     examples = [item for value in values for item in (value if isinstance(value, list | tuple) else [value])]
     subjects: list[Subject] = []
     for kind in kinds:
@@ -72,3 +72,9 @@ def subjects_in_file(path: Path, day: Day | None, seed: int) -> list[Subject]:
         own = [] if used else [item for item in examples if type(item) is kind] or list(_guessed(kind, seed))
         subjects += used + [(signature, fitting_horizons(signature)) for signature in own]
     return subjects
+
+
+def subjects_for(path: Path | None, day: Day | None, seed: int) -> list[Subject]:
+    if path:
+        return subjects_in_file(path, day, seed)
+    return subjects_in_day(day) if day else built_in_subjects()

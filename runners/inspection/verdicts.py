@@ -1,0 +1,39 @@
+"""The lines that `bips check` prints, each with whether it tells of a fault."""
+
+from collections.abc import Iterator
+
+from bips import Horizon, InputError, Signature, testing
+from bips.basics.errors import shown
+from bips.signatures.follower import Follower
+from decomposition.testing import checks
+from runners.inspection.checking import Subject
+
+Line = tuple[str, bool]
+
+
+def _line(check: str, fault: str | None, otherwise: str) -> Line:
+    return f"  {check:<18} {f'FAILED: {fault}' if fault else otherwise}", bool(fault)
+
+
+def _has_own_cost(signature: Signature, horizon: Horizon) -> bool:
+    try:
+        return Follower.of(signature, horizon).lp.own_cost is not None
+    except InputError:
+        return False  # The check of feasibility says what is wrong.
+
+
+def on_types(subjects: list[Subject], trials: int, seed: int) -> Iterator[Line]:
+    for signature, horizons in subjects:
+        fields = ", ".join(f"{name}={shown(value)}" for name, value in signature if not isinstance(value, tuple | None))
+        steps = ", ".join(str(horizon.steps) for horizon in horizons)
+        own = ", with an own cost" if _has_own_cost(signature, horizons[0]) else ""
+        yield f"{signature.type_name}({fields}) on {steps} steps{own}", False
+        for finding in testing.findings(signature, horizons, trials, seed):
+            yield _line(finding.check, finding.fault, "ok" if finding.offered else "not offered")
+
+
+def on_methods(methods: list[str], days: int, seed: int) -> Iterator[Line]:
+    for method in methods:
+        yield f"the method {method}, against the optima of {checks.yardstick_for(method)}", False
+        for finding in checks.findings(method, days, seed):
+            yield _line(finding.check, finding.fault, finding.verdict)
