@@ -22,9 +22,10 @@ from decomposition.recovery.candidates import offer_scaled
 from decomposition.recovery.scaling import choose_factors
 from decomposition.relaxation.relax import relax_within
 from learning.planning.hedge import hedge
+from runners import read_day
 from runners.bench.measuring import synthetic_world
 from tests.builders import random_day
-from tests.shared import needs_shared, referee
+from tests.shared import INSTANCES, known, needs_shared, referee
 
 
 @pytest.fixture(scope="module")
@@ -158,3 +159,18 @@ def test_with_own_costs_a_penalty_that_must_be_paid_still_gets_prices_near_the_b
     found = solve(day, "dispatch")
     assert relax(day).marginal_prices.min() > day.market.price_max.max()
     assert found.status == "feasible" and 0 < found.gap < 0.1
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_device_of_next_to_no_weight_keeps_its_limits_while_it_meets_the_balance(seed):
+    day, random = synthetic_world(3, 11).date(11).truth, np.random.default_rng(seed)
+    for _ in range(6):
+        tiny = day.with_weights(day.weights + 10 ** random.uniform(-9.5, -8, len(day.weights)))
+        assert day.structure.fleet.violations(day.structure.kind, relax(tiny).schedules).max() <= 1e-7
+
+
+@needs_shared
+@pytest.mark.parametrize(("name", "method"), [("tiny_weight_01", "dispatch"), ("soft_rule_01", "auto")])
+def test_days_at_the_edge_of_a_tolerance_or_a_shortcut_are_proved(name, method):
+    found = solve(read_day(INSTANCES / f"{name}.json"), method)
+    assert (found.status, found.cost) == ("optimal", pytest.approx(known(name)[1], rel=1e-6))

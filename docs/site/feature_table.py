@@ -1,0 +1,24 @@
+"""Write the table of methods against features into methods.md, from what each method declares that it accepts."""
+
+import re
+from pathlib import Path
+
+from bips.problem.features import FEATURES, LINEAR
+from decomposition.methods.registry import choose
+
+METHODS = ("auto", "dispatch", "big-m", "sos1", "strong-duality", "solver-free", "column-generation")
+HEADER = "| Feature | What the day has |"
+
+
+def table() -> str:
+    """It has the features that a day can have."""
+    lines = [HEADER + "".join(f" `{method}` |" for method in METHODS), "| --- " * (len(METHODS) + 2) + "|"]
+    for name in (name for name in FEATURES if name in LINEAR):
+        cells = ["yes" if name in choose(method).accepts else "**no**" for method in METHODS]
+        lines.append(f"| `{name}` | {FEATURES[name].description} | {' | '.join(cells)} |")
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    page = Path(__file__).parents[1] / "methods.md"
+    page.write_text(re.sub(rf"{re.escape(HEADER)}.*\n(\|.*\n)*", table(), page.read_text()))
