@@ -7,6 +7,7 @@ import re
 import pytest
 
 from bips.testing import check_signature
+from decomposition import solve
 from tests.builders import EXAMPLES
 
 DOCS = EXAMPLES.parent
@@ -33,6 +34,11 @@ def test_the_first_examples_of_the_api_and_of_a_new_type_work():
     solution = first_python("api.md")["solution"]
     assert (solution.status, solution.cost) == ("optimal", pytest.approx(2 * 1.3 + 2.3))
     check_signature(first_python("signatures.md")["PoolPump"](power_kw=0.8, hours=6))
+
+
+def test_the_first_example_of_a_method_proves_a_day():
+    first_python("parts.md")
+    assert solve(first_python("api.md")["day"], "relax-and-recover").status == "optimal"
 
 
 def test_the_example_of_a_grid_reaches_its_voltage_limit():

@@ -70,6 +70,7 @@ def load_rows(day: Day, chosen: Mask) -> LoadRows:
     row = matrix.indices.astype(np.intp)
     size = np.zeros(matrix.shape[0])
     np.maximum.at(size, row, np.abs(matrix.data))
+    size[size == 0] = 1  # A soft row may hold nothing.
     return LoadRows(
         first_entry=matrix.indptr.astype(np.intp),
         row=row,

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bips import Day, InputError, Solution, SolverError
+from bips import Day, Solution, SolverError
 from bips.basics.arrays import Floats
+from bips.basics.shapes import finite_numbers
 from bips.problem.options import GivenOptions
 from bips.problem.verifier import exceeds
 from decomposition.incumbent import Incumbent
@@ -23,10 +24,8 @@ def recover_prices(day: Day, schedules: Any, options: GivenOptions = None) -> So
     The schedules may be slightly off, as an iterative method leaves them. If they cannot be priced as they are, each
     power may move by up to 0.005 kW. Devices of no weight get any best response.
     """
-    incumbent, given = Incumbent(day, options), np.array(schedules, dtype=float)
-    shape = (len(day.weights), day.horizon.steps)
-    if given.shape != shape or not np.isfinite(given).all():
-        raise InputError(f"schedules: the day needs finite numbers of shape {shape}, not {given.shape}")
+    incumbent = Incumbent(day, options)
+    given = finite_numbers(schedules, "schedules", (len(day.weights), day.horizon.steps))
     any_prices = np.zeros((len(day.structure.prosumers), day.horizon.steps))
     given = np.where(day.weights[:, None] == 0, day.best_responses(any_prices), given)  # Until there are prices.
     with suppress(TimeoutError):

@@ -13,6 +13,7 @@ import numpy as np
 
 from bips import Day, InputError
 from bips.basics.arrays import Floats, Indices
+from bips.basics.shapes import numbers
 from bips.problem.day import require_day
 from bips.problem.features import require_convex
 
@@ -55,9 +56,8 @@ class Blocks:
         hour that the leader counts, of shape (blocks,). Both are unweighted, and make
         `weight * (power @ marginal_prices + own_costs)` least. So a negative weight takes the dearest schedule.
         """
-        by_zone = np.asarray(marginal_prices, dtype=float)
-        if by_zone.shape not in (self._shape, self._shape[1:]):
-            raise InputError(f"marginal_prices: need the shape {self._shape[1:]} or {self._shape}, not {by_zone.shape}")
+        shape = self._shape if np.ndim(marginal_prices) == 2 else self._shape[1:]
+        by_zone = numbers(marginal_prices, "marginal_prices", shape)
         sign, zones = self.sign[chosen], self._shape[0]
         both_signs = np.empty((2 * zones, self._shape[1]))
         both_signs[:zones], both_signs[zones:] = by_zone, -by_zone

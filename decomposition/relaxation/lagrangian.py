@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bips import Day, InputError
+from bips import Day
 from bips.basics.arrays import Floats
+from bips.basics.shapes import finite_numbers
 from bips.problem.leader import Multipliers
 from decomposition.relaxation.blocks import Blocks
 
@@ -40,15 +41,7 @@ def lagrangian_bound(day: Day, marginal_prices: Any, limit_multipliers: Any = No
     count only with `limit_multipliers`, which are as in a `Relaxation`.
     """
     blocks, limits = Blocks(day), len(day.leader.limits)
-    multipliers = Multipliers(
-        _vector(marginal_prices, day.horizon.steps, "marginal_prices"),
-        np.zeros(limits) if limit_multipliers is None else _vector(limit_multipliers, limits, "limit_multipliers"),
-    )
+    marginal = finite_numbers(marginal_prices, "marginal_prices", (day.horizon.steps,))
+    on_limits = np.zeros(limits) if limit_multipliers is None else limit_multipliers
+    multipliers = Multipliers(marginal, finite_numbers(on_limits, "limit_multipliers", (limits,)))
     return evaluate(day, blocks, day.leader.admissible(multipliers)).bound
-
-
-def _vector(values: Any, length: int, name: str) -> Floats:
-    vector = np.asarray(values, dtype=float)
-    if vector.shape != (length,) or not np.isfinite(vector).all():
-        raise InputError(f"{name}: the day needs finite numbers of shape {(length,)}, not {vector.shape}")
-    return vector

@@ -1,6 +1,7 @@
 """What is asked of a method. A wrong `optimal`, bound or `infeasible` fails; a gap or `no_solution` does not."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -59,13 +60,19 @@ def _against_second_run(method: str, day: Day, options: Options, first: Solution
     return f"two runs with the seed {options.seed} give different answers"
 
 
-def _on_small_days(check: str, method: str, features: set[str], days: int, seed: int) -> Finding:
+@lru_cache(maxsize=512)
+def _solved_day(features: frozenset[str], seed: int, number: int, yardstick: str) -> tuple[Day, Solution]:
     """Every second day has a narrow band."""
+    random = np.random.default_rng([seed, number, *"".join(sorted(features)).encode()])
+    day = example_day(features, random, narrow=number % 2 == 1)
+    return day, solve(as_stores(day), yardstick)
+
+
+def _on_small_days(check: str, method: str, features: set[str], days: int, seed: int) -> Finding:
     solved = 0
     for number in range(days):
-        day = example_day(features, np.random.default_rng([seed, number, *check.encode()]), narrow=number % 2 == 1)
+        day, exact = _solved_day(frozenset(features), seed, number, yardstick_for(method))
         options = Options(time_limit=_SECONDS_FOR_A_SMALL_DAY, seed=seed + number)
-        exact = solve(as_stores(day), yardstick_for(method))
         try:
             found = solve(day, method, options)
             fault = "; ".join(verify(day, found)) or _against_optimum(found, exact)

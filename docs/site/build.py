@@ -14,7 +14,7 @@ from pathlib import Path
 from links import faults
 from sphinx.cmd.build import build_main
 
-PUBLIC_MODULES = ("bips", "bips.testing", "decomposition", "learning", "runners")
+PUBLIC_MODULES = ("bips", "bips.testing", "decomposition", "decomposition.testing", "learning", "runners")
 LANGUAGES = {".py": "python", ".json": "json", ".toml": "toml"}
 LISTING = """---
 orphan: true

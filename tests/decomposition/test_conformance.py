@@ -23,6 +23,7 @@ def day_with(names):
     return example_day(names, np.random.default_rng(0), narrow=False)
 
 
+@pytest.mark.xdist_group("conformance")  # In one process, the days' optima are found once.
 @pytest.mark.parametrize(
     "method",
     [
@@ -81,9 +82,9 @@ def test_the_suite_catches_a_method_that_passes_its_time_limit(monkeypatch):
 
 def test_a_method_is_refused_by_name_before_it_starts():
     register_method("plain", lambda day, options: pytest.fail("it started"), accepts=["price_groups"])
-    with pytest.raises(Refused, match="plain does not accept own_costs.* house_1/load, of the type 'flexible_load'"):
+    with pytest.raises(Refused, match=r"plain does not accept own_costs.* house_1/load, of the type 'flexible_load'"):
         solve(day_with({"own_costs", "price_groups"}), "plain")
-    with pytest.raises(Refused, match="big-m does not accept no_derived_m.*sos1"):
+    with pytest.raises(Refused, match=r"big-m does not accept no_derived_m.*sos1"):
         solve(day_with(NEEDS["no_derived_m"]), "big-m")
     assert solve(day_with(NEEDS["no_derived_m"]), "big-m:big_m=100").cost is not None
     with pytest.raises(InputError, match="Did you mean 'own_costs'"):

@@ -26,6 +26,8 @@ def day_and_optimum(seed):
     """Soft rules, own costs, negative weights and both switches, with outside costs near the least that will do."""
     day, random = random_day(seed, steps=3, own_costs=seed % 2), np.random.default_rng(seed)
     market = replace(day.market, recover_penalty=seed % 4 < 2, penalty=3 * (seed % 3 == 0))
+    if seed % 8 == 7:  # Some of these bands are too narrow for a flat price.
+        market = replace(market, price_max=market.price_min + seed / 30)
     soft = Feeder(prosumers=day.structure.prosumers[: 1 + seed % 2], import_kw=0.2, penalty=random.choice([0.3, 30]))
     day = day.with_market(market).with_rules([soft] * (seed % 5 > 0) + [PriceRamp(limit=0)] * (seed % 8 == 7))
     prices = np.tile(market.buy, (2, 1))
