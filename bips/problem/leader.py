@@ -47,6 +47,14 @@ class Multipliers(NamedTuple):
     on_limits: Floats  # (limits,), at least 0
 
 
+class Loads(NamedTuple):
+    """The zones' loads in an LP, zone after zone: a matrix on each group of its columns, plus a constant."""
+
+    terms: Mapping[str, Any]
+    fixed_kw: Floats  # (zones, steps)
+    fixed_net_kw: Floats  # (steps,): its sum over the zones
+
+
 class Leader:
     """`day.leader`. The rows are the balance in each step, and then the limits.
 
@@ -136,26 +144,26 @@ class Leader:
         excesses = -self.direction[self.excesses], (self.soft, columns[self.excesses])
         return balance, sp.coo_array(excesses, (len(self.limits), len(columns)))
 
-    def add_to(self, lp: NamedLp, loads: Mapping[str, Any], fixed_kw: Floats | None = None, suffix: str = "") -> None:
+    def add_to(self, lp: NamedLp, loads: Loads | None = None, suffix: str = "") -> None:
         """Add the columns `leader` at their cost, and the rows `balance` and `limits`, each name with the `suffix`.
 
-        The zones' loads, one zone's steps after another's, are the matrices `loads` times those groups of the LP's
-        columns, plus `fixed_kw` of shape (zones, steps).
+        A master LP gives no `loads`, and adds its columns to those rows later.
         """
         name, (in_balance, in_limits) = f"leader{suffix}", self._matrices
-        fixed_kw = np.zeros((self.zones, self.steps)) if fixed_kw is None else fixed_kw
+        loads = loads or Loads({}, np.zeros((self.zones, self.steps)), np.zeros(self.steps))
         lp.add_columns(name, lower=np.zeros(len(self.row)), upper=self.upper, cost=self.rates(self.cost))
-        nets = {group: -self._over_zones(matrix) for group, matrix in loads.items()}
-        lp.add_rows(f"balance{suffix}", {**nets, name: in_balance}, equal=fixed_kw.sum(axis=0))
-        terms, room = self.limits_on(loads, fixed_kw)
+        nets = {group: -self._over_zones(matrix) for group, matrix in loads.terms.items()}
+        lp.add_rows(f"balance{suffix}", {**nets, name: in_balance}, equal=loads.fixed_net_kw)
+        terms, room = self.limits_on(loads)
         lp.add_rows(f"limits{suffix}", {**terms, name: in_limits}, upper=room)
 
-    def limits_on(self, loads: Mapping[str, Any], fixed_kw: Floats) -> tuple[dict[str, Any], Floats]:
-        """The limits without their excesses, as `terms <= room`, for loads as in `add_to`."""
+    def limits_on(self, loads: Loads) -> tuple[dict[str, Any], Floats]:
+        """The limits without their excesses, as `terms <= room`."""
         if not len(self.limits):
             return {}, self.limit
         on_zones = self.rulebook.on_zones
-        return {group: on_zones @ matrix for group, matrix in loads.items()}, self.limit - on_zones @ fixed_kw.ravel()
+        terms = {group: on_zones @ matrix for group, matrix in loads.terms.items()}
+        return terms, self.limit - on_zones @ loads.fixed_kw.ravel()
 
     def _over_zones(self, matrix: Any) -> Any:
         """Sum the zones' rows, step by step."""

@@ -58,7 +58,7 @@ class Master:
         self._matrices = _by_group(day, groups, np.concatenate([leader.limits, rules]))
 
         self._lp = lp = NamedLp()
-        leader.add_to(lp, {})
+        leader.add_to(lp)
         # The annealing follows the duals' last digits, so another way to round this would change stored studies' rows.
         owed_rates = leader.rates(leader.cost) - leader.rates(leader.cost.plus(leader.owed, -1))
         owed = sp.csr_array(self._on_owed[:, None]) @ sp.csr_array(owed_rates[None])

@@ -28,9 +28,9 @@ class Ties:
         # A hard limit holds for the mean weights. For a single sample it is as dear as the dearest overload.
         for_a_sample = leader.softened(per_kwh=leader.penalties.max())
         for number, weights in enumerate(self._weights):
-            for_a_sample.add_to(lp, *stack.loads(weights, blocks.zone, leader.zones), suffix=f" {number}")
+            for_a_sample.add_to(lp, stack.loads(weights, blocks.zone, leader.zones), suffix=f" {number}")
         if (is_hard := leader.rulebook.hard[leader.limits]).any():
-            terms, room = leader.limits_on(*stack.loads(blocks.weight, blocks.zone, leader.zones))
+            terms, room = leader.limits_on(stack.loads(blocks.weight, blocks.zone, leader.zones))
             lp.add_rows("hard limits", {"devices": terms["devices"][is_hard]}, upper=room[is_hard])
         simplex = lp.simplex().within(self._deadline)
         simplex.highs.setOptionValue("presolve", "on")

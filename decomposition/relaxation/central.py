@@ -30,7 +30,7 @@ def central_lp(leader: Leader, stack: Stack, zone: Indices, weights: Floats) -> 
     """The LP for one zone and one weight a block."""
     lp = stack.lp()
     lp.cost = stack.own_costs(weights * leader.cost.own_costs)
-    leader.add_to(lp, *stack.loads(weights, zone, leader.zones))
+    leader.add_to(lp, stack.loads(weights, zone, leader.zones))
     return lp
 
 

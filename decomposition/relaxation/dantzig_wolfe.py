@@ -43,7 +43,7 @@ class _Master:
     def __init__(self, day: Day, blocks: Blocks) -> None:
         self._leader, self._blocks, self._clusters = day.leader, blocks, _clusters(blocks)
         self._lp = lp = NamedLp()
-        day.leader.add_to(lp, {})
+        day.leader.add_to(lp)
         lp.add_rows("convexity", {"leader": sp.coo_array((len(self._clusters), len(lp.cost)))}, equal=1)
         self._simplex = lp.simplex()
         self._simplex.tighten(1e-9)

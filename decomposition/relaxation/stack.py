@@ -12,6 +12,7 @@ from bips.basics.arrays import Floats, Indices
 from bips.basics.deadline import Deadline, in_time
 from bips.lp.named import NamedLp
 from bips.lp.program import LinearProgram
+from bips.problem.leader import Loads
 from bips.signatures.fleet import Fleet
 
 
@@ -72,14 +73,14 @@ class Stack:
         schedules[self.block, self.step] = point[self.power]
         return schedules
 
-    def loads(self, weights: Floats, zone: Indices, zones: int) -> tuple[dict[str, Any], Floats]:
-        """The zones' loads as `Leader.add_to` takes them, for one weight and one zone a block."""
+    def loads(self, weights: Floats, zone: Indices, zones: int) -> Loads:
+        """The zones' loads, for one weight and one zone a block."""
         steps = self.fixed_power.shape[1]
         where = steps * zone[self.block] + self.step, self.power
         matrix = sp.coo_array((weights[self.block], where), shape=(zones * steps, len(self.lower)))
         fixed_kw = np.zeros((zones, steps))
         np.add.at(fixed_kw, zone, weights[:, None] * self.fixed_power)
-        return {"devices": matrix}, fixed_kw
+        return Loads({"devices": matrix}, fixed_kw, weights @ self.fixed_power)
 
     def priced(self, prices: Floats) -> sp.csr_array[np.float64, tuple[int, int]]:
         """A row for each block: its objective at its `prices` of shape (blocks, steps), without the fixed columns."""

@@ -17,6 +17,7 @@ from bips import Day, SolverError
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
 from bips.lp.named import NamedLp
+from bips.problem.leader import Loads
 from decomposition.relaxation.blocks import Blocks
 from runners.scenario.loading import load_study
 from runners.scenario.world import World, build_worlds
@@ -69,7 +70,7 @@ def linprog_seconds(day: Day) -> float:
     own_rows = sp.block_diag([lp.matrix for _, lp in active])
     whole.add_rows("devices", {"devices": own_rows}, lower=joined("row_lower"), upper=joined("row_upper"))
     net = sp.hstack([weight * sp.eye_array(steps, len(lp.lower)) for weight, lp in active])
-    day.leader.add_to(whole, {"devices": net})
+    day.leader.add_to(whole, Loads({"devices": net}, np.zeros((1, steps)), np.zeros(steps)))
     return bare_seconds(whole)
 
 

@@ -18,9 +18,9 @@ def _least_peak_kw(day: Day, homes: Indices) -> float:
     """The lowest limit on their summed import that these homes can keep, and at least 1 kW."""
     devices = np.flatnonzero(np.isin(day.structure.owner, homes) & (day.weights != 0))
     stack = Stack(day.structure.fleet, day.structure.kind[devices])
-    lp, (loads, (fixed_kw,)) = stack.lp(), stack.loads(day.weights[devices], np.zeros_like(devices), zones=1)
+    lp, loads = stack.lp(), stack.loads(day.weights[devices], np.zeros_like(devices), zones=1)
     lp.add_columns("peak", lower=np.ones(1), cost=1)
-    lp.add_rows("peak", {**loads, "peak": -np.ones((len(fixed_kw), 1))}, upper=-fixed_kw)
+    lp.add_rows("peak", {**loads.terms, "peak": -np.ones((day.horizon.steps, 1))}, upper=-loads.fixed_net_kw)
     return float(lp.simplex().optimum()[lp.columns["peak"]][0])
 
 

@@ -8,7 +8,7 @@ import pytest
 from bips import Feeder, Rows, Rule
 from bips.lp.named import NamedLp
 from bips.problem.day import with_leader
-from bips.problem.leader import Multipliers
+from bips.problem.leader import Loads, Multipliers
 from decomposition import solve
 from tests.builders import random_day
 
@@ -27,7 +27,7 @@ def any_schedules(day, seed):
 def leaders_lp(day, schedules):
     lp, zone_loads = NamedLp(), np.zeros((day.leader.zones, day.horizon.steps))
     np.add.at(zone_loads, day.rulebook.zone, day.loads(schedules))
-    day.leader.add_to(lp, {}, zone_loads)
+    day.leader.add_to(lp, Loads({}, zone_loads, zone_loads.sum(axis=0)))
     return lp, zone_loads
 
 
