@@ -21,7 +21,8 @@ def _of_market(market: Market) -> list[str]:
 
 def doubts(day: Day) -> list[str]:
     """One line for each, naming the first device that has it."""
-    structure, first = day.structure, dict[tuple[str, str], str]()
+    structure = day.structure
+    first: dict[tuple[str, str], str] = {}  # By the type and the field.
     for kind, follower in enumerate(structure.fleet.followers):
         for doubt in follower.doubts:
             prosumer, signature = structure.names(int((structure.kind == kind).argmax()))

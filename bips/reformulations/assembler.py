@@ -46,7 +46,8 @@ def build(
     day: Day, form: Form, keep_zero_weights: bool = False, deadline: Deadline | None = None, *, editable: bool = False
 ) -> Any:
     """Twins share one block. In an `editable` model each has its own, and `solve_model` merges those that it may."""
-    clock, writer = Deadline(0), BlockWriter(form, day.market, deadline)
+    stopwatch = Deadline(0)
+    writer = BlockWriter(form, day.market, deadline)
     devices = [at for at, weight in enumerate(day.weights) if weight or keep_zero_weights]
     apart = tuple((device,) for device in devices)
     together = sets_of_twins(day, devices) if form.merge else apart
@@ -70,7 +71,7 @@ def build(
         caveats=(*weight_caveats(day), *writer.caveats),
         objective=model.cost.expr,
         inventory=Inventory.of(model),
-        seconds=clock.spent,
+        seconds=stopwatch.spent,
     )
     attach(model, assembly)
     model.assembly = assembly  # For scripts that read it. BiPS does not, so a user may take the name.
@@ -79,21 +80,26 @@ def build(
 
 def weight_caveats(day: Day) -> tuple[str, ...]:
     smallest = abs(day.weights[day.weights != 0]).min(initial=1)
-    lost = f"a weight of {smallest:.3g} is lost in a solver's tolerances"
-    return (lost,) if smallest < _SMALLEST_TRUSTED_WEIGHT else ()
+    if smallest < _SMALLEST_TRUSTED_WEIGHT:
+        return (f"a weight of {smallest:.3g} is lost in a solver's tolerances",)
+    return ()
 
 
 def add_prices(model: Any, day: Day) -> None:
     """Add `prosumers`, `steps` and `price`, which is equal within a price group."""
-    prosumers, market = day.prosumers, day.market
+    market = day.market
     note_money_unit(model, market)
-    model.prosumers = pyo.Set(initialize=[prosumer.name for prosumer in prosumers])
+    model.prosumers = pyo.Set(initialize=day.structure.prosumers)
     model.steps = pyo.RangeSet(0, day.horizon.steps - 1)
     band = list(zip(market.price_min.tolist(), market.price_max.tolist(), strict=True))
     bounds = {(name, t): band[t] for name in model.prosumers for t in model.steps}
     model.price = pyo.Var(model.prosumers, model.steps, bounds=bounds)
-    first: dict[int, str] = {}
-    leader = {p.name: first.setdefault(group, p.name) for p, group in zip(prosumers, day.structure.group, strict=True)}
-    led = [name for name in leader if leader[name] != name]
-    same = {(name, t): model.price[name, t] == model.price[leader[name], t] for name in led for t in model.steps}
-    model.same_price = pyo.Constraint(led, model.steps, rule=same)
+
+    first_of_group: dict[int, str] = {}
+    copies = {}  # For each later member of a group, the first, whose prices it gets.
+    for name, group in zip(model.prosumers, day.structure.group.tolist(), strict=True):
+        first = first_of_group.setdefault(group, name)
+        if first != name:
+            copies[name] = first
+    same = {(name, t): model.price[name, t] == model.price[copies[name], t] for name in copies for t in model.steps}
+    model.same_price = pyo.Constraint(list(copies), model.steps, rule=same)

@@ -22,10 +22,12 @@ _RANGES: WeakKeyDictionary[LinearProgram, tuple[Floats, Floats]] = WeakKeyDictio
 def power_range(lp: LinearProgram) -> tuple[Floats, Floats]:
     """The least and the most power of each step. An LP finds them, since a column's bounds may be loose or infinite."""
     if lp not in _RANGES:
-        simplex, least, most = lp.simplex(), lp.lower[: lp.steps].copy(), lp.upper[: lp.steps].copy()
+        simplex = lp.simplex()
+        least, most = lp.lower[: lp.steps].copy(), lp.upper[: lp.steps].copy()
         for step in np.flatnonzero(least < most).tolist():
-            unit = np.eye(1, len(lp.lower), step)[0]
-            least[step], most[step] = simplex.optimum(unit)[step], simplex.optimum(-unit)[step]
+            cost = np.zeros(len(lp.lower))
+            cost[step] = 1
+            least[step], most[step] = simplex.optimum(cost)[step], simplex.optimum(-cost)[step]
         _RANGES[lp] = least, most
     return _RANGES[lp]
 

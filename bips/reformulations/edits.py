@@ -33,12 +33,13 @@ def refuse_what_solvers_skip(model: Any) -> None:
     for kind in sorted(model.collect_ctypes(active=True), key=lambda kind: kind.__name__):
         if kind in _SOLVED + _INERT or kind.__name__ == "Port":
             continue
-        for part in model.component_data_objects(kind, active=True):
+        if skipped := _active(model, kind):
             advice = "write it as constraints"
             if transformation := _TRANSFORMATIONS.get(kind.__name__):
                 advice = f"first run  TransformationFactory({transformation!r}).apply_to(model)"
-            raise InputError(f"{part.name} is a {kind.__name__}, which a solver would ignore: {advice}")
-    if (count := len(_active(model, pyo.Objective))) != 1:
+            raise InputError(f"{skipped[0].name} is a {kind.__name__}, which a solver would ignore: {advice}")
+    count = len(_active(model, pyo.Objective))
+    if count != 1:
         raise InputError(f"the model must have one active objective, not {count}")
 
 
@@ -90,8 +91,9 @@ class Edits:
         """Every free variable whose value `broken` reads."""
         for row in self.rows:
             yield from identify_variables(row.expr, include_fixed=False)
-        in_sets = [variable for group in self.sets for variable in group.get_variables()]
-        yield from (variable for variable in in_sets + [own for own, _, _ in self.ranges] if not variable.fixed)
+        others = [variable for group in self.sets for variable in group.get_variables()]
+        others += [variable for variable, _, _ in self.ranges]
+        yield from (variable for variable in others if not variable.fixed)
 
     def impossible(self) -> list[str]:
         """The variables left with no value. Solvers overlook that of one that is fixed, or in no row."""
@@ -127,4 +129,5 @@ def _within(body: Any, lower: float | None, upper: float | None, tolerance: floa
     if not isinstance(value, int | float):  # Such as the logarithm of a negative number.
         return False
     too_low = lower is not None and exceeds(-value, -lower, tolerance)
-    return not too_low and not (upper is not None and exceeds(value, upper, tolerance))
+    too_high = upper is not None and exceeds(value, upper, tolerance)
+    return not (too_low or too_high)

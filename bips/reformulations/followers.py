@@ -72,7 +72,8 @@ class BlockWriter:
 
 def form_rows(block: Any) -> list[Any]:
     """The active rows and SOS sets that the form added to a block."""
-    kinds, rows = (pyo.Constraint, pyo.SOSConstraint), list[Any]()
+    kinds = pyo.Constraint, pyo.SOSConstraint
+    rows: list[Any] = []
     for name in getattr(block, _FORM_PARTS):
         part = block.component(name)
         if part is None:  # The user deleted it.
@@ -101,11 +102,16 @@ def add_followers(model: Any, day: Day, blocks: Sequence[Devices], writer: Block
 def totals(model: Any, day: Day, blocks: Sequence[Devices]) -> tuple[dict[Any, Any], ...]:
     """The expressions of `net_load`, `bill` and `own_cost`, where these devices share blocks."""
     structure, hours = day.structure, day.horizon.step_hours
-    mix: dict[str, list[tuple[float, Any]]] = {name: [] for name in model.prosumers}
+    owned: dict[str, list[tuple[float, Any]]] = {name: [] for name in model.prosumers}  # Weights, and their blocks.
     for devices in blocks:
         block = model.follower[structure.names(devices[0])]
         for device in devices:
-            mix[structure.names(device)[0]].append((float(day.weights[device]), block))
-    loads = {(name, t): pyo.quicksum(w * own.power[t] for w, own in mix[name]) for name in mix for t in model.steps}
-    bills = {name: pyo.quicksum(hours * w * own.bill for w, own in mix[name]) for name in mix}
-    return loads, bills, {name: pyo.quicksum(hours * w * own.primal.own_cost for w, own in mix[name]) for name in mix}
+            prosumer, _ = structure.names(device)
+            owned[prosumer].append((float(day.weights[device]), block))
+    loads, bills, own_costs = {}, {}, {}
+    for name, mix in owned.items():
+        for t in model.steps:
+            loads[name, t] = pyo.quicksum(weight * block.power[t] for weight, block in mix)
+        bills[name] = pyo.quicksum(hours * weight * block.bill for weight, block in mix)
+        own_costs[name] = pyo.quicksum(hours * weight * block.primal.own_cost for weight, block in mix)
+    return loads, bills, own_costs

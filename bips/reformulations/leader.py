@@ -67,23 +67,29 @@ def _total(model: Any, account: Account) -> Any:
     return pyo.quicksum(weight * part for weight, part in zip(account, parts, strict=True) if weight)
 
 
+def _quantity(model: Any, quantity: int, prosumer: str, step: int) -> Any:
+    component = model.component(QUANTITIES[quantity])
+    if quantity in (PRICE, NET_LOAD):
+        return component[prosumer, step]
+    return component if quantity == OWED else component[prosumer]
+
+
 def row_bodies(model: Any, day: Day, rows: Sequence[int]) -> dict[int, Any]:
     """The left-hand sides of these rows of the rulebook."""
-    book, names, terms = day.rulebook, day.structure.prosumers, {row: list[Any]() for row in rows}
+    book, names = day.rulebook, day.structure.prosumers
+    terms: dict[int, list[Any]] = {row: [] for row in rows}
     used = np.isin(book.row, rows)
     entries = (part[used].tolist() for part in (book.row, book.value, book.quantity, book.prosumer, book.step))
     for row, value, quantity, prosumer, step in zip(*entries, strict=True):
-        index = (
-            (names[prosumer], step) if quantity in (PRICE, NET_LOAD) else None if quantity == OWED else names[prosumer]
-        )
-        terms[row].append(value * model.component(QUANTITIES[quantity])[index])
+        terms[row].append(value * _quantity(model, quantity, names[prosumer], step))
     return {row: pyo.quicksum(own) for row, own in terms.items()}
 
 
 def _add_rules(model: Any, day: Day) -> None:
     """The rules that every day has stand under their own names, and the others in `rule[name, row]`."""
-    book, others = day.rulebook, {}
+    book = day.rulebook
     standing: dict[str, dict[Any, Any]] = {label: {} for label in book.labels[: len(STANDING)]}
+    others = {}
     for row, body in row_bodies(model, day, range(len(book.limit))).items():
         label, limit = book.labels[book.rule[row]], float(book.limit[row])
         if isinstance(body, int | float):  # Pyomo takes no constraint that is simply true or false.
@@ -94,20 +100,28 @@ def _add_rules(model: Any, day: Day) -> None:
         else:
             others[label, row] = constraint
     for label, rows in standing.items():
-        indexed = {index: constraint for (index,), constraint in rows.items()} if () not in rows else None
-        model.add_component(
-            label, pyo.Constraint(list(indexed), rule=indexed) if indexed else pyo.Constraint(expr=rows[()])
-        )
+        model.add_component(label, _constraint(rows))
     if others:
         model.rule = pyo.Constraint(list(others), rule=others)
 
 
+def _constraint(rows: dict[tuple[Any, ...], Any]) -> Any:
+    """From rows by their labels: one row that has none, or rows that have one each."""
+    if () in rows:
+        return pyo.Constraint(expr=rows[()])
+    by_label = {label: row for (label,), row in rows.items()}
+    return pyo.Constraint(list(by_label), rule=by_label)
+
+
 def _load_range(day: Day) -> tuple[Floats, Floats]:
     """The least and the greatest load, of shape (prosumers, steps)."""
-    ends = np.zeros((2, len(day.weights), day.horizon.steps))
+    at_least_load, at_most_load = np.zeros((2, len(day.weights), day.horizon.steps))
     for device in np.flatnonzero(day.weights).tolist():
-        ends[:, device] = power_range(day.structure.follower(device).lp)[:: 1 if day.weights[device] > 0 else -1]
-    return day.loads(ends[0]), day.loads(ends[1])
+        least, most = power_range(day.structure.follower(device).lp)
+        if day.weights[device] < 0:
+            least, most = most, least
+        at_least_load[device], at_most_load[device] = least, most
+    return day.loads(at_least_load), day.loads(at_most_load)
 
 
 def _exclude_sham_costs(model: Any, day: Day) -> None:

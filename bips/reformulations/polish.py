@@ -28,12 +28,14 @@ def polished(model: Any, edits: Edits, solver: str) -> Solution:
     # A transformed disjunction keeps its binaries outside the model's blocks.
     variables = [*model.component_data_objects(pyo.Var), *edits.variables()]
     settle(variables)
+    assembly = assembly_of(model)
     solved = _solve_with_choices_fixed(model, variables, solver, _smaller_sides)
     # Where that found nothing, an exact form's first answer is still loaded, and the checks decide on it.
     # A relaxation's is no candidate, because its bills need not be what is paid.
-    assembly = assembly_of(model)
-    if not (solved or assembly.exact or _solve_with_choices_fixed(model, variables, solver, _sides_at_prices)):
-        raise VerificationError("the form is a relaxation, and no solution was found near its answer")
+    if not solved and not assembly.exact:
+        solved = _solve_with_choices_fixed(model, variables, solver, _sides_at_prices)
+        if not solved:
+            raise VerificationError("the form is a relaxation, and no solution was found near its answer")
     day = assembly.day
     prices, schedules = prices_and_schedules(model)
     schedules = answer_zero_weights(day, prices, schedules)

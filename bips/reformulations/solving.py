@@ -10,7 +10,7 @@ from bips.basics.deadline import Deadline
 from bips.basics.display import some
 from bips.basics.errors import SolverError, VerificationError
 from bips.basics.own_names import our_parts
-from bips.basics.progress import Point, Watcher, report
+from bips.basics.progress import Point, report
 from bips.problem.both_ways import running_both_ways
 from bips.problem.options import GivenOptions, Options
 from bips.problem.solution import Solution
@@ -48,70 +48,118 @@ def solve_model(
     `lower_bound` is taken on trust, so it must be proved for this model. A start that meets the bound ends the solve.
     """
     assembly = assembly_of(model)
-    options, start = Options.of(options), start or _NOTHING
-    deadline, solver = Deadline(options.time_limit), options.solver or assembly.solver
+    options = Options.of(options)
+    deadline = Deadline(options.time_limit)
+    solver = options.solver or assembly.solver
     solvers.require(solver, options.solver_parameters)
     edits = Edits(model, assembly.inventory)
     refuse_what_solvers_skip(model)
     with rescaled(edits.rows, edits.quantities), merged(model, edits):
-        found = _solve(model, edits, solver, options, deadline, start, lower_bound)
-    if not assembly.editable:  # A method may yet find a better solution, and `solve` looks at its last.
-        return found
-    return replace(found, notes=(*found.notes, *running_both_ways(assembly.day, found.schedules)))
-
-
-def _solve(
-    model: Any, edits: Edits, solver: str, options: Options, deadline: Deadline, start: Solution, lower_bound: float
-) -> Solution:
-    assembly, notes, search = assembly_of(model), idle_replacements(edits.taken), dict[str, float]()
-
-    def finished(found: Solution) -> Solution:
+        solve = _Solve(model, edits, solver, options, deadline)
+        found = solve.run(start or _NOTHING, lower_bound)
         statistics = {"build_seconds": assembly.seconds, "solve_seconds": deadline.spent, **model_size(model)}
-        return replace(found, method=assembly.form, notes=tuple(notes), statistics=statistics | search)
+    notes = solve.notes
+    if assembly.editable:  # One of our methods may yet find a better solution, and `solve` looks at its last.
+        notes += running_both_ways(assembly.day, found.schedules)
+    return replace(found, method=assembly.form, notes=tuple(notes), statistics=statistics | solve.statistics)
 
-    if impossible := edits.impossible():
-        notes.append(f"the bounds of {impossible[0]} leave it no value")
-        return finished(Solution("infeasible"))
-    minimises_cost = _minimises_cost(model, edits)
-    if not minimises_cost:
-        lower_bound = -math.inf
-    elif start.lower_bound > lower_bound:
-        lower_bound = max(lower_bound, starts.confirmed_bound(model, start.lower_bound))
-    if start.cost is not None and (objection := starts.objection(model, edits, start, solver, deadline.left / 2)):
-        notes.append(f"the start was not used: {objection}")
-        start = _NOTHING
-    start = _NOTHING if start.cost is None else replace(start, lower_bound=-math.inf)
-    start = with_bound(start, lower_bound, options.gap)
-    if start.status == "optimal":
-        return finished(start)
 
-    caveats = assembly.caveats + (() if minimises_cost else ("the objective is not the community's cost",))
-    notes += [f"{caveat}; the solver's bound and verdict prove nothing" for caveat in caveats]
-    before = assembly.seconds + deadline.spent
+class _Solve:
+    """One call of `solve_model`, and the notes and the search's statistics that it gathers."""
 
-    def pass_on(point: Point) -> None:
-        bound = max(lower_bound, -math.inf if caveats else point.bound)
-        report(point.cost if assembly.exact and minimises_cost else None, bound)
+    def __init__(self, model: Any, edits: Edits, solver: str, options: Options, deadline: Deadline) -> None:
+        self.model, self.edits, self.assembly = model, edits, assembly_of(model)
+        self.solver, self.options, self.deadline = solver, options, deadline
+        self.minimises_cost = _minimises_cost(model, edits)
+        self.caveats = self.assembly.caveats  # With any, the solver's bound and its `infeasible` prove nothing.
+        if not self.minimises_cost:
+            self.caveats += ("the objective is not the community's cost",)
+        self.notes = idle_replacements(edits.taken)
+        self.statistics: dict[str, float] = {}
 
-    report(start.cost, lower_bound)
-    outcome = _branch(model, solver, options, deadline, start if minimises_cost else _NOTHING, pass_on)
-    search |= outcome.statistics(before) | ({} if start.cost is None else {"first_solution_seconds": 0.0})
-    found = _NOTHING
-    if outcome.solved:
-        notes += _touching(model, assembly.big_m)
+    def run(self, start: Solution, lower_bound: float) -> Solution:
+        if impossible := self.edits.impossible():
+            self.notes.append(f"the bounds of {impossible[0]} leave it no value")
+            return Solution("infeasible")
+        lower_bound = self._known_bound(start, lower_bound)
+        start = with_bound(self._allowed(start), lower_bound, self.options.gap)
+        if start.status == "optimal":
+            return start
+
+        self.notes += [f"{caveat}; the solver's bound and verdict prove nothing" for caveat in self.caveats]
+        outcome = self._branch(start, lower_bound)
+        found = self._answer(outcome, start)
+        if start.cost is not None and (found.cost is None or (self.minimises_cost and start.cost < found.cost)):
+            found = start
+        return with_bound(found, self._proved(lower_bound, outcome.bound), self.options.gap)
+
+    def _known_bound(self, start: Solution, trusted: float) -> float:
+        if not self.minimises_cost:
+            return -math.inf
+        if start.lower_bound <= trusted:
+            return trusted
+        return max(trusted, starts.confirmed_bound(self.model, start.lower_bound))
+
+    def _proved(self, known_bound: float, solvers_bound: float) -> float:
+        return known_bound if self.caveats else max(known_bound, solvers_bound)
+
+    def _allowed(self, start: Solution) -> Solution:
+        """The start's solution without its bound, if it has one that the model allows."""
+        if start.cost is None:
+            return _NOTHING
+        if objection := starts.objection(self.model, self.edits, start, self.solver, self.deadline.left / 2):
+            self.notes.append(f"the start was not used: {objection}")
+            return _NOTHING
+        return replace(start, lower_bound=-math.inf)
+
+    def _branch(self, start: Solution, known_bound: float) -> Outcome:
+        """A solver that fails does not take a known solution with it."""
+        offered = start if self.minimises_cost else _NOTHING
+        costs_are_real = self.assembly.exact and self.minimises_cost
+        seconds_before = self.assembly.seconds + self.deadline.spent
+
+        def pass_on(point: Point) -> None:
+            report(point.cost if costs_are_real else None, self._proved(known_bound, point.bound))
+
+        report(start.cost, known_bound)
         try:
-            found = polished(model, edits, solver)
-        except VerificationError as error:
-            notes.append(f"the solver's answer was dropped: {error}")
-    if outcome.stopped:
-        notes.append(outcome.stopped)
-    if outcome.infeasible and (caveats or start.cost is not None or not _trades_are_balanced(model)):
-        notes.append("the solver found its model infeasible, which does not prove that the day is")
-    elif outcome.infeasible:
-        found = Solution("infeasible")
-    if start.cost is not None and (found.cost is None or (minimises_cost and start.cost < found.cost)):
-        found = start
-    return finished(with_bound(found, max(lower_bound, -math.inf if caveats else outcome.bound), options.gap))
+            with starts.offered(self.model, offered) as warm, log_file() as log:
+                outcome = solvers.run(
+                    self.model,
+                    self.solver,
+                    self.deadline.left,
+                    self.options.gap / 2,  # The other half is for the polish, which may raise the cost a little.
+                    warm,
+                    parameters=self.options.solver_parameters,
+                    log=log,
+                    on_progress=pass_on,
+                )
+        except SolverError as error:
+            if offered.cost is None:
+                raise
+            outcome = Outcome(solved=False, stopped=str(error))
+        self.statistics = outcome.statistics(seconds_before)
+        if start.cost is not None:
+            self.statistics["first_solution_seconds"] = 0.0
+        return outcome
+
+    def _answer(self, outcome: Outcome, start: Solution) -> Solution:
+        """What the search found, polished and verified; or `infeasible`, where its verdict is a proof."""
+        found = _NOTHING
+        if outcome.solved:
+            self.notes += _touching(self.model, self.assembly.big_m)
+            try:
+                found = polished(self.model, self.edits, self.solver)
+            except VerificationError as error:
+                self.notes.append(f"the solver's answer was dropped: {error}")
+        if outcome.stopped:
+            self.notes.append(outcome.stopped)
+        if not outcome.infeasible:
+            return found
+        if self.caveats or start.cost is not None or not _trades_are_balanced(self.model):
+            self.notes.append("the solver found its model infeasible, which does not prove that the day is")
+            return _NOTHING
+        return Solution("infeasible")
 
 
 def _minimises_cost(model: Any, edits: Edits) -> bool:
@@ -126,30 +174,8 @@ def _trades_are_balanced(model: Any) -> bool:
     return all(row.active and row.model() is model for row in our_parts(model)["balance"].values())
 
 
-def _branch(
-    model: Any, solver: str, options: Options, deadline: Deadline, start: Solution, watcher: Watcher
-) -> Outcome:
-    """A solver that fails does not take a known solution with it."""
-    try:
-        with starts.offered(model, start) as warm, log_file() as log:
-            # Half the gap is left for the polish, which may raise the cost by a solver's tolerance.
-            return solvers.run(
-                model,
-                solver,
-                deadline.left,
-                options.gap / 2,
-                warm,
-                parameters=options.solver_parameters,
-                log=log,
-                on_progress=watcher,
-            )
-    except SolverError as error:
-        if start.cost is None:
-            raise
-        return Outcome(solved=False, stopped=str(error))
-
-
 def _touching(model: Any, big_m: float | None) -> list[str]:
+    """A note on the slacks and multipliers that reach a guessed M."""
     if big_m is None:
         return []
     settle(model.component_data_objects(pyo.Var))

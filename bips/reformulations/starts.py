@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from bips.basics.arrays import Floats
 from bips.basics.errors import InputError
 from bips.basics.own_names import our_parts
+from bips.lp.duality import DualProgram
 from bips.problem.solution import Solution
 from bips.problem.verifier import TOLERANCE, exceeds, verify
 from bips.reformulations import solvers
@@ -87,11 +89,18 @@ def _set_binaries(model: Any, start: Solution) -> None:
     assert start.schedules is not None
     day = assembly_of(model).day
     for devices, block in follower_blocks(model):
-        dual, schedule = day.structure.follower(devices[0]).dual, shared_schedule(day, devices, start.schedules)
-        simplex, steps = dual.primal.simplex(np.zeros(day.horizon.steps)), dual.primal.steps
-        simplex.tighten(1e-6)
-        simplex.highs.changeColsBounds(steps, np.arange(steps, dtype=np.int32), schedule, schedule)
-        slack = dual.matrix @ simplex.optimum() - dual.rhs
+        dual = day.structure.follower(devices[0]).dual
+        slack = _slacks(dual, shared_schedule(day, devices, start.schedules))
         for at in np.flatnonzero(dual.inequality):
-            if not (binary := block.binding[dual.names[at]]).fixed:
-                binary.set_value(int(slack[at] < 1e-6), skip_validation=True)
+            binary = block.binding[dual.names[at]]
+            if not binary.fixed:
+                binary.set_value(int(slack[at] < TOLERANCE), skip_validation=True)
+
+
+def _slacks(dual: DualProgram, schedule: Floats) -> Floats:
+    """Of each of the primal's conditions, where the follower keeps to this power at the least own cost."""
+    steps = dual.primal.steps
+    simplex = dual.primal.simplex(np.zeros(steps))
+    simplex.tighten(TOLERANCE)
+    simplex.highs.changeColsBounds(steps, np.arange(steps, dtype=np.int32), schedule, schedule)
+    return np.asarray(dual.matrix @ simplex.optimum() - dual.rhs)

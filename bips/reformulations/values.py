@@ -18,7 +18,8 @@ def settle(variables: Iterable[Any]) -> None:
     """Put each free variable within its bounds and domain. One that is in no row got no value from the solver."""
     for variable in variables:
         if not variable.fixed:
-            value, (lower, upper) = variable.value or 0.0, variable.bounds
+            value = variable.value or 0.0
+            lower, upper = variable.bounds
             value = value if lower is None else max(value, lower)
             value = value if upper is None else min(value, upper)
             variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)

@@ -31,7 +31,9 @@ def compare_methods(
         listed = [days] if isinstance(days, Day | str | Path) else list(days)
         days = {f"day {at}" if isinstance(day, Day) else str(day): day for at, day in enumerate(listed, 1)}
     read = {name: read_day(day) if isinstance(day, str | Path) else day for name, day in days.items()}
-    texts = [text.strip() for text in (methods.split(",") if isinstance(methods, str) else methods) if text.strip()]
+    if isinstance(methods, str):
+        methods = methods.split(",")
+    texts = [text.strip() for text in methods if text.strip()]
     if not texts or not read:
         raise InputError("a comparison needs at least one day and one method")
     checked = Options.of(options)

@@ -1,5 +1,6 @@
 """How each method's cost and bound moved in time, for the days of a comparison that took longest."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ def write_history(folder: Path, points: pd.DataFrame) -> bool:
     slowest = points.groupby("day")["seconds"].max().nlargest(_DAYS).index
     days = [day for day in points["day"].unique() if day in slowest]
     colours = {method: COLOURS[at % len(COLOURS)] for at, method in enumerate(points["method"].unique())}
-    columns, rows = min(len(days), _COLUMNS), -(-len(days) // _COLUMNS)
+    columns, rows = min(len(days), _COLUMNS), math.ceil(len(days) / _COLUMNS)
     with styled():
         figure, grid = panels(rows, columns, 1 + 2.8 * rows)
         for axes, day in zip(grid.flat, days, strict=False):

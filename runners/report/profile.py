@@ -25,8 +25,9 @@ def profile_numbers(table: pd.DataFrame) -> pd.DataFrame:
 def _curves(axes: Any, numbers: pd.DataFrame, column: str, first: float, last: float) -> None:
     for number, (method, own) in enumerate(numbers.groupby("method", sort=False)):
         reached = np.sort(own[column].dropna())
-        shares = 100 * np.r_[np.arange(len(reached) + 1), len(reached)] / len(own)
-        axes.step(np.r_[first, reached, last], shares, where="post", label=method, linewidth=1.8, **line_style(number))
+        days = np.array([*range(len(reached) + 1), len(reached)])  # One more at each value, and level to the edge.
+        shares = 100 * days / len(own)
+        axes.step([first, *reached, last], shares, where="post", label=method, linewidth=1.8, **line_style(number))
     if numbers[column].isna().all():
         axes.text(0.5, 0.5, "No method, on any day", ha="center", transform=axes.transAxes)
     axes.set(ylabel="Share of days (%)", ylim=(-3, 103))

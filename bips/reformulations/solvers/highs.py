@@ -107,7 +107,8 @@ def _outcome(highs: Any, columns: dict[int, Any]) -> Outcome:
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
         return Outcome(solved=False, infeasible=True)
-    if solved := status == _STATUS.kOptimal or info.primal_solution_status == highspy.kSolutionStatusFeasible:
+    solved = status == _STATUS.kOptimal or info.primal_solution_status == highspy.kSolutionStatusFeasible
+    if solved:
         for at, value in enumerate(highs.getSolution().col_value):
             if not columns[at].fixed:
                 columns[at].set_value(value, skip_validation=True)

@@ -110,12 +110,15 @@ def _present_interface(name: str, model: Any, request: Request, seconds: float) 
     is_global = "rel_gap" in solver.config
     if is_global and ended in (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded):
         return Outcome(solved=False, infeasible=True)
-    if solved := results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible):
+    solved = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
+    if solved:
         results.solution_loader.load_vars()
     sound = {TerminationCondition.convergenceCriteriaSatisfied: "", TerminationCondition.maxTimeLimit: OUT_OF_TIME}
-    bound = results.objective_bound if is_global and ended in sound else None
-    stopped = sound.get(ended, f"the solver ended with the status {ended.name!r}")
-    return Outcome(solved, bound=bound if bound is not None and bound < math.inf else -math.inf, stopped=stopped)
+    if ended not in sound:
+        return Outcome(solved, stopped=f"the solver ended with the status {ended.name!r}")
+    bound = results.objective_bound
+    has_bound = is_global and bound is not None and bound < math.inf
+    return Outcome(solved, bound=bound if has_bound else -math.inf, stopped=sound[ended])
 
 
 def _refuse_what_it_lacks(solver: Any, model: Any) -> None:
@@ -152,10 +155,9 @@ def _older_interface(name: str, model: Any, request: Request, seconds: float) ->
         return Outcome(solved=False, stopped=OUT_OF_TIME)
     if infeasible and proves:
         return Outcome(solved=False, infeasible=True)
+    unproved = f"BiPS cannot be sure of the gap of {name!r}, so its answer proves nothing"
     sound = {
-        condition.optimal: ""
-        if proves
-        else f"BiPS cannot be sure of the gap of {name!r}, so its answer proves nothing",
+        condition.optimal: "" if proves else unproved,
         condition.feasible: "the solver stopped before a proof" if deadline.left else OUT_OF_TIME,
         condition.maxTimeLimit: OUT_OF_TIME,
     }

@@ -23,11 +23,13 @@ def kept_logs() -> Iterator[list[str]]:
 @contextmanager
 def log_file() -> Iterator[Path | None]:
     """A file for a solver to write to, or None outside `kept_logs`. What it holds is kept even if the solver fails."""
-    if (logs := _LOGS.get()) is None:
+    logs = _LOGS.get()
+    if logs is None:
         yield None
         return
     with TemporaryDirectory(prefix="bips-", ignore_cleanup_errors=True) as folder:
-        (path := Path(folder, "solver.log")).touch()
+        path = Path(folder, "solver.log")
+        path.touch()
         try:
             yield path
         finally:

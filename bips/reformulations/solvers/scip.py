@@ -102,7 +102,8 @@ def _outcome(scip: Any, loader: Any) -> Outcome:
     status = scip.getStatus()
     if status in ("infeasible", "inforunbd"):
         return Outcome(solved=False, infeasible=True)
-    if solved := scip.getNSols() > 0:
+    solved = scip.getNSols() > 0
+    if solved:
         for variable, value in loader.get_vars().items():
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
