@@ -107,7 +107,8 @@ def test_a_solver_whose_gap_is_not_set_proves_nothing(day, optimum, monkeypatch)
 
 def test_rows_that_highs_refuses_are_not_left_out(day):
     model = assemble(day)
-    model.huge = pyo.Constraint(expr=1e16 * model.price["house_2", 5] <= 1.1e16)
+    # Its coefficients are too far apart for any scaling.
+    model.huge = pyo.Constraint(expr=1e16 * model.price["house_2", 5] + model.price["house_1", 5] <= 1.1e16)
     with pytest.raises(SolverError, match="refused a row"):
         solve_model(model)
 

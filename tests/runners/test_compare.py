@@ -126,7 +126,7 @@ def test_the_summary_counts_a_failure_at_its_limit_and_keeps_names_as_text(tmp_p
 def test_each_search_s_history_is_kept_and_drawn(compare, tmp_path):
     table = compare("dispatch,big-m,column-generation:passes=2").set_index("method")
     points = pd.read_csv(tmp_path / "out/history.csv").groupby("method")
-    assert points.size().to_dict()["dispatch"] == 1 < points.size()["big-m"]
+    assert points["bound"].nunique()["dispatch"] == 1 < points["bound"].nunique()["big-m"]
     assert points["cost"].last().dropna().to_dict() == pytest.approx(table["cost"].dropna().to_dict())
     assert (tmp_path / "out/history.png").read_bytes().startswith(b"\x89PNG")
 
