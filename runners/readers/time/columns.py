@@ -72,8 +72,9 @@ def _shapes(table: Table) -> dict[int, str]:
             shapes[column] = "clock" if digits <= 4 else "date" if whole_days else "stamp"
     # Beside other times, a T is a temperature. A small t that counts from the first row is a step's number.
     for column in table.matching("t"):
-        counts = table.header[column] == "t" and sample[column::width][:3] in (["0", "1", "2"], ["1", "2", "3"])
-        if shapes.get(column) == "clock" and len(shapes) > 1 and is_number(sample[column]) and not counts:
+        cells = sample[column::width]
+        counts = table.header[column] == "t" and cells[:3] in (["0", "1", "2"], ["1", "2", "3"])
+        if shapes.get(column) == "clock" and len(shapes) > 1 and not any(map(shape, cells)) and not counts:
             del shapes[column]
     return shapes
 

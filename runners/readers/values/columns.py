@@ -113,7 +113,7 @@ def _pick(table: Table, what: str, offered: list[str], wanted: str | None, usual
         return obvious[0]
     else:
         cause = f"the file has more than one {what}: {listed(offered)}; choose one with --{what}"
-    raise Refusal(f"{table.source}: {cause}", table.written, [(what, offered[0])])
+    raise Refusal(f"{table.source}: {cause}", table.written, [(what, name) for name in offered[:3]])
 
 
 def _filter(table: Table, facts: dict[str, str], what: str, wanted: str | None, usual: Sequence[str] = ()) -> Table:

@@ -31,8 +31,8 @@ def read_numbers(table: Table, columns: Sequence[int], options: ReadOptions, usu
     fits = _fits(cells)
     if (at := first(present & ~fits["."] & ~fits[","])) is not None:
         fix = "name a mark for no value with --missing, or a unit with --unit"
-        letters = re.sub(r"^[-+]?\d[\d.,]* ?", "", cells.iloc[at])  # After a number they may be its unit.
-        flag = {"unit": letters} if re.search(r"\d", cells.iloc[at]) else {"missing": (letters,)}
+        cell = cells.iloc[at]  # Letters after a number may be its unit. A damaged number is no mark for a gap.
+        flag = {"unit": cell.lstrip("-+0123456789., ")} if re.match(r"[^#]*\d", cell) else {"missing": (cell,)}
         raise table.error(f"{quote(at)} is not a number; {fix}", at // len(columns), **flag)
     proof = {mark: np.flatnonzero(fits[mark] & ~fits[other]) for mark, other in OTHER_MARK.items()}
     mark: str = decimal or ("," if len(proof[","]) > len(proof["."]) else ".")

@@ -1,6 +1,7 @@
 """Units and currencies as headers and flags spell them, and the way to prices per kWh, kW and degrees Celsius."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 
 from runners.readers.options import Kind
@@ -46,7 +47,7 @@ def find_unit(text: str, kind: Kind) -> Unit | None:
         if re.search(_HUNDREDTHS, lower):
             return Unit(f"hundredths per {prefix}Wh", 0.01 / kwh)
         return Unit(f"per {prefix}Wh", 1 / kwh)
-    words = re.sub(r"(?<=[a-z]{2})(?=[kKM]W)", " ", text).lower().strip()
+    words = re.sub(r"(?<=[a-z]{2})(?=[kKM]W)", " ", unicodedata.normalize("NFKC", text)).lower().strip()
     words = re.sub(r"(?<![a-z])k(ilo)?[ _-]?(?=w)", "k", words)
     match = re.search(r"(?<![a-z])([km]?)(?:w|watts?)(h|[ -]?hours?)?(/h\b)?(?![a-z])", words)
     if match is None:

@@ -72,6 +72,11 @@ def test_a_named_column_that_is_blank_gives_way_to_no_other(refusal):
     assert "'temperature' holds no values" in refusal("temperature", text)
 
 
+def test_a_t_whose_first_cell_is_blank_is_still_a_temperature(rows):
+    text = "time_utc,T,RH\n" + "".join(f"2024-01-15 0{n}:00,{c},80\n" for n, c in enumerate(["", 4, 5]))
+    assert list(rows("temperature", text).values()) == [4, 5]
+
+
 def test_a_small_t_that_counts_the_rows_is_no_temperature(rows):
     text = "time_utc,t,ute\n" + "".join(f"2024-01-15 0{n}:00,{n},{n + 5}\n" for n in range(3))
     assert list(rows("temperature", text).values()) == [5, 6, 7]

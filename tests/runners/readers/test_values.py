@@ -35,6 +35,7 @@ def test_numbers(rows, cells, options, values):
         ("price", "value", {}, 10),
         ("load", "power_w", {}, 0.01),
         ("load", "Wh", {}, 0.01),
+        ("load", "power \uff08W\uff09", {}, 0.01),
         ("load", "Import k Wh", {}, 10),
         ("load", "load", {"unit": "MW"}, 10_000),
         ("pv", "production [kW]", {"peak_kw": 20}, 0.5),
