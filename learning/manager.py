@@ -186,7 +186,7 @@ class Manager:
             return day
         # The plan is not known yet, so the weights' part of the spread is that under retail prices, evened out.
         count, steps = len(self.prosumers), day.horizon.steps
-        typical = day.best_responses(np.tile(day.market.buy, (count, 1))).reshape(count, -1, steps)
+        typical = day.best_responses(np.tile(day.leader.retail, (count, 1))).reshape(count, -1, steps)
         from_weights = belief_variance(self.belief, typical).mean() if weights.ndim == 2 else 0.0  # A hedge sees it.
         return with_expected_penalty(day, *self._load_error(steps, from_weights))
 

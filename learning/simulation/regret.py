@@ -30,7 +30,7 @@ class Outcome:
     def of(cls, real: Day, schedules: Floats) -> "Outcome":
         """`real` has the true weights and the full capacity."""
         net = real.weights @ schedules
-        violation = real.horizon.step_hours * np.maximum(net - real.market.capacity_kw, 0).sum()
+        violation = real.horizon.step_hours * real.leader.columns_at(net, None)[real.leader.overloads].sum()
         return cls(real.cost(schedules), real.owed(schedules), float(violation), net)
 
 

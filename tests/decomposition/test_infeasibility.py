@@ -11,6 +11,7 @@ from bips import Day, Device, Feeder, FlexibleLoad, Market, PriceRamp, Prosumer,
 from bips.basics.deadline import Deadline
 from decomposition import register_method, relax, solve
 from decomposition.relaxation import infeasibility
+from learning import Manager, Prior
 from tests.builders import random_day
 
 SEEDS = range(48)
@@ -95,3 +96,12 @@ def test_a_users_infeasible_gets_only_the_causes_that_we_prove():
     register_method("pessimist", lambda day, options: Solution("infeasible", lower_bound=1e6))
     assert solve(behind_a_feeder(), "pessimist").notes == ()
     assert "ann pays at least 4" in solve(behind_a_feeder(outside_cost=3), "pessimist").notes[0]
+
+
+def test_a_manager_with_a_reserve_does_not_take_its_expected_penalty_as_owed():
+    """The reserve is a soft rule in place of the capacity's penalty, which is then 0."""
+    day = behind_a_feeder().with_rules([])
+    day = day.with_market(replace(day.market, capacity_kw=3, penalty=10))
+    manager = Manager(["ann", "bob"], Prior(signatures=["load"], mean=1, sd=0.05), method="auto", reserve=True)
+    offer = manager.ask(day)
+    assert (offer.status, offer.method) == ("optimal", "auto")

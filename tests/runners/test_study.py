@@ -277,3 +277,8 @@ def test_a_banded_study_sends_prices_that_keep_every_rule_and_records_the_clairv
     (day,) = pd.read_csv(tmp_path / "days.csv").to_dict("records")
     assert (day["status"], day["method"], day["clairvoyant_status"]) == ("stand_in", "column-generation", "feasible")
     assert 0 < day["clairvoyant_gap"] < 0.2 and "plan is not proved optimal" in ran.out + ran.err
+
+
+def test_nearly_exact_meters_leave_tiny_weights_that_are_still_priced(study, tmp_path):
+    study("a", "--prosumers", 3, "--days", 8, "--seeds", 1, "--set", "learning.noise_sd_kw=1e-6")
+    assert set(rows(tmp_path / "a")["status"]) == {"optimal"}
