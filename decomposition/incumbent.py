@@ -62,15 +62,21 @@ class Incumbent:
         return self.proved or not self.deadline.left
 
     def offer(
-        self, prices: Floats, schedules: Floats, *, method: str = "", margin: float | None = None, short: bool = False
+        self,
+        prices: Floats,
+        schedules: Floats,
+        *,
+        method: str = "",
+        margin: float | None = None,
+        may_fall_short: bool = False,
     ) -> bool:
         """Keep these prices and schedules if they are the best so far, and say whether they pass the verifier.
 
-        `method` and `margin` are as in a `Solution`. With `short` and the option `allow_shortfall`, the revenue may be
-        too low. The first such shortfall is the result if no solution is ever found.
+        `method` and `margin` are as in a `Solution`. With `may_fall_short` and the option `allow_shortfall`, the
+        revenue may be too low. The first such shortfall is the result if no solution is ever found.
         """
         try:
-            found = conclude(self.day, prices, schedules, short=short and self.options.allow_shortfall)
+            found = conclude(self.day, prices, schedules, short=may_fall_short and self.options.allow_shortfall)
         except VerificationError:
             return False
         if found.cost is not None and found.cost < self.cost:
@@ -78,7 +84,7 @@ class Incumbent:
         return True
 
     def take(self, solution: Solution) -> None:
-        """Take all that another method or part found for this day: its solution, bound or verdict, and its notes."""
+        """Take what another method or part found for this day: its solution, its bound or verdict, and its notes."""
         if verified(self.day, solution).status == "infeasible":
             self.declare_infeasible()
         if solution.cost is not None and solution.cost < self.cost:
@@ -87,7 +93,7 @@ class Incumbent:
             credited = solution if solution.status == "optimal" or self._best.cost is None else self._best
             self._best = replace(self._best, method=credited.method, statistics=solution.statistics)
         self.raise_bound(solution.lower_bound)
-        self._notes = list(solution.notes)
+        self._notes += [note for note in solution.notes if note not in self._notes]
 
     def raise_bound(self, bound: float) -> None:
         """Take a proved lower bound on the cost, if it is the best so far."""

@@ -157,7 +157,7 @@ class Day:
         schedules = self._schedules(schedules)
         loads = self.loads(schedules) if len(self.leader.soft) else None
         own_costs = self.own_costs(schedules).sum() if account.own_costs else 0.0
-        return self.leader.value(account, self.leader.columns_at(self.weights @ schedules, loads), own_costs)
+        return self.leader.value(account, self.leader.variables_at(self.weights @ schedules, loads), own_costs)
 
     def quantities(self, prices: Floats, schedules: Floats) -> Floats:
         """All that rules speak of, as the vector that `rulebook` reads."""
@@ -166,9 +166,9 @@ class Day:
 
     def cost_parts(self, net_kw: Floats) -> tuple[float, float]:
         """The cost of energy and the capacity's penalty, for a net import of shape (steps,)."""
-        columns = self.leader.columns_at(net_kw, None)
+        variables = self.leader.variables_at(net_kw, None)
         energy, penalties = Account(energy=1, penalties=0, own_costs=0), Account(energy=0, penalties=1, own_costs=0)
-        return self.leader.value(energy, columns), self.leader.value(penalties, columns)
+        return self.leader.value(energy, variables), self.leader.value(penalties, variables)
 
 
 def with_leader(day: Day, leader: Leader) -> Day:

@@ -27,17 +27,17 @@ class Tiers(NamedTuple):
 
     @classmethod
     def of(cls, leader: Leader) -> Tiers:
-        overloads = zip(leader.start[leader.overloads], leader.penalties[leader.overloads], strict=True)
-        by_step, is_tier = [[tier] for tier in overloads], np.zeros(len(leader.limits), bool)
-        for limit, penalty in zip(leader.soft.tolist(), leader.penalties[leader.excesses], strict=True):
+        overloads = zip(leader.threshold[leader.overloads], leader.penalty_rate[leader.overloads], strict=True)
+        by_step, is_tier = [[tier] for tier in overloads], np.zeros(len(leader.limit_rows), bool)
+        for limit, penalty in zip(leader.soft.tolist(), leader.penalty_rate[leader.excesses], strict=True):
             if ceiling := _ceiling_on_net_import(leader, limit):
                 step, coefficient = ceiling
-                by_step[step].append((leader.limit[limit] / coefficient, penalty * coefficient))
+                by_step[step].append((leader.limit_rhs[limit] / coefficient, penalty * coefficient))
                 is_tier[limit] = True
         by_step = [sorted(tier for tier in tiers if tier[1]) or tiers[:1] for tiers in by_step]
         most = max(map(len, by_step))
         table = np.array([tiers + [(tiers[-1][0], 0.0)] * (most - len(tiers)) for tiers in by_step])
-        buy, sell = leader.energy[leader.imports].copy(), -leader.energy[leader.exports]
+        buy, sell = leader.energy_rate[leader.imports].copy(), -leader.energy_rate[leader.exports]
         return cls(buy, sell, table[..., 0].copy(), table[..., 1].copy(), is_tier)
 
     def up_to(self, most: Floats) -> Floats:

@@ -34,15 +34,15 @@ def _add_grid(model: Any, day: Day) -> None:
     model.sold = pyo.Var(steps, domain=pyo.NonNegativeReals)
     model.excess = pyo.Var(steps, domain=pyo.NonNegativeReals)
     if len(leader.soft):
-        model.rule_excess = pyo.Var(leader.limits[leader.soft].tolist(), domain=pyo.NonNegativeReals)
+        model.rule_excess = pyo.Var(leader.limit_rows[leader.soft].tolist(), domain=pyo.NonNegativeReals)
     model.net_import = pyo.Expression(steps, rule={t: pyo.quicksum(model.net_load[:, t]) for t in steps})
     model.balance = pyo.Constraint(
         steps, rule={t: model.bought[t] - model.sold[t] == model.net_import[t] for t in steps}
     )
     capacity = leader.upper[leader.imports].tolist()
     model.overload = pyo.Constraint(steps, rule={t: model.bought[t] - model.excess[t] <= capacity[t] for t in steps})
-    model.energy_cost = pyo.Expression(expr=_at_rates(model, leader, leader.energy))
-    model.penalty_cost = pyo.Expression(expr=_at_rates(model, leader, leader.penalties))
+    model.energy_cost = pyo.Expression(expr=_at_rates(model, leader, leader.energy_rate))
+    model.penalty_cost = pyo.Expression(expr=_at_rates(model, leader, leader.penalty_rate))
     model.own_costs = pyo.Expression(expr=pyo.quicksum(model.own_cost.values()))
     model.owed = pyo.Expression(expr=_total(model, leader.owed))
     model.cost = pyo.Objective(expr=_total(model, leader.cost))
@@ -126,7 +126,7 @@ def _load_range(day: Day) -> tuple[Floats, Floats]:
 
 def _exclude_sham_costs(model: Any, day: Day) -> None:
     (least, most), book, leader = _load_range(day), day.rulebook, day.leader
-    capacity = leader.start[leader.overloads]
+    capacity = leader.threshold[leader.overloads]
     low, high = least.sum(axis=0), most.sum(axis=0)
     # Each is a variable that must equal max(expression, 0), and that expression's least and greatest value.
     maxima = [(model.bought[t], model.net_import[t], low[t], high[t]) for t in model.steps]

@@ -47,7 +47,7 @@ def decided_by(model: Any, prices: Floats, schedules: Floats) -> list[tuple[Any,
     """The variables that a solution decides, with their values: prices, powers, and what truly crosses the grid."""
     day = assembly_of(model).day
     leader = day.leader
-    columns = leader.columns_at(day.weights @ schedules, day.loads(schedules))
+    columns = leader.variables_at(day.weights @ schedules, day.loads(schedules))
     columns[leader.imports] += columns[leader.overloads]  # `bought` is both.
     groups = [(model.price.values(), prices.ravel()), (leader_variables(model, leader), columns)]
     groups += [(block.power, shared_schedule(day, devices, schedules)) for devices, block in follower_blocks(model)]

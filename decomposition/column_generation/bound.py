@@ -1,6 +1,7 @@
 """Column generation's bound: at fixed duals, a constant plus a proved lower bound on each price group's objective.
 
-Each group's proof is improved task by task, and the bound rises with it. No annealed value enters a bound.
+Each group's proof is improved task by task, and the bound rises with it. A column's objective, which annealing
+finds, can only cap a group's bound, and never justifies it.
 """
 
 from collections.abc import Iterator
@@ -14,17 +15,19 @@ from decomposition.local_search.groups import Column
 from decomposition.tasks import spread
 
 _ROUNDING = 1e-9  # The terms are far larger than their sum, so this share of each is given up.
+_WORTH_NEW_DUALS = 1 / 4  # What new duals must promise, as a share of what the present proofs still lack.
+_WORTH_A_TASK = 1 / 4  # What a group's task must promise, as a share of the mean over the open groups.
 
 
 class Bound:
     """The Lagrangian at the master's present duals. Its money is for the day, and that of its proofs by the hour."""
 
     def __init__(self, master: Master) -> None:
-        subproblems, leading = master.subproblems(master.row_duals), master.leading()
+        subproblems, heaviest = master.subproblems(master.row_duals), master.heaviest_columns()
         self._day, self._hours, self._constant = master.day, master.day.horizon.step_hours, subproblems.constant
         self._proofs = list[Proof]()
         for group, objective in zip(master.groups, subproblems.objectives, strict=True):
-            column = master.columns[leading[group.number]]
+            column = master.columns[heaviest[group.number]]
             self._proofs.append(Proof(group, objective, column, objective.of(group, column)))
 
     @property
@@ -34,14 +37,14 @@ class Bound:
         return self._hours * float(terms.sum() - _ROUNDING * np.abs(terms).sum())
 
     @property
-    def ceiling(self) -> float:
+    def attainable(self) -> float:
         """What would be proved if each group's best column were its optimum. The value cannot pass this."""
         return self._hours * (self._constant + sum(proof.upper for proof in self._proofs))
 
     def is_outdated_by(self, master: Master) -> bool:
         """New duals lose all proofs, so they must promise more than a part of what these proofs still lack."""
         promised = self._hours * master.value
-        return promised - self.ceiling > max((self.ceiling - self.value) / 4, 1e-9 * abs(promised))
+        return promised - self.attainable > max(_WORTH_NEW_DUALS * (self.attainable - self.value), 1e-9 * abs(promised))
 
     def can_gain(self, tolerance: float) -> bool:
         return bool(self._worth_a_task(self._of_a_group(tolerance)))
@@ -66,6 +69,6 @@ class Bound:
 
     def _worth_a_task(self, tolerance: float) -> list[int]:
         """The groups that promise more than their tolerance, and not far less than the others."""
-        promises = {at: proof.promise for at, proof in enumerate(self._proofs) if proof.promise > tolerance}
+        promises = {at: proof.expected_gain for at, proof in enumerate(self._proofs) if proof.expected_gain > tolerance}
         total = sum(promises.values())
-        return [at for at, promise in promises.items() if promise >= total / len(promises) / 4]
+        return [at for at, promise in promises.items() if promise >= _WORTH_A_TASK * total / len(promises)]

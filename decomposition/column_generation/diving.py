@@ -14,11 +14,11 @@ from decomposition.local_search.groups import Column, Objective, price_groups
 
 _COLUMNS_A_GROUP, _COLUMNS_BESIDES = 80, 200  # With more than these, the master is pruned.
 _SMOOTHING = 0.5  # How much of the earlier duals the annealing still sees.
-_LEAPS = 0.35  # The share of annealing runs that begin with a leap.
+_FROM_ONE_STORE = 0.35  # The share of annealing runs that begin at the prices that are best for one store.
 _GROUPS_FREED = (3, 4, 6, 8, 12)
 _DRAWN_DIVES = 0.3  # The share of dives around the best that draw their prices.
 _PATIENCE = 3  # Rounds in a row that find nothing.
-_ROUNDS_BETWEEN_TIES = 4
+_ROUNDS_BETWEEN_TIES = 4  # Only in each so many rounds do the fixed groups get columns too.
 _GRACE_SECONDS = 0.5  # After the time limit no columns are generated, but a dive has this long to reach a solution.
 
 
@@ -29,7 +29,7 @@ class Effort(NamedTuple):
     moves: int
 
 
-class Dive(NamedTuple):
+class DiveEffort(NamedTuple):
     """The groups are fixed in so many batches, and after each, columns are generated for the rest."""
 
     batches: int
@@ -64,7 +64,7 @@ class Diver:
         self, pricer: Pricer, objective: Objective, starts: Sequence[Floats], moves: int
     ) -> list[Column]:
         """Those starts that keep the group's own rows as they are; else the first that annealing brings there."""
-        as_they_are = [pricer.search(objective, start, 0, self.random)[1] for start in starts]
+        as_they_are = [pricer.column_at(objective, start, self.random)[1] for start in starts]
         if any(as_they_are):
             return [column for column in as_they_are if column]
         for start in starts:
@@ -73,7 +73,10 @@ class Diver:
         return []
 
     def generate(self, effort: Effort) -> None:
-        """Solve the master, and add columns until no more are found. A fixed group only settles its ties."""
+        """Solve the master and add columns, for at most the effort's rounds, and while some are found.
+
+        A fixed group gets only other best responses to its fixed prices: it settles its devices' ties anew.
+        """
         master, idle = self.master, 0
         master.solve()
         smoothed_duals, free = master.row_duals, np.flatnonzero(master.fixed == FREE)
@@ -92,8 +95,9 @@ class Diver:
         """These groups' columns of negative reduced cost. Annealing sees the smoothed duals, and ties the true ones."""
         master, found = self.master, list[Column]()
         true, smoothed = (master.subproblems(duals, groups).objectives for duals in (master.row_duals, smoothed_duals))
-        in_use, start_of = self.random.permutation(np.flatnonzero(master.shares > 1e-9)), np.empty_like(master.fixed)
-        start_of[master.group[in_use]] = in_use  # Each group starts from any one of its columns in use.
+        # Each group starts from a random one of its columns in use: the last in a shuffled list of them all.
+        in_use = self.random.permutation(np.flatnonzero(master.shares > 1e-9))
+        start_of = dict(zip(master.group[in_use].tolist(), in_use.tolist(), strict=True))
         for at, objective, smoothed_objective in zip(groups.tolist(), true, smoothed, strict=True):
             if not self._deadline.left:
                 break
@@ -101,18 +105,20 @@ class Diver:
             prices = start.prices
             if moves and master.fixed[at] == FREE:
                 prices = self._annealed(pricer, smoothed_objective, start, moves)
-            value, column = pricer.search(objective, prices, 0, self.random)
+            value, column = pricer.column_at(objective, prices, self.random)
             if column is not None and value < master.convexity_duals[at] - 1e-9 * max(1, abs(value)):
                 found.append(column)
         return found
 
     def _annealed(self, pricer: Pricer, objective: Objective, start: Column, moves: int) -> Floats:
-        prices = pricer.leap(objective, start, self.random) if self.random.random() < _LEAPS else start.prices
+        prices = start.prices
+        if self.random.random() < _FROM_ONE_STORE:
+            prices = pricer.best_prices_for_one_store(objective, start, self.random)
         column = pricer.search(objective, prices, moves, self.random)[1]
         return (column or start).prices
 
-    def dive(self, dive: Dive, drawn: bool = False) -> bool:
-        """Fix each free group at its leading prices, or at `drawn` ones. Say whether that beat the best dive.
+    def dive(self, dive: DiveEffort, drawn: bool = False) -> bool:
+        """Fix each free group at its heaviest prices, or at `drawn` ones. Say whether that beat the best dive.
 
         The groups with the largest devices go first, roughly, so that the smaller ones can make up for them.
         """
@@ -121,7 +127,7 @@ class Diver:
         order = free[np.argsort(-self._sizes[free] * self.random.uniform(0.7, 1.3, len(free)))]
         for batch in np.array_split(order, min(dive.batches, len(order))):
             price_keys = master.fixed.copy()
-            price_keys[batch] = master.price_key[master.leading(self.random if drawn else None)[batch]]
+            price_keys[batch] = master.price_key[master.heaviest_columns(self.random if drawn else None)[batch]]
             master.fix(price_keys)
             self.generate(dive.effort)
         self.generate(_SETTLE_TIES)
@@ -138,12 +144,12 @@ class Diver:
         self.generate(freed)
         if not self.master.value < self.best_value - 1e-6 * abs(self.best_value):
             return False
-        return self.dive(Dive(batches=count, effort=diving), drawn=self.random.random() < _DRAWN_DIVES)
+        return self.dive(DiveEffort(batches=count, effort=diving), drawn=self.random.random() < _DRAWN_DIVES)
 
     def answer(self) -> tuple[Floats, Floats]:
         """The prices and schedules of the master's solution, once every group is fixed."""
         day, master = self._day, self.master
-        prices = np.array([master.columns[at].prices for at in master.leading()])[day.structure.group]
+        prices = np.array([master.columns[at].prices for at in master.heaviest_columns()])[day.structure.group]
         schedules = day.best_responses(prices) * (day.weights == 0)[:, None]
         totals = np.bincount(master.group, master.shares)
         for at in np.flatnonzero(master.shares):

@@ -1,15 +1,17 @@
-"""The master LP mixes each price group's columns, under the leader's rows and the rules that tie groups together:
+"""The restricted master LP takes a convex combination of each price group's columns:
 
-    minimise     the leader's cost + the slacks' cost
-    balance, limits    the leader's rows, on the mixed loads             (marginal prices, multipliers of the limits)
-    rules        the other tying rows, such as revenue adequacy          (multipliers of the rules)
-    convexity    each group's shares sum to 1                            (convexity duals)
+    minimise           the leader's cost + the cost of the artificial variables
+    balance, limits    the leader's rows, on the combined loads          (marginal prices, multipliers of the limits)
+    rules              the other linking rows, such as revenue adequacy  (multipliers of the rules)
+    convexity          each group's weights, its `shares`, sum to 1      (convexity duals)
 
-Each hard row has a dear slack, so the LP has a solution once each group has a column. Money is counted by the hour.
+Each hard row has an artificial variable at a high cost, so the LP has a solution once each group has a column. Money is
+divided by step_hours.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +30,7 @@ from decomposition.local_search.flat_rules import local_rows
 from decomposition.local_search.groups import Column, Group, Objective
 
 FREE = -1  # In place of a price key.
-_DEAR = 1e3  # A slack's cost, for a unit of money. Revenue adequacy's multiplier is often in the hundreds.
+_HIGH_COST = 1e3  # Of an artificial unit of money. Revenue adequacy's multiplier is often in the hundreds.
 _LARGEST_DENSE = 10_000  # Entries. A smaller matrix is faster as an array.
 
 
@@ -46,7 +48,8 @@ class Master:
     Attributes:
         group, price_key, shares: Of each of the `columns`. The shares are those of the last solve.
         fixed: The price key to which each group is held, or FREE.
-        uses_slack: Whether the last solve broke a hard row.
+        value: The last solve's, divided by step_hours.
+        is_artificial: Whether that solve used an artificial variable, and so broke a hard row.
     """
 
     def __init__(self, day: Day, groups: Sequence[Group], deadline: Deadline) -> None:
@@ -55,36 +58,38 @@ class Master:
         book, leader, hours = day.rulebook, day.leader, day.horizon.step_hours
         rules = np.flatnonzero(~local_rows(day) & ~book.on_loads)
         self._on_owed, self._rule_limit = book.on_owed[rules], book.limit[rules] / hours
-        self._matrices = _by_group(day, groups, np.concatenate([leader.limits, rules]))
+        self._matrices = _by_group(day, groups, np.concatenate([leader.limit_rows, rules]))
 
         self._lp = lp = NamedLp()
         leader.add_to(lp)
-        # The annealing follows the duals' last digits, so another way to round this would change stored studies' rows.
+        # This is rates(owed), up to rounding. The annealing follows the last digit, and so do the rows of studies.
         owed_rates = leader.rates(leader.cost) - leader.rates(leader.cost.plus(leader.owed, -1))
         owed = sp.csr_array(self._on_owed[:, None]) @ sp.csr_array(owed_rates[None])
         lp.add_rows("rules", {"leader": owed}, upper=self._rule_limit)
         lp.add_rows("convexity", {"leader": sp.coo_array((len(groups), len(leader.row)))}, equal=1)
-        self._add_slacks(rules)
+        self._add_artificials(rules)
         self._simplex = lp.simplex().primal()
 
         self._key_numbers: dict[bytes, int] = {}
         self.group, self.price_key = np.empty((2, 0), np.intp)
         self.fixed = np.full(len(groups), FREE)
-        self.shares, self.value, self.uses_slack = np.empty(0), np.inf, True
+        self.shares, self.value, self.is_artificial = np.empty(0), np.inf, True
         self.row_duals = np.zeros(len(lp.row_lower))
         self.row_duals[lp.rows["balance"]] = leader.retail
 
-    def _add_slacks(self, rules: Indices) -> None:
+    def _add_artificials(self, rules: Indices) -> None:
         leader, lp = self.day.leader, self._lp
-        penalty = leader.penalties_if_soft(per_kwh=_DEAR * (np.abs(leader.retail).max() or 1), per_money=_DEAR)
-        is_hard = self.day.rulebook.hard[leader.limits]
-        self._slack_costs = np.concatenate([penalty[leader.limits[is_hard]] / leader.hours, penalty[rules]])
-        lp.add_columns("slack", lower=np.zeros(len(self._slack_costs)), cost=self._slack_costs)
-        slacks = -sp.eye_array(len(is_hard) + len(rules), format="csr")[
+        penalty = leader.penalties_if_soft(
+            per_kwh=_HIGH_COST * (np.abs(leader.retail).max() or 1), per_money=_HIGH_COST
+        )
+        is_hard = self.day.rulebook.hard[leader.limit_rows]
+        self._artificial_costs = np.concatenate([penalty[leader.limit_rows[is_hard]] / leader.hours, penalty[rules]])
+        lp.add_columns("artificial", lower=np.zeros(len(self._artificial_costs)), cost=self._artificial_costs)
+        artificials = -sp.eye_array(len(is_hard) + len(rules), format="csr")[
             :, np.append(is_hard, np.ones(len(rules), bool))
         ]
-        lp.add_term("limits", "slack", slacks[: len(is_hard)])
-        lp.add_term("rules", "slack", slacks[len(is_hard) :])
+        lp.add_term("limits", "artificial", artificials[: len(is_hard)])
+        lp.add_term("rules", "artificial", artificials[len(is_hard) :])
 
     def add(self, columns: Sequence[Column]) -> None:
         if not columns:
@@ -92,8 +97,8 @@ class Master:
         entries, cost = np.zeros((len(columns), self._lp.rows["convexity"].start)), np.zeros(len(columns))
         for at, column in enumerate(columns):
             group = self.groups[column.group]
-            in_tying_rows = self._matrices[column.group] @ column.quantities(group)
-            entries[at] = np.concatenate([-group.weight @ column.power, in_tying_rows])
+            in_linking_rows = self._matrices[column.group] @ column.quantities(group)
+            entries[at] = np.concatenate([-group.weight @ column.power, in_linking_rows])
             cost[at] = group.weight @ column.own_cost * self.day.leader.cost.own_costs
         owners, count = np.array([column.group for column in columns]), len(columns)
         convexity = sp.csr_array((np.ones(count), owners, np.arange(count + 1)), (count, len(self.groups)))
@@ -115,16 +120,16 @@ class Master:
     def free(self) -> None:
         self.fix(np.full(len(self.groups), FREE))
 
-    def raise_slack_costs(self, factor: float) -> None:
-        self._slack_costs = factor * self._slack_costs
-        places = np.arange(len(self._lp.cost), dtype=np.int32)[self._lp.columns["slack"]]
-        self._simplex.highs.changeColsCost(len(places), places, self._slack_costs)
+    def raise_artificial_costs(self, factor: float) -> None:
+        self._artificial_costs = factor * self._artificial_costs
+        places = np.arange(len(self._lp.cost), dtype=np.int32)[self._lp.columns["artificial"]]
+        self._simplex.highs.changeColsCost(len(places), places, self._artificial_costs)
 
     def solve(self) -> None:
         """Past the deadline it raises TimeoutError."""
         point, lp = self._simplex.within(self._deadline).optimum(), self._lp
         self.shares, self.value = np.maximum(point[len(lp.cost) :], 0), self._simplex.highs.getObjectiveValue()
-        self.uses_slack = bool(point[lp.columns["slack"]].max(initial=0) > 1e-7)
+        self.is_artificial = bool(point[lp.columns["artificial"]].max(initial=0) > 1e-7)
         self.row_duals = self._simplex.row_duals
 
     @property
@@ -132,17 +137,21 @@ class Master:
         """A group's column improves the LP if its objective is below this."""
         return self.row_duals[self._lp.rows["convexity"]]
 
-    def leading(self, random: np.random.Generator | None = None) -> Indices:
-        """For each group, a column of the price key with the largest share; or of one that is drawn by its share."""
-        used = np.flatnonzero(self.shares > 1e-9)
-        pairs = [self.group[used], self.price_key[used]]
-        _, first_of_pair, pair = np.unique(pairs, axis=1, return_index=True, return_inverse=True)
-        share, column = np.bincount(pair.ravel(), self.shares[used]).astype(float), used[first_of_pair]
-        if random is not None:  # The largest share over an exponential number is drawn in proportion to the shares.
-            share = share / random.exponential(size=len(share))
-        by_group_and_share = column[np.lexsort((share, self.group[column]))]
-        is_last_of_group = np.append(np.diff(self.group[by_group_and_share]) > 0, True)
-        return np.asarray(by_group_and_share[is_last_of_group])
+    def heaviest_columns(self, random: np.random.Generator | None = None) -> Indices:
+        """For each group, a column of the price key with the largest share, or else drawn by its share."""
+        share_of: dict[tuple[int, int], float] = defaultdict(float)
+        column_of: dict[tuple[int, int], int] = {}
+        for column in np.flatnonzero(self.shares > 1e-9).tolist():
+            pair = int(self.group[column]), int(self.price_key[column])
+            share_of[pair] += self.shares[column]
+            column_of.setdefault(pair, column)
+        heaviest, most = np.empty(len(self.groups), np.intp), np.zeros(len(self.groups))
+        for (group, key), share in sorted(share_of.items()):
+            # The greatest of the shares over exponential numbers is a draw in proportion to the shares.
+            weight = share if random is None else share / random.exponential()
+            if weight >= most[group]:
+                heaviest[group], most[group] = column_of[group, key], weight
+        return heaviest
 
     def subproblems(self, row_duals: Floats, only: Indices | None = None) -> Subproblems:
         """The Lagrangian at these duals, with the objectives of all groups or `only` of some.
@@ -152,19 +161,19 @@ class Master:
         What is owed stands in the rules, so the leader minimises `cost + owed_multiplier * owed`. The duals are first
         moved to where that has a least value, so the bound holds for any.
         """
-        leader, rows, steps = self.day.leader, self._lp.rows, self.day.horizon.steps
-        rule_multipliers = np.maximum(-row_duals[rows["rules"]], 0)
+        leader, rows = self.day.leader, self._lp.rows
+        rule_multipliers = np.maximum(-row_duals[rows["rules"]], 0)  # HiGHS gives an upper limit a negative dual.
         owed_multiplier = float(rule_multipliers @ self._on_owed)
-        if owed_multiplier < -1:  # The leader would gain by buying and selling at once.
+        # Energy has the weight 1 + owed_multiplier. Were that negative, buying and selling at once would gain without
+        # end. Scaling the multipliers down mends that, and keeps their signs.
+        if owed_multiplier < -1:
             rule_multipliers, owed_multiplier = rule_multipliers / -owed_multiplier, -1.0
         account = leader.cost.plus(leader.owed, owed_multiplier)
         of_leader = leader.admissible(Multipliers(row_duals[rows["balance"]], -row_duals[rows["limits"]]), account)
-        of_tying_rows, objectives = np.concatenate([of_leader.on_limits, rule_multipliers]), []
+        of_linking_rows, objectives = np.concatenate([of_leader.on_limits, rule_multipliers]), []
         for at in range(len(self.groups)) if only is None else only.tolist():
-            members, slopes = len(self.groups[at].members), of_tying_rows @ self._matrices[at]
-            load = slopes[steps : -2 * members].reshape(members, steps) + of_leader.marginal
-            bill, own_cost = slopes[-2 * members :].reshape(2, members)
-            objectives.append(Objective(slopes[:steps], load, bill, own_cost + account.own_costs))
+            price, load, bill, own_cost = Objective.from_vector(of_linking_rows @ self._matrices[at], self.groups[at])
+            objectives.append(Objective(price, load + of_leader.marginal, bill, own_cost + account.own_costs))
         constant = leader.dual_value(of_leader, account) - rule_multipliers @ self._rule_limit
         return Subproblems(objectives, float(constant))
 

@@ -5,48 +5,57 @@ A pass is measured in moves, rounds and nodes, so a seed gives one sequence of r
 
 import math
 from contextlib import suppress
+from typing import NamedTuple
 
 from bips import Day, SolverError
 from bips.basics.arrays import Floats
 from bips.problem.verifier import answer_zero_weights, exceeds
 from decomposition.column_generation.bound import Bound
-from decomposition.column_generation.diving import Dive, Diver, Effort
+from decomposition.column_generation.diving import DiveEffort, Diver, Effort
 from decomposition.incumbent import Incumbent
-from decomposition.local_search.groups import Objective
+from decomposition.local_search.groups import Objective, listening_steps
 from decomposition.recovery.alternating import Alternation, offer_descents, random_prices
 from decomposition.recovery.candidates import offer_inverse
 from decomposition.relaxation.infeasibility import highest_cost
 
 NAME = "column-generation"
 
-# How much work each step gets.
+
+class _Pass(NamedTuple):
+    """How much work a later pass does."""
+
+    generate: Effort
+    sweeps: int  # Over the groups, to prove their bounds.
+    dives_a_group: int  # Around the best dive.
+    raises_artificial_costs: bool  # If the master still needs an artificial variable.
+
+
+_LATER_PASSES = (  # The second, the third, and so on. The last repeats.
+    _Pass(Effort(rounds=60, moves=600), sweeps=2, dives_a_group=1, raises_artificial_costs=False),
+    _Pass(Effort(rounds=40, moves=1_200), sweeps=4, dives_a_group=2, raises_artificial_costs=True),
+    _Pass(Effort(rounds=40, moves=1_800), sweeps=5, dives_a_group=3, raises_artificial_costs=True),
+    _Pass(Effort(rounds=40, moves=2_400), sweeps=5, dives_a_group=3, raises_artificial_costs=False),
+)
 _MOVES_TO_BEGIN = 5_000
 _QUICK = Effort(rounds=15, moves=200)
-_THOROUGH = (  # At the start of the second pass, of the third, and so on. The last holds for all later ones.
-    Effort(rounds=60, moves=600),
-    Effort(rounds=40, moves=1_200),
-    Effort(rounds=40, moves=1_800),
-    Effort(rounds=40, moves=2_400),
-)
 _AFTER_PROOFS = Effort(rounds=20, moves=600)
-_QUICK_DIVE = Dive(batches=8, effort=Effort(rounds=1, moves=200))
-_FULL_DIVE = Dive(batches=25, effort=Effort(rounds=2, moves=400))
-_DRAWN_DIVE = Dive(batches=4, effort=Effort(rounds=1, moves=200))
-_ONCE_FREED, _WHILE_DIVING_AGAIN = Effort(rounds=6, moves=300), Effort(rounds=2, moves=300)
-_FEWEST_DIVES_AGAIN, _MOST_DIVES_AGAIN = 10, 50  # One for each group, within these.
-_MOST_SWEEPS = 5
+_AFTER_UNFIXING, _WHILE_DIVING_AGAIN = Effort(rounds=6, moves=300), Effort(rounds=2, moves=300)
+_QUICK_DIVE = DiveEffort(batches=8, effort=Effort(rounds=1, moves=200))
+_FULL_DIVE = DiveEffort(batches=25, effort=Effort(rounds=2, moves=400))
+_RANDOM_DIVE = DiveEffort(batches=4, effort=Effort(rounds=1, moves=200))
 _DESCENTS_ON_A_SMALL_DAY = 8
 
 _SMALL = 100  # Steps in which a device has a choice, summed over the devices. Up to here, branching can finish.
-_MANY_GROUPS = 50  # With more, one dive is close to the master's value already.
-_IDLE_PASSES = 6  # After so many that gain nothing, it is exhausted.
-_DEARER_SLACKS, _DEARER_BY = (2, 3), 30  # After so many passes, a slack that is still in use gets dearer.
+_FEW_GROUPS, _MANY_GROUPS = 10, 50  # Dives are counted as for at least and at most so many groups.
+_IDLE_PASSES = 6  # It stops after so many in a row that gain nothing and leave no proof worth more work.
+_COSTLIER_BY = 30  # The factor by which the artificial variables' costs rise.
 _WORTH_PROVING = 0.05  # Of the gap that would remain if every group's proof were complete.
+_CLEARLY_ABOVE = 1e-2  # A bound must pass the highest cost by this share, far more than any tolerance.
 
 
 def is_small(day: Day) -> bool:
-    fleet, followers = day.structure.fleet, day.structure.kind[day.weights != 0]
-    return bool(((fleet.room_kw[followers] > 0) | ~fleet.is_store[followers, None]).sum() <= _SMALL)
+    followers = day.structure.kind[day.weights != 0]
+    return bool(listening_steps(day.structure.fleet)[followers].sum() <= _SMALL)
 
 
 class ColumnGeneration:
@@ -98,31 +107,41 @@ class ColumnGeneration:
         self._offer_dive(diver.dive(_QUICK_DIVE))
 
     def _later_pass(self) -> bool:
-        """Generate columns, prove a bound at the master's duals, and dive. Say whether the proofs can gain more."""
-        incumbent, diver, is_second = self._incumbent, self._diver, self._passes == 1
-        diver.master.free()
-        diver.master.solve()
-        if diver.master.uses_slack and self._passes in _DEARER_SLACKS:
-            diver.master.raise_slack_costs(_DEARER_BY)
-            diver.best_value, self._bound = math.inf, None
-        diver.generate(_THOROUGH[min(self._passes, len(_THOROUGH)) - 1])
-        if self._bound is None or self._bound.is_outdated_by(diver.master):
-            self._bound = Bound(diver.master)
+        """Generate columns, prove a bound, and dive for solutions. Say whether the proofs can gain more."""
+        incumbent, diver = self._incumbent, self._diver
+        work = _LATER_PASSES[min(self._passes, len(_LATER_PASSES)) - 1]
+        dives = work.dives_a_group * min(max(len(diver.groups), _FEW_GROUPS), _MANY_GROUPS)
+        bound = self._generate_for_bound(work)
 
-        dives_again = min(max(len(diver.groups), _FEWEST_DIVES_AGAIN), _MOST_DIVES_AGAIN)
-        if is_second:  # A good solution is wanted sooner than a bound.
-            self._dive(again=dives_again if len(diver.groups) <= _MANY_GROUPS else 0)
-        proofs_can_gain = self._proves and self._prove(self._bound, sweeps=min(2 * self._passes, _MOST_SWEEPS))
-        if not incumbent.finished and (self._proves or not is_second):
+        # The second pass dives before it proves, for a good solution is wanted sooner than a bound.
+        dives_first = self._passes == 1
+        if dives_first:  # With many groups, one dive is close to the master's value already.
+            self._dive(again=dives if len(diver.groups) <= _MANY_GROUPS else 0)
+        proofs_can_gain = self._proves and self._prove(bound, work.sweeps)
+        # Proving finds columns too, so a dive after it is worth while even if there was one before.
+        if (self._proves or not dives_first) and not incumbent.finished:
             diver.master.free()
             diver.generate(_AFTER_PROOFS)
-            self._dive(again=dives_again * min(self._passes, 3))
+            self._dive(again=dives)
 
         if not incumbent.finished and is_small(self._day):
             self._descend(_DESCENTS_ON_A_SMALL_DAY)
         elif not incumbent.finished and incumbent.cost == math.inf:
             self._descend(1)
         return proofs_can_gain
+
+    def _generate_for_bound(self, work: _Pass) -> Bound:
+        """Generate columns with all groups free. The bound moves to the new duals only if they promise much more."""
+        diver, master = self._diver, self._diver.master
+        master.free()
+        master.solve()
+        if master.is_artificial and work.raises_artificial_costs:
+            master.raise_artificial_costs(_COSTLIER_BY)
+            diver.best_value, self._bound = math.inf, None
+        diver.generate(work.generate)
+        if self._bound is None or self._bound.is_outdated_by(master):
+            self._bound = Bound(master)
+        return self._bound
 
     def _add_column_by_milp(self, number: int) -> bool:
         """For a group whose own rows the annealing could not keep. Say whether there is a column now."""
@@ -145,23 +164,25 @@ class ColumnGeneration:
         for _ in range(again):
             if self._incumbent.finished:
                 break
-            self._offer_dive(self._diver.dive_around_best(_ONCE_FREED, _WHILE_DIVING_AGAIN))
+            self._offer_dive(self._diver.dive_around_best(_AFTER_UNFIXING, _WHILE_DIVING_AGAIN))
 
     def _offer_dive(self, is_best_dive: bool) -> None:
-        """Offer the master's solution. Where it leans on a slack, other prices may support the same schedules."""
+        """Offer the master's solution, if it may be better than the incumbent's."""
         incumbent = self._incumbent
-        if not is_best_dive and incumbent.cost < math.inf:
-            return
-        prices, schedules = self._diver.answer()
-        if self._day.cost(schedules) >= incumbent.cost:
-            return
-        answered = answer_zero_weights(self._day, prices, schedules)
-        if incumbent.offer(prices, answered, method=NAME) or not is_best_dive:
-            return
+        if is_best_dive or incumbent.cost == math.inf:
+            prices, schedules = self._diver.answer()
+            if self._day.cost(schedules) < incumbent.cost:
+                schedules = answer_zero_weights(self._day, prices, schedules)
+                verifies = incumbent.offer(prices, schedules, method=NAME)
+                if is_best_dive and not verifies:
+                    self._repair(prices, schedules)
+
+    def _repair(self, prices: Floats, schedules: Floats) -> None:
+        """A dive broke a linking row. Other prices may support its schedules, or it may do as a shortfall."""
         with suppress(TimeoutError, SolverError):
-            offer_inverse(incumbent, schedules, method=NAME, short=False)
-        if incumbent.options.allow_shortfall:
-            incumbent.offer(prices, answered, method=NAME, short=True)
+            offer_inverse(self._incumbent, schedules, method=NAME, may_fall_short=False)
+        if self._incumbent.options.allow_shortfall:
+            self._incumbent.offer(prices, schedules, method=NAME, may_fall_short=True)
 
     def _descend(self, count: int) -> None:
         """Start the alternating method from so many drawn dives.
@@ -172,7 +193,7 @@ class ColumnGeneration:
         for _ in range(count):
             diver.master.free()
             diver.master.solve()
-            self._offer_dive(diver.dive(_DRAWN_DIVE, drawn=True))
+            self._offer_dive(diver.dive(_RANDOM_DIVE, drawn=True))
             starts.append(diver.answer()[0])
         if self._incumbent.cost == math.inf and count > 1:
             starts += random_prices(self._day, count, diver.random)
@@ -182,9 +203,9 @@ class ColumnGeneration:
     def _prove(self, bound: Bound, sweeps: int) -> bool:
         """Sweep over the groups whose proofs are worth more work. Say whether any still is."""
         incumbent = self._incumbent
-        cost = bound.ceiling if incumbent.cost == math.inf else incumbent.cost
+        cost = bound.attainable if incumbent.cost == math.inf else incumbent.cost
         asked_for = max(incumbent.options.gap, 1e-7) * max(1, abs(cost)) / 2
-        tolerance = max(asked_for, _WORTH_PROVING * (cost - bound.ceiling))
+        tolerance = max(asked_for, _WORTH_PROVING * (cost - bound.attainable))
         for _ in range(sweeps):
             if incumbent.finished:
                 break
@@ -194,8 +215,11 @@ class ColumnGeneration:
         return bound.can_gain(tolerance)
 
     def _raise_bound(self, value: float) -> None:
+        """No solution costs more than `highest_cost`, so a bound above that proves that there is none."""
         incumbent = self._incumbent
-        if incumbent.best.status == "no_solution" and exceeds(value, highest_cost(self._day), 1e-2):
-            incumbent.declare_infeasible()
-        elif incumbent.best.status != "infeasible":
+        if incumbent.best.status == "infeasible":
+            return
+        if incumbent.cost == math.inf and exceeds(value, highest_cost(self._day), _CLEARLY_ABOVE):
+            incumbent.declare_infeasible()  # `solve` looks for the cause.
+        else:
             incumbent.raise_bound(value)

@@ -33,6 +33,14 @@ class Objective(NamedTuple):
         members, steps = len(group.members), len(group.low)
         return cls(np.zeros(steps), np.zeros((members, steps)), np.zeros(members), np.zeros(members))
 
+    @classmethod
+    def from_vector(cls, vector: Floats, group: Group) -> Objective:
+        """From one coefficient for each of `Column.quantities`."""
+        members, steps = len(group.members), len(group.low)
+        after_loads = steps + members * steps
+        bill, own_cost = vector[after_loads:].reshape(2, members)
+        return cls(vector[:steps], vector[steps:after_loads].reshape(members, steps), bill, own_cost)
+
     def of(self, group: Group, column: Column) -> float:
         return float(np.concatenate([part.ravel() for part in self]) @ column.quantities(group))
 

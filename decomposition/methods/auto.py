@@ -1,4 +1,4 @@
-"""The default method: a list of stages, from the cheapest. Each starts from the best solution and bound so far."""
+"""The default method: a list of stages. Each starts from the best solution and bound so far."""
 
 import math
 from collections.abc import Callable
@@ -30,9 +30,10 @@ class _Solve(NamedTuple):
 
 
 def auto(day: Day, options: Options, *, passes: PassCount = None, bound: bool = True) -> Solution:
-    """Open by dispatch; then run the day's stages, until all is proved or the time is up.
+    """Open by dispatch; then run the day's stages, until all is proved, the time is up, or no stage is left.
 
-    `passes` and `bound` are column generation's.
+    `passes` and `bound` are column generation's. With `passes`, a day that is not small gets no other stage. Those go
+    by the clock, so without them the work is the same on every machine.
     """
     incumbent = Incumbent(day, options)
     with suppress(TimeoutError):
@@ -46,18 +47,22 @@ def auto(day: Day, options: Options, *, passes: PassCount = None, bound: bool = 
 
 
 def _stages(day: Day, passes: int | None) -> list[Callable[[_Solve], None]]:
+    find_a_solution = [_one_pass, _another_pass_if_unsolved, _alternate]
     if is_small(day):  # Branching will finish, and needs only a good start.
-        return [_find_a_solution, _alternate, _branch]
-    if passes is not None:  # The other stages go by the clock. Without them, the work is the same on every machine.
-        return [_generate_columns]
-    if day.structure.groups == 1:
-        return [_try_cuts, _find_a_solution, _alternate, _generate_columns, _branch]
-    return [_find_a_solution, _alternate, _generate_columns, _branch]
+        return [*find_a_solution, _branch]
+    if passes is not None:
+        return [_all_passes]
+    if day.structure.groups == 1:  # One price group does not decompose.
+        return [_one_pass, _branch_with_cuts, *find_a_solution, _all_passes, _branch]
+    return [*find_a_solution, _all_passes, _branch]
 
 
-def _find_a_solution(solve: _Solve) -> None:
-    """One pass of column generation, and a second if there is no solution yet."""
+def _one_pass(solve: _Solve) -> None:
+    """The next pass of column generation."""
     solve.columns.run_pass()
+
+
+def _another_pass_if_unsolved(solve: _Solve) -> None:
     if solve.incumbent.cost == math.inf:
         solve.columns.run_pass()
 
@@ -70,19 +75,16 @@ def _alternate(solve: _Solve) -> None:
         alternate(incumbent, solve.relaxed.schedules, Deadline(share * incumbent.seconds_left))
 
 
-def _generate_columns(solve: _Solve) -> None:
+def _all_passes(solve: _Solve) -> None:
     """Column generation, until it gains no more."""
     solve.columns.run()
 
 
-def _try_cuts(solve: _Solve) -> None:
-    """One price group does not decompose. But its equal devices merge, and then the cuts are strong."""
-    incumbent = solve.incumbent
-    solve.columns.run_pass()
-    if not incumbent.finished:
-        with suppress(TimeoutError):
-            found = _by_exact_form(incumbent, incumbent.seconds_left / 2, cuts=True)
-            incumbent.take(replace(found, notes=()))  # Why this stage stopped is not why the solve will.
+def _branch_with_cuts(solve: _Solve) -> None:
+    """An exact form, in half the time. Under one price equal devices merge, and then McCormick cuts are strong."""
+    with suppress(TimeoutError):
+        found = _by_exact_form(solve.incumbent, solve.incumbent.seconds_left / 2, cuts=True)
+        solve.incumbent.take(replace(found, notes=()))  # Why this stage stopped is not why the solve will.
 
 
 def _branch(solve: _Solve) -> None:
@@ -108,5 +110,5 @@ def _by_exact_form(incumbent: Incumbent, seconds: float, cuts: bool) -> Solution
 
 
 def auto_solver(options: Options) -> str | None:
-    """Unless it has something to check, `auto` must not pay for importing Pyomo."""
+    """The solver to check before the solve begins. It is None unless the user set one, for a check imports Pyomo."""
     return options.solver or (registered("big-m").solver if options.solver_parameters else None)

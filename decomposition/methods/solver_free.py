@@ -66,7 +66,7 @@ class _Runs:
         at_most = np.abs(prices).max() + options.margin  # Finite, even if nobody has a choice.
         margin = float(margins.min(initial=at_most))
         if margin >= options.margin:
-            self._incumbent.offer(prices, schedules, margin=margin, short=True)
+            self._incumbent.offer(prices, schedules, margin=margin, may_fall_short=True)
 
 
 def _moves_by_size(day: Day) -> int:

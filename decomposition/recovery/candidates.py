@@ -31,13 +31,13 @@ def offer_scaled(incumbent: Incumbent, schedules: Floats, zone_prices: Floats) -
     return incumbent.offer(prices, schedules, method=_METHOD)
 
 
-def offer_inverse(incumbent: Incumbent, schedules: Floats, method: str = _METHOD, short: bool = True) -> bool:
-    """The prices of the inverse problem; with `short` and the option `allow_shortfall`, also some that fall short."""
-    day, short = incumbent.day, short and incumbent.options.allow_shortfall
+def offer_inverse(incumbent: Incumbent, schedules: Floats, method: str = _METHOD, may_fall_short: bool = True) -> bool:
+    """The prices of the inverse problem. `may_fall_short` is as for `Incumbent.offer`."""
+    day, short = incumbent.day, may_fall_short and incumbent.options.allow_shortfall
     prices = supporting_prices(day, schedules, incumbent.deadline, short)
     if prices is None:
         return False
-    return incumbent.offer(prices, answer_zero_weights(day, prices, schedules), method=method, short=short)
+    return incumbent.offer(prices, answer_zero_weights(day, prices, schedules), method=method, may_fall_short=short)
 
 
 def offer_supporting(incumbent: Incumbent, relaxed: Relaxation) -> bool:

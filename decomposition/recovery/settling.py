@@ -26,10 +26,10 @@ class Ties:
         least = np.einsum("bt,bt->b", power - stack.fixed_power, seen) + own_costs - stack.fixed_own
         lp.add_rows("best responses", {"devices": stack.priced(seen)}, upper=least + 1e-9)
         # A hard limit holds for the mean weights. For a single sample it is as dear as the dearest overload.
-        for_a_sample = leader.softened(per_kwh=leader.penalties.max())
+        for_a_sample = leader.softened(per_kwh=leader.penalty_rate.max())
         for number, weights in enumerate(self._weights):
             for_a_sample.add_to(lp, stack.loads(weights, blocks.zone, leader.zones), suffix=f" {number}")
-        if (is_hard := leader.rulebook.hard[leader.limits]).any():
+        if (is_hard := leader.rulebook.hard[leader.limit_rows]).any():
             terms, room = leader.limits_on(stack.loads(blocks.weight, blocks.zone, leader.zones))
             lp.add_rows("hard limits", {"devices": terms["devices"][is_hard]}, upper=room[is_hard])
         simplex = lp.simplex().within(self._deadline)

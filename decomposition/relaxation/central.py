@@ -1,4 +1,4 @@
-"""The relaxation as one LP: every block's own rows, and the leader's columns and rows."""
+"""The relaxation as one LP: every block's own rows, and the leader's variables and rows."""
 
 from __future__ import annotations
 
@@ -97,12 +97,12 @@ def within_limits(day: Day, blocks: Blocks, deadline: Deadline) -> tuple[Floats,
 
 def _explained(leader: Leader, stack: Stack, zone: Indices, weights: Floats, deadline: Deadline) -> Exception:
     """Break the hard limits as little as possible, and name the one that is broken most."""
-    soft, is_hard = leader.softened(per_kwh=1), leader.rulebook.hard[leader.limits]
+    soft, is_hard = leader.softened(per_kwh=1), leader.rulebook.hard[leader.limit_rows]
     lp, only_hard = central_lp(soft, stack, zone, weights), np.zeros(len(soft.row))
-    only_hard[soft.excesses] = is_hard * soft.penalties[soft.excesses]
+    only_hard[soft.excesses] = is_hard * soft.penalty_rate[soft.excesses]
     cost = lp.objective(devices=np.zeros(len(stack.lower)), leader=only_hard)
     excess = is_hard * lp.simplex().within(deadline).optimum(cost)[lp.columns["leader"]][soft.excesses]
-    worst = leader.limits[excess.argmax()]
+    worst = leader.limit_rows[excess.argmax()]
     name = leader.rulebook.name(worst)
     if excess.sum() < _CLEARLY_BROKEN:
         return SolverError(f"{name} can be kept only just or not quite, within a solver's tolerance; move its limit")

@@ -57,7 +57,7 @@ def _most_unpaid(day: Day) -> float:
     slices = fleet.tables[kinds, FIRST_SLICE:]
     largest_kw = np.maximum(np.abs(slices[:, LOW::SLICE_ROWS]), np.abs(slices[:, HIGH::SLICE_ROWS]))
     own_costs = weights @ (largest_kw * np.abs(slices[:, COST::SLICE_ROWS])).sum(axis=(1, 2))
-    columns = leader.largest_columns(day.with_weights(weights).loads(largest_kw.sum(axis=1)))
+    columns = leader.largest_variables(day.with_weights(weights).loads(largest_kw.sum(axis=1)))
     an_hour = np.maximum(leader.rates(unpaid), 0) @ columns + abs(unpaid.own_costs) * own_costs
     return float(day.horizon.step_hours * an_hour)
 

@@ -40,7 +40,7 @@ def lagrangian_bound(day: Day, marginal_prices: Any, limit_multipliers: Any = No
     Prices at which the leader could trade without end are first moved to the nearest at which it cannot. Rules on loads
     count only with `limit_multipliers`, which are as in a `Relaxation`.
     """
-    blocks, limits = Blocks(day), len(day.leader.limits)
+    blocks, limits = Blocks(day), len(day.leader.limit_rows)
     marginal = finite_numbers(marginal_prices, "marginal_prices", (day.horizon.steps,))
     on_limits = np.zeros(limits) if limit_multipliers is None else limit_multipliers
     multipliers = Multipliers(marginal, finite_numbers(on_limits, "limit_multipliers", (limits,)))

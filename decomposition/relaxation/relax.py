@@ -56,7 +56,7 @@ def relax_within(day: Day, deadline: Deadline, way: Way | None = None) -> Relaxa
     blocks = Blocks(day)
     if len(blocks.follower) * day.horizon.steps <= _ALWAYS_FINISHED:
         deadline = Deadline(math.inf)
-    if len(day.leader.limits):
+    if len(day.leader.limit_rows):
         schedules, multipliers = within_limits(day, blocks, deadline)
     elif (way or _faster_way(blocks, day.horizon.steps)) == "Dantzig-Wolfe":
         schedules, multipliers = dantzig_wolfe(day, blocks, deadline)

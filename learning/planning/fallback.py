@@ -36,11 +36,11 @@ def searched(day: Day, options: Options, good_gap: float, bound: bool) -> Soluti
 
 
 def has_hard_limits(day: Day) -> bool:
-    return bool(day.rulebook.hard[day.leader.limits].any())
+    return bool(day.rulebook.hard[day.leader.limit_rows].any())
 
 
 def with_soft_limits(day: Day) -> Day:
     """The day in which each hard limit on loads may be broken, dearly."""
     leader = day.leader
-    dearest = max(leader.penalties[leader.overloads].max(), np.abs(leader.retail).max(), 1)
+    dearest = max(leader.penalty_rate[leader.overloads].max(), np.abs(leader.retail).max(), 1)
     return with_leader(day, leader.softened(per_kwh=_DEARER * dearest))

@@ -25,7 +25,7 @@ def with_expected_penalty(day: Day, bias_kw: Floats, spread_kw: Floats) -> Day:
 
 def reserve_for(day: Day, bias_kw: Floats, spread_kw: Floats) -> Floats:
     """How far below the capacity a kWh's expected penalty is as high as the day's range of buying prices."""
-    penalty = day.leader.penalties[day.leader.overloads]
+    penalty = day.leader.penalty_rate[day.leader.overloads]
     chance = np.clip(np.ptp(day.leader.retail) / np.maximum(penalty, 1e-300), CHANCES[0], 0.5)
     return bias_kw + error_exceeded(chance) * spread_kw
 

@@ -6,8 +6,6 @@ that is cheaper than the clairvoyant's only by breaking a rule earns nothing for
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from bips import Day, Options
 from bips.basics.arrays import Floats
 from bips.problem.verifier import exceeds
@@ -30,7 +28,7 @@ class Outcome:
     def of(cls, real: Day, schedules: Floats) -> "Outcome":
         """`real` has the true weights and the full capacity."""
         net = real.weights @ schedules
-        violation = real.horizon.step_hours * real.leader.columns_at(net, None)[real.leader.overloads].sum()
+        violation = real.horizon.step_hours * real.leader.variables_at(net, None)[real.leader.overloads].sum()
         return cls(real.cost(schedules), real.owed(schedules), float(violation), net)
 
 

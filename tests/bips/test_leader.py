@@ -62,7 +62,7 @@ def test_its_lp_has_its_value_and_its_lagrangian_meets_that_only_at_the_lps_dual
     duals = simplex.row_duals
     assert lagrangian(duals[lp.rows["balance"]], -duals[lp.rows["limits"]]) == pytest.approx(value)
     for _ in range(20):
-        assert lagrangian(random.normal(2, 4, 4), random.normal(0, 4, len(leader.limits))) <= value + 1e-9
+        assert lagrangian(random.normal(2, 4, 4), random.normal(0, 4, len(leader.limit_rows))) <= value + 1e-9
 
 
 class InWatts(Rule):

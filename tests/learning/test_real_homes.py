@@ -87,7 +87,7 @@ def test_the_tiers_equal_the_expected_penalty(above_kw):
     error = 1 + 5 * np.sqrt(4 / 6) * student.ppf((np.arange(20_000) + 0.5) / 20_000, 6)
     loads = np.tile((DAY.market.capacity_kw + above_kw) / 8, (8, 1))
     expected = DAY.market.penalty.sum() * np.maximum(above_kw + error, 0).mean()
-    charged = day.leader.penalties @ day.leader.columns_at(loads.sum(axis=0), loads)
+    charged = day.leader.penalty_rate @ day.leader.variables_at(loads.sum(axis=0), loads)
     assert charged == pytest.approx(expected, rel=0.08) and not day.market.penalty.any()
 
 

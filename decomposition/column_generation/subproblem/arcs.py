@@ -1,8 +1,8 @@
 """What one step of a store can do, as part of a best response in which the state has the value V.
 
-A slice runs flat out if its scaled price, (price + own cost) * rate, is below V, and stands still if that is above. So
-it is indifferent at the price V / rate - own cost. Between those prices and the knots, the schedule is fixed and the
-objective is linear in the price. So only they need be tried.
+A slice is indifferent at the price V / rate - own cost. Below, it is at its upper limit, and above at its lower one.
+Between those prices and the knots, the schedule is fixed and the objective is linear in the price. So only they need be
+tried. A slice's *scaled price* is (price + own cost) * rate.
 
 A slice is named by its first `row` in the store's table.
 """
@@ -82,7 +82,7 @@ def candidate_values(table: Floats, knots: Floats) -> Floats:
 
 @inlined
 def most_arcs(table: Floats, costs: Costs) -> int:
-    """For each price and each set of slices that run flat out, there is a point, and an interval for each slice."""
+    """For each price and each set of slices at their upper limit, there is a point, and an interval for each slice."""
     slices = slice_count(table)
     return int((slices + costs.knots.shape[1]) * 2**slices * (1 + slices))
 
@@ -94,16 +94,16 @@ def _add_arcs_at_price(
     """Add the step's best responses to one price to the first `count` of the `arcs`, and return the new count."""
     slices, cost_of_price = slice_count(table), _cost_of_price(costs, t, price)
     cost_of_kw = costs.load[t] + costs.bill * price
-    for flat_out in range(1 << slices):  # A bit for each slice.
+    for upper_slices in range(1 << slices):  # A bit for each slice.
         added, cost, is_best_response = 0.0, cost_of_price, True
         for k in range(slices):
-            row, runs = FIRST_SLICE + k * SLICE_ROWS, flat_out >> k & 1
+            row, at_upper = FIRST_SLICE + k * SLICE_ROWS, upper_slices >> k & 1
             too_dear_by = price - _indifferent_price(table, row, t, value)
-            if runs:
+            if at_upper:
                 is_best_response &= _has_choice(table, row, t) and too_dear_by <= tie
             elif _has_choice(table, row, t):
                 is_best_response &= too_dear_by >= -tie
-            flow = table[row + HIGH, t] if runs else table[row + LOW, t]
+            flow = table[row + HIGH, t] if at_upper else table[row + LOW, t]
             added += table[row + GAIN, t] * flow
             cost += (cost_of_kw + costs.own_cost * table[row + COST, t]) * flow
         if not is_best_response:
@@ -116,10 +116,10 @@ def _add_arcs_at_price(
             write(arcs[at], added, added, cost, 0.0, False, price)
             count = max(count, at + 1)
 
-        for k in range(slices):  # An indifferent slice that stands still here could also run in part.
-            row, runs = FIRST_SLICE + k * SLICE_ROWS, flat_out >> k & 1
+        for k in range(slices):  # An indifferent slice at its lower limit here could also be partial.
+            row, at_upper = FIRST_SLICE + k * SLICE_ROWS, upper_slices >> k & 1
             gain, is_indifferent = table[row + GAIN, t], abs(price - _indifferent_price(table, row, t, value)) <= tie
-            if gain and is_indifferent and _has_choice(table, row, t) and not runs:
+            if gain and is_indifferent and _has_choice(table, row, t) and not at_upper:
                 span = gain * (table[row + HIGH, t] - table[row + LOW, t])
                 least, most = min(span, 0.0), max(span, 0.0)
                 slope = (cost_of_kw + costs.own_cost * table[row + COST, t]) / gain

@@ -58,9 +58,9 @@ class BundleLp:
         self.paths += paths
 
     def solve(self, centre: Floats, radius: Floats, deadline: Deadline) -> tuple[float, Floats]:
-        """The most that any slopes could prove, and the best ones in the trust region, all of shape (stores, knots).
+        """The cutting-plane model's maximum, without the bound's constant, and the slopes at which it is reached.
 
-        That value is infinite if the trust region held the slopes back.
+        Slopes, `centre` and `radius` have shape (stores, knots). The value is infinite if the trust region binds.
         """
         highs = self._simplex.highs
         costs = np.concatenate([(centre + radius)[self._has_row], (radius - centre)[self._has_row]])

@@ -25,14 +25,14 @@ from decomposition.local_search.groups import Column, Group, Objective, twins
 _GAP = 1e-9
 _NODE_LIMITS = {"highs": "mip_max_nodes", "scip": "limits/nodes"}
 _MOST_NODES = 10**9
-_EXACT = 1e-8  # A column must be far nearer to a best response than the verifier asks, for its price is multiplied.
+_EXACT = 1e-8  # Far stricter than the verifier, for the master's large duals magnify a column's error.
 _CUTS_ALONE = Form("cuts alone", lambda block, context: None, exact=False, solver="highs", cuts=True)
 
 
 class Verdict(NamedTuple):
-    bound: float  # At most the target; so infinite only where no prices keep the group's rows.
+    bound: float  # At most the target. Infinity: no prices keep the group's rows. Minus infinity: nothing proved.
     column: Column | None = None
-    final: bool = True  # More time would give no more.
+    final: bool = True  # Do not try again: it is solved, or it failed.
 
 
 def _model(day: Day, group: Group, objective: Objective, form: Form, deadline: Deadline) -> tuple[Any, bool]:

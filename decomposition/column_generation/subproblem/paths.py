@@ -1,16 +1,24 @@
-"""One store's own bilevel problem, solved exactly as a shortest path:
+"""One store's own bilevel problem, as a shortest path:
 
     minimise  sum over t of (load[t] + bill * price[t]) * power[t] + own_cost * its own cost[t] + f[t](price[t])
     over      prices in a band, and the store's best responses to them
 
-Each f[t] is linear between some *knots*. A schedule is a best response where some *value* V of the state makes each
-slice run flat out if its scaled price is below V, and stand still if it is above. V may fall only at the state's floor,
-and rise only at its ceiling. For a given schedule the rest is an LP, at whose vertices each V is the scaled price of a
-knot. So V has few candidates. For given V a step's cost is concave in its power, so between two visits to a bound, one
-step at most is partial.
+Each f[t] is linear between some *knots*. A *store* is a follower whose power is a sum of flows, its *slices*, such as
+charging and discharging. Each flow has limits and an own cost, and they drive one state between a floor and a ceiling:
+
+    state[t] = keep * state[t - 1] + drift[t] + sum over slices of gain * flow[t]
+
+Let V be that row's multiplier, the costate, times keep**t, so that it is constant between two visits to a bound. A
+schedule is a best response exactly if, for some V, each slice is at its upper limit where the price is below
+V / rate - own cost, and at its lower limit where it is above; `rate` is keep**t / gain, up to a factor. V may fall only
+at the state's floor, and rise only at its ceiling.
+
+For a given schedule the rest is an LP in the prices and V. At its vertices, V is 0, or makes a slice indifferent at a
+knot or together with another slice. So V has few candidates. For given V a step's cost is concave in its power, so
+between two visits to a bound, one step at most is *partial*, with a slice strictly between its limits.
 
 The path therefore runs over step, V and state. For each V it carries `labels` forward along each step's `arcs`.
-Tolerances only ever allow more, so the result is a lower bound.
+Tolerances only ever allow more, so the result is a lower bound. With too many labels it gives up, with minus infinity.
 """
 
 from typing import NamedTuple

@@ -114,7 +114,7 @@ class PriceCopies:
 
         bundle = BundleLp(multipliers, grid, self._linear, self._listens)
         bundle.add(multipliers.recent + multipliers.mixed + paths)
-        multipliers.settled = bool(multipliers.mixed)
+        multipliers.settled = bool(multipliers.mixed)  # The first call is a short one, and each later one a full try.
         radius = self._radius[:, multipliers.knot_step]
         for _ in range(_ROUNDS if multipliers.settled else _FIRST_ROUNDS):
             value, proposed = bundle.solve(multipliers.slopes, radius, deadline)
@@ -162,6 +162,7 @@ class PriceCopies:
         A path has no price in a step in which its store has no choice. There it gets the one in `best`.
         """
         sizes = np.array([self._room_kw[path.store].sum() for path in multipliers.mixed])
+        # Sorting exponential numbers over the weights draws without replacement, in proportion to the weights.
         order = np.argsort(random.exponential(size=len(sizes)) / (sizes * multipliers.shares))
         drawn = [multipliers.mixed[at] for at in order[:count]]
         return [np.where(self._listens[path.store], path.prices, best) for path in drawn]

@@ -16,7 +16,7 @@ from decomposition.local_search.tie_seeking.moves import DICE
 from decomposition.local_search.tie_seeking.walk import break_ties, new_walk, tie_break_sizes
 
 _SLOWER_BY_LP = 25  # A group with a type that is no store gets so many times fewer moves.
-_HEATS = (0.003, 0.02, 0.1)  # Each run draws one. No single heat suits all devices.
+_HEATS = (0.003, 0.02, 0.1)  # Each run draws one. They are temperatures, as shares of the mean uphill move.
 
 
 class Pricer:
@@ -32,10 +32,7 @@ class Pricer:
     def search(
         self, objective: Objective, start: Floats, moves: int, random: np.random.Generator
     ) -> tuple[float, Column | None]:
-        """The least objective that was found from the prices `start`, and its column if that keeps the group's rows.
-
-        With no moves, the prices stay, and only the ties are settled.
-        """
+        """The least objective that was found from the prices `start`, and its column if that keeps the group's rows."""
         group, walk = self.group, self._walk
         break_ties(group, walk, objective, self._tie_break_sizes)
         walk.trial[:] = np.clip(start[group.block], group.low, group.high)
@@ -46,7 +43,13 @@ class Pricer:
             return value, None
         return value, Column(group.number, walk.prices.copy(), walk.power.copy(), walk.own_cost.copy())
 
-    def leap(self, objective: Objective, column: Column, random: np.random.Generator) -> Floats:
+    def column_at(
+        self, objective: Objective, prices: Floats, random: np.random.Generator
+    ) -> tuple[float, Column | None]:
+        """The objective at these prices, with the best responses that suit it best; and the column, as in `search`."""
+        return self.search(objective, prices, 0, random)
+
+    def best_prices_for_one_store(self, objective: Objective, column: Column, random: np.random.Generator) -> Floats:
         """The prices that would be best if one store, drawn by its size, answered them and all else kept its schedule.
 
         Annealing seldom finds these, for they can need many steps to tie at once.

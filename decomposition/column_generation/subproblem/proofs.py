@@ -17,7 +17,7 @@ _MOVES, _STARTS = 400, 12  # Of the annealing from the stores' copies of the pri
 _FIRST_NODES, _MORE_NODES = 200, 4  # Each MILP gets so many times the nodes of the last.
 _TASKS_UNJUDGED = 2  # The first only finds some bound, and the second is the first full try.
 _LEAST_RISE = 1e-9  # A bound that rose by a smaller share has stalled.
-_LEAST_GAIN = 0.01  # What is hoped of a way that gained nothing, but is not at its end.
+_LEAST_GAIN = 0.01  # What is hoped of a method that gained nothing, but is not at its end.
 
 
 @dataclass
@@ -31,7 +31,8 @@ class Proof:
     lower: float = -np.inf
     multipliers: CopyMultipliers | None = None
     found: list[Column] = field(default_factory=list)  # For the master to take.
-    # The share of the gap that each way closed in its last task, which decides the next.
+    # The share of the gap that paths and the MILP closed in their last tasks, which decides the next. The MILP is
+    # far slower, so at first it is tried only once the paths gain less than this.
     gain_by_paths: float = 1.0
     gain_by_milp: float = 0.03
     nodes: int = _FIRST_NODES  # For the next MILP.
@@ -47,7 +48,7 @@ class Proof:
         return self.upper - self.lower
 
     @property
-    def promise(self) -> float:
+    def expected_gain(self) -> float:
         """What the next task may close of the gap."""
         gain = max(self.gain_by_paths, self.gain_by_milp)
         return gain * self.gap if gain else 0.0
@@ -91,7 +92,7 @@ def _by_milp(day: Day, proof: Proof, target: float, deadline: Deadline) -> bool:
 
 
 def _gain(proof: Proof, gap_before: float) -> float:
-    """The share of the gap that a task closed, for a way that is not at its end."""
+    """The share of the gap that a task closed, for a method that is not at its end."""
     if gap_before == np.inf or proof.tasks < _TASKS_UNJUDGED:
         return 1.0
     return max(1 - proof.gap / gap_before, _LEAST_GAIN)

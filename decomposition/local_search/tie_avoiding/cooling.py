@@ -41,7 +41,7 @@ class Schedule:
         self._step_shadow_price = np.maximum(scarcity, 0)
         self._step_penalty = tiers.penalty.sum(axis=1)
         per_kwh_if_hard = _HARD * max(self._step_penalty.max(), _LEAST_STAKES_OF_TIERS * self._stakes)
-        penalties = leader.penalties_if_soft(per_kwh_if_hard)[leader.limits[~tiers.is_tier]]
+        penalties = leader.penalties_if_soft(per_kwh_if_hard)[leader.limit_rows[~tiers.is_tier]]
         self._row_shadow_price = size * guide.multipliers  # The load rows are in kW, and count money by the hour.
         self._row_penalty = size * penalties / leader.hours
 
