@@ -14,8 +14,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bips.basics.arrays import Floats
+from bips.basics.own_names import PRIVATE
 from bips.lp.program import LinearProgram
 
+_PAYMENTS = f"{PRIVATE}payments"
 _RANGES: WeakKeyDictionary[LinearProgram, tuple[Floats, Floats]] = WeakKeyDictionary()
 
 
@@ -32,6 +34,11 @@ def power_range(lp: LinearProgram) -> tuple[Floats, Floats]:
     return _RANGES[lp]
 
 
+def payments(block: Any) -> list[Any]:
+    """The variables `paid` of a block's cuts, if it has any."""
+    return list(getattr(block, _PAYMENTS, ()))
+
+
 def add_cuts(block: Any, lp: LinearProgram, price_min: Floats, price_max: Floats) -> None:
     least, most = power_range(lp)
 
@@ -44,6 +51,7 @@ def add_cuts(block: Any, lp: LinearProgram, price_min: Floats, price_max: Floats
     steps = np.flatnonzero(bilinear).tolist()
     block.cuts = cuts = pyo.Block(concrete=True)
     cuts.paid = pyo.Var(steps)
+    setattr(block, _PAYMENTS, list(cuts.paid.values()))
     cuts.low_corner = pyo.Constraint(steps, rule={t: cuts.paid[t] >= plane(t, price_min, least) for t in steps})
     cuts.high_corner = pyo.Constraint(steps, rule={t: cuts.paid[t] >= plane(t, price_max, most) for t in steps})
     if len(block.pairs):  # With no inequality, there is no gap.

@@ -1,7 +1,8 @@
 """A solver sees money in a unit in which prices are near 1.
 
 Its tolerances are absolute. With prices near 0.01, a row on prices or multipliers is held a hundred times less firmly,
-and the solver takes for a best response what is none. Its cost may then be below the true optimum.
+and the solver takes for a best response what is none. Its cost may then be below the true optimum. With prices in the
+millions, rounding alone breaks those rows, and it may call a feasible model infeasible.
 """
 
 import math
@@ -17,10 +18,11 @@ from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from bips.basics import limits
 from bips.basics.own_names import PRIVATE
 from bips.problem.market import Market
-from bips.reformulations.rescaling import divide_row, divided
+from bips.reformulations.cuts import payments
+from bips.reformulations.rescaling import divide_row, divided, unit_of
 
 _UNIT = f"{PRIVATE}money_unit"
-_ORDINARY_PRICE = 0.1  # From here up, the day's own unit will do.
+_ORDINARY_PRICES = 0.1, 1e3  # Within these, the day's own unit will do.
 
 
 def money_unit(market: Market) -> float:
@@ -28,7 +30,10 @@ def money_unit(market: Market) -> float:
     level = np.abs([market.buy, market.sell]).max()
     if level < limits.SMALLEST_PRICE:  # Such a market says nothing of the unit, so the band must.
         level = np.abs([market.price_min, market.price_max]).max()
-    return 2.0 ** round(math.log2(level)) if 0 < level < _ORDINARY_PRICE else 1.0
+    lowest, highest = _ORDINARY_PRICES
+    if level == 0 or lowest <= level <= highest:
+        return 1.0
+    return 2.0 ** round(math.log2(level))
 
 
 def note_money_unit(model: Any, market: Market) -> None:
@@ -38,7 +43,7 @@ def note_money_unit(model: Any, market: Market) -> None:
 
 @contextmanager
 def in_money_units(model: Any) -> Iterator[float]:
-    """Divide the prices, the multipliers, their rows and the objective by the unit, which is yielded."""
+    """Divide the variables that are money, their rows and the objective by the unit, which is yielded."""
     unit = getattr(model, _UNIT, 1.0)
     with ExitStack() as undo:
         if unit != 1:
@@ -46,10 +51,16 @@ def in_money_units(model: Any) -> Iterator[float]:
         yield unit
 
 
-def _convert(model: Any, unit: float, undo: ExitStack) -> None:
-    multipliers = [own for block in model.follower.values() for own in block.dual.multiplier.values()]
+def _money_variables(model: Any) -> list[Any]:
+    variables = list(model.price.values())
+    for block in model.follower.values():
+        variables += [*block.dual.multiplier.values(), *payments(block)]
     # A domain that a user has narrowed, such as to whole numbers, would not scale with its variable.
-    money = [variable for variable in (*model.price.values(), *multipliers) if variable.domain is pyo.Reals]
+    return [variable for variable in variables if variable.domain is pyo.Reals]
+
+
+def _convert(model: Any, unit: float, undo: ExitStack) -> None:
+    money = _money_variables(model)
     for variable in money:
         undo.callback(setattr, variable, "bounds", (variable.lower, variable.upper))
         variable.bounds = divided(variable.bounds, unit)
@@ -59,7 +70,10 @@ def _convert(model: Any, unit: float, undo: ExitStack) -> None:
     substitution = ExpressionReplacementVisitor(in_day_money)
     for row in model.component_data_objects(pyo.Constraint, active=True):
         if any(id(variable) in in_day_money for variable in identify_variables(row.body)):
-            divide_row(row, substitution.walk_expression(row.body), unit, undo)
+            body = substitution.walk_expression(row.body)
+            # A large unit must not make a term vanish that is no money, or that is a variable of the user's.
+            divisor = unit if unit < 1 else min(unit, unit_of(row, body))
+            divide_row(row, body, divisor, undo)
     for objective in model.component_data_objects(pyo.Objective, active=True):
         undo.callback(objective.set_value, objective.expr)
         objective.set_value(substitution.walk_expression(objective.expr) / unit)

@@ -38,8 +38,9 @@ def _size(node: Any) -> float:
     return abs(pyo.value(node)) if is_fixed(node) else 0.0
 
 
-def _unit(row: Any, quantities: Container[int]) -> float:
-    sizes = _coefficients(row.body, quantities) or [0.0]
+def unit_of(row: Any, body: Any, quantities: Container[int] = ()) -> float:
+    """The row's unit, if this were its body."""
+    sizes = _coefficients(body, quantities) or [0.0]
     limit = max((abs(limit) for limit in (row.lb, row.ub) if limit is not None), default=0.0)
     return float(row_units(np.array(min(sizes)), np.array(max(sizes)), np.array(limit)))
 
@@ -60,7 +61,7 @@ def rescaled(rows: Iterable[Any], quantities: Container[int]) -> Iterator[None]:
     """`quantities` has the ids of the named expressions that are of ordinary size as a whole, such as a bill."""
     with ExitStack() as undo:
         for row in rows:
-            unit = _unit(row, quantities)
+            unit = unit_of(row, row.body, quantities)
             if unit != 1:
                 divide_row(row, row.body, unit, undo)
         yield

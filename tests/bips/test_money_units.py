@@ -38,6 +38,14 @@ def test_a_day_whose_cost_is_sensitive_to_its_prices_has_one_optimum(method, fac
     assert found.lower_bound / factor <= 13.00139577
 
 
+@needs_shared
+@pytest.mark.parametrize("method", ["sos1", "sos1:cuts"])
+def test_prices_in_the_millions_do_not_make_that_day_infeasible(method):
+    content = json.loads((INSTANCES / "numerics_02.json").read_text())
+    found = solve(day_from_dict(in_money(content, 1e9)), method)
+    assert (found.status, found.cost / 1e9) == ("optimal", pytest.approx(13.00139576, rel=1e-6))
+
+
 @pytest.mark.parametrize("seed", [10, 22, 34])
 @pytest.mark.parametrize("method", ["big-m", "sos1"])
 def test_a_tight_day_has_the_same_optimum_and_bounds_in_any_unit(seed, method):
@@ -54,19 +62,20 @@ def test_a_tight_day_has_the_same_optimum_and_bounds_in_any_unit(seed, method):
 @pytest.mark.parametrize("form", ["big-m", "sos1"])
 def test_a_users_edits_and_start_stay_in_the_days_money(form):
     costs = []
-    for factor in 1, 1e-3:
+    for factor in 1, 1e-3, 1e4:
         day = day_from_dict(in_money(example_day(), factor))
         model, night = assemble(day, form), ("house_2", 5)
         model.price[night].fix(1.1 * factor)
-        model.mine = pyo.Constraint(expr=model.price["house_2", 4] <= 2 * model.price[night])
-        stated, options = model.mine.expr, {"gap": 1e-6 * factor}
+        model.ceiling = pyo.Var(bounds=(0, 2.2 * factor))
+        model.mine = pyo.Constraint(expr=model.price["house_2", 4] <= model.ceiling)
+        stated, options = model.mine.expr, {"gap": 1e-6 * min(factor, 1)}
         found = solve_model(model, options)
         assert model.price[night].value == 1.1 * factor and model.mine.expr is stated
         assert model.price["house_1", 0].ub == day.market.price_max[0] and model.cost() == pytest.approx(found.cost)
         again = solve_model(model, options, start=found)
         assert (again.status, again.cost, again.notes) == ("optimal", pytest.approx(found.cost), ())
         costs.append(found.cost / factor)
-    assert costs[1] == pytest.approx(costs[0], rel=2e-6)
+    assert costs[1:] == pytest.approx([costs[0]] * 2, rel=2e-6)
 
 
 def test_an_m_that_is_too_large_for_the_prices_proves_nothing_in_any_unit():

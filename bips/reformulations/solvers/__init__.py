@@ -111,7 +111,7 @@ def run(
             history.report(cost * unit, -math.inf if doubtful else bound * unit)
 
         try:
-            outcome = solver(model, Request(seconds, gap, warm, parameters or {}, log, report))
+            outcome = solver(model, Request(seconds, gap, warm, parameters or {}, log, report, unit))
         except (IncompatibleModelError, NotImplementedError) as error:
             raise InputError(f"the solver {name!r} cannot take this model: {error}") from None
         except Exception as error:

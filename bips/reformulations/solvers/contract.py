@@ -12,11 +12,16 @@ from bips.basics.progress import Point
 @dataclass(frozen=True)
 class Request:
     seconds: float
-    gap: float  # Both relative and absolute: the solver may stop at whichever it meets first.
+    gap: float  # Relative. The solver may stop at this or at the absolute one, whichever it meets first.
     warm: bool = False  # Offer the integer variables' present values as a start.
     parameters: Mapping[str, Any] = field(default_factory=dict)  # The user's, by the solver's own names.
     log: Path | None = None
     report: Callable[[float, float], None] = lambda cost, bound: None  # It is cheap, and may be called at every node.
+    money_unit: float = 1.0  # What 1 in the model's objective stands for.
+
+    @property
+    def absolute_gap(self) -> float:
+        return self.gap / max(self.money_unit, 1)
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def solve(model: Any, request: Request) -> Outcome:
     limits = {
         "time_limit": float(request.seconds),
         "mip_rel_gap": float(request.gap),
-        "mip_abs_gap": float(request.gap),
+        "mip_abs_gap": float(request.absolute_gap),
     }
     log = {"log_to_console": False, "log_file": str(request.log), "output_flag": True} if request.log else {}
     for option, value in (_SETTINGS | limits | checked(request.parameters) | log).items():

@@ -92,7 +92,7 @@ def solve(name: str, model: Any, request: Request) -> Outcome:
 
 def _present_interface(name: str, model: Any, request: Request, seconds: float) -> Outcome:
     solver = SolverFactory(name)
-    optional = {"rel_gap": request.gap, "abs_gap": request.gap, "warmstart_discrete_vars": request.warm}
+    optional = {"rel_gap": request.gap, "abs_gap": request.absolute_gap, "warmstart_discrete_vars": request.warm}
     with request.log.open("a", encoding="utf-8") if request.log else nullcontext() as log:
         results = solver.solve(
             model,

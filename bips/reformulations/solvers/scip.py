@@ -62,7 +62,11 @@ def _attempt(model: Any, request: Request, seconds: float, careful: bool) -> Out
     if careful:
         scip.setEmphasis(pyscipopt.SCIP_PARAMEMPHASIS.NUMERICS)
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
-    limits = {"limits/time": min(seconds, _LONGEST_SECONDS), "limits/gap": request.gap, "limits/absgap": request.gap}
+    limits = {
+        "limits/time": min(seconds, _LONGEST_SECONDS),
+        "limits/gap": request.gap,
+        "limits/absgap": request.absolute_gap,
+    }
     scip.hideOutput()
     scip.setParams(_SETTINGS | limits | checked(request.parameters))
     if request.warm:
