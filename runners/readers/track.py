@@ -54,13 +54,6 @@ def commonest(seconds: Integers) -> int:
     return int(distinct[np.argmax(counts)]) if len(distinct) else 0
 
 
-def usual_step(times: Integers) -> int:
-    """The commonest distance between times in any order."""
-    ordered = np.sort(times)
-    steps = ordered[1:] - ordered[:-1]
-    return commonest(steps[steps > 0])
-
-
 def moment(seconds: int | np.integer, daily: bool = False) -> str:
     """A time as messages give it."""
     text = str(np.datetime64(int(seconds), "s").astype("datetime64[m]")).replace("T", " ")

@@ -52,11 +52,6 @@ def plain(name: str) -> str:
     return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced).casefold())
 
 
-def mentions(name: str, pattern: str) -> list[str]:
-    """The pattern's matches among a name's plain words."""
-    return [match[0] for match in re.finditer(pattern, plain(name))]
-
-
 def wildcard(text: str) -> str:
     """A pattern in which only `*` is special, and letter case does not count."""
     return "(?is)" + ".*".join(map(re.escape, re.split(r"\*+", text)))

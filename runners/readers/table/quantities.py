@@ -15,14 +15,15 @@ LOADS = (
 )
 _TEMPERATURE = r"temperatu|temp\b|\btemp ?(\d|air|out|[cfk]\b)|dry ?bulb|\bt ?(2 ?m|air|out|amb)\b"
 _NOT_THE_AIR = (
-    r"dew|taupunkt|soil|ground|grass|apparent|feels|chill|wet ?bulb|module|cell|panel|batter|water|\bsea\b"
-    r"|indoor|inside|room|(?<!\d )\b(min|max)(imum)?\b"
+    r"(\b(dew|soil|(?<!above )ground|grass|cell|sea(?! level)|innen|raum|boden|vorlauf)|water|room)(\b|\d|temp|point)"
+    r"|taupunkt|apparent|feels|chill|wet ?bulb|module|panel|batter[yi]|indoor|inside|(?<!\d )\b(min|max)(imum)?\b"
 )
 
 # The first quantity whose pattern is among a name's words is the name's. So "solar radiation" is weather, and not PV.
 _QUANTITIES = {
     "label": r"\b(id|nr|code|serial|ean|prm|lat|lon)$|(nummer| number|meter no|postcode|[gt]itude)$"
-    r"|elevation|identif|\bstatus\b|flag\b|quality$|^(generator |installed )?capacity$",
+    r"|elevation(?! corr)|azimuth|zenith|identif|\bstatus\b|flag\b|quality$|^(generator |installed )?capacity$",
+    "other price": r"\b(gas|co2|carbon|coal|oil) ?(spot )?(price|pris|preis|prijs)",
     "price": r"price|pris(er)?\b|preis|prijs|\bprix|precios?\b|prezzo|\bspot\b|\blb?mp\b",
     "rate": rf"([/€$£]|\b({CURRENCIES}|[oø]re|ct|cents?|per)+) ?[km]wh",
     "money": r"\bcosts?\b|kosten|[€$£]|\b(eur|dkk|sek|nok|gbp|usd)\b",
@@ -32,7 +33,8 @@ _QUANTITIES = {
     "weather": r"humid|feucht|fugtig|\b[vw]ind ?(speed|gust|dir|geschw|hast|\b)|\bw[sd]\d+m\b|\bm/s|km/h|%|pressure"
     r"|hpa\b|precip|\brain(fall)?\b|cloud ?cover|dew ?point|irradia|radiation|strahlung|\b(ghi|dni|dhi)\b|/ ?m\^?2",
     "other channel": r"rea[ck]ti[vf]|reattiv|blind|apparent|[km]var|\bk?va(rh?)?\b|\bq ?load\b|voltage|spannung"
-    r"|\bcurrent\b(?! (power|consum|load|produc))|frequen|\bhz\b|power factor|[(\[][av][)\]]|batter[yi]|\b(soc|gas)\b",
+    r"|\bcurrent\b(?! (power|consum|load|usage|demand|produc|output))|frequen|\bhz\b|power factor|[(\[][av][)\]]"
+    r"|batter[yi]|\b(soc|gas)\b",
     "export": r"e[xk]s?port|in[jy]e[ckt]|einspeis|feed ?in\b|terug|immess|oddan|exceden|vertid|surplus|received"
     r"|\bsold\b|\b[ap]-|\b2[.](8|29)[.]\d",  # The last are meters' own spellings, and their OBIS codes.
     "pv": r"produ[ckz]|genera[tcz]|erzeug|opwek|tuotan|solar|photovolt|\bpv(out|\d*)\b|yield|ertrag",
@@ -47,6 +49,13 @@ _SYMBOLS |= dict.fromkeys(["rh", "ws", "wd", "td", "tmin", "tmax"], "weather")
 # The quantities that name each kind, the plainest first; and those that leave it possible.
 NAMING = {"price": ["price"], "temperature": ["temperature"], "pv": ["pv", "power"], "load": ["load", "power"]}
 _HINTING = {"price": ["rate", "money"], "temperature": ["degrees"]}
+# Words that do not rule a kind out, where a table has one column of numbers: a price is always that of something, PV
+# feeds the grid, and a load without PV is a load.
+_VAGUE = {
+    "price": r"electricity|energy|power|import|export|feed ?in|grid|\bnet\b|(base|peak) load|^p$|\w+ (tariff|rate)\b",
+    "pv": rf"{_QUANTITIES['export']}|grid|\bnet\b|delivered",
+    "load": r"\b(in[ck]l|excl|with|without|non?|ohne)(uding)?\b\W+\S+|(?<=import)\W+export",
+}
 
 
 def quantity(name: str) -> str | None:
@@ -54,7 +63,7 @@ def quantity(name: str) -> str | None:
     return next((found for found, pattern in _QUANTITIES.items() if re.search(pattern, words)), None)
 
 
-def quantities(table: Table, columns: list[int]) -> dict[int, str | None]:
+def quantities(table: Table, columns: list[int], kind: Kind) -> dict[int, str | None]:
     """The quantity of each of these columns that holds numbers, or None where its name says nothing."""
     bare = [re.split(r"[(\[]", plain(name))[0].strip() for name in table.header]
     names, found = set(bare), {}
@@ -70,6 +79,13 @@ def quantities(table: Table, columns: list[int]) -> dict[int, str | None]:
         found[column] = quantity(table.header[column])
         if symbol in _SYMBOLS and not lettered and found[column] in (None, "degrees", "power"):
             found[column] = _SYMBOLS[symbol]
+    numeric = [column for column in found if found[column] != "label"]
+    if len(numeric) == 1 and kind in _VAGUE and not may_be(found[numeric[0]], kind):
+        name = table.header[numeric[0]]
+        rest, vague_words = re.subn(_VAGUE[kind], " ", plain(name))
+        if vague_words and may_be(quantity(rest), kind):
+            table.warn(f"took {name!r} for the {kind}, since no other column holds numbers; --column confirms that")
+            found[numeric[0]] = None
     return found
 
 

@@ -19,7 +19,7 @@ from runners.readers.time.columns import TimeColumns
 from runners.readers.time.periods import is_numbered, time_text
 from runners.readers.time.stamps import COMMON_YEAR, LEAP_YEAR, Stamps, lacks_year, read_stamps
 from runners.readers.time.zones import file_zone
-from runners.readers.track import DAY, HOUR, commonest, usual_step
+from runners.readers.track import DAY, HOUR, commonest
 
 _ENDS_IN_TITLE = r"(?i)(end of (the |each )?(period|interval|hour)|(hour|period|interval|time)[- ]ending)\b(?!\W*\d)"
 _PAST_HOUR = r"(?i)(past|preceding|previous)[ _]?(\d+ ?(h|min)|hour)"
@@ -66,7 +66,7 @@ def read_timing(
 
     names = " ".join(table.header[column] for column in columns.start)
     zone = file_zone(table, names, layout, options, starts)
-    numbered, step = is_numbered(table, columns), usual_step(starts.wall)
+    numbered, step = is_numbered(table, columns), commonest(np.diff(np.unique(starts.wall)).astype(np.int64))
     mark: Mark = "start"
     if ends is None and not options.cumulative:
         if stated := options.stamps or _stated_mark(table, columns, layout, quantity):

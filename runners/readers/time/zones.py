@@ -12,7 +12,7 @@ from runners.readers.options import ReadOptions
 from runners.readers.table.table import Table
 from runners.readers.time.stamps import Stamps
 from runners.readers.track import HOUR
-from runners.readers.words import key, listed, mentions
+from runners.readers.words import key, listed, plain
 
 _OFFSET = r"(?:utc|gmt)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?"
 _NUMBER = r"[-+]?\d+( \d{3}|[.,]\d+([eE][-+]?\d+)?)?"
@@ -71,10 +71,10 @@ def file_zone(table: Table, names: str, layout: Layout, options: ReadOptions, st
         return None
     stated = stated_zone(names) or _offset_in_notes(table, layout) or _zone_in_notes(table) or _zone_in_column(table)
     own = stated or (named_zone(layout.timezone) if layout.timezone else None)
-    if own is UTC and mentions(names, _LOCAL):  # The file's UTC is that of another column.
+    if own is UTC and re.search(_LOCAL, plain(names)):  # The file's UTC is that of another column.
         own = None
     if given is None and own is None and stamps.dated[0]:
-        if mentions(names, _LOCAL):
+        if re.search(_LOCAL, plain(names)):
             cause = "the times are local, but the file does not say where"
             raise table.error(f"{cause}; give --timezone", timezone="Europe/Copenhagen")
         table.warn("the file states no time zone and was read as UTC; if that is wrong, give --timezone")

@@ -131,7 +131,7 @@ def _filter(table: Table, facts: dict[str, str], what: str, wanted: str | None, 
 
 def _candidates(table: Table, columns: list[int], kind: Kind) -> tuple[list[int], set[int]]:
     """The columns that are named as this kind, or else those that may be it; and which of them need confirming."""
-    said = {column: found for column, found in quantities(table, columns).items() if found != "label"}
+    said = {column: found for column, found in quantities(table, columns, kind).items() if found != "label"}
     filled = {column for column in said if (table.cells(column) != "").any()}
     plainest = next((found for found in NAMING[kind] if found in said.values()), None)
     possible = [column for column, found in said.items() if (found == plainest if plainest else may_be(found, kind))]

@@ -12,7 +12,7 @@ from runners.readers import words
 from runners.readers.table.cells import is_missing, is_number
 from runners.readers.table.quantities import LOADS, is_only_a_load, may_be, quantities
 from runners.readers.table.table import Table, first
-from runners.readers.words import key, listed
+from runners.readers.words import key, listed, plain
 
 _CHANNELS = (*LOADS, r"\bself\b|eigen|auto ?cons", r"\b(min|max)(imum)?\b")
 _PART_OF_LOAD = r"\b(?:l[123]|t[12]|phase ?\w|[hn]t|(?:off ?)?peak|day|night|tariff? ?\d)\b"
@@ -55,7 +55,7 @@ def columns_of_homes(table: Table, columns: list[int]) -> list[int]:
         # Leaving it out would hand every later home to another prosumer.
         if not name and table.cells(column).str.fullmatch(r"-?\d*[.,]\d+").any():
             raise table.error(f"column {column + 1} has values but no name; name its home, or give --column")
-    said = quantities(table, columns)
+    said = quantities(table, columns, "load")
     loads = [column for column, found in said.items() if may_be(found, "load")]
     homes = [column for column in loads if not re.fullmatch(_SUMMARY, key(table.header[column]))] or loads
     # A column that is called just "kWh" is nobody's in particular, so the table is one meter's.
@@ -82,8 +82,8 @@ def columns_of_homes(table: Table, columns: list[int]) -> list[int]:
 
 def _channel(name: str, count: int) -> tuple[str, ...]:
     """What a name says is measured. A few columns such as L1 and L2 are phases or tariffs, and many are loads."""
-    parts = words.mentions(name, _PART_OF_LOAD) if count <= 6 else []
-    return (*(pattern for pattern in _CHANNELS if words.mentions(name, pattern)), *parts)
+    parts = re.findall(_PART_OF_LOAD, plain(name)) if count <= 6 else []
+    return (*(pattern for pattern in _CHANNELS if re.search(pattern, plain(name))), *parts)
 
 
 def _numbered_alike(names: list[str]) -> bool:

@@ -27,6 +27,13 @@ def first_values(series):
         ("temperature", "value", ["humidity"]),
         ("temperature", "ute", ["sensor_id", "latitude"]),
         ("price", "Spotpris (NOK/kWh)", ["Nettleie (NOK/kWh)", "Volume (MWh)"]),
+        ("temperature", "Temperature [2 m elevation corrected]", ["Wind"]),
+        ("temperature", "Temperature 2 m above ground", ["Ground temperature", "seawater temp", "Bedroom temp"]),
+        ("temperature", "Waterloo temperature", ["RH"]),
+        ("temperature", "Aussen (°C)", ["Innentemperatur", "Vorlauftemperatur"]),
+        ("price", "Power (EUR/kWh)", ["Gas price", "CO2 price"]),
+        ("pv", "Output", ["Solar azimuth", "solar_zenith"]),
+        ("load", "Current usage", ["Current (A)"]),
         ("price", "DA (EUR/kWh)", ["Load (MW)", "Wind"]),
         ("pv", "PV (kW)", ["House (kW)", "Solar radiation", "PV voltage", "Export (kW)"]),
         ("pv", "AC (kW)", ["GHI", "T"]),
@@ -54,6 +61,10 @@ def test_the_name_chooses_in_any_order(read, kind, wanted, others):
         ("price", ["Energy (kWh)"]),
         ("price", ["Nettleie (NOK/kWh)", "Oslo"]),
         ("pv", ["Consumption (kW)"]),
+        ("pv", ["Grid import (kW)"]),
+        ("pv", ["Export (kW)", "Import (kW)"]),
+        ("load", ["Export (kW)"]),
+        ("load", ["Load without PV", "Load with PV"]),
         ("pv", ["Consumption (kW)", "Vételezés (kW)"]),
         ("load", ["Production (kW)"]),
         ("load", ["Q"]),
@@ -65,6 +76,25 @@ def test_otherwise_the_file_is_refused_until_the_column_is_named(read, refusal, 
     message = refusal(kind, table(*names))
     assert "--column" in message and ", ".join(map(repr, ["time_utc", *names])) in message
     assert list(first_values(read(kind, table(*names), column=names[0])).values()) == [0.1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [
+        *(("price", name) for name in ["Electricity", "Import rate", "Base load", "Consumption tariff", "P"]),
+        *(("pv", name) for name in ["Export", "Einspeisung (kW)", "E_Grid", "Energy delivered"]),
+        *(("load", name) for name in ["Consumption (excl. PV)", "Load incl. battery", "Net (import - export)"]),
+    ],
+)
+def test_the_only_column_of_numbers_is_read_under_a_vague_name_with_a_warning(read, kind, name):
+    series = read(kind, table(name, "sensor_id"), **({"unit": "EUR/kWh"} if kind == "price" else {}))
+    assert list(first_values(series).values()) == [0.1]
+    assert any(f"took {name!r} for the {kind}" in warning for warning in series.warnings)
+
+
+@pytest.mark.parametrize("name", ["Energy (kWh)", "Grid load (MW)", "Consumption", "Gas price"])
+def test_a_unit_does_not_make_a_price_of_something_else(refusal, name):
+    assert "no column is named as price" in refusal("price", table(name), unit="EUR/kWh")
 
 
 def test_a_named_column_that_is_blank_gives_way_to_no_other(refusal):

@@ -49,7 +49,7 @@ def labelled(*labels):
         ("temperature", table("time_utc;temperature", 5, 999, 6), "--missing 999", 5),
         ("temperature", "# T: in 0.1 degrees\n" + table("time_utc;T", 21, 35), "--scale 0.1", 2.1),
         ("temperature", "x MM DD HH t p\n4000 1 1 1 2.5 990\n4000 1 1 2 3.5 990\n", "--time-column MM,DD,HH", 2.5),
-        ("pv", table("time_utc;Export (kW)", 0.5, 0.6), "--column 'Export (kW)'", 0.5),
+        ("pv", table("time_utc;Import (kW)", 0.5, 0.6), "--column 'Import (kW)'", 0.5),
         ("load", table("time_utc;kW", 1, "#DIV/0!", 2), "--missing '#DIV/0!'", 1),
         ("load", "when;kW\n1704067200;1\n1704070800;2\n", "--time-column 1", 1),
         ("load", table("time_utc;load", 300, 400), "--unit W", 0.3),
