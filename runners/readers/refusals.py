@@ -32,10 +32,11 @@ def read_or_advise(read: Callable[[ReadOptions], _Result], paths: Sequence[Path]
         message = f"{refusal}. The file's columns are {listed(refusal.columns)}" if refusal.columns else str(refusal)
         # A pipe cannot be read twice, and a large file would keep the user waiting.
         if not all(path.is_file() and path.stat().st_size <= _MOST_BYTES_TO_RETRY for path in map(Path, paths)):
-            message += f". If it is true of the file, begin with {_spelt(refusal.flags[0])}" if refusal.flags else ""
+            flags = refusal.flags[:1]
+            message += f". If it is true of the file, begin with {_spelt(flags[0])}" if flags else ""
         elif flags := _that_work(read, options, refusal, _MOST_FLAGS):
             message += f". If they are true of the file, these flags read it: {' '.join(map(_spelt, flags))}"
-        raise InputError(message) from None
+        raise Refusal(message, refusal.columns, flags) from None
 
 
 def _that_work(read: Callable[[ReadOptions], object], options: ReadOptions, refusal: Refusal, most: int) -> list[Flag]:

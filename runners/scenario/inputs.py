@@ -2,8 +2,11 @@
 
 import datetime
 import hashlib
+import json
 import re
+import shlex
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +16,10 @@ import pandas as pd
 from bips import InputError
 from bips.basics import limits
 from bips.basics.arrays import Floats, Indices
+from bips.basics.display import some
+from bips.basics.errors import shown
 from runners.readers import Kind, ReadOptions, Series, read_series, read_weights
+from runners.readers.refusals import Refusal
 from runners.scenario import synthetic
 from runners.scenario.forecast import mean_of_days_before
 from runners.scenario.model import MarketSettings, Scenario, Source
@@ -69,9 +75,37 @@ def _for_a_study(message: str, name: str) -> str:
     for negated, flag in re.findall(r"(?<= --)(no-)?([a-z-]+)", message):
         if (field := flag.replace("-", "_")) in ReadOptions.model_fields:
             is_switch = ReadOptions.model_fields[field].annotation == bool | None
-            value = "false" if negated else "true" if is_switch else "..."
+            advised = re.search(rf"give --{flag} ([\w.-]+)$", message)
+            value = "false" if negated else "true" if is_switch else advised[1] if advised else "..."
             settings.append(f"--set inputs.{name}.{field}={value}")
     return f"{message} (here: {', '.join(dict.fromkeys(settings))})" if settings else message
+
+
+def _refusal_for_a_study(error: InputError, name: str, options: ReadOptions) -> InputError:
+    """It ends with the flags that the reader suggests, as settings that can be copied."""
+    if not isinstance(error, Refusal) or not error.flags:
+        return InputError(_for_a_study(str(error), name))
+    values = {}
+    for field, value in error.flags:
+        options = options.extended(field, value)  # A setting replaces a list, where a flag adds to it.
+        values[field] = json.dumps(getattr(options, field), ensure_ascii=False)
+    settings = [f"--set {shlex.quote(f'inputs.{name}.{field}={value}')}" for field, value in values.items()]
+    return InputError(f"{error}. In a study: {' '.join(settings)}")
+
+
+def _paired_against_their_names(weights: pd.DataFrame, homes: tuple[str, ...], scenario: Scenario) -> list[str]:
+    """Prosumer n has row n of the weights and home n of the loads. Warn where the names would pair them otherwise."""
+    if scenario.inputs.weights is None or scenario.inputs.loads is None:
+        return []
+    known = {home.casefold() for home in homes}
+    pairs = [
+        f"{shown(row)} has the loads of {shown(home)}"
+        for row, home in zip(weights.index[: scenario.prosumers], cycle(homes))
+        if row.casefold() in known and row.casefold() != home.casefold()
+    ]
+    cause = f"{scenario.inputs.weights.files[0]}: its rows are paired with the loads by position, and not by name"
+    advice = f"give the rows the order of the loads' homes: {some(map(shown, homes))}"
+    return [f"{cause}, so {some(pairs, 3)}; {advice}"] if pairs else []
 
 
 def _steps(scenario: Scenario, days_before: int) -> tuple[pd.DatetimeIndex, Floats, Indices]:
@@ -132,7 +166,7 @@ def load_inputs(scenario: Scenario) -> Inputs:
             if name == "loads" and scenario.forecast_days:
                 values, filled = _with_history(read, scenario)
         except InputError as error:
-            raise InputError(_for_a_study(str(error), name)) from None
+            raise _refusal_for_a_study(error, name, source.options) from None
         warnings += [_for_a_study(line, name) for line in (*read.warnings, *filled)]
         records[name] = {**_record(source), **read.info}
         if name == "loads":
@@ -141,6 +175,8 @@ def load_inputs(scenario: Scenario) -> Inputs:
             series[name] = values[:, 0] * (
                 _rate(read.currency, scenario.market, source.files[0]) if name == "prices" else 1
             )
+    if weights is not None:
+        warnings += _paired_against_their_names(weights, homes, scenario)
     series["loads"] = np.ascontiguousarray(series["loads"][:, : scenario.prosumers])
     missed = None
     if count := scenario.forecast_days:

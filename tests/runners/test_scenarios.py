@@ -218,7 +218,7 @@ def test_every_flag_in_a_readers_refusal_is_spelt_as_a_setting_that_works(tmp_pa
     given = {"inputs__loads": tmp_path / "meter.csv", "days": 1, "prosumers": 1}
     with pytest.raises(InputError, match=r"inputs\.loads\.where="):
         world(**given)
-    with pytest.raises(InputError, match=r"inputs\.loads\.cumulative=true, --set inputs\.loads\.cumulative=false"):
+    with pytest.raises(InputError, match=r"In a study: --set inputs\.loads\.cumulative=true$"):
         world(**given, inputs__loads__where="flow=in")
     read = world(**given, inputs__loads__where="flow=in", inputs__loads__cumulative=True).inputs
     assert read.series["loads"][:, 0].tolist() == [2] * 24
