@@ -16,6 +16,9 @@ from bips.basics import limits
 from bips.basics.arrays import Floats, Indices
 from bips.basics.errors import shown, unknown
 
+_DATE_AND_TIME = re.compile(r"(?i)\d\d?[./-]\d\d?[./-]\d{4},? \d\d?:\d\d(:\d\d)?( ?[ap]m)?")
+_CLOCK_OF_TWELVE = re.compile(r"(?i)(\d\d?)((?:[:.]\d\d)*) ?([ap])\.?m\b")
+
 
 def read_table(table: Any, members: Sequence[str], steps: int) -> Floats:
     """The readings in kW, of shape (members, steps), with NaN where one is missing."""
@@ -24,7 +27,9 @@ def read_table(table: Any, members: Sequence[str], steps: int) -> Floats:
         if isinstance(table, np.ndarray) and table.dtype != object:
             readings = _unmasked(table)
         else:
-            readings = np.array([_row(row, steps) for row in _rows(table, members, steps)])
+            rows = _rows(table, members, steps)
+            readings = np.array([_row(row, steps) for row in rows])
+            _require_same_times(rows, members)
     except InputError:
         raise
     except (TypeError, ValueError):
@@ -49,8 +54,23 @@ def _rows(table: Any, members: Sequence[str], steps: int) -> list[Any]:
     if isinstance(table, pd.Series) and table.dtype == object and _holds_members(table.index, members):
         return _by_name(list(table), _labels(table.index), members)
     rows = list(table)
-    names = [str(row.name) if isinstance(row, pd.Series) else None for row in rows]
-    return _by_name(rows, names, members) if set(names) & set(members) else rows
+    names = [row.name if isinstance(row, pd.Series) else None for row in rows]
+    labels = [str(name) for name in names]
+    # A name that all share, such as "kW", says what the rows are, and not whose.
+    tell_apart = all(isinstance(name, str) for name in names) and len(set(labels)) > 1
+    return _by_name(rows, labels, members) if tell_apart or set(labels) & set(members) else rows
+
+
+def _require_same_times(rows: list[Any], members: Sequence[str]) -> None:
+    """Each Series brings its own times, and one that is an hour off would be learned an hour off."""
+    timed = {
+        member: stamps.sort_values()
+        for member, row in zip(members, rows, strict=False)
+        if isinstance(row, pd.Series) and (stamps := _timestamps(row.index)) is not None
+    }
+    for one, other in pairwise(timed):
+        if list(timed[one]) != list(timed[other]):
+            raise InputError(f"those of {shown(one)} and {shown(other)} are for different times")
 
 
 def _row(row: Any, steps: int) -> Floats:
@@ -110,7 +130,9 @@ def _members_are_columns(frame: pd.DataFrame, members: Sequence[str], steps: int
     if len(members) != steps and sorted(frame.shape) == sorted([len(members), steps]):
         return len(columns) == len(members)
     if _names_in(rows, members) or _names_in(columns, members):
-        return _names_in(columns, members) > _names_in(rows, members)
+        # Where the members and the hours both count from 1, the labels that are text are the names.
+        in_columns, in_rows = ((_names_in(axis, members), axis.dtype.kind not in "iu") for axis in (columns, rows))
+        return in_columns > in_rows
     # Labels that are neither names nor times are strangers, and are refused as such.
     if _is_labelled(rows):
         return _timestamps(rows) is not None
@@ -118,21 +140,36 @@ def _members_are_columns(frame: pd.DataFrame, members: Sequence[str], steps: int
 
 
 def _timestamps(axis: pd.Index[Any]) -> pd.DatetimeIndex | None:
+    if axis.dtype.kind in "iuf":
+        return None
+    labels = _labels(axis)
     try:
-        return None if axis.dtype.kind in "iuf" else pd.to_datetime(_labels(axis), format="ISO8601", utc=True)
+        if labels and all(map(_DATE_AND_TIME.fullmatch, labels)):
+            # Of the day first and the month first, the right order keeps the steps together.
+            orders = [pd.to_datetime(labels, format="mixed", dayfirst=first, utc=True) for first in (True, False)]
+            return min(orders, key=lambda stamps: stamps.max() - stamps.min())
+        return pd.to_datetime(labels, format="ISO8601", utc=True)
     except ValueError:
         return None
 
 
+def _numbers(label: str) -> list[float]:
+    """What orders a label that is no timestamp: the number that it is, as `-0.25`, or those in it, as in `h7`."""
+    if re.fullmatch(r"-?\d+([.,]\d+)?", label):
+        return [float(label.replace(",", "."))]
+    label = _CLOCK_OF_TWELVE.sub(lambda clock: f"{int(clock[1]) % 12 + 12 * (clock[3] in 'pP')}{clock[2]}", label)
+    return [float(digits) for digits in re.findall(r"\d+", label)]
+
+
 def _oldest_first(axis: pd.Index[Any]) -> Indices:
-    """The steps' positions in the order of time. A label that is no timestamp counts by its numbers, as in `h7`."""
+    """The steps' positions in the order of time."""
     positions, stamps = np.arange(len(axis)), _timestamps(axis)
     if stamps is not None:
         times: list[Any] = list(stamps)
     elif axis.dtype.kind in "iufm":
         times = list(axis)
     else:
-        times = [[int(digits) for digits in re.findall(r"\d+", label)] for label in _labels(axis)]
+        times = [_numbers(label) for label in _labels(axis)]
     if pd.isna(axis.to_flat_index()).any():
         raise InputError("a step has no time")
     rises = sum(earlier < later for earlier, later in pairwise(times))
@@ -144,7 +181,7 @@ def _oldest_first(axis: pd.Index[Any]) -> Indices:
         # Hours without a date may pass midnight, as in 23, 0, 1.
         passes_midnight = stamps is None and min(rises, falls) == 1 and times[as_given[-1]] < times[as_given[0]]
         return as_given if passes_midnight else ordered
-    # Sorting cannot place a time that comes twice, as on a day of 25 hours or on a clock of 12.
+    # Sorting cannot place a time that comes twice, as on a day of 25 hours.
     if min(rises, falls) > 2 or (stamps is not None and len(axis) % 25):
         raise InputError(f"the time {twice[0]} stands there twice")
     return as_given

@@ -59,6 +59,13 @@ TABLES = {
     "hours past midnight, newest first": labelled(TIMES.hour)[::-1],
     "steps, newest first": FRAME.reset_index(drop=True)[::-1],
     "a clock of twelve": labelled(TIMES.strftime("%I %p"))[::-1],
+    "a clock of twelve, sorted as text": labelled(
+        pd.date_range("2023", periods=24, freq="h").strftime("%I:%M %p")
+    ).sort_index(),
+    "American timestamps, sorted as text": labelled(TIMES.strftime("%m/%d/%Y %I:%M %p")).sort_index(),
+    "the day before the month, sorted as text": labelled(TIMES.strftime("%d.%m.%Y %H:%M")).sort_index(),
+    "decimal hours as text": labelled([str(hour / 4 - 2) for hour in HOURS]),
+    "series named by their unit": [FRAME["a"].rename("kW"), FRAME["b"].rename("kW")],
     "steps in the order of the alphabet": labelled([f"h{hour}" for hour in HOURS]).sort_index(),
     "a pivot": FRAME.melt(ignore_index=False)[::-1].pivot(columns="variable"),
     "nullable": FRAME.astype("Float64"),
@@ -79,6 +86,9 @@ def test_names_that_are_numbers_and_as_many_members_as_steps():
     square, names = np.arange(24.0 * 24).reshape(24, 24), [f"house_{hour}" for hour in HOURS]
     for frame in pd.DataFrame(square.T, columns=names).iloc[:, ::-1], pd.DataFrame(square.T, TIMES):
         assert read_table(frame, names, 24).tolist() == square.tolist()
+    numbers = [str(hour + 1) for hour in HOURS]
+    for frame in pd.DataFrame(square.T, HOURS + 1, numbers), pd.DataFrame(square, numbers, HOURS + 1):
+        assert read_table(frame, numbers, 24).tolist() == square.tolist()
     with pytest.raises(InputError, match="unknown member 'HOUSE_0'"):
         read_table(pd.DataFrame(square.T, columns=[name.upper() for name in names]), names, 24)
 
@@ -102,6 +112,8 @@ def test_the_hour_that_comes_twice_keeps_its_order(zone, minutes):
         (FRAME[["a"]], "none for 'b'"),
         (FRAME[["a", "a"]], "'a' stands there 2 times"),
         ({"a": KW[0], "c": KW[1]}, "unknown member 'c'"),
+        ([FRAME["b"].rename("B"), FRAME["a"].rename("A")], "unknown member 'B'"),
+        ({"a": FRAME["a"], "b": FRAME["b"].shift(freq="h")}, "'a' and 'b' are for different times"),
         (FRAME.iloc[[0, *range(23)]], "2023-01-31 23:00:00 stands there twice"),
         (labelled([pd.NaT, *TIMES[1:]]), "a step has no time"),
         (FRAME[1:], r"\(2, 24\), not \(2, 23\)"),
