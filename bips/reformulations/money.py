@@ -8,6 +8,7 @@ millions, rounding alone breaks those rows, and it may call a feasible model inf
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from pyomo.core.expr import identify_variables
 from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 
 from bips.basics import limits
+from bips.basics.arrays import Floats
 from bips.basics.own_names import PRIVATE
 from bips.problem.market import Market
 from bips.reformulations.cuts import payments
@@ -25,15 +27,23 @@ _UNIT = f"{PRIVATE}money_unit"
 _ORDINARY_PRICES = 0.1, 1e3  # Within these, the day's own unit will do.
 
 
+def _typical(prices: Floats) -> float:
+    """The median size of those that are not zero, or 1 if all are."""
+    sizes = np.abs(prices[prices != 0])
+    return float(median_low(sizes)) if len(sizes) else 1.0
+
+
 def money_unit(market: Market) -> float:
-    """It is a power of two, so that dividing by it rounds nothing."""
-    level = np.abs([market.buy, market.sell]).max()
-    if level < limits.SMALLEST_PRICE:  # Such a market says nothing of the unit, so the band must.
-        level = np.abs([market.price_min, market.price_max]).max()
+    """It is a power of two, so that dividing by it rounds nothing.
+
+    A prohibitive tariff, a spike or a loose band must not set it: in their unit, the other prices would vanish.
+    """
+    band = np.maximum(np.abs(market.price_min), np.abs(market.price_max))
+    level = min(_typical(market.buy), _typical(band))
     lowest, highest = _ORDINARY_PRICES
-    if level == 0 or lowest <= level <= highest:
+    if lowest <= level <= highest:
         return 1.0
-    return 2.0 ** round(math.log2(level))
+    return 2.0 ** round(math.log2(max(level, limits.SMALLEST_PRICE)))
 
 
 def note_money_unit(model: Any, market: Market) -> None:

@@ -8,6 +8,7 @@ import pytest
 
 from bips import Solution, VerificationError, assemble, day_from_dict, day_to_dict, solve_model
 from bips.problem.verifier import with_bound
+from bips.reformulations.money import money_unit
 from decomposition import solve
 from tests.builders import example_day, random_day, random_rules
 from tests.shared import INSTANCES, needs_shared
@@ -76,6 +77,24 @@ def test_a_users_edits_and_start_stay_in_the_days_money(form):
         assert (again.status, again.cost, again.notes) == ("optimal", pytest.approx(found.cost), ())
         costs.append(found.cost / factor)
     assert costs[1:] == pytest.approx([costs[0]] * 2, rel=2e-6)
+
+
+@pytest.mark.parametrize("form", ["big-m", "sos1"])
+def test_a_prohibitive_tariff_that_the_optimum_avoids_changes_nothing(form):
+    content = example_day()
+    day = day_from_dict(content)
+    best = solve(day, form)
+    assert day.weights @ best.schedules[:, 0] > -1e-9  # It exports nothing in the first step.
+    content["market"]["export_tariff"] = [1e8] + [content["market"]["export_tariff"]] * 5
+    found = solve(day_from_dict(content), form)
+    assert (found.status, found.cost) == ("optimal", pytest.approx(best.cost))
+
+
+@pytest.mark.parametrize("spot", [[0] * 6, [1, 1, 1, 1e7, 1e7, 1e7]])
+def test_neither_spikes_nor_a_loose_band_set_the_unit(spot):
+    content = example_day()
+    content["market"] |= {"spot": spot, "import_tariff": 0, "export_tariff": 0, "price_max": 1e8}
+    assert money_unit(day_from_dict(content).market) == 1
 
 
 def test_an_m_that_is_too_large_for_the_prices_proves_nothing_in_any_unit():
