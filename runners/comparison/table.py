@@ -19,11 +19,26 @@ COLUMNS = (
 _COUNTS = ("rows", "binaries", "prosumers", "nodes")
 
 
+def _without_shortfall_cost(row: Row) -> Row:
+    """A `shortfall` breaks a rule, so its cost may be below the optimum, and must not rank beside a solution's."""
+    if row["status"] != "shortfall":
+        return row
+    remark = f"it costs {row['cost']:.8g}, but its bills do not cover what is owed"
+    of_a_solution = "cost", "cost_if_independent", "gap", "verdict", "first_solution_seconds"
+    history = [(seconds, None, bound) for seconds, _, bound in row.get("history", ())]
+    rest = {name: value for name, value in row.items() if name not in of_a_solution}
+    return rest | {"notes": _noted(remark, row), "history": history}
+
+
+def _noted(remark: str, row: Row) -> str:
+    return f"{remark}; {row['notes']}" if row.get("notes") else remark
+
+
 def _cheapest_solutions(rows: Iterable[Row]) -> dict[str, Row]:
-    """By day. A `shortfall` breaks a rule, so it refutes nothing."""
+    """By day."""
     cheapest: dict[str, Row] = {}
     for row in rows:
-        is_solution = row.get("verdict") == "verified" and row["status"] != "shortfall"
+        is_solution = row.get("verdict") == "verified"
         if is_solution and row["cost"] < cheapest.get(row["day"], {"cost": float("inf")})["cost"]:
             cheapest[row["day"]] = row
     return cheapest
@@ -39,19 +54,20 @@ def _marked(row: Row, witness: Row | None) -> Row:
     else:
         return row
     reason = f"it said {claim}, but {witness['method']} has a verified solution of cost {witness['cost']:.8g}"
-    notes = f"{reason}; {row['notes']}" if row.get("notes") else reason
+    notes = _noted(reason, row)
     history = [(seconds, cost, None) for seconds, cost, _ in row.get("history", ())]
     return row | {"status": "refuted", "notes": notes, "history": history, "lower_bound": None, "gap": None}
 
 
-def with_refutations(rows: list[Row]) -> list[Row]:
+def _judged(rows: list[Row]) -> list[Row]:
     """A refuted run keeps its solution, if it has one. Its bounds go, and its notes say what it claimed."""
+    rows = [_without_shortfall_cost(row) for row in rows]
     cheapest = _cheapest_solutions(rows)
     return [_marked(row, cheapest.get(row["day"])) for row in rows]
 
 
 def as_table(rows: list[Row]) -> pd.DataFrame:
-    return pd.DataFrame(with_refutations(rows), columns=list(COLUMNS)).astype(dict.fromkeys(_COUNTS, "Int64"))
+    return pd.DataFrame(_judged(rows), columns=list(COLUMNS)).astype(dict.fromkeys(_COUNTS, "Int64"))
 
 
 def refutations(table: pd.DataFrame) -> list[str]:
@@ -63,7 +79,7 @@ def refutations(table: pd.DataFrame) -> list[str]:
 def histories(rows: list[Row]) -> pd.DataFrame:
     """Each point of each run that has a cost or a bound. A run that kept no history has its end alone."""
     points = []
-    for row in with_refutations(rows):
+    for row in _judged(rows):
         if row["status"] in ("error", "refused", "infeasible") or (row["status"] == "refuted" and "cost" not in row):
             continue
         end = row.get("build_seconds", 0) + row["solve_seconds"], row.get("cost"), row.get("lower_bound")

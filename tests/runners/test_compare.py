@@ -7,7 +7,7 @@ import re
 import pandas as pd
 import pytest
 
-from bips import Options, Solution
+from bips import Options, Solution, day_to_dict
 from bips.basics.progress import Point
 from decomposition.methods import registry
 from runners import compare_methods, load_plugins
@@ -16,7 +16,8 @@ from runners.cluster.progress import search_lines
 from runners.comparison import running
 from runners.comparison.summary import summarise, write_summary
 from runners.comparison.table import as_table
-from tests.builders import EXAMPLE_DAY, EXAMPLES, example_day
+from runners.report.profile import profile_numbers
+from tests.builders import EXAMPLE_DAY, EXAMPLES, example_day, random_day
 
 
 @pytest.fixture
@@ -192,6 +193,21 @@ def test_only_a_verified_solution_of_the_same_day_refutes():
     assert status(denial) == status({"status": "no_solution", "lower_bound": 10.001}) == "refuted"
     assert status(denial, day="b") == status(denial, status="shortfall") == status(denial, verdict="x") == "infeasible"
     assert status({"status": "optimal", "lower_bound": 10.000001}) == "optimal"
+
+
+def test_a_shortfall_is_not_solved_and_not_the_cheapest(compare, tmp_path):
+    (tmp_path / "short.json").write_text(json.dumps(day_to_dict(random_day(82))))
+    short = "dispatch:allow_shortfall"
+    table = compare(f"{short},big-m", day=tmp_path / "short.json").set_index("method")
+    assert table["status"].to_dict() == {short: "shortfall", "big-m": "optimal"}
+    assert float(table["notes"][short].split()[2].rstrip(",")) < table["cost"]["big-m"] - 0.01
+
+    def read(name):
+        return pd.read_csv(tmp_path / f"out/{name}.csv").set_index("method")
+
+    assert read("summary")["solved"].tolist() == [0, 1] and math.isnan(read("summary")["mean_gap"][short])
+    assert profile_numbers(table.reset_index())["cost_excess_percent"].dropna().to_dict() == {1: 0}
+    assert set(read("history")["cost"].dropna().index) == {"big-m"}
 
 
 @pytest.mark.parametrize("methods", ["picky", "picky,big-m"])
