@@ -156,7 +156,7 @@ class _Solve:
             self.notes.append(outcome.stopped)
         if not outcome.infeasible:
             return found
-        if self.caveats or start.cost is not None or not _trades_are_balanced(self.model):
+        if self.caveats or start.cost is not None or not _trades_are_balanced(self.model, self.edits):
             self.notes.append("the solver found its model infeasible, which does not prove that the day is")
             return _NOTHING
         return Solution("infeasible")
@@ -169,9 +169,11 @@ def _minimises_cost(model: Any, edits: Edits) -> bool:
     return as_assembled and not any(part.parent_component().local_name in summed for part in edits.redefined)
 
 
-def _trades_are_balanced(model: Any) -> bool:
-    """Else the cost has no lower bound, and solvers do not tell an unbounded model from an infeasible one."""
-    return all(row.active and row.model() is model for row in our_parts(model)["balance"].values())
+def _trades_are_balanced(model: Any, edits: Edits) -> bool:
+    """Else the cost may have no lower bound, and solvers do not tell an unbounded model from an infeasible one."""
+    rewritten = set(map(id, edits.rows))
+    kept = [row for row in our_parts(model)["balance"].values() if row.active and row.model() is model]
+    return len(kept) == assembly_of(model).day.horizon.steps and rewritten.isdisjoint(map(id, kept))
 
 
 def _touching(model: Any, big_m: float | None) -> list[str]:

@@ -139,7 +139,13 @@ def test_a_replaced_expression_is_said_to_change_nothing(day, expected):
 
 
 @pytest.mark.parametrize(
-    "remove", [lambda model: model.balance.deactivate(), lambda model: model.del_component("balance")]
+    "remove",
+    [
+        lambda model: model.balance.deactivate(),
+        lambda model: model.del_component("balance"),
+        lambda model: model.balance[0].set_value(model.price["house_2", 5] <= 1.1),
+        lambda model: model.balance.__delitem__(0),
+    ],
 )
 def test_an_unbounded_model_is_not_called_infeasible(day, remove):
     model = assemble(day)
