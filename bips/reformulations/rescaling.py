@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import DivisionExpression, NegationExpression, PowExpression, ProductExpression, SumExpression
 from pyomo.core.expr.numvalue import is_fixed
+from pyomo.repn import generate_standard_repn
 
 from bips.lp.row_units import row_units
 
@@ -34,14 +35,19 @@ def _coefficients(node: Any, quantities: Container[int]) -> list[float]:
 
 
 def _size(node: Any) -> float:
-    """Of a node without coefficients: a constant, or variables times zero."""
-    return abs(pyo.value(node)) if is_fixed(node) else 0.0
+    return abs(constant_value(node))
+
+
+def constant_value(node: Any) -> float:
+    """Unlike `pyo.value`, it takes zero times a variable that has no value yet."""
+    return float(node if isinstance(node, int | float) else generate_standard_repn(node).constant)
 
 
 def unit_of(row: Any, body: Any, quantities: Container[int] = ()) -> float:
     """The row's unit, if this were its body."""
     sizes = _coefficients(body, quantities) or [0.0]
-    limit = max((abs(limit) for limit in (row.lb, row.ub) if limit is not None), default=0.0)
+    # Of two limits, the larger may only stand for infinity.
+    limit = min((abs(limit) for limit in (row.lb, row.ub) if limit is not None), default=0.0)
     return float(row_units(np.array(min(sizes)), np.array(max(sizes)), np.array(limit)))
 
 

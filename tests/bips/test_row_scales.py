@@ -120,6 +120,8 @@ def named(model, expression):
         ("big-m", lambda model, price: -(price - 1.1) / 1e10 == 0),
         ("big-m", lambda model, price: (0, named(model, 1e-8 * price) + 0 * model.owed, 1.1e-8)),
         ("sos1", lambda model, price: (1e-4 * price) ** 2 <= 1.21e-8),
+        ("big-m", lambda model, price: (-1e9, 1e-8 * price, 1.1e-8)),
+        ("sos1", lambda model, price: (-1e20, 1e-8 * price, 1.1e-8)),
     ],
 )
 def test_a_users_row_on_a_model_holds_in_any_unit(day, free, form, row):
@@ -129,6 +131,30 @@ def test_a_users_row_on_a_model_holds_in_any_unit(day, free, form, row):
     found = solve_model(model, start=free)
     assert free.prices[1, 5] > 1.11 and found.status == "optimal" and found.prices[1, 5] <= 1.1 + 1e-6
     assert model.mine.expr is stated
+
+
+def test_a_users_row_may_have_products_of_weight_zero(day):
+    model = assemble(day, "sos1")
+    prices = list(model.price["house_2", :])
+    terms = [weight * price * price for weight, price in zip([0, 0, 0, 0, 0, 1], prices, strict=True)]
+    model.mine = pyo.Constraint(expr=sum(terms) <= 1.21)
+    found = solve_model(model)
+    assert found.status == "optimal" and found.prices[1, 5] <= 1.1 + 1e-6
+
+
+class Empty(Rule):
+    limit: float
+
+    def rows(self, community):
+        return Rows([range(1)], [(0, community.net_load[0, 0], 0)], upper=self.limit)
+
+
+@pytest.mark.parametrize(("limit", "status"), [(1, "optimal"), (-1, "infeasible")])
+def test_a_row_whose_coefficients_are_all_zero_is_true_or_false(day, limit, status):
+    assert solve_model(assemble(day.with_rules([Empty(limit=limit)]))).status == status
+    model = assemble(day)
+    model.mine = pyo.Constraint(expr=0 * model.price["house_1", 0] >= -limit)
+    assert solve_model(model).status == status
 
 
 def test_a_users_tiny_row_on_a_bill_can_make_a_model_infeasible(day):

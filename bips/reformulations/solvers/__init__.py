@@ -18,6 +18,7 @@ from pyomo.core.expr.numvalue import is_fixed
 from bips.basics.errors import InputError, SolverError
 from bips.basics.progress import History, Point
 from bips.reformulations.money import in_money_units
+from bips.reformulations.rescaling import constant_value
 from bips.reformulations.solvers import highs, others, scip
 from bips.reformulations.solvers.contract import Outcome, Request
 from bips.reformulations.solvers.harmless import not_known_harmless
@@ -99,7 +100,7 @@ def run(
     doubtful = not_known_harmless(_plain(name), parameters or {})
     # Some interfaces fail on a row without variables, such as the outside cost of a prosumer that has no device.
     constant = [row for row in model.component_data_objects(pyo.Constraint, active=True) if is_fixed(row.body)]
-    if any(row.slack() < -1e-9 for row in constant):
+    if not all(map(_holds, constant)):
         return Outcome(solved=False, infeasible=True)
     with ExitStack() as undo:
         for row in constant:
@@ -121,6 +122,11 @@ def run(
         outcome = _without_proof(outcome, doubtful[0])
     history.report(math.inf, outcome.bound, at_end=True)
     return replace(outcome, history=tuple(history.points))
+
+
+def _holds(constant_row: Any) -> bool:
+    value, lower, upper = constant_value(constant_row.body), constant_row.lb, constant_row.ub
+    return (lower is None or value >= lower - 1e-9) and (upper is None or value <= upper + 1e-9)
 
 
 def _without_proof(outcome: Outcome, parameter: str) -> Outcome:
