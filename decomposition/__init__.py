@@ -5,12 +5,14 @@ from decomposition.methods.registry import method_names, register_method, solve
 from decomposition.recovery.recover import recover_prices
 from decomposition.recovery.ties import cost_if_independent
 from decomposition.relaxation.blocks import Blocks, block_graph
+from decomposition.relaxation.central import NoDispatch
 from decomposition.relaxation.lagrangian import lagrangian_bound
 from decomposition.relaxation.relax import Relaxation, relax
 
 __all__ = [
     "Blocks",
     "Incumbent",
+    "NoDispatch",
     "Relaxation",
     "block_graph",
     "cost_if_independent",

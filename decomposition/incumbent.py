@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import replace
+from numbers import Real
 
-from bips import Day, Options, Solution, VerificationError, conclude
+from bips import Day, InputError, Options, Solution, VerificationError, conclude
 from bips.basics.arrays import Floats
 from bips.basics.deadline import OUT_OF_TIME, Deadline
+from bips.basics.errors import shown
 from bips.basics.progress import report
+from bips.basics.shapes import numbers
 from bips.problem.day import require_day
 from bips.problem.options import GivenOptions
 from bips.problem.verifier import verified, with_bound
@@ -75,6 +78,9 @@ class Incumbent:
         `method` and `margin` are as in a `Solution`. With `may_fall_short` and the option `allow_shortfall`, the
         revenue may be too low. The first such shortfall is the result if no solution is ever found.
         """
+        steps = self.day.horizon.steps
+        prices = numbers(prices, "prices", (len(self.day.structure.prosumers), steps))
+        schedules = numbers(schedules, "schedules", (len(self.day.weights), steps))
         try:
             found = conclude(self.day, prices, schedules, short=may_fall_short and self.options.allow_shortfall)
         except VerificationError:
@@ -85,7 +91,9 @@ class Incumbent:
 
     def take(self, solution: Solution) -> None:
         """Take what another method or part found for this day: its solution, its bound or verdict, and its notes."""
-        if verified(self.day, solution).status == "infeasible":
+        if not isinstance(solution, Solution):
+            raise InputError(f"take: needs a Solution, not {type(solution).__name__}")
+        if verified(self.day, solution).status == "infeasible" and self._best.status != "infeasible":
             self.declare_infeasible()
         if solution.cost is not None and solution.cost < self.cost:
             self._keep(solution)
@@ -97,6 +105,8 @@ class Incumbent:
 
     def raise_bound(self, bound: float) -> None:
         """Take a proved lower bound on the cost, if it is the best so far."""
+        if not isinstance(bound, float | Real) or math.isnan(bound):
+            raise InputError(f"bound: must be a number, not {shown(bound)}")
         if bound > self.bound:
             self._update(with_bound(self._best, bound, self.options.gap))
 
@@ -121,6 +131,8 @@ class Incumbent:
             lacks = "it had a solution, or a proof that none exists" if best.cost is None else "the gap was closed"
             notes = (f"{why} before {lacks}",)
         if best.cost is None and self._shortfall is not None:
+            if best.status == "infeasible":
+                notes = (*notes, "it is proved that no prices keep every rule and cover what is owed")
             best = self._shortfall
         return replace(best, notes=notes)
 

@@ -100,7 +100,10 @@ class Day:
 
     def _ruled(self, market: Market, rules: Sequence[Rule]) -> dict[str, object]:
         rulebook = Rulebook(Community(self.horizon, market, self.structure), rules)
-        return {"rules": tuple(rules), "rulebook": rulebook, "leader": Leader(rulebook)}
+        leader = Leader(rulebook)
+        if "leader" in vars(self) and self.leader.softened_at is not None:
+            leader = leader.softened(self.leader.softened_at)
+        return {"rules": tuple(rules), "rulebook": leader.rulebook, "leader": leader}
 
     def _changed(self, **fields: object) -> Day:
         day = object.__new__(Day)
@@ -166,14 +169,14 @@ class Day:
 
     def cost_parts(self, net_kw: Floats) -> tuple[float, float]:
         """The cost of energy and the capacity's penalty, for a net import of shape (steps,)."""
-        variables = self.leader.variables_at(net_kw, None)
+        variables = self.leader.variables_at(shapes.numbers(net_kw, "net_kw", (self.horizon.steps,)), None)
         energy, penalties = Account(energy=1, penalties=0, own_costs=0), Account(energy=0, penalties=1, own_costs=0)
         return self.leader.value(energy, variables), self.leader.value(penalties, variables)
 
 
-def with_leader(day: Day, leader: Leader) -> Day:
-    """The day under another leader, such as a `softened` one, and its rulebook. It is for solving, not for storing."""
-    changed = copy.copy(day)
+def softened(day: Day, per_kwh: float) -> Day:
+    """The day under `Leader.softened`, also in another market or with other rules. It is for solving, not storing."""
+    changed, leader = copy.copy(day), day.leader.softened(per_kwh)
     vars(changed).update(leader=leader, rulebook=leader.rulebook)
     return changed
 

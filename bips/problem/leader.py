@@ -71,9 +71,11 @@ class Leader:
         threshold: The load above which it is used, because the cheaper variables of its row are full.
         upper: Its upper bound.
         energy_rate, penalty_rate: What a unit of it costs an hour.
+        softened_at: The price per kWh at which its hard limits were `softened`, if they were.
     """
 
-    def __init__(self, rulebook: Rulebook) -> None:
+    def __init__(self, rulebook: Rulebook, softened_at: float | None = None) -> None:
+        self.softened_at = softened_at
         market, horizon = rulebook.community.market, rulebook.community.horizon
         self.rulebook, self.steps, self.hours = rulebook, horizon.steps, horizon.step_hours
         self.cost = Account(energy=1.0, penalties=1.0, own_costs=float(market.count_own_costs))
@@ -224,4 +226,4 @@ class Leader:
         book = copy.copy(self.rulebook)
         book.penalty = np.where(book.on_loads, self.penalties_if_soft(per_kwh), book.penalty)
         book.hard = book.penalty == np.inf
-        return Leader(book)
+        return Leader(book, softened_at=per_kwh)

@@ -92,8 +92,9 @@ def _add_rules(model: Any, day: Day) -> None:
     others = {}
     for row, body in row_bodies(model, day, range(len(book.limit))).items():
         label, limit = book.labels[book.rule[row]], float(book.limit[row])
-        if isinstance(body, int | float):  # Pyomo takes no constraint that is simply true or false.
-            body = body + 0 * model.owed
+        if isinstance(body, int | float) and book.hard[row]:
+            # Pyomo takes no row that is simply true or false. What is sold is at least 0, so it can stand in for 0.
+            body = model.sold[0] if limit < 0 else -model.sold[0]
         constraint = body <= limit if book.hard[row] else body - model.rule_excess[row] <= limit
         if label in standing:
             standing[label][book.parts[book.rule[row]].labels(book.source[row])] = constraint

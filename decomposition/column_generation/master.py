@@ -62,7 +62,7 @@ class Master:
 
         self._lp = lp = NamedLp()
         leader.add_to(lp)
-        # This is rates(owed), up to rounding. The annealing follows the last digit, and so do the rows of studies.
+        # This is rates(owed). Its rounding is pinned: the annealing follows the last digit, and so do studies' rows.
         owed_rates = leader.rates(leader.cost) - leader.rates(leader.cost.plus(leader.owed, -1))
         owed = sp.csr_array(self._on_owed[:, None]) @ sp.csr_array(owed_rates[None])
         lp.add_rows("rules", {"leader": owed}, upper=self._rule_limit)

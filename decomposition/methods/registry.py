@@ -8,7 +8,7 @@ from typing import Any
 
 from bips import Day, InputError, Options, Solution, SolverError, VerificationError
 from bips.basics import own_options
-from bips.basics.deadline import Deadline
+from bips.basics.deadline import OUT_OF_TIME, Deadline
 from bips.basics.errors import located, unknown
 from bips.basics.progress import recording
 from bips.problem import features
@@ -176,7 +176,13 @@ def solve(day: Day, method: str = "auto", options: GivenOptions = None) -> Solut
             solution = _held_to_its_word(day, choice, choice.method(day, choice.options, **choice.own))
         causes = _causes_of_infeasibility(day, choice, solution, clock) if solution.status == "infeasible" else ()
     except NoDispatch as proof:
+        if proof.day is not day:
+            raise InputError(
+                f"the method {choice.name} relaxed another day than it was given, and there {proof}"
+            ) from proof
         solution, causes = Solution("infeasible"), (str(proof),)
+    except TimeoutError:
+        solution, causes = Solution("no_solution"), (OUT_OF_TIME,)
     statistics = {"build_seconds": 0.0, **solution.statistics}
     seconds = clock.spent - statistics["build_seconds"]
     if "first_solution_seconds" in statistics:  # The solver's clock began after the method's.

@@ -42,7 +42,7 @@ def _offer_as_they_are(incumbent: Incumbent, schedules: Floats) -> bool:
     if exceeds(day.structure.fleet.violations(day.structure.kind, schedules), 0).any():
         return False
     try:
-        return offer_inverse(incumbent, schedules, method="")
+        return offer_inverse(incumbent, schedules, method="", may_fall_short=False)
     except SolverError:  # An LP that is barely infeasible can leave HiGHS undecided.
         return False
 

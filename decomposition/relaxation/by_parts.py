@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from bips import SolverError
 from bips.basics.arrays import Floats, Indices, Mask
 from bips.basics.deadline import Deadline
 from bips.lp.highs import Simplex
@@ -38,7 +39,10 @@ def _parts(matrix: Any, linking: Mask) -> tuple[Indices, Indices]:
 def _solved(lp: NamedLp, cost: Floats, matrix: Any, rows: Mask, columns: Mask, deadline: Deadline) -> Simplex | None:
     limits = lp.row_lower[rows], lp.row_upper[rows], lp.lower[columns], lp.upper[columns]
     simplex = Simplex(cost[columns], matrix[rows][:, columns], *limits)
-    return None if simplex.within(deadline).solve() is None else simplex
+    try:
+        return None if simplex.within(deadline).solve() is None else simplex
+    except SolverError:  # The whole LP can do without a start.
+        return None
 
 
 def _guess(lp: NamedLp, matrix: Any, of_row: Indices, of_column: Indices, deadline: Deadline) -> Floats | None:
@@ -70,6 +74,9 @@ def started_by_parts(lp: NamedLp, linking: Mask, deadline: Deadline) -> Simplex:
     columns, rows = np.full(len(reduced), _STATUS.kLower, object), np.full(len(linking), _STATUS.kUpper, object)
     columns[(reduced < 0) & (lp.upper < np.inf)] = _STATUS.kUpper
     for part in parts:
+        if not (of_column == part).any():  # Rows whose columns are all fixed.
+            rows[of_row == part] = _STATUS.kBasic
+            continue
         if (solved := _solved(lp, reduced, matrix, of_row == part, of_column == part, deadline)) is None:
             return lp.simplex()
         basis = solved.highs.getBasis()

@@ -23,7 +23,9 @@ _CLEARLY_BROKEN = 1e-5
 
 
 class NoDispatch(ValueError):
-    """No schedules at all keep the hard rules on loads, which proves the day infeasible. The text names one."""
+    """No schedules at all keep the hard rules on loads, which proves its `day` infeasible. The text names one."""
+
+    day: Day
 
 
 def central_lp(leader: Leader, stack: Stack, zone: Indices, weights: Floats) -> NamedLp:
@@ -89,14 +91,15 @@ def within_limits(day: Day, blocks: Blocks, deadline: Deadline) -> tuple[Floats,
     simplex = started_by_parts(lp, linking, deadline)
     simplex.tighten(_TOLERANCE)
     if (point := simplex.within(deadline).solve()) is None:
-        raise _explained(leader, stack, blocks.zone[active], blocks.weight[active], deadline)
+        raise _explained(day, stack, blocks.zone[active], blocks.weight[active], deadline)
     schedules, duals = np.zeros((len(blocks.follower), day.horizon.steps)), simplex.row_duals
     schedules[active] = stack.schedules(point)
     return schedules, Multipliers(duals[lp.rows["balance"]], -duals[lp.rows["limits"]])
 
 
-def _explained(leader: Leader, stack: Stack, zone: Indices, weights: Floats, deadline: Deadline) -> Exception:
+def _explained(day: Day, stack: Stack, zone: Indices, weights: Floats, deadline: Deadline) -> Exception:
     """Break the hard limits as little as possible, and name the one that is broken most."""
+    leader = day.leader
     soft, is_hard = leader.softened(per_kwh=1), leader.rulebook.hard[leader.limit_rows]
     lp, only_hard = central_lp(soft, stack, zone, weights), np.zeros(len(soft.row))
     only_hard[soft.excesses] = is_hard * soft.penalty_rate[soft.excesses]
@@ -107,4 +110,6 @@ def _explained(leader: Leader, stack: Stack, zone: Indices, weights: Floats, dea
     if excess.sum() < _CLEARLY_BROKEN:
         return SolverError(f"{name} can be kept only just or not quite, within a solver's tolerance; move its limit")
     miss = excess.max() * leader.rulebook.unit[worst]
-    return NoDispatch(f"no schedules keep the rules on loads: the nearest break {name} by {miss:.6g}")
+    proof = NoDispatch(f"no schedules keep the rules on loads: the nearest break {name} by {miss:.6g}")
+    proof.day = day
+    return proof

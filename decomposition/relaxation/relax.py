@@ -6,10 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from bips import Day
+from bips import Day, Options
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
 from bips.lp.analysis import nearest_schedule
+from bips.problem.options import GivenOptions
 from bips.problem.verifier import TOLERANCE, exceeds
 from bips.signatures.table import STATE_MIN
 from decomposition.relaxation.blocks import Blocks
@@ -42,13 +43,14 @@ class Relaxation:
     zone_prices: Floats = field(repr=False)
 
 
-def relax(day: Day) -> Relaxation:
+def relax(day: Day, options: GivenOptions = None) -> Relaxation:
     """Drop the followers' optimality and the rules on prices and bills, and solve the LP that is left.
 
-    If no schedules keep the hard rules on loads, it raises a ValueError that names one. Within a method, `solve` turns
-    that into the status `infeasible`.
+    If no schedules keep the hard rules on loads, it raises `NoDispatch`. Given `options`, it raises TimeoutError past
+    their time limit. A method may let either pass: `solve` answers `infeasible` if it was the solve's own day, and
+    `no_solution`.
     """
-    return relax_within(day, Deadline(math.inf))
+    return relax_within(day, Deadline(math.inf if options is None else Options.of(options).time_limit))
 
 
 def relax_within(day: Day, deadline: Deadline, way: Way | None = None) -> Relaxation:

@@ -5,11 +5,10 @@ from contextlib import suppress
 import numpy as np
 
 from bips import Day, Options, Solution
-from bips.problem.day import with_leader
-from decomposition import Incumbent, solve
+from bips.problem.day import softened
+from decomposition import Incumbent, NoDispatch, solve
 from decomposition.column_generation.passes import ColumnGeneration, is_small
 from decomposition.methods.opening import open_by_dispatch
-from decomposition.relaxation.central import NoDispatch
 
 _DEARER = 10  # Breaking a hard limit, against the capacity's penalty or the dearest price.
 
@@ -43,4 +42,4 @@ def with_soft_limits(day: Day) -> Day:
     """The day in which each hard limit on loads may be broken, dearly."""
     leader = day.leader
     dearest = max(leader.penalty_rate[leader.overloads].max(), np.abs(leader.retail).max(), 1)
-    return with_leader(day, leader.softened(per_kwh=_DEARER * dearest))
+    return softened(day, per_kwh=_DEARER * dearest)

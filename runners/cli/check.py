@@ -28,13 +28,11 @@ def check(
 ) -> None:
     """Check the signature types in a file, or if it has none its methods; with no file, the built-in types."""
     from bips import InputError
-    from decomposition.methods.registry import methods_of
     from runners import load_plugins, read_day
-    from runners.files.plugins import file_plugin
     from runners.inspection import checking, verdicts
 
-    load_plugins([plugin_file] if plugin_file else [])
-    in_file = methods_of(file_plugin(plugin_file).module) if plugin_file else []
+    load_plugins()
+    in_file = checking.methods_in_file(plugin_file) if plugin_file else []
     methods = method or (in_file if plugin_file and not checking.types_in_file(plugin_file) else [])
     if methods and day:
         raise InputError("--day gives signatures to check, but a method is checked on days of the suite's own")

@@ -1,4 +1,4 @@
-"""Find the signatures that `bips check` should check: a plug-in's own examples, a day's, or guessed field values."""
+"""Find what `bips check` should check: methods; and a plug-in's example signatures, a day's, or guessed ones."""
 
 import datetime
 import sys
@@ -11,6 +11,7 @@ from bips import Day, Horizon, InputError, Signature
 from bips.signatures import signature_types
 from bips.signatures.follower import Follower
 from bips.testing import HORIZONS, fitting_horizons
+from decomposition.methods.registry import method_names, methods_of
 from runners.files.plugins import file_plugin
 from runners.scenario.single_day import world_of_date
 
@@ -49,6 +50,13 @@ def _guessed(kind: type[Signature], seed: int) -> Iterator[Signature]:
         )
     if not kept:
         yield valid  # Its check then says what is wrong with the primal.
+
+
+def methods_in_file(path: Path) -> list[str]:
+    """Load the file, and name the methods and forms that it registers, or that are its functions."""
+    before, plugin = method_names(), file_plugin(path)
+    plugin.load()
+    return [name for name in method_names() if name not in before or name in methods_of(plugin.module)]
 
 
 def types_in_file(path: Path) -> list[type[Signature]]:

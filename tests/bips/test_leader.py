@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bips import Feeder, Rows, Rule
+from bips import Feeder, InputError, Rows, Rule
 from bips.lp.named import NamedLp
-from bips.problem.day import with_leader
+from bips.problem.day import softened
 from bips.problem.leader import Loads, Multipliers
 from decomposition import solve
 from tests.builders import random_day
@@ -73,15 +73,17 @@ class InWatts(Rule):
 
 def test_a_softened_limit_costs_its_price_a_kwh_in_whatever_unit_it_was_written():
     day = random_day(1, prosumers=3).with_rules([InWatts()])
-    schedules, soft = any_schedules(day, 0), with_leader(day, day.leader.softened(per_kwh=7))
+    schedules, soft = any_schedules(day, 0), softened(day, per_kwh=7).with_market(day.market)
     overload_kwh = day.horizon.step_hours * (day.loads(schedules)[0] - 0.5).clip(min=0).sum()
     assert overload_kwh > 0 and soft.cost(schedules) - day.cost(schedules) == pytest.approx(7 * overload_kwh)
     assert day.rulebook.hard.all() and soft.rulebook.hard.sum() == 4  # The outside costs, and the revenue.
 
 
 class Fine(Rule):
+    penalty: float | None = 3
+
     def rows(self, community):
-        return Rows([], [(0, community.net_load[0], 0)], upper=-2, penalty=3)
+        return Rows([], [(0, community.net_load[0], 0)], upper=-2, penalty=self.penalty)
 
 
 @pytest.mark.parametrize("method", ["dispatch", "big-m", "solver-free:moves=2000", "column-generation"])
@@ -89,6 +91,16 @@ def test_a_soft_row_that_holds_nothing_still_costs_its_penalty(method):
     day = random_day(2, tight=False)
     optimum, found = solve(day).cost + 6, solve(day.with_rules([Fine()]), method)
     assert optimum - 0.01 <= found.lower_bound <= optimum + 1e-6 <= found.cost + 2e-6
+
+
+@pytest.mark.parametrize("method", ["auto", "big-m", "sos1"])
+def test_a_hard_row_that_holds_nothing_and_is_false_is_infeasible(method):
+    assert solve(random_day(2, tight=False).with_rules([Fine(penalty=None)]), method).status == "infeasible"
+
+
+def test_a_net_import_of_another_length_is_refused():
+    with pytest.raises(InputError, match="net_kw"):
+        ruled_day(0).cost_parts(np.ones(5))
 
 
 def test_a_day_on_which_nothing_costs_anything_is_assembled():

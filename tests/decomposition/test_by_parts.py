@@ -37,3 +37,10 @@ def test_a_limit_that_cannot_be_kept_is_still_named(day, homes):
     never = Feeder(name="never", prosumers=day.structure.prosumers[homes], import_kw=0)
     found = solve(day.with_rules([*day.rules, never]), "dispatch")
     assert found.status == "infeasible" and "rule 'never'" in found.notes[0]
+
+
+def test_a_part_whose_columns_are_all_fixed_needs_no_lp():
+    day = synthetic_world(100, 3, spread=0.2).date(3).truth
+    names = day.structure.prosumers
+    feeders = [Feeder(prosumers=names[first : first + 25], import_kw=60, penalty=1) for first in range(0, 100, 25)]
+    assert solve(day.with_rules(feeders), "dispatch").status == "optimal"

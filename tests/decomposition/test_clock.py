@@ -7,7 +7,7 @@ import pytest
 
 from bips import Feeder, Options, Solution
 from bips.lp.highs import Simplex
-from decomposition import relax, solve
+from decomposition import register_method, relax, solve
 from decomposition.column_generation.master import Master
 from decomposition.column_generation.passes import ColumnGeneration
 from decomposition.methods import opening
@@ -39,11 +39,12 @@ def large():
     return synthetic_world(60, 3, spread=0.2).date(3).truth
 
 
-@pytest.mark.parametrize("method", ["auto", "dispatch", "big-m", "strong-duality", "column-generation"])
+@pytest.mark.parametrize("method", ["auto", "dispatch", "big-m", "strong-duality", "column-generation", "relax"])
 @pytest.mark.parametrize("feeder", [False, True])
 def test_the_relaxation_of_a_large_day_stops_at_the_limit(large, method, feeder, now, monkeypatch):
     """Without a feeder it is Dantzig-Wolfe, and with one an LP that is started by parts."""
     day = large.with_rules([Feeder(prosumers=large.structure.prosumers[:9], import_kw=30, penalty=1)] * feeder)
+    register_method("relax", relax)
     after_each(monkeypatch, Simplex, "solve", lambda: now.append(now.pop() + 1))
     found = solve(day, method, {"time_limit": 1.5})
     assert (found.status, now[0]) == ("no_solution", 2) and "time limit" in found.notes[0]

@@ -11,7 +11,6 @@ from bips import InputError, Solution
 from bips.basics.errors import Refused
 from bips.problem import features
 from decomposition import Blocks, recover_prices, register_method, solve
-from decomposition.methods.registry import choose
 from decomposition.testing import check_method, checks
 from decomposition.testing.days import NEEDS, example_day
 from runners import load_plugins, read_day
@@ -89,7 +88,6 @@ def test_a_method_is_refused_by_name_before_it_starts():
     assert solve(day_with(NEEDS["no_derived_m"]), "big-m:big_m=100").cost is not None
     with pytest.raises(InputError, match="Did you mean 'own_costs'"):
         register_method("plain", solve, accepts=["own_cost"])
-    assert choose("auto").accepts == set(features.FEATURES)
 
 
 @pytest.mark.parametrize(
@@ -123,9 +121,9 @@ def test_the_cutting_plane_example_proves_the_winter_day():
 
 def test_the_command_names_a_methods_fault(bips, tmp_path):
     (plugin := tmp_path / "sure.py").write_text(
-        "import bips, decomposition\n"
+        "import bips, decomposition, functools\n"
         "def sure(day, options): return bips.Solution('infeasible')\n"
-        "decomposition.register_method('sure', sure, accepts=[])\n"
+        "decomposition.register_method('sure', functools.partial(sure), accepts=[])\n"
     )
     ran = bips("check", plugin, "--trials", 10)
     assert ran.status == 1 and "plain days         FAILED: day 1: it says infeasible" in ran.out

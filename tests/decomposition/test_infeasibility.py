@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from bips import Day, Device, Feeder, FlexibleLoad, Market, PriceRamp, Prosumer, Solution, verify
+from bips import Day, Device, Feeder, FlexibleLoad, InputError, Market, PriceRamp, Prosumer, Solution, verify
 from bips.basics.deadline import Deadline
 from decomposition import register_method, relax, solve
 from decomposition.relaxation import infeasibility
@@ -89,7 +89,21 @@ def test_an_allowed_shortfall_goes_out_where_the_revenue_cannot_do(method, dispa
         day = day.with_market(replace(day.market, price_min=0))
     found = solve(day, method, {"allow_shortfall": True})
     assert found.status == "shortfall" and verify(day, found) == [] and "revenue adequacy" in found.notes[0]
+    assert "it is proved" in found.notes[1]
     assert day.bills(found.prices, found.schedules).sum() == pytest.approx(10.4)  # All 8 kWh at the band's top.
+
+
+def test_a_proof_for_another_day_is_none_for_the_day_that_is_solved():
+    def with_margin(day, options):
+        relax(day.with_rules([Feeder(prosumers=["ann"], import_kw=1)]))
+
+    register_method("with-margin", with_margin)
+    register_method("as-it-is", lambda day, options: relax(day))
+    with pytest.raises(InputError, match="relaxed another day"):
+        solve(behind_a_feeder(), "with-margin")
+    assert (
+        solve(behind_a_feeder().with_rules([Feeder(prosumers=["ann"], import_kw=1)]), "as-it-is").status == "infeasible"
+    )
 
 
 def test_a_users_infeasible_gets_only_the_causes_that_we_prove():

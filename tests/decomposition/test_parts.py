@@ -49,10 +49,13 @@ def test_blocks_answer_as_their_devices_would(seed):
         lambda day: recover_prices(day, np.ones((2, 4))),
         lambda day: recover_prices(day, "schedules"),
         lambda day: relax("day.json"),
+        lambda day: Incumbent(day).offer(np.ones(4), relax(day).schedules),
+        lambda day: Incumbent(day).take(relax(day)),
+        lambda day: Incumbent(day).raise_bound(None),
     ],
 )
 def test_bad_arguments_are_named(call):
-    with pytest.raises(InputError, match=r"prices|multipliers|schedules|day"):
+    with pytest.raises(InputError, match=r"prices|multipliers|schedules|day|Solution|bound"):
         call(positive_day(0))
 
 
@@ -115,6 +118,14 @@ def test_an_incumbent_refuses_what_a_solution_refutes(example, claim, solution_f
     with pytest.raises(VerificationError):
         for step in steps if solution_first else reversed(steps):
             step()
+
+
+def test_an_incumbent_keeps_the_cause_of_a_proof(example):
+    incumbent = Incumbent(example[0])
+    incumbent.declare_infeasible("why")
+    for status in "no_solution", "infeasible":
+        incumbent.take(Solution(status, notes=(status,)))
+    assert incumbent.result().notes == ("why", "no_solution", "infeasible")
 
 
 def test_an_incumbents_gains_are_the_solves_history(example):
