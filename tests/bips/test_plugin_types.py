@@ -75,7 +75,7 @@ def test_a_plugin_without_an_oracle_gets_firm_prices_and_a_notice():
 
 def test_without_multiplier_bounds_nothing_is_claimed_that_was_not_proved(monkeypatch):
     day = with_device(Heater(power_kw=2, daily_kwh=9))
-    with pytest.raises(InputError, match="'heater' offers no multiplier_bounds"):
+    with pytest.raises(InputError, match=r"offers no multiplier_bounds.*'heater'.*sos1"):
         solve(day, "big-m")
     assert solve(day, "big-m", Options(big_m=50)).status == "feasible"
     monkeypatch.setattr(solvers, "available", lambda name: name != "scip")
