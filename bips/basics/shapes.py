@@ -1,5 +1,6 @@
 """Arrays as callers give them, checked. Compiled code checks no index, and would read and write beyond their ends."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,17 @@ from bips.basics.errors import InputError
 Shape = tuple[int | None, ...]  # None stands for any length.
 
 
+@lru_cache(maxsize=256)  # A study asks the same few questions many times a day.
+def _fits(actual: tuple[int, ...], shape: Shape) -> bool:
+    return len(actual) == len(shape) and all(n in (None, own) for n, own in zip(shape, actual, strict=True))
+
+
 def _array(values: Any, field: str, shape: Shape, dtype_kinds: str, what: str) -> Any:
     try:
         array = np.asarray(values)
     except ValueError:
         raise InputError(f"{field}: its rows must be of one length") from None
-    if array.ndim != len(shape) or any(n not in (None, own) for n, own in zip(shape, array.shape, strict=True)):
+    if not _fits(array.shape, shape):
         raise InputError(f"{field}: needs {what} of shape {str(shape).replace('None', 'any')}, not {array.shape}")
     if array.dtype.kind not in dtype_kinds and array.size:
         raise InputError(f"{field}: needs {what}, not {array.dtype.name}")
@@ -23,7 +29,7 @@ def _array(values: Any, field: str, shape: Shape, dtype_kinds: str, what: str) -
 
 
 def numbers(values: Any, field: str, shape: Shape) -> Floats:
-    if type(values) is np.ndarray and values.shape == shape and values.dtype == np.float64:  # The usual case.
+    if type(values) is np.ndarray and values.dtype == np.float64 and _fits(values.shape, shape):  # The usual case.
         return values
     array = _array(values, field, shape, "biufO", "numbers")
     try:

@@ -159,7 +159,8 @@ class Day:
     def _value(self, account: Account, schedules: Floats) -> float:
         schedules = self._schedules(schedules)
         loads = self.loads(schedules) if len(self.leader.soft) else None
-        own_costs = self.own_costs(schedules).sum() if account.own_costs else 0.0
+        counts_own_costs = account.own_costs and self.structure.fleet.has_own_cost.any()
+        own_costs = self.own_costs(schedules).sum() if counts_own_costs else 0.0
         return self.leader.value(account, self.leader.variables_at(self.weights @ schedules, loads), own_costs)
 
     def quantities(self, prices: Floats, schedules: Floats) -> Floats:

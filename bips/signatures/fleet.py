@@ -86,6 +86,8 @@ class Fleet:
         """The least own cost at which each schedule can be followed. NaN if it has one and a power is not finite."""
         kinds = self._checked(kinds)
         power = numbers(power, "power", (len(kinds), self._steps))
+        if not self.has_own_cost.any():
+            return np.zeros(len(kinds))
         own = np.where(self.has_own_cost[kinds], np.nan, 0.0)
         costly = np.flatnonzero(self.has_own_cost[kinds] & np.isfinite(power).all(axis=1))
         if len(costly):

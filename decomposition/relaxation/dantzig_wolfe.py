@@ -4,6 +4,7 @@ Similar blocks form a cluster, and a column is a cluster's summed response to so
 cluster's columns under the leader's balance, so its size does not grow with the community.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -53,9 +54,11 @@ class _Master:
 
     def _ask(self, prices: Floats) -> _Answers:
         net_kw, own_costs = np.empty((len(self._clusters), len(prices))), np.empty(len(self._clusters))
-        for at, cluster in enumerate(self._clusters):
-            weight, (power, own) = self._blocks.weight[cluster], self._blocks.respond(prices, cluster)
-            net_kw[at], own_costs[at] = weight @ power, weight @ own
+        active = np.concatenate(self._clusters)
+        weight, (power, own) = self._blocks.weight[active], self._blocks.respond(prices, active)
+        ends = np.cumsum([len(cluster) for cluster in self._clusters]).tolist()
+        for at, (first, end) in enumerate(pairwise([0, *ends])):
+            net_kw[at], own_costs[at] = weight[first:end] @ power[first:end], weight[first:end] @ own[first:end]
         of_leader = self._leader.dual_value(Multipliers(prices, np.empty(0)))
         return _Answers(prices, net_kw, own_costs, prices @ net_kw.sum(axis=0) + own_costs.sum() + of_leader)
 
