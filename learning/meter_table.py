@@ -170,6 +170,9 @@ def _oldest_first(axis: pd.Index[Any]) -> Indices:
         times = list(axis)
     else:
         times = [_numbers(label) for label in _labels(axis)]
+        dashed = [label for label in _labels(axis) if re.fullmatch(r"\D+-\d+", label)]
+        if dashed and times != sorted(times):
+            raise InputError(f"the dash in {shown(dashed[0])} may be a minus; label the steps with times or numbers")
     if pd.isna(axis.to_flat_index()).any():
         raise InputError("a step has no time")
     rises = sum(earlier < later for earlier, later in pairwise(times))

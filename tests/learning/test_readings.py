@@ -277,3 +277,12 @@ def test_a_bad_manager_or_prior_is_refused_in_plain_words():
         with pytest.raises(ValidationError, match=cause) as refusal:
             Prior(signatures=["a", "b"], **fields)
         assert refusal.value.error_count() == 1
+
+
+def test_steps_that_may_count_back_from_now_are_not_turned_round():
+    def read(labels):
+        return read_table(pd.DataFrame([[1.0, 2, 3]], index=["a"], columns=labels), ["a"], 3)
+
+    assert read(["step-1", "step-2", "step-3"]).tolist() == [[1, 2, 3]]
+    with pytest.raises(InputError, match="'t-2' may be a minus"):
+        read(["t-2", "t-1", "t0"])
