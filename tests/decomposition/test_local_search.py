@@ -120,7 +120,8 @@ def test_the_merit_of_a_cold_search_follows_the_leader_s_cost_and_what_is_owed(r
     day = day.with_market(market).with_rules([Feeder(prosumers=day.structure.prosumers[:1], import_kw=0.1, penalty=90)])
     guide, fleet, hours = guide_for(day, Deadline(60)), day.structure.fleet, day.horizon.step_hours
     problem = new_problem(day, 1e-4, guide, draws(day, guide.by_group, None))
-    search, cold = state.new_search(problem, oracles.new_oracles(fleet), random), Schedule(day, problem, guide).stage(1)
+    search = state.new_search(problem, oracles.new_oracles(fleet), random)
+    cold = Schedule(day, problem, guide).stage(1.0)  # With an int, numba would compile the annealer again.
     callback = oracles.Callback(fleet, search.oracles, use_best_response=True)
     callback.run(anneal, problem, search, cold, random.random((500, DICE)))
 
