@@ -11,7 +11,21 @@ from bips.problem.day_file import day_from_dict, day_to_dict
 from bips.problem.market import Market
 from bips.problem.options import Options
 from bips.problem.prosumer import Device, Prosumer
-from bips.problem.rules import BudgetBalance, Community, Feeder, Network, PriceBlocks, PriceRamp, Rows, Rule
+from bips.problem.rules import (
+    BudgetBalance,
+    Community,
+    CommunityCost,
+    DemandCharge,
+    Feeder,
+    Network,
+    Objective,
+    PriceBlocks,
+    PriceMean,
+    PriceRamp,
+    Profit,
+    Rows,
+    Rule,
+)
 from bips.problem.solution import Solution, solution_from_dict, solution_to_dict
 from bips.problem.structure import Structure
 from bips.problem.verifier import conclude, verify
@@ -32,7 +46,9 @@ __all__ = [
     "Battery",
     "BudgetBalance",
     "Community",
+    "CommunityCost",
     "Day",
+    "DemandCharge",
     "Device",
     "Feeder",
     "FlexibleLoad",
@@ -43,9 +59,12 @@ __all__ = [
     "LinearProgram",
     "Market",
     "Network",
+    "Objective",
     "Options",
     "PriceBlocks",
+    "PriceMean",
     "PriceRamp",
+    "Profit",
     "Prosumer",
     "Rows",
     "Rule",

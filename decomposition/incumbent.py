@@ -72,17 +72,20 @@ class Incumbent:
         method: str = "",
         margin: float | None = None,
         may_fall_short: bool = False,
+        asset_schedules: Floats | None = None,
     ) -> bool:
         """Keep these prices and schedules if they are the best so far, and say whether they pass the verifier.
 
         `method` and `margin` are as in a `Solution`. With `may_fall_short` and the option `allow_shortfall`, the
-        revenue may be too low. The first such shortfall is the result if no solution is ever found.
+        revenue may be too low. The first such shortfall is the result if no solution is ever found. Without
+        `asset_schedules`, the assets run as `Day.best_asset_schedules` has them.
         """
         steps = self.day.horizon.steps
         prices = numbers(prices, "prices", (len(self.day.structure.prosumers), steps))
         schedules = numbers(schedules, "schedules", (len(self.day.weights), steps))
+        short = may_fall_short and self.options.allow_shortfall
         try:
-            found = conclude(self.day, prices, schedules, short=may_fall_short and self.options.allow_shortfall)
+            found = conclude(self.day, prices, schedules, short=short, asset_schedules=asset_schedules)
         except VerificationError:
             return False
         if found.cost is not None and found.cost < self.cost:

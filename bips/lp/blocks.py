@@ -28,7 +28,7 @@ def _sums(matrix: Any, variables: Sequence[Any]) -> Iterator[Any]:
         )
 
 
-def _bounds(lower: Floats, upper: Floats) -> list[tuple[float | None, float | None]]:
+def bounds_of(lower: Floats, upper: Floats) -> list[tuple[float | None, float | None]]:
     pairs = zip(lower.tolist(), upper.tolist(), strict=True)
     return [(None if low == -np.inf else low, None if high == np.inf else high) for low, high in pairs]
 
@@ -46,10 +46,10 @@ def price_band(prices: Any, steps: int) -> tuple[Floats, Floats]:
 def primal_block(lp: LinearProgram) -> Any:
     block = pyo.Block(concrete=True)
     block.variable = pyo.Var(
-        lp.column_names, bounds=dict(zip(lp.column_names, _bounds(lp.lower, lp.upper), strict=True))
+        lp.column_names, bounds=dict(zip(lp.column_names, bounds_of(lp.lower, lp.upper), strict=True))
     )
     variables = list(block.variable.values())
-    rows = zip(lp.row_names, _sums(lp.matrix, variables), _bounds(lp.row_lower, lp.row_upper), strict=True)
+    rows = zip(lp.row_names, _sums(lp.matrix, variables), bounds_of(lp.row_lower, lp.row_upper), strict=True)
     rules = {
         name: (body, low) if low == high else (low, body, high)
         for name, body, (low, high) in rows

@@ -26,7 +26,9 @@ class _Arrays:
             if not variable.is_continuous():
                 raise InputError(f"the primal must be an LP, but the variable {variable.name} is integer")
             self.position[id(variable)] = len(self.columns)
-            self.columns.append((variable.name, *_range(*[variable.value] * 2 if variable.fixed else variable.bounds)))
+            self.columns.append(
+                (variable.name, *variable_range(*[variable.value] * 2 if variable.fixed else variable.bounds))
+            )
         return self.position[id(variable)]
 
     def row(self, name: str, body: Any, lower: float, upper: float, defines: int | None = None) -> None:
@@ -66,7 +68,7 @@ class _Arrays:
         return costs
 
 
-def _range(lower: float | None, upper: float | None) -> tuple[float, float]:
+def variable_range(lower: float | None, upper: float | None) -> tuple[float, float]:
     return -np.inf if lower is None else float(lower), np.inf if upper is None else float(upper)
 
 
@@ -102,7 +104,7 @@ def read_model(model: Any, power: Any, own_cost: Any) -> dict[str, Any]:
         arrays.row(f"net_power_is[{step}]", entries[step], 0, 0, defines=step)
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         try:
-            sides = _range(constraint.lb, constraint.ub)
+            sides = variable_range(constraint.lb, constraint.ub)
         except ValueError as error:
             raise InputError(f"the primal's {constraint.name} needs constant, finite bounds: {error}") from None
         arrays.row(constraint.name, constraint.body, *sides)

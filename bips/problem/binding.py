@@ -25,8 +25,9 @@ class Standing:
     penalty: float
 
 
-def standings(day: Day, prices: Floats, schedules: Floats) -> list[Standing]:
-    book, quantities = day.rulebook, day.quantities(prices, schedules)
+def standings(day: Day, prices: Floats, schedules: Floats, asset_schedules: Floats | None = None) -> list[Standing]:
+    """One for each of the rulebook's rules, but none for the objective."""
+    book, quantities = day.rulebook, day.quantities(prices, schedules, asset_schedules)
     excess, tolerance = book.excess(quantities), _AT_LIMIT * book.scale(quantities)
     at_limit = excess >= -tolerance
     stated_excess = np.where(excess > tolerance, excess * book.unit, 0)
@@ -34,11 +35,13 @@ def standings(day: Day, prices: Floats, schedules: Floats) -> list[Standing]:
     first_rows = book.rule.searchsorted(np.arange(len(book.parts) + 1))
     found = []
     for number, (label, rows) in enumerate(zip(book.labels, book.parts, strict=True)):
+        if book.rules[number] is book.objective:
+            continue
         own = slice(first_rows[number], first_rows[number + 1])
         standing = Standing(
             label=label,
             rows=rows,
-            on_loads=bool(book.on_loads[own].any()),
+            on_loads=bool((book.on_loads & ~book.has_variables)[own].any()),
             values=rows.values(quantities),
             binding=len(np.unique(book.source[own][at_limit[own]])),
             worst_excess=float(stated_excess[own].max(initial=0)),

@@ -1,4 +1,4 @@
-"""One day's bilevel problem: the market, and the prosumers with their weighted signatures."""
+"""One day's bilevel problem: the market, the prosumers with their weighted signatures, and the leader."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ import scipy.sparse as sp
 from bips.basics import limits, shapes
 from bips.basics.arrays import Floats, frozen
 from bips.basics.display import some, span, summary_html
-from bips.basics.errors import InputError
+from bips.basics.errors import InputError, shown
+from bips.problem.assets import Assets
 from bips.problem.leader import Account, Leader
 from bips.problem.market import Market
-from bips.problem.prosumer import Prosumer
+from bips.problem.prosumer import Device, Prosumer
 from bips.problem.rulebook import Rulebook
-from bips.problem.rules import Community, Rule
-from bips.problem.rules.community import joined
+from bips.problem.rules import Community, CommunityCost, Objective, Rule
 from bips.problem.structure import Structure
 from bips.signatures.horizon import Horizon
 
@@ -31,14 +31,17 @@ class Day:
     """One bilevel problem: a market, its prosumers and any further rules. It cannot be changed.
 
     Prices have shape (prosumers, steps). Schedules have shape (devices, steps), in kW and unweighted, with the devices
-    numbered through all prosumers in order.
+    numbered through all prosumers in order. Asset schedules have shape (assets, steps). Where a method takes those
+    and is given none, the assets run as `best_asset_schedules` has them.
 
     Attributes:
         horizon: The number of steps, and their length.
         market: The grid's prices and limit, and the price band.
         weights: Of shape (devices,).
         structure: Names and indices; see `Structure`.
-        rules: Those besides individual rationality and revenue adequacy, which every day has.
+        rules: Those besides individual rationality and revenue adequacy, which need not be stated.
+        objective: What the leader minimises; by default `CommunityCost`.
+        assets: The devices that the leader runs itself.
     """
 
     horizon: Horizon
@@ -46,19 +49,28 @@ class Day:
     weights: Floats
     structure: Structure
     rules: tuple[Rule, ...]
+    objective: Objective
+    assets: tuple[Device, ...]
     rulebook: Rulebook
     leader: Leader
     _prosumers: tuple[Prosumer, ...]  # With the weights that they were given, which may since have changed.
 
     def __init__(
-        self, market: Market, prosumers: Sequence[Prosumer], step_hours: float = 1.0, rules: Sequence[Rule] = ()
+        self,
+        market: Market,
+        prosumers: Sequence[Prosumer],
+        step_hours: float = 1.0,
+        rules: Sequence[Rule] = (),
+        *,
+        objective: Objective | None = None,
+        assets: Sequence[Device] = (),
     ) -> None:
         horizon = Horizon(len(market.spot), step_hours)
         prosumers = tuple(replace(prosumer, devices=tuple(prosumer.devices)) for prosumer in prosumers)
         structure = Structure(prosumers, horizon)
         weights = frozen([device.weight for prosumer in prosumers for device in prosumer.devices])
         vars(self).update(horizon=horizon, market=market, weights=weights, structure=structure, _prosumers=prosumers)
-        vars(self).update(self._ruled(market, rules))
+        vars(self).update(self._led(market, rules, objective, Assets(assets, horizon)))
 
     def __repr__(self) -> str:
         return f"<Day: {len(self.structure.prosumers)} prosumers, {len(self.weights)} devices, {self.horizon}>"
@@ -92,18 +104,38 @@ class Day:
         """The same prosumers in another market of as many steps."""
         if len(market.spot) != self.horizon.steps:
             raise InputError(f"spot: has {len(market.spot)} values, but the day has {self.horizon.steps} steps")
-        return self._changed(market=market, **self._ruled(market, self.rules))
+        return self._changed(market=market, **self._led(market, self.rules, self.objective, self.leader.assets))
 
     def with_rules(self, rules: Sequence[Rule]) -> Day:
         """The same day under these rules, in place of its own."""
-        return self._changed(**self._ruled(self.market, rules))
+        return self._changed(**self._led(self.market, rules, self.objective, self.leader.assets))
 
-    def _ruled(self, market: Market, rules: Sequence[Rule]) -> dict[str, object]:
-        rulebook = Rulebook(Community(self.horizon, market, self.structure), rules)
-        leader = Leader(rulebook)
+    def with_objective(self, objective: Objective) -> Day:
+        """The same day with this objective."""
+        return self._changed(**self._led(self.market, self.rules, objective, self.leader.assets))
+
+    def with_assets(self, assets: Sequence[Device]) -> Day:
+        """The same day with these assets, in place of its own."""
+        return self._changed(**self._led(self.market, self.rules, self.objective, Assets(assets, self.horizon)))
+
+    def with_prosumers(self, prosumers: Sequence[Prosumer]) -> Day:
+        """The same market and leader, with these prosumers."""
+        hours = self.horizon.step_hours
+        return Day(self.market, prosumers, hours, self.rules, objective=self.objective, assets=self.assets)
+
+    def _led(
+        self, market: Market, rules: Sequence[Rule], objective: Objective | None, assets: Assets
+    ) -> dict[str, Any]:
+        """The fields that describe the leader."""
+        objective = CommunityCost() if objective is None else objective
+        if not isinstance(objective, Objective):
+            raise InputError(f"objective: must be an Objective, such as bips.Profit(), not {shown(objective)}")
+        community = Community(self.horizon, market, self.structure, len(assets) > 0, objective.revenue_adequacy)
+        leader = Leader(Rulebook(community, rules, objective), assets)
         if "leader" in vars(self) and self.leader.softened_at is not None:
             leader = leader.softened(self.leader.softened_at)
-        return {"rules": tuple(rules), "rulebook": leader.rulebook, "leader": leader}
+        stated = {"rules": tuple(rules), "objective": objective, "assets": assets.devices}
+        return stated | {"rulebook": leader.rulebook, "leader": leader}
 
     def _changed(self, **fields: object) -> Day:
         day = object.__new__(Day)
@@ -148,25 +180,73 @@ class Day:
         each = self.weights[costly] * structure.fleet.own_costs(structure.kind[costly], schedules[costly])
         return np.bincount(structure.owner[costly], self.horizon.step_hours * each, len(structure.group)).astype(float)
 
-    def cost(self, schedules: Floats) -> float:
-        """What the community pays, penalties included, and its members' own costs if it counts them."""
-        return self._value(self.leader.cost, schedules)
+    def best_asset_schedules(self, schedules: Floats) -> Floats:
+        """How the leader would run its assets, if it knew the prosumers' schedules."""
+        if not self.assets:
+            return np.empty((0, self.horizon.steps))
+        return self.leader.best_asset_schedules(self.loads(schedules))
 
-    def owed(self, schedules: Floats) -> float:
+    def _asset_schedules(self, schedules: Floats, given: Any) -> Floats:
+        if given is None:
+            return self.best_asset_schedules(schedules)
+        return shapes.numbers(given, "asset_schedules", (len(self.assets), self.horizon.steps))
+
+    def net_import(self, schedules: Floats, asset_schedules: Floats | None = None) -> Floats:
+        """The loads and the assets' power together, in kW, of shape (steps,)."""
+        net_kw = self.weights @ self._schedules(schedules)
+        if self.assets:
+            net_kw += self.leader.assets.weights @ self._asset_schedules(schedules, asset_schedules)
+        return np.asarray(net_kw)
+
+    def cost(self, schedules: Floats, *, prices: Floats | None = None, asset_schedules: Floats | None = None) -> float:
+        """The objective's value. It needs the `prices` only if it depends on them, as a profit does."""
+        return self._value(self.leader.cost, prices, schedules, asset_schedules)
+
+    def paid(self, schedules: Floats, *, prices: Floats | None = None, asset_schedules: Floats | None = None) -> float:
+        """All that the leader pays: for energy, penalties, its assets' own costs and the rules' costs."""
+        return self._value(self.leader.paid, prices, schedules, asset_schedules)
+
+    def owed(self, schedules: Floats, *, prices: Floats | None = None, asset_schedules: Floats | None = None) -> float:
         """What the bills together must cover."""
-        return self._value(self.leader.owed, schedules)
+        return self._value(self.leader.owed, prices, schedules, asset_schedules)
 
-    def _value(self, account: Account, schedules: Floats) -> float:
-        schedules = self._schedules(schedules)
-        loads = self.loads(schedules) if len(self.leader.soft) else None
+    def _value(self, account: Account, prices: Floats | None, schedules: Floats, given: Floats | None) -> float:
+        leader, asset_schedules = self.leader, self._asset_schedules(schedules, given)
+        value = self._without_variables(account, schedules, asset_schedules)
+        if len(leader.variables) and (costs := leader.variable_costs(account)).any():
+            if prices is None and leader.needs_prices(account):
+                raise InputError("prices: are needed, for on this day the leader's cost depends on them")
+            known = np.zeros(self.rulebook.community.price.shape) if prices is None else prices
+            value += float(costs @ self.quantities(known, schedules, asset_schedules)[leader.variables.column])
+        return value
+
+    def _without_variables(self, account: Account, schedules: Floats, asset_schedules: Floats) -> float:
+        leader = self.leader
+        loads = self.loads(schedules) if len(leader.soft) else None
         counts_own_costs = account.own_costs and self.structure.fleet.has_own_cost.any()
         own_costs = self.own_costs(schedules).sum() if counts_own_costs else 0.0
-        return self.leader.value(account, self.leader.variables_at(self.weights @ schedules, loads), own_costs)
+        value = leader.value(
+            account, leader.variables_at(self.net_import(schedules, asset_schedules), loads), own_costs
+        )
+        return value + account.energy * leader.hours * leader.assets.own_costs(asset_schedules)
 
-    def quantities(self, prices: Floats, schedules: Floats) -> Floats:
+    def quantities(self, prices: Floats, schedules: Floats, asset_schedules: Floats | None = None) -> Floats:
         """All that rules speak of, as the vector that `rulebook` reads."""
-        loads, bills = self.loads(schedules), self.bills(prices, schedules)
-        return joined(self._prices(prices), loads, bills, self.own_costs(schedules), self.owed(schedules))
+        leader, asset_schedules = self.leader, self._asset_schedules(schedules, asset_schedules)
+        variables, owed = leader.variables, self._without_variables(leader.owed, schedules, asset_schedules)
+        of_prosumers = (
+            self._prices(prices),
+            self.loads(schedules),
+            self.bills(prices, schedules),
+            self.own_costs(schedules),
+        )
+        asset_kw = leader.assets.weights @ asset_schedules if self.assets else np.empty(0)
+        quantities = np.concatenate([*map(np.ravel, of_prosumers), asset_kw, [owed], np.zeros(len(variables))])
+        if len(variables):
+            variables.settle(quantities, variables.is_charged)
+            quantities[self.rulebook.community.owed] += variables.charge @ quantities[variables.column]
+            variables.settle(quantities, ~variables.is_charged)
+        return quantities
 
     def cost_parts(self, net_kw: Floats) -> tuple[float, float]:
         """The cost of energy and the capacity's penalty, for a net import of shape (steps,)."""

@@ -1,4 +1,4 @@
-"""The day file, formats 1 and 2, as plain data. A day names its types, and can never make the product import one."""
+"""The day file, formats 1 to 3, as plain data. A day names its types, and can never make the product import one."""
 
 from collections.abc import Container, Mapping, Sequence
 from typing import Any, TypeVar
@@ -10,14 +10,15 @@ from bips.basics.errors import InputError, located, shown, unknown
 from bips.problem.day import Day
 from bips.problem.market import SERIES, Market
 from bips.problem.prosumer import Device, Prosumer
-from bips.problem.rules import Rule, rule_types
+from bips.problem.rules import CommunityCost, DemandCharge, Objective, PriceMean, Rule, objective_types, rule_types
 from bips.problem.structure import check_size
 from bips.signatures import EV, PV, Battery, FlexibleLoad, SheddableLoad, Signature, signature_types
 from bips.signatures.horizon import Horizon
 
 Kind = TypeVar("Kind")
-FORMATS = (1, 2)
-# What format 2 added to the built-in types. A day that uses none of its additions is written as format 1.
+KindOfRule = TypeVar("KindOfRule", bound=Rule)
+FORMATS = (1, 2, 3)
+# What format 2 added to the built-in types. A day is written in the oldest format that can hold it.
 _NEWER_FIELDS = {"charge_efficiency", "discharge_efficiency", "wear_cost", "shift_cost", "curtailable"}
 
 
@@ -40,6 +41,10 @@ def _list(data: dict[str, Any], field: str) -> list[Any]:
     return list(data[field])
 
 
+def _optional_list(data: dict[str, Any], field: str) -> list[Any]:
+    return [] if data.get(field) is None else _list(data, field)
+
+
 def entry_label(what: str, data: Any, index: int) -> str:
     name = data.get("name") if isinstance(data, dict) else None
     return f"{what} {shown(name)}" if isinstance(name, str) else f"{what} {index + 1}"
@@ -55,41 +60,57 @@ def signature_type(name: object) -> type[Signature]:
     return _type(name, signature_types())
 
 
+def _rule(data: Any, types: Mapping[str, type[KindOfRule]]) -> KindOfRule:
+    fields = dict(_table(data, ("type",), None))
+    kind = _type(fields.pop("type"), types)
+    return kind.model_validate(_table(fields, (), list(kind.model_fields)))
+
+
 def rule_from_dict(data: Any, index: int) -> Rule:
     """An entry of `rules`, with its place in that list."""
     with located(entry_label("rule", data, index)):
-        fields = dict(_table(data, ("type",), None))
-        kind = _type(fields.pop("type"), rule_types())
-        return kind.model_validate(_table(fields, (), list(kind.model_fields)))
+        return _rule(data, rule_types())
 
 
-def _device(data: Any, index: int) -> Device:
-    with located(entry_label("signature", data, index)):
-        fields = dict(_table(data, ("type", "name", "weight"), None))
-        kind, name, weight = signature_type(fields.pop("type")), fields.pop("name"), fields.pop("weight")
+def objective_from_dict(data: Any) -> Objective:
+    with located("objective"):
+        return _rule(data, objective_types())
+
+
+def _device(data: Any, index: int, what: str = "signature", required: Sequence[str] = ("weight",)) -> Device:
+    with located(entry_label(what, data, index)):
+        fields = dict(_table(data, ("type", "name", *required), None))
+        kind, name, weight = signature_type(fields.pop("type")), fields.pop("name"), fields.pop("weight", 1.0)
         _table(fields, (), list(kind.model_fields))
         return Device(name, kind.model_validate(fields), weight)
 
 
+def asset_from_dict(data: Any, index: int) -> Device:
+    """An entry of `assets`, with its place in that list."""
+    return _device(data, index, "asset", required=())
+
+
 def _prosumer(data: Any, index: int) -> Prosumer:
     with located(entry_label("prosumer", data, index)):
-        _table(data, ("name", "outside_cost", "signatures"), ("price_group",))
+        _table(data, ("name", "signatures"), ("outside_cost", "price_group"))
         devices = [_device(device, at) for at, device in enumerate(_list(data, "signatures"))]
-        return Prosumer(data["name"], data["outside_cost"], devices, data.get("price_group"))
+        return Prosumer(data["name"], data.get("outside_cost"), devices, data.get("price_group"))
 
 
 def day_from_dict(data: Any) -> Day:
     """Build a day from the content of a day file."""
     if isinstance(data, dict) and (data.get("format", 1) not in FORMATS or data.get("format") is True):
-        raise InputError(f"format: this release reads day files of format 1 or 2, not {shown(data['format'])}")
-    _table(data, ("step_hours", "market", "prosumers"), ("format", "rules"))
+        raise InputError(f"format: this release reads day files of format 1, 2 or 3, not {shown(data['format'])}")
+    _table(data, ("step_hours", "market", "prosumers"), ("format", "rules", "objective", "assets"))
     with located("market"):
         market = Market(**_table(data["market"], SERIES, ("recover_penalty", "count_own_costs")))
     horizon, prosumers = Horizon(len(market.spot), data["step_hours"]), _list(data, "prosumers")
     check_size(len(prosumers), 0, horizon.steps)
     members = [_prosumer(prosumer, index) for index, prosumer in enumerate(prosumers)]
-    stated = [] if data.get("rules") is None else _list(data, "rules")
-    return Day(market, members, horizon.step_hours, [rule_from_dict(rule, index) for index, rule in enumerate(stated)])
+    rules = [rule_from_dict(rule, index) for index, rule in enumerate(_optional_list(data, "rules"))]
+    assets = [asset_from_dict(asset, index) for index, asset in enumerate(_optional_list(data, "assets"))]
+    objective = None if data.get("objective") is None else objective_from_dict(data["objective"])
+    return Day(market, members, horizon.step_hours, rules, objective=objective, assets=assets)
 
 
 def _compact(series: Floats) -> Any:
@@ -99,7 +120,7 @@ def _compact(series: Floats) -> Any:
 def _fields_to_dict(own: Signature | Rule, also_optional: Container[str] = ()) -> dict[str, Any]:
     """The type and the fields, without those that are optional and not set."""
     if own.type_name is None:
-        base = "Rule" if isinstance(own, Rule) else "Signature"
+        base = next(kind.__name__ for kind in (Objective, Rule, Signature) if isinstance(own, kind))
         raise InputError(f'{type(own).__name__} needs a name to be saved: subclass {base} with type="..."')
     defaults = {name: field.default for name, field in type(own).model_fields.items()}
     return {"type": own.type_name} | {
@@ -130,22 +151,33 @@ def _needs_format_2(day: Day) -> bool:
     )
 
 
+def _needs_format_3(day: Day) -> bool:
+    return (
+        bool(day.assets)
+        or day.objective != CommunityCost()
+        or bool(np.isinf(day.structure.outside_costs).any())
+        or any(isinstance(rule, PriceMean | DemandCharge) for rule in day.rules)
+    )
+
+
 def day_to_dict(day: Day) -> dict[str, Any]:
     """The content of a day file, in the oldest format that can hold it."""
     market = {field: _compact(getattr(day.market, field)) for field in SERIES}
     market |= {"spot": day.market.spot.tolist(), "recover_penalty": day.market.recover_penalty}
     return {
-        "format": 2 if _needs_format_2(day) else 1,
+        "format": 3 if _needs_format_3(day) else 2 if _needs_format_2(day) else 1,
         "step_hours": float(day.horizon.step_hours),
         "market": market if day.market.count_own_costs else market | {"count_own_costs": False},
         "prosumers": [
             {
                 "name": prosumer.name,
-                "outside_cost": float(prosumer.outside_cost),
+                **({} if prosumer.outside_cost is None else {"outside_cost": float(prosumer.outside_cost)}),
                 **({"price_group": prosumer.price_group} if prosumer.price_group else {}),
                 "signatures": [_device_to_dict(device) for device in prosumer.devices],
             }
             for prosumer in day.prosumers
         ],
         **({"rules": [_fields_to_dict(rule) for rule in day.rules]} if day.rules else {}),
+        **({} if day.objective == CommunityCost() else {"objective": _fields_to_dict(day.objective)}),
+        **({"assets": [_device_to_dict(asset) for asset in day.assets]} if day.assets else {}),
     }

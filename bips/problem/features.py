@@ -8,7 +8,7 @@ import numpy as np
 from bips.basics.arrays import Mask
 from bips.basics.errors import InputError, Refused, shown, unknown
 from bips.problem.day import Day
-from bips.problem.rules.budget import STANDING
+from bips.problem.rules import CommunityCost
 from bips.problem.rules.community import PRICE
 
 
@@ -31,7 +31,8 @@ def _follower(day: Day, followers: Mask) -> str | None:
 
 def _rule(day: Day, rows: Mask) -> str | None:
     book = day.rulebook
-    rules = book.rule[rows & (book.rule >= len(STANDING))]
+    is_stated = (book.rule >= book.standing) & (book.rule < book.standing + len(day.rules))
+    rules = book.rule[rows & is_stated & ~book.has_variables]
     return f"the rule {book.labels[rules[0]]!r}" if len(rules) else None
 
 
@@ -54,6 +55,22 @@ def _shared_prices(day: Day) -> str | None:
     return f"the price group of {structure.prosumers[sharing.argmax()]}" if sharing.any() else None
 
 
+def _never_leaving(day: Day) -> str | None:
+    stays = np.isinf(day.structure.outside_costs)
+    return day.structure.prosumers[stays.argmax()] if stays.any() else None
+
+
+def _with_variables(day: Day) -> str | None:
+    book = day.rulebook
+    owners = [rule for rule in day.leader.variables.rule.tolist() if book.rules[rule] is not book.objective]
+    return f"the {book.title(owners[0])}" if owners else None
+
+
+def _other_objective(day: Day) -> str | None:
+    kind = type(day.objective)
+    return None if kind is CommunityCost else repr(kind.type_name or kind.__name__)
+
+
 _OF_LINEAR_DAYS = {
     "price_groups": Feature("prosumers that share their prices", _shared_prices),
     "negative_weights": Feature("a negative weight", lambda day: _device(day, day.weights < 0)),
@@ -73,21 +90,30 @@ _OF_LINEAR_DAYS = {
         "any other rule, such as one on bills", lambda day: _rule(day, ~_on_prices_alone(day) & ~day.rulebook.on_loads)
     ),
 }
+_OF_LEADERS = {
+    "no_outside_cost": Feature("a prosumer without an outside cost", _never_leaving),
+    "assets": Feature("a device that the leader runs", lambda day: day.assets[0].name if day.assets else None),
+    "rule_variables": Feature("a rule with variables or a cost", _with_variables),
+    "other_objectives": Feature("an objective other than the community's cost", _other_objective),
+}
 _NOT_CONVEX = Feature("a follower that is not convex", lambda day: _follower(day, ~day.structure.fleet.is_convex))
 _NO_LINEAR_DUAL = Feature(
     "a follower without a linear dual", lambda day: _follower(day, ~day.structure.fleet.has_linear_dual)
 )
 
-FEATURES = {**_OF_LINEAR_DAYS, "not_convex": _NOT_CONVEX, "no_linear_dual": _NO_LINEAR_DUAL}
+FEATURES = {**_OF_LINEAR_DAYS, **_OF_LEADERS, "not_convex": _NOT_CONVEX, "no_linear_dual": _NO_LINEAR_DUAL}
 # What a method accepts unless it says otherwise. This set must never grow: a method written today has not been tried
 # on what is added later.
 LINEAR = frozenset(_OF_LINEAR_DAYS)
+ANY_LEADER = LINEAR.union(
+    _OF_LEADERS
+)  # Linear followers under any leader. A form writes only followers, so it takes this.
 
 
-def declared(accepts: Iterable[str] | None) -> frozenset[str]:
+def declared(accepts: Iterable[str] | None, default: frozenset[str] = LINEAR) -> frozenset[str]:
     """A user's `accepts`, checked."""
     if accepts is None:
-        return LINEAR
+        return default
     if isinstance(accepts, str) or not isinstance(accepts, Iterable):
         raise InputError(f"accepts: must be a list of features' names, not {shown(accepts)}")
     names = list(accepts)

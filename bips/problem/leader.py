@@ -1,16 +1,17 @@
 """The leader's dealings with the grid and its rules, compiled once. Its prices are not here: they are each method's.
 
-    balance:   import + overload - export == the net import        in each step
-    limits:    a rule's row on the loads - its excess <= rhs       a hard row has no excess
+    balance:   import + overload - export == the loads + the assets' power          in each step
+    limits:    a rule's row on the loads and its variables - its excess <= rhs      a hard row has no excess
     0 <= import <= capacity,   overload, export, excess >= 0
 
-Each of these variables has a rate for energy and one for penalties. The leader's `cost`, and what is `owed` to it, are
-two weighted sums of energy, penalties and the prosumers' own costs. All those numbers are set here alone. A method asks
-for the leader's `value` at some loads, for its part of an LP (`add_to`), or for its part of a Lagrangian bound
-(`admissible` and `dual_value`). `Tiers` and the assembler rewrite the same data for compiled loops and for Pyomo.
+Each of these *grid variables* has a rate for energy and one for penalties. The assets' own costs, and the charges on
+the rules' variables, count as energy. The leader's `cost`, and what is `owed` to it, are two `Account`s of those. All
+such numbers are set here alone. A method asks for the leader's `value` at some loads, for its part of an LP (`add_to`),
+or for its part of a Lagrangian bound (`admissible` and `dual_value`). `Tiers` and the assembler rewrite the same data
+for compiled loops and for Pyomo.
 
-Each variable stands in one row, which is why the value and the bound have closed forms. Here and in every method, money
-*an hour* or *by the hour* is the day's money divided by step_hours: LPs leave that factor out.
+Each grid variable stands in one row, which is why its value and bound have closed forms. Here and in every method,
+money *an hour* or *by the hour* is the day's money divided by step_hours: LPs leave that factor out.
 """
 
 from __future__ import annotations
@@ -25,10 +26,14 @@ import scipy.sparse as sp
 
 from bips.basics.arrays import Floats, Indices
 from bips.lp.named import NamedLp
+from bips.problem.assets import Assets
 from bips.problem.rulebook import Rulebook
-from bips.problem.rules.community import NET_LOAD, PRICE
+from bips.problem.rules.community import ASSET_LOAD, NET_LOAD, PRICE
+from bips.problem.variables import Variables
 
 _HOURS_A_DAY = 24
+_ROUNDING = 1e-8  # A reduced cost is 0 if it is this small a share of its terms.
+_PROHIBITIVE = 1e4  # Times the dearest rate.
 
 
 class Account(NamedTuple):
@@ -37,6 +42,7 @@ class Account(NamedTuple):
     energy: float
     penalties: float
     own_costs: float
+    aim: float = 0.0  # The cost of the objective's own variables.
 
     def plus(self, other: Account, times: float) -> Account:
         return Account(*(own + times * added for own, added in zip(self, other, strict=True)))
@@ -62,10 +68,14 @@ class Leader:
 
     Attributes:
         cost: What it minimises.
+        paid: All that it pays.
         owed: What the bills must cover.
+        is_priced: Whether `cost` depends on the prices, and not on the schedules alone.
+        central: What central dispatch minimises, without the variables that depend on prices. It is `cost`, unless
+            the objective has such variables; then it is all that is paid, plus the own costs.
         limit_rows: The rulebook's rows that are limits; `limit_rhs` has their right-hand sides.
         soft: The places, among the limits, of those that have an excess.
-        exports, imports, overloads, excesses: The slices of its variables, which the remaining arrays describe.
+        exports, imports, overloads, excesses: The slices of its grid variables, which the remaining arrays describe.
         row: The one row in which each variable stands.
         sign: 1 where a variable grows with the load in its row, and -1 where it grows as that turns negative.
         threshold: The load above which it is used, because the cheaper variables of its row are full.
@@ -74,12 +84,18 @@ class Leader:
         softened_at: The price per kWh at which its hard limits were `softened`, if they were.
     """
 
-    def __init__(self, rulebook: Rulebook, softened_at: float | None = None) -> None:
-        self.softened_at = softened_at
+    def __init__(self, rulebook: Rulebook, assets: Assets, softened_at: float | None = None) -> None:
+        self.assets, self.variables, self.softened_at = assets, Variables(rulebook), softened_at
         market, horizon = rulebook.community.market, rulebook.community.horizon
         self.rulebook, self.steps, self.hours = rulebook, horizon.steps, horizon.step_hours
-        self.cost = Account(energy=1.0, penalties=1.0, own_costs=float(market.count_own_costs))
+        self.paid = Account(energy=1.0, penalties=1.0, own_costs=0.0)
         self.owed = Account(energy=1.0, penalties=float(market.recover_penalty), own_costs=0.0)
+        weights, on_loads = rulebook.weights, self.variables.on_loads
+        self.cost = (
+            Account(0.0, 0.0, weights.own_costs, aim=1.0).plus(self.paid, weights.paid).plus(self.owed, weights.owed)
+        )
+        self.is_priced = self.needs_prices(self.cost)
+        self.central = self.paid._replace(own_costs=1.0) if self.variables.aim[~on_loads].any() else self.cost
         self.limit_rows: Indices = np.flatnonzero(rulebook.on_loads)
         self.limit_rhs: Floats = rulebook.limit[self.limit_rows]
         self.soft: Indices = np.flatnonzero(~rulebook.hard[self.limit_rows])
@@ -113,31 +129,51 @@ class Leader:
         return int(self.rulebook.zone.max()) + 1
 
     def rates(self, account: Account) -> Floats:
-        """What a unit of each variable adds to an account, an hour."""
+        """What a unit of each grid variable adds to an account, an hour."""
         return np.asarray(account.energy * self.energy_rate + account.penalties * self.penalty_rate)
+
+    def variable_costs(self, account: Account) -> Floats:
+        """What a unit of each of the rules' variables adds to an account, for the day."""
+        return np.asarray(account.energy * self.variables.charge + account.aim * self.variables.aim)
+
+    def needs_prices(self, account: Account) -> bool:
+        return bool(len(self.variables) and self.variable_costs(account)[~self.variables.on_loads].any())
 
     # Its value at some loads
 
     def variables_at(self, net_kw: Floats, loads: Floats | None) -> Floats:
-        """The cheapest variables for a net import of shape (steps,), and loads of shape (prosumers, steps).
+        """The cheapest grid variables for a net import of shape (steps,), and loads of shape (prosumers, steps).
 
-        Without `loads`, no limit has an excess.
+        What the loads leave of the net import is the assets' power. Without `loads`, no limit has an excess.
         """
         book, excess = self.rulebook, np.zeros(len(self.limit_rows))
         if loads is not None:
-            excess = book.sums(book.value * loads[book.prosumer, book.step])[self.limit_rows] - self.limit_rhs
+            power = loads[book.prosumer, book.step]
+            if len(self.assets):
+                power = np.where(book.quantity == ASSET_LOAD, (net_kw - loads.sum(axis=0))[book.step], power)
+            excess = book.sums(book.value * power)[self.limit_rows] - self.limit_rhs
         demand = np.concatenate([net_kw, excess])[self.row]
         return np.asarray(np.minimum(np.maximum(self.sign * demand - self.threshold, 0), self.upper))
 
+    def best_asset_schedules(self, loads: Floats) -> Floats:
+        """Those that suit `central` best, for these loads. They break hard limits only as far as they must."""
+        by_zone, lp = np.zeros((self.zones, self.steps)), NamedLp()
+        np.add.at(by_zone, self.rulebook.zone, loads)
+        self.add_to(lp, Loads({}, by_zone, loads.sum(axis=0)))
+        if (point := lp.simplex().solve()) is None:
+            self.add_breaches(lp, cost=_PROHIBITIVE * max(np.abs(lp.cost).max(), 1))
+            point = lp.simplex().optimum()
+        return self.assets.schedules(lp, point)
+
     def largest_variables(self, largest_kw: Floats) -> Floats:
-        """Upper bounds on `variables_at`, for loads whose sizes are at most these, of shape (prosumers, steps)."""
+        """Upper bounds on `variables_at` with no assets, for loads up to these sizes, of shape (prosumers, steps)."""
         book = self.rulebook
         excess = book.sums(np.abs(book.value) * largest_kw[book.prosumer, book.step])[self.limit_rows] - self.limit_rhs
         demand = np.concatenate([largest_kw.sum(axis=0), excess])[self.row]
         return np.asarray(np.clip(demand - self.threshold, 0, self.upper))
 
     def value(self, account: Account, variables: Floats, own_costs: float = 0.0) -> float:
-        """An account's sum for the day, where `own_costs` is that of all prosumers."""
+        """The grid variables' and the prosumers' part of an account's sum for the day."""
         return float(self.hours * (self.rates(account) @ variables) + account.own_costs * own_costs)
 
     # Its part of an LP
@@ -150,21 +186,38 @@ class Leader:
         excesses = -self.sign[self.excesses], (self.soft, columns[self.excesses])
         return balance, sp.coo_array(excesses, (len(self.limit_rows), len(columns)))
 
-    def add_to(self, lp: NamedLp, loads: Loads | None = None, suffix: str = "") -> None:
-        """Add its variables as the columns `leader`, and the rows `balance` and `limits`, each name with the `suffix`.
+    def add_to(self, lp: NamedLp, loads: Loads | None = None, suffix: str = "", with_prices: bool = False) -> None:
+        """Add the columns `leader`, `variables` and `assets`, where it has such, and the rows `balance` and `limits`.
 
-        A master LP gives no `loads`, and adds its columns to those rows later.
+        They cost `central`, or `cost` in an LP `with_prices`. Each name gets the `suffix`, but the assets are added
+        once. A master LP gives no `loads`, and adds its columns to those rows later.
         """
         name, (in_balance, in_limits) = f"leader{suffix}", self._matrices
+        account, assets, variables = self.cost if with_prices else self.central, self.assets, self.variables
         loads = loads or Loads({}, np.zeros((self.zones, self.steps)), np.zeros(self.steps))
-        lp.add_columns(name, lower=np.zeros(len(self.row)), upper=self.upper, cost=self.rates(self.cost))
+        lp.add_columns(name, lower=np.zeros(len(self.row)), upper=self.upper, cost=self.rates(account))
         nets = {group: -self._over_zones(matrix) for group, matrix in loads.terms.items()}
-        lp.add_rows(f"balance{suffix}", {**nets, name: in_balance}, equal=loads.fixed_net_kw)
         terms, room = self.limits_on(loads)
+        if len(variables):
+            cost = self.variable_costs(account) * (variables.on_loads | with_prices) / self.hours
+            lp.add_columns(f"variables{suffix}", lower=variables.lower, upper=variables.upper, cost=cost)
+            terms[f"variables{suffix}"] = variables.matrix[self.limit_rows]
+        if len(assets):
+            if "assets" not in lp.columns:
+                assets.add_to(lp)
+            lp.cost[lp.columns["assets"]] += account.energy * assets.own_rate
+            nets["assets"], terms["assets"] = -assets.load, self.rulebook.on_assets[self.limit_rows] @ assets.load
+        lp.add_rows(f"balance{suffix}", {**nets, name: in_balance}, equal=loads.fixed_net_kw)
         lp.add_rows(f"limits{suffix}", {**terms, name: in_limits}, upper=room)
 
+    def add_breaches(self, lp: NamedLp, cost: Floats | float) -> None:
+        """Add the columns `breaches`, by which each hard limit may be broken."""
+        is_hard = self.rulebook.hard[self.limit_rows]
+        lp.add_columns("breaches", lower=np.zeros(is_hard.sum()), cost=cost)
+        lp.add_term("limits", "breaches", -sp.eye_array(len(is_hard), format="csr")[:, is_hard])
+
     def limits_on(self, loads: Loads) -> tuple[dict[str, Any], Floats]:
-        """The limits without their excesses, as `terms <= room`."""
+        """The limits' part on the loads, as `terms <= room`."""
         if not len(self.limit_rows):
             return {}, self.limit_rhs
         on_zones = self.rulebook.on_zones
@@ -179,8 +232,8 @@ class Leader:
     # Its part of a Lagrangian bound
 
     def admissible(self, multipliers: Multipliers, account: Account | None = None) -> Multipliers:
-        """The nearest multipliers that leave no unbounded variable a negative reduced cost, as `dual_value` needs."""
-        rates, unbounded = self.rates(account or self.cost), self.upper == np.inf
+        """The nearest multipliers that leave no unbounded grid variable a negative reduced cost."""
+        rates, unbounded = self.rates(account or self.central), self.upper == np.inf
         lowest = np.concatenate([np.full(self.steps, -np.inf), np.zeros(len(self.limit_rows))])
         highest = np.full(len(lowest), np.inf)
         taking, giving = unbounded & (self.sign > 0), unbounded & (self.sign < 0)
@@ -188,13 +241,35 @@ class Leader:
         clipped = np.clip(np.concatenate(multipliers), lowest, highest)
         return Multipliers(clipped[: self.steps], clipped[self.steps :])
 
-    def dual_value(self, multipliers: Multipliers, account: Account | None = None) -> float:
-        """The Lagrangian's least value an hour over the leader's variables, at `admissible` multipliers."""
-        reduced_costs = self.rates(account or self.cost) - self.sign * np.concatenate(multipliers)[self.row]
+    def dual_value(
+        self, multipliers: Multipliers, account: Account | None = None, on_rules: Floats | None = None
+    ) -> float:
+        """The Lagrangian's least value an hour over all that the leader decides, at `admissible` multipliers.
+
+        It is minus infinity where they leave a rule's variable a way to gain without end. A Lagrangian with prices has
+        an `account` of its own, and multipliers `on_rules`: one for each row of the rulebook, and 0 for the limits.
+        """
+        account = account or self.central
+        reduced_costs = self.rates(account) - self.sign * np.concatenate(multipliers)[self.row]
         bounded = self.upper < np.inf
-        return float(
-            self.upper[bounded] @ np.minimum(reduced_costs[bounded], 0) - self.limit_rhs @ multipliers.on_limits
-        )
+        value = self.upper[bounded] @ np.minimum(reduced_costs[bounded], 0) - self.limit_rhs @ multipliers.on_limits
+        if not (len(self.assets) or len(self.variables)):
+            return float(value)
+        on_rows = np.zeros(len(self.rulebook.limit)) if on_rules is None else on_rules.copy()
+        on_rows[self.limit_rows] = multipliers.on_limits
+        if len(self.assets):
+            value += self.assets.least_cost(multipliers.marginal + on_rows @ self.rulebook.on_assets, account.energy)
+        if len(self.variables):
+            counted = self.variables.on_loads | (on_rules is not None)
+            value += self._least_over_variables(self.variable_costs(account) * counted / self.hours, on_rows)
+        return float(value)
+
+    def _least_over_variables(self, rates: Floats, on_rows: Floats) -> float:
+        variables = self.variables
+        reduced_costs = rates + on_rows @ variables.matrix
+        best = np.where(reduced_costs > 0, variables.lower, variables.upper)
+        is_zero = np.abs(reduced_costs) <= _ROUNDING * (np.abs(rates) + on_rows @ abs(variables.matrix))
+        return float(reduced_costs @ np.where(is_zero & np.isinf(best), 0, best))
 
     def zone_prices(self, multipliers: Multipliers) -> Floats:
         """What the Lagrangian charges for a kWh in each zone, of shape (zones, steps)."""
@@ -214,7 +289,7 @@ class Leader:
         """
         book = self.rulebook
         of_unit = np.full(len(book.row), float(per_money))
-        of_unit[book.quantity == NET_LOAD] = per_kwh * self.hours
+        of_unit[(book.quantity == NET_LOAD) | (book.quantity == ASSET_LOAD)] = per_kwh * self.hours
         of_unit[book.quantity == PRICE] = per_money * _HOURS_A_DAY * self.hours
         has_entries = np.bincount(book.row, minlength=len(book.limit)) > 0
         penalty = np.where(has_entries, np.inf, per_money)
@@ -222,8 +297,8 @@ class Leader:
         return np.where(book.hard, penalty, book.penalty)
 
     def softened(self, per_kwh: float) -> Leader:
-        """The leader that may break each hard limit on loads, for `per_kwh`."""
+        """The leader that may break each hard limit on loads, for `per_kwh`. A row with variables is no such limit."""
         book = copy.copy(self.rulebook)
-        book.penalty = np.where(book.on_loads, self.penalties_if_soft(per_kwh), book.penalty)
+        book.penalty = np.where(book.on_loads & ~book.has_variables, self.penalties_if_soft(per_kwh), book.penalty)
         book.hard = book.penalty == np.inf
-        return Leader(book, softened_at=per_kwh)
+        return Leader(book, self.assets, softened_at=per_kwh)

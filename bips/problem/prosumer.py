@@ -22,11 +22,12 @@ class Prosumer:
     Args:
         name: Its name in rules and results.
         outside_cost: What the day would cost it outside the community. Its bill plus own costs may not exceed that.
+            With None, it never leaves.
         devices: Its load is the weighted sum of their schedules.
         price_group: Prosumers that name the same group get the same prices. Without one, it has prices of its own.
     """
 
     name: str
-    outside_cost: float
+    outside_cost: float | None
     devices: Sequence[Device]
     price_group: str | None = None

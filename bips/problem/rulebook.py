@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -14,16 +15,14 @@ from bips.basics import limits
 from bips.basics.arrays import Floats, Indices, Mask
 from bips.basics.errors import InputError, located
 from bips.lp.row_units import row_units
-from bips.problem.rules import Community, Rows, Rule
+from bips.problem.costs import take_weights, with_cost_on_variables
+from bips.problem.rules import Community, Objective, Rows, Rule
 from bips.problem.rules.budget import STANDING
-from bips.problem.rules.community import BILL, NET_LOAD, OWED, PRICE, locate
+from bips.problem.rules.community import ASSET_LOAD, BILL, NET_LOAD, OWED, PRICE, VARIABLE
 from bips.problem.rules.rows import check_entries
 
 
 def _labels(rules: Sequence[Rule]) -> tuple[str, ...]:
-    for rule in rules:
-        if not isinstance(rule, Rule):
-            raise InputError(f"rules: each must be a Rule, not {type(rule).__name__}")
     labels, seen = [], Counter[str]()
     for rule in rules:
         label = rule.name or rule.type_name or type(rule).__name__
@@ -35,6 +34,7 @@ def _labels(rules: Sequence[Rule]) -> tuple[str, ...]:
 
 
 def _rows_of(rule: Rule, community: Community) -> Rows:
+    """A copy, which the rulebook may change."""
     try:
         rows = rule.rows(community)
     except InputError:
@@ -43,9 +43,12 @@ def _rows_of(rule: Rule, community: Community) -> Rows:
         raise InputError(f"rows raised {type(error).__name__}: {error}") from error
     if not isinstance(rows, Rows):
         raise InputError(f"rows must return Rows.from_pyomo(...), not {type(rows).__name__}")
-    if len(rows.column) and not 0 <= rows.column.min() <= rows.column.max() <= community.owed:
-        raise InputError("a term's column is not one of the community's")
-    return rows
+    in_cost = rows.cost_column[rows.cost_column != community.paid] if isinstance(rule, Objective) else rows.cost_column
+    for columns in rows.column, in_cost:
+        if len(columns) and not 0 <= columns.min() <= columns.max() <= community.owed + len(rows.variables):
+            why = "; paid may stand only in an objective's cost, so use owed" * (community.paid in columns)
+            raise InputError(f"a term's column is not one of the community's{why}")
+    return copy.copy(rows)
 
 
 def _parts(community: Community, rules: Sequence[Rule], labels: Sequence[str]) -> list[Rows]:
@@ -61,12 +64,23 @@ def _parts(community: Community, rules: Sequence[Rule], labels: Sequence[str]) -
     return parts + [_rows_of(rule, community) for rule in rules[len(parts) :]]
 
 
+def _number_variables(parts: Sequence[Rows], community: Community) -> None:
+    """Each rule counts its variables from the same column. Put them one after another."""
+    earlier = 0
+    for part in parts:
+        if part.variables:
+            part.column = part.column + earlier * (part.column > community.owed)
+            part.cost_column = part.cost_column + earlier
+            earlier += len(part.variables)
+
+
 def _sides(parts: Sequence[Rows]) -> Iterator[tuple[Any, ...]]:
     """For each rule, its rows' finite upper sides and then their lower ones, as the rulebook's arrays of those names:
 
     row, column, value, limit, penalty, rule, source
     """
-    first_row = 0
+    first_row, no_indices, no_floats = 0, np.empty(0, np.intp), np.empty(0)
+    yield no_indices, no_indices, no_floats, no_floats, no_floats, no_indices, no_indices  # A day may have no row.
     for number, part in enumerate(parts):
         for sign, limit in (1, part.upper), (-1, -part.lower):
             finite = limit < np.inf
@@ -88,38 +102,65 @@ def _units(row: Indices, value: Floats, limit: Floats) -> Floats:
 
 
 class Rulebook:
-    """`day.rulebook`: individual rationality, revenue adequacy and the day's own rules.
+    """`day.rulebook`: individual rationality, revenue adequacy, the day's own rules, and the objective's rows.
 
     A row here is one side of a rule's row, divided by its `unit`, so that a tolerance means the same however the rule
     was scaled. Its entries are listed flat, and are all that the arrays `row`, `column`, `value`, `quantity`,
     `prosumer` and `step` describe.
 
     Attributes:
-        rules: The rules; `labels` has their names, and `parts` their `Rows` as they were stated.
+        rules: The rules; `labels` has their names, and `parts` their `Rows`. The first `standing` were not stated, and
+            the objective is the last if it has rows or variables.
+        weights: The objective's, on what is paid, what is owed and the own costs. The rest of it is on its variables.
         limit: Of each row. `rule` and `source` say of which rule, and of which of its rows, it is a side.
         unit: Of each row. Multiply an excess by it before a user sees it.
         penalty: Money for each unit by which a row is broken; infinite where that is forbidden.
-        on_loads: The rows that hold nothing but loads. They limit the dispatch, and the others the prices.
+        on_loads: The rows that hold nothing but loads, the assets' power, and variables of a rule whose variables
+            stand only in such rows. They limit the dispatch, and the others the prices.
+        has_variables: The rows that hold a variable of their rule's own.
     """
 
-    def __init__(self, community: Community, rules: Sequence[Rule]) -> None:
-        self.community, self.rules = community, (*STANDING, *rules)
-        self.labels = _labels(self.rules)
-        self.parts = _parts(community, self.rules, self.labels)
+    def __init__(self, community: Community, rules: Sequence[Rule], objective: Objective) -> None:
+        self.community, self.objective = community, objective
+        self._gather(rules)
         joined = map(np.concatenate, zip(*_sides(self.parts), strict=True))
         self.row, self.column, value, limit, penalty, self.rule, self.source = joined
         self.unit = _units(self.row, value, limit)
         self.value, self.limit, self.penalty = value / self.unit[self.row], limit / self.unit, penalty * self.unit
-        self.quantity, self.prosumer, self.step = locate(self.column, len(community.prosumers), community.horizon.steps)
+        self.quantity, self.prosumer, self.step = community.locate(self.column)
 
-        beyond_loads = self.rows_with(self.quantity != NET_LOAD)
+        is_load, is_variable = (self.quantity == NET_LOAD) | (self.quantity == ASSET_LOAD), self.quantity == VARIABLE
+        beyond_loads = self.rows_with(~is_load & ~is_variable)
+        self.has_variables: Mask = self.rows_with(is_variable)
+        if is_variable.any():
+            beyond_loads |= self.has_variables & np.isin(self.rule, self.rule[self.has_variables & beyond_loads])
         self.hard: Mask = self.penalty == np.inf
         # A soft row with no entry at all is among them, for it can still cost its penalty.
-        self.on_loads: Mask = (self.rows_with(self.quantity == NET_LOAD) | ~self.hard) & ~beyond_loads
+        self.on_loads: Mask = (self.rows_with(is_load) | self.has_variables | ~self.hard) & ~beyond_loads
         self.on_owed: Floats = self.sums(self.value * (self.quantity == OWED))
-        wrongly_soft = np.flatnonzero(~self.hard & beyond_loads)
+        wrongly_soft = np.flatnonzero(~self.hard & (beyond_loads | self.has_variables))
         if len(wrongly_soft):
             raise InputError(f"{self.name(wrongly_soft[0])}: only a row on loads alone may have a penalty")
+
+    def _gather(self, rules: Sequence[Rule]) -> None:
+        community, objective = self.community, self.objective
+        for rule in rules:
+            if not isinstance(rule, Rule) or isinstance(rule, Objective):
+                advice = "; give it as objective=..." * isinstance(rule, Objective)
+                raise InputError(f"rules: each must be a Rule, not {type(rule).__name__}{advice}")
+        self.standing = len(STANDING) if objective.revenue_adequacy else 1
+        self.rules: tuple[Rule, ...] = (*STANDING[: self.standing], *rules)
+        self.labels = _labels(self.rules)
+        parts = _parts(community, self.rules, self.labels)
+        with located(f"objective {_labels([objective])[0]!r}"):
+            aim = _rows_of(objective, community)
+            self.weights = take_weights(aim, community)
+        if len(aim) or aim.variables or len(aim.cost_column):
+            self.rules, parts = (*self.rules, objective), [*parts, aim]
+            self.labels = _labels(self.rules)
+        self.parts = [with_cost_on_variables(part, community) for part in parts]
+        _number_variables(self.parts, community)
+        self.size = community.owed + 1 + sum(len(part.variables) for part in self.parts)  # Of the quantities.
 
     def rows_with(self, entries: Mask) -> Mask:
         return np.bincount(self.row[entries], minlength=len(self.limit)) > 0
@@ -128,9 +169,12 @@ class Rulebook:
         """Add a number for each entry up by row."""
         return np.bincount(self.row, by_entry, len(self.limit)).astype(float)
 
+    def title(self, rule: int) -> str:
+        return f"{'objective' if self.rules[rule] is self.objective else 'rule'} {self.labels[rule]!r}"
+
     def name(self, row: int) -> str:
         within = self.parts[self.rule[row]].name(self.source[row])
-        return f"rule {self.labels[self.rule[row]]!r}" + (f" ({within})" if within else "")
+        return self.title(self.rule[row]) + (f" ({within})" if within else "")
 
     def fault(self, row: int, excess: float) -> str:
         """What to tell a user of a row that is broken by this much, in the rule's own units."""
@@ -144,7 +188,12 @@ class Rulebook:
 
     def scale(self, quantities: Floats) -> Floats:
         """What each row's tolerance is relative to."""
-        return np.asarray(np.maximum(np.maximum(np.abs(self.limit), np.abs(self.on_owed * quantities[-1])), 1))
+        size = np.maximum(np.abs(self.limit), np.abs(self.on_owed * quantities[self.community.owed]))
+        if self.has_variables.any():
+            size = np.maximum(
+                size, self.sums(np.abs(self.value * quantities[self.column]) * (self.quantity == VARIABLE))
+            )
+        return np.asarray(np.maximum(size, 1))
 
     @cached_property
     def scaled(self) -> Mask:
@@ -155,16 +204,21 @@ class Rulebook:
     def group(self) -> Indices:
         """For each row, the one price group whose prices and bills it holds.
 
-        It is -1 for a row that has none, that ties several groups together, or that holds what is owed.
+        It is -1 for a row that has none, that ties several groups together, or that holds something of the leader's.
         """
         rows, groups = self.row[self.scaled], self.community.group[self.prosumer[self.scaled]]
         lowest, highest = np.full(len(self.limit), len(self.community.group)), np.full(len(self.limit), -1)
         np.minimum.at(lowest, rows, groups)
         np.maximum.at(highest, rows, groups)
-        return np.where((lowest == highest) & (self.on_owed == 0), highest, -1)
+        return np.where((lowest == highest) & ~self.of_leader, highest, -1)
+
+    @cached_property
+    def of_leader(self) -> Mask:
+        """The rows that hold the assets' power, what is owed, or a variable."""
+        return self.rows_with(self.quantity >= ASSET_LOAD)
 
     def on_prices(self, quantities: Floats, group: Indices) -> tuple[Any, Floats]:
-        """For given loads, own costs and what is owed, every row as `matrix @ prices <= room`.
+        """With all but the prices and the bills given, every row as `matrix @ prices <= room`.
 
         `group` gives each prosumer its price vector, and the matrix has those vectors' steps one after another.
         """
@@ -194,15 +248,22 @@ class Rulebook:
     @cached_property
     def zone(self) -> Indices:
         """Each prosumer's zone. The rows `on_loads` do not tell the members of one zone apart."""
-        return self.alike(self.on_loads[self.row])
+        return self.alike(self.on_loads[self.row] & (self.quantity == NET_LOAD))
 
     @cached_property
     def on_zones(self) -> Any:
         """The rows `on_loads`, as a sparse matrix over the zones' summed loads, each zone's steps after another's."""
         steps, zone = self.community.horizon.steps, self.zone[self.prosumer]
         _, first_member = np.unique(self.zone, return_index=True)
-        used = self.on_loads[self.row] & (first_member[zone] == self.prosumer)  # It speaks for its whole zone.
+        speaks_for_zone = (self.quantity == NET_LOAD) & (first_member[zone] == self.prosumer)
+        used = self.on_loads[self.row] & speaks_for_zone
         rows = (self.on_loads.cumsum() - 1)[self.row[used]]
         columns = steps * zone[used] + self.step[used]
         shape = int(self.on_loads.sum()), steps * len(first_member)
         return sp.csr_array((self.value[used], (rows, columns)), shape=shape)
+
+    @cached_property
+    def on_assets(self) -> Any:
+        """All rows, as a sparse matrix over the assets' summed power in each step."""
+        used, shape = self.quantity == ASSET_LOAD, (len(self.limit), self.community.horizon.steps)
+        return sp.csr_array((self.value[used], (self.row[used], self.step[used])), shape=shape)

@@ -31,7 +31,7 @@ class Solution:
         status: `optimal` and `infeasible` are proved; `feasible` and `no_solution` are not. `shortfall` keeps every
             rule but revenue adequacy, and comes only with the option `allow_shortfall`.
         lower_bound: The best bound on the cost that was proved.
-        cost: The community's cost.
+        cost: The objective's value: the community's cost by default, and minus the profit for a retailer.
         prices: Per kWh, of shape (prosumers, steps).
         schedules: In kW and unweighted, of shape (devices, steps).
         method: The method that gave the answer.
@@ -39,6 +39,7 @@ class Solution:
         notes: The method's warnings.
         statistics: Its times and sizes.
         history: The points `(seconds, cost, bound)` that it passed on its way.
+        asset_schedules: In kW and unweighted, of shape (assets, steps); None on a day without assets.
     """
 
     status: Status
@@ -51,6 +52,7 @@ class Solution:
     notes: tuple[str, ...] = ()
     statistics: Mapping[str, float] = field(default_factory=dict)
     history: tuple[Point, ...] = field(default=(), repr=False)
+    asset_schedules: Floats | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.status not in get_args(Status):
@@ -60,6 +62,8 @@ class Solution:
             raise InputError(f"a solution that is {self.status} has {'' if expected else 'no '}cost, prices, schedules")
         if expected:
             vars(self).update(prices=frozen(self.prices), schedules=frozen(self.schedules))
+        if self.asset_schedules is not None:
+            vars(self).update(asset_schedules=frozen(self.asset_schedules))
 
     @property
     def gap(self) -> float:
@@ -99,6 +103,8 @@ def plan_of(day: Day, solution: Solution) -> tuple[Floats, Floats]:
     needed = (len(day.structure.prosumers), day.horizon.steps), (len(day.weights), day.horizon.steps)
     if (solution.prices.shape, solution.schedules.shape) != needed:
         raise InputError(f"this solution is of another day: its prices and schedules do not have the shapes {needed}")
+    if len(day.assets) != (0 if solution.asset_schedules is None else len(solution.asset_schedules)):
+        raise InputError(f"this solution is of another day: it needs schedules for {len(day.assets)} assets")
     return solution.prices, solution.schedules
 
 
@@ -132,7 +138,10 @@ def solution_to_dict(day: Day, solution: Solution) -> dict[str, Any]:
         schedules = np.split(solution.schedules + 0.0, day.structure.starts[1:-1])
         data |= {"cost": solution.cost, "prices": solution.prices.tolist()}
         data |= {"schedules": [own.tolist() for own in schedules]}
-        data |= {"rules": [_standing_to_dict(own) for own in standings(day, solution.prices, solution.schedules)]}
+        if solution.asset_schedules is not None:
+            data["asset_schedules"] = (solution.asset_schedules + 0.0).tolist()
+        rules = standings(day, solution.prices, solution.schedules, solution.asset_schedules)
+        data["rules"] = [_standing_to_dict(standing) for standing in rules]
     return data
 
 
@@ -155,6 +164,7 @@ def solution_from_dict(data: Mapping[str, Any]) -> Solution:
                 Point(at, math.inf if cost is None else cost, -math.inf if bound is None else bound)
                 for at, cost, bound in data.get("history", ())
             ),
+            frozen(data["asset_schedules"]) if data.get("asset_schedules") else None,
         )
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"this is not a solution file: {error}") from None

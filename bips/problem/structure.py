@@ -21,7 +21,7 @@ def check_size(prosumers: int, devices: int, steps: int) -> None:
         raise InputError(f"{devices:,} signatures times {steps:,} steps is above the limit, {limits.SCHEDULE_VALUES:,}")
 
 
-def _check_names(names: Sequence[object], what: str) -> None:
+def check_names(names: Sequence[object], what: str) -> None:
     seen: set[str] = set()
     for name in names:
         if not isinstance(name, str) or not name:
@@ -36,9 +36,10 @@ def _check(prosumer: Prosumer) -> None:
         raise InputError(f"signatures: the limit is {limits.SIGNATURES_PER_PROSUMER} a prosumer")
     if not isinstance(prosumer.price_group, str | None):
         raise InputError(f"price_group: must be a text, not {shown(prosumer.price_group)}")
-    _check_names([device.name for device in prosumer.devices], "signature")
-    with located("outside_cost"):
-        number(prosumer.outside_cost)
+    check_names([device.name for device in prosumer.devices], "signature")
+    if prosumer.outside_cost is not None:
+        with located("outside_cost"):
+            number(prosumer.outside_cost)
     for device in prosumer.devices:
         try:
             number(device.weight)
@@ -60,7 +61,7 @@ class Structure:
     Attributes:
         prosumers: The prosumers' names.
         signatures: For each prosumer, its devices' names.
-        outside_costs: Of shape (prosumers,).
+        outside_costs: Of shape (prosumers,); infinite for a prosumer that has none.
         group: Each prosumer's price vector, numbered from 0 up to `groups`.
         owner: Each device's prosumer.
         starts: Prosumer n has the devices from `starts[n]` up to `starts[n + 1]`.
@@ -72,7 +73,7 @@ class Structure:
         counts = [len(prosumer.devices) for prosumer in prosumers]
         check_size(len(prosumers), sum(counts), horizon.steps)
         self.prosumers = tuple(prosumer.name for prosumer in prosumers)
-        _check_names(self.prosumers, "prosumer")
+        check_names(self.prosumers, "prosumer")
         kinds: dict[Follower, int] = {}
         kind_of_object: dict[int, int] = {}
         groups: dict[object, int] = {}
@@ -88,7 +89,7 @@ class Structure:
                         kind_of_object[id(device.signature)] = kinds.setdefault(follower, len(kinds))
                     kind.append(kind_of_object[id(device.signature)])
         self.signatures = tuple(tuple([device.name for device in prosumer.devices]) for prosumer in prosumers)
-        self.outside_costs = frozen([prosumer.outside_cost for prosumer in prosumers])
+        self.outside_costs = frozen([np.inf if own.outside_cost is None else own.outside_cost for own in prosumers])
         self.group, self.groups = _indices(group), len(groups)
         self.owner = _indices(np.repeat(np.arange(len(counts)), counts))
         self.starts = _indices(np.cumsum([0, *counts]))

@@ -12,7 +12,7 @@ from bips.basics.arrays import Floats, Indices, Mask
 from bips.basics.display import some
 from bips.basics.errors import VerificationError
 from bips.problem.day import Day, require_day
-from bips.problem.solution import Solution
+from bips.problem.solution import Solution, Status
 
 TOLERANCE = 1e-6
 
@@ -26,9 +26,10 @@ def broken_rows(
     day: Day, quantities: Floats, short: bool = False, tolerance: float = TOLERANCE
 ) -> tuple[Indices, Floats]:
     """The rulebook's hard rows that are broken, and every row's excess. With `short`, no more is owed than was paid."""
-    book = day.rulebook
-    if short:
-        quantities = np.append(quantities[:-1], min(quantities[-1], quantities[book.community.bill].sum()))
+    book, community = day.rulebook, day.rulebook.community
+    if short and community.revenue_adequacy:
+        quantities = quantities.copy()
+        quantities[community.owed] = min(quantities[community.owed], quantities[community.bill].sum())
     excess = book.excess(quantities)
     return np.flatnonzero(book.hard & ~(excess <= tolerance * book.scale(quantities))), excess
 
@@ -50,7 +51,10 @@ def verify(day: Day, solution: Solution) -> list[str]:
     shapes = (len(structure.prosumers), day.horizon.steps), (len(day.weights), day.horizon.steps)
     if (prices.shape, schedules.shape) != shapes:
         return [f"prices and schedules have the shapes {prices.shape}, {schedules.shape}; the day needs {shapes}"]
-    if not (np.isfinite(prices).all() and np.isfinite(schedules).all()):
+    assets = np.empty((0, day.horizon.steps)) if solution.asset_schedules is None else solution.asset_schedules
+    if assets.shape != (needed := (len(day.assets), day.horizon.steps)):
+        return [f"asset_schedules has the shape {assets.shape}; the day needs {needed}"]
+    if not (np.isfinite(prices).all() and np.isfinite(schedules).all() and np.isfinite(assets).all()):
         return ["a price or a schedule is not a finite number"]
 
     first_of_group = np.unique(structure.group, return_index=True)[1][structure.group]
@@ -70,11 +74,14 @@ def verify(day: Day, solution: Solution) -> list[str]:
     ]
     for rule, broken in by_device.items():
         faults += [f"{'/'.join(structure.names(at))}: {rule}" for at in np.flatnonzero(broken).tolist()]
+    if day.assets:
+        infeasible = np.flatnonzero(exceeds(day.leader.assets.violations(assets), 0)).tolist()
+        faults += [f"the asset {day.assets[at].name}: the schedule is infeasible" for at in infeasible]
 
-    rows, excess = broken_rows(day, day.quantities(prices, schedules), short=solution.status == "shortfall")
+    rows, excess = broken_rows(day, day.quantities(prices, schedules, assets), short=solution.status == "shortfall")
     faults += [day.rulebook.fault(row, excess[row]) for row in rows]
 
-    cost = day.cost(schedules)
+    cost = day.cost(schedules, prices=prices, asset_schedules=assets)
     if exceeds(solution.cost, cost) or exceeds(cost, solution.cost):
         faults.append(f"the stated cost {solution.cost:.6f} is not the schedules' {cost:.6f}")
     if exceeds(solution.lower_bound, cost):
@@ -103,14 +110,30 @@ def with_bound(solution: Solution, lower_bound: float, gap: float) -> Solution:
 
 
 def conclude(
-    day: Day, prices: Floats, schedules: Floats, lower_bound: float = -np.inf, gap: float = 1e-6, short: bool = False
+    day: Day,
+    prices: Floats,
+    schedules: Floats,
+    lower_bound: float = -np.inf,
+    gap: float = 1e-6,
+    short: bool = False,
+    *,
+    asset_schedules: Floats | None = None,
 ) -> Solution:
     """Verify prices and schedules, and return them as a solution. `lower_bound` must be proved.
 
-    With `short`, revenue that does not cover the cost gives the status `shortfall` and not an error.
+    With `short`, revenue that does not cover the cost gives the status `shortfall` and not an error. Without
+    `asset_schedules`, the assets run as `Day.best_asset_schedules` has them.
     """
-    falls_short = short and bool(exceeds(day.owed(schedules), day.bills(prices, schedules).sum()))
-    solution = Solution("shortfall" if falls_short else "feasible", -np.inf, day.cost(schedules), prices, schedules)
+    if day.assets and asset_schedules is None:
+        asset_schedules = day.best_asset_schedules(schedules)
+    status: Status = "feasible"
+    if short and day.objective.revenue_adequacy:
+        owed = day.owed(schedules, prices=prices, asset_schedules=asset_schedules)
+        status = "shortfall" if exceeds(owed, day.bills(prices, schedules).sum()) else status
+    cost = day.cost(schedules, prices=prices, asset_schedules=asset_schedules)
+    solution = Solution(
+        status, -np.inf, cost, prices, schedules, asset_schedules=asset_schedules if day.assets else None
+    )
     return with_bound(verified(day, solution), lower_bound, gap)
 
 

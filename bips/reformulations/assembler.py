@@ -17,6 +17,7 @@ from bips.reformulations.followers import BlockWriter, add_followers
 from bips.reformulations.forms.registry import Form, choose_form
 from bips.reformulations.leader import add_leader
 from bips.reformulations.money import note_money_unit
+from bips.reformulations.ranges import add_range_rows
 from bips.reformulations.twins import sets_of_twins
 
 _SMALLEST_TRUSTED_WEIGHT = 1e-5
@@ -33,7 +34,7 @@ def assemble(
 
     `form` may carry options, as in `big-m:cuts`. The model's parts are `price[prosumer, step]`,
     `net_load[prosumer, step]`, `net_import[step]`, `bill[prosumer]`, `own_cost[prosumer]`,
-    `follower[prosumer, signature]` and the objective `cost`.
+    `follower[prosumer, signature]`, any `asset[name]`, and the objective `cost`.
 
     Devices of weight zero change nothing, so they are left out unless asked for. Past the `deadline` it raises
     TimeoutError.
@@ -57,6 +58,7 @@ def build(
         add_prices(model, day)
         add_followers(model, day, blocks, writer)
         add_leader(model, day)
+        add_range_rows(model, day)
     for block in model.block_data_objects():
         remember_parts(block)
     assembly = Assembly(

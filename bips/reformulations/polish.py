@@ -16,7 +16,14 @@ from bips.reformulations import solvers
 from bips.reformulations.assembly import assembly_of, follower_blocks, has_binaries
 from bips.reformulations.edits import Edits
 from bips.reformulations.followers import form_rows
-from bips.reformulations.values import decided_by, loaded, prices_and_schedules, settle, temporary_rows
+from bips.reformulations.values import (
+    asset_schedules_in,
+    decided_by,
+    loaded,
+    prices_and_schedules,
+    settle,
+    temporary_rows,
+)
 
 _SECONDS = 60.0
 _CLOSE = {"primal_feasibility_tolerance": 1e-9, "mip_feasibility_tolerance": 1e-9}
@@ -39,11 +46,11 @@ def polished(model: Any, edits: Edits, solver: str) -> Solution:
     day = assembly.day
     prices, schedules = prices_and_schedules(model)
     schedules = answer_zero_weights(day, prices, schedules)
-    solution = conclude(day, prices, schedules)
+    solution = conclude(day, prices, schedules, asset_schedules=asset_schedules_in(model))
     if broken := edits.broken():
         raise VerificationError(f"it breaks {broken[0]}")
     # The model lets the grid's variables overstate the trades. A row that needs that must not pass as kept.
-    with loaded(decided_by(model, prices, schedules)):
+    with loaded(decided_by(model, solution)):
         if broken := edits.broken(10 * TOLERANCE):
             raise InputError(f"{broken[0]} is kept only by buying and selling at once; write it on net_import[step]")
     return solution

@@ -13,6 +13,7 @@ from bips.basics.own_names import our_parts
 from bips.basics.progress import Point, report
 from bips.problem.both_ways import running_both_ways
 from bips.problem.options import GivenOptions, Options
+from bips.problem.rules import CommunityCost
 from bips.problem.solution import Solution
 from bips.problem.verifier import with_bound
 from bips.reformulations import solvers, starts
@@ -73,7 +74,11 @@ class _Solve:
         self.minimises_cost = _minimises_cost(model, edits)
         self.caveats = self.assembly.caveats  # With any, the solver's bound and its `infeasible` prove nothing.
         if not self.minimises_cost:
-            self.caveats += ("the objective is not the community's cost",)
+            self.caveats += (
+                "the objective is not the community's cost"
+                if self.assembly.day.objective == CommunityCost()
+                else "the objective is not the day's",
+            )
         self.notes = idle_replacements(edits.taken)
         self.statistics: dict[str, float] = {}
 

@@ -30,7 +30,7 @@ def objection(model: Any, edits: Edits, start: Solution, solver: str, seconds: f
         raise InputError(f"the start is no solution of this model's day: {faults[0]}")
     if start.status == "shortfall":
         return "it falls short of revenue"
-    values = decided_by(model, start.prices, start.schedules)
+    values = decided_by(model, start)
     decided = {id(variable) for variable, _ in values}
     # An edit may rest on what a solution does not hold, such as a battery's state or a variable of the user's.
     open_variables = [variable for variable in edits.variables() if id(variable) not in decided]
@@ -61,7 +61,8 @@ def _close_gaps(model: Any, start: Solution, rows: Any) -> None:
 def confirmed_bound(model: Any, claimed: float) -> float:
     """As much of a bound as the dispatch LP proves. The rest may hold only for another day, or for other edits."""
     ours, book = our_parts(model), assembly_of(model).day.rulebook
-    kept = [ours["balance"], ours["overload"], *(our_parts(block.primal)["row"] for block in model.follower.values())]
+    devices = [*model.follower.values(), *ours.get("asset", {}).values()]
+    kept = [ours["balance"], ours["overload"], *(our_parts(block.primal)["row"] for block in devices)]
     in_dispatch = {id(row) for rows in kept for row in rows.values()}
     in_dispatch |= {id(row) for (_, number), row in ours.get("rule", {}).items() if book.on_loads[number]}
     with ExitStack() as undo:

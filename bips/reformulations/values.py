@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from bips.basics.arrays import Floats
 from bips.basics.own_names import PRIVATE
 from bips.problem.day import Day
+from bips.problem.solution import Solution, plan_of
 from bips.reformulations.assembly import Devices, assembly_of, follower_blocks
 from bips.reformulations.leader import leader_variables
 
@@ -35,6 +36,11 @@ def prices_and_schedules(model: Any) -> tuple[Floats, Floats]:
     return prices, schedules
 
 
+def asset_schedules_in(model: Any) -> Floats | None:
+    assets = assembly_of(model).day.assets
+    return np.array([[power.value for power in model.asset[own.name].power] for own in assets]) if assets else None
+
+
 def shared_schedule(day: Day, devices: Devices, schedules: Floats) -> Floats:
     """The one schedule with which twins add up to the same load as with their own."""
     weights = day.weights[list(devices)]
@@ -43,14 +49,19 @@ def shared_schedule(day: Day, devices: Devices, schedules: Floats) -> Floats:
     return np.asarray(weights @ schedules[list(devices)] / weights.sum())
 
 
-def decided_by(model: Any, prices: Floats, schedules: Floats) -> list[tuple[Any, float]]:
+def decided_by(model: Any, solution: Solution) -> list[tuple[Any, float]]:
     """The variables that a solution decides, with their values: prices, powers, and what truly crosses the grid."""
     day = assembly_of(model).day
-    leader = day.leader
-    columns = leader.variables_at(day.weights @ schedules, day.loads(schedules))
+    leader, (prices, schedules), assets = day.leader, plan_of(day, solution), solution.asset_schedules
+    columns = leader.variables_at(day.net_import(schedules, assets), day.loads(schedules))
     columns[leader.imports] += columns[leader.overloads]  # `bought` is both.
     groups = [(model.price.values(), prices.ravel()), (leader_variables(model, leader), columns)]
     groups += [(block.power, shared_schedule(day, devices, schedules)) for devices, block in follower_blocks(model)]
+    if assets is not None:
+        groups += [(model.asset[own.name].power, power) for own, power in zip(day.assets, assets, strict=True)]
+    if len(charged := np.flatnonzero((leader.variables.charge != 0) & leader.variables.on_loads)):
+        values = day.quantities(prices, schedules, assets)[leader.variables.column[charged]]
+        groups.append(([model.rule_variable[at] for at in charged.tolist()], values))
     return [pair for variables, values in groups for pair in zip(variables, values.tolist(), strict=True)]
 
 

@@ -25,7 +25,7 @@ from bips.basics.deadline import Deadline
 from bips.lp.named import NamedLp
 from bips.problem.features import require_convex
 from bips.problem.leader import Multipliers
-from bips.problem.rules.community import BILL, NET_LOAD, OWED, OWN_COST, PRICE
+from bips.problem.rules.community import BILL, NET_LOAD, OWN_COST, PRICE
 from decomposition.local_search.flat_rules import local_rows
 from decomposition.local_search.groups import Column, Group, Objective
 
@@ -50,22 +50,28 @@ class Master:
         fixed: The price key to which each group is held, or FREE.
         value: The last solve's, divided by step_hours.
         is_artificial: Whether that solve used an artificial variable, and so broke a hard row.
+        asset_schedules: Those of that solve.
     """
 
     def __init__(self, day: Day, groups: Sequence[Group], deadline: Deadline) -> None:
         require_convex(day, "mixing columns")
         self.day, self.groups, self.columns, self._deadline = day, groups, list[Column](), deadline
         book, leader, hours = day.rulebook, day.leader, day.horizon.step_hours
-        rules = np.flatnonzero(~local_rows(day) & ~book.on_loads)
+        self._rules = rules = np.flatnonzero(~local_rows(day) & ~book.on_loads)
         self._on_owed, self._rule_limit = book.on_owed[rules], book.limit[rules] / hours
         self._matrices = _by_group(day, groups, np.concatenate([leader.limit_rows, rules]))
 
         self._lp = lp = NamedLp()
-        leader.add_to(lp)
+        leader.add_to(lp, with_prices=True)
         # This is rates(owed). Its rounding is pinned: the annealing follows the last digit, and so do studies' rows.
         owed_rates = leader.rates(leader.cost) - leader.rates(leader.cost.plus(leader.owed, -1))
-        owed = sp.csr_array(self._on_owed[:, None]) @ sp.csr_array(owed_rates[None])
-        lp.add_rows("rules", {"leader": owed}, upper=self._rule_limit)
+        lp.add_rows("rules", {"leader": self._through_owed(owed_rates)}, upper=self._rule_limit)
+        if len(variables := leader.variables):
+            lp.add_term("rules", "variables", (variables.matrix[rules] + self._through_owed(variables.charge)) / hours)
+        if len(assets := leader.assets):
+            lp.add_term(
+                "rules", "assets", book.on_assets[rules] @ assets.load / hours + self._through_owed(assets.own_rate)
+            )
         lp.add_rows("convexity", {"leader": sp.coo_array((len(groups), len(leader.row)))}, equal=1)
         self._add_artificials(rules)
         self._simplex = lp.simplex().primal()
@@ -77,11 +83,16 @@ class Master:
         self.row_duals = np.zeros(len(lp.row_lower))
         self.row_duals[lp.rows["balance"]] = leader.retail
 
+    def _through_owed(self, rates: Floats) -> Any:
+        """The entries, in the rules, of columns that add these rates to what is owed."""
+        return sp.csr_array(self._on_owed[:, None]) @ sp.csr_array(rates[None])
+
     def _add_artificials(self, rules: Indices) -> None:
         leader, lp = self.day.leader, self._lp
         penalty = leader.penalties_if_soft(
             per_kwh=_HIGH_COST * (np.abs(leader.retail).max() or 1), per_money=_HIGH_COST
         )
+        penalty = np.maximum(penalty, _HIGH_COST * leader.variables.most_gained())
         is_hard = self.day.rulebook.hard[leader.limit_rows]
         self._artificial_costs = np.concatenate([penalty[leader.limit_rows[is_hard]] / leader.hours, penalty[rules]])
         lp.add_columns("artificial", lower=np.zeros(len(self._artificial_costs)), cost=self._artificial_costs)
@@ -98,7 +109,9 @@ class Master:
         for at, column in enumerate(columns):
             group = self.groups[column.group]
             in_linking_rows = self._matrices[column.group] @ column.quantities(group)
-            entries[at] = np.concatenate([-group.weight @ column.power, in_linking_rows])
+            entries[at, self._lp.rows["balance"].start :] = np.concatenate(
+                [-group.weight @ column.power, in_linking_rows]
+            )
             cost[at] = group.weight @ column.own_cost * self.day.leader.cost.own_costs
         owners, count = np.array([column.group for column in columns]), len(columns)
         convexity = sp.csr_array((np.ones(count), owners, np.arange(count + 1)), (count, len(self.groups)))
@@ -130,7 +143,7 @@ class Master:
         point, lp = self._simplex.within(self._deadline).optimum(), self._lp
         self.shares, self.value = np.maximum(point[len(lp.cost) :], 0), self._simplex.highs.getObjectiveValue()
         self.is_artificial = bool(point[lp.columns["artificial"]].max(initial=0) > 1e-7)
-        self.row_duals = self._simplex.row_duals
+        self.row_duals, self.asset_schedules = self._simplex.row_duals, self.day.leader.assets.schedules(lp, point)
 
     @property
     def convexity_duals(self) -> Floats:
@@ -164,17 +177,21 @@ class Master:
         leader, rows = self.day.leader, self._lp.rows
         rule_multipliers = np.maximum(-row_duals[rows["rules"]], 0)  # HiGHS gives an upper limit a negative dual.
         owed_multiplier = float(rule_multipliers @ self._on_owed)
-        # Energy has the weight 1 + owed_multiplier. Were that negative, buying and selling at once would gain without
-        # end. Scaling the multipliers down mends that, and keeps their signs.
-        if owed_multiplier < -1:
-            rule_multipliers, owed_multiplier = rule_multipliers / -owed_multiplier, -1.0
+        # Energy has the weight cost.energy + owed_multiplier. Were that negative, buying and selling at once would
+        # gain without end. Scaling down the multipliers of the rows that hold what is owed mends that.
+        if owed_multiplier < -leader.cost.energy:
+            scaled = rule_multipliers / -owed_multiplier * leader.cost.energy
+            is_kept = (self._on_owed == 0) & self.day.rulebook.has_variables[self._rules]
+            rule_multipliers, owed_multiplier = np.where(is_kept, rule_multipliers, scaled), -leader.cost.energy
         account = leader.cost.plus(leader.owed, owed_multiplier)
         of_leader = leader.admissible(Multipliers(row_duals[rows["balance"]], -row_duals[rows["limits"]]), account)
         of_linking_rows, objectives = np.concatenate([of_leader.on_limits, rule_multipliers]), []
         for at in range(len(self.groups)) if only is None else only.tolist():
             price, load, bill, own_cost = Objective.from_vector(of_linking_rows @ self._matrices[at], self.groups[at])
             objectives.append(Objective(price, load + of_leader.marginal, bill, own_cost + account.own_costs))
-        constant = leader.dual_value(of_leader, account) - rule_multipliers @ self._rule_limit
+        on_rules = np.zeros(len(self.day.rulebook.limit))
+        on_rules[self._rules] = rule_multipliers / leader.hours
+        constant = leader.dual_value(of_leader, account, on_rules) - rule_multipliers @ self._rule_limit
         return Subproblems(objectives, float(constant))
 
     def prune(self, keep: Indices, most: int) -> None:
@@ -199,7 +216,7 @@ def _by_group(day: Day, groups: Sequence[Group], rows: Indices) -> list[Any]:
     position[rows] = np.arange(len(rows))
     for group in groups:
         place[group.members] = np.arange(len(group.members))
-    used = (position[book.row] >= 0) & (book.quantity != OWED)
+    used = (position[book.row] >= 0) & (book.quantity <= OWN_COST)
     row, quantity, prosumer, step = (part[used] for part in (book.row, book.quantity, book.prosumer, book.step))
     member, owner, sizes = place[prosumer], day.structure.group[prosumer], np.bincount(day.structure.group)
     after_loads = steps * (1 + sizes[owner])

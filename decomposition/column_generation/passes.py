@@ -171,14 +171,15 @@ class ColumnGeneration:
         incumbent = self._incumbent
         if is_best_dive or incumbent.cost == math.inf:
             prices, schedules = self._diver.answer()
-            if self._day.cost(schedules) < incumbent.cost:
+            assets = self._diver.master.asset_schedules
+            if self._day.cost(schedules, prices=prices, asset_schedules=assets) < incumbent.cost:
                 schedules = answer_zero_weights(self._day, prices, schedules)
-                verifies = incumbent.offer(prices, schedules, method=NAME)
-                if is_best_dive and not verifies:
+                verifies = incumbent.offer(prices, schedules, method=NAME, asset_schedules=assets)
+                if is_best_dive and (not verifies or self._day.leader.is_priced):
                     self._repair(prices, schedules)
 
     def _repair(self, prices: Floats, schedules: Floats) -> None:
-        """A dive broke a linking row. Other prices may support its schedules, or it may do as a shortfall."""
+        """Other prices for a dive's schedules may keep a row that it broke, or earn more. It may do as a shortfall."""
         with suppress(TimeoutError, SolverError):
             offer_inverse(self._incumbent, schedules, method=NAME, may_fall_short=False)
         if self._incumbent.options.allow_shortfall:

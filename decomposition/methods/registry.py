@@ -75,7 +75,7 @@ def register_method(
     a Pyomo solver that it will need, so that a missing one is refused before any work is done.
 
     `accepts` names the features of a day that it can take, such as `own_costs`; a day with any other is refused. By
-    default these are all that a day of linear followers and rules can have.
+    default these are all that linear followers and rules can have, under the community's cost and with no assets.
     """
     if name in _BUILT_IN:
         raise InputError(f"the method {name!r} is built in; choose another name")

@@ -16,6 +16,7 @@ from bips import Day
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
 from decomposition.incumbent import Incumbent
+from decomposition.recovery.price_rules import PriceRules
 from decomposition.recovery.support import Support
 from decomposition.relaxation.central import central_lp
 from decomposition.relaxation.stack import Stack
@@ -65,20 +66,20 @@ class Alternation:
         schedules[self._devices] = stack.schedules(self._simplex.within(self._deadline).optimum(cost))
         return schedules
 
-    def prices_for(self, schedules: Floats) -> tuple[Floats, float]:
-        """The prices at which the duality gaps and the rules' violations are least, and that sum."""
+    def prices_for(self, schedules: Floats, penalty: float = _PENALTIES[-1]) -> tuple[Floats, float]:
+        """The prices of least cost plus `penalty` times the duality gaps and the rules' violations, and their sum."""
         day, group, hours = self._day, self._day.structure.group, self._day.horizon.step_hours
         lp, rows = self._support.lp(), np.flatnonzero(~day.rulebook.on_loads)
-        no_prices = np.zeros((len(group), day.horizon.steps))
-        rules, room = day.rulebook.on_prices(day.quantities(no_prices, schedules), group)
-        lp.add_columns("violations", lower=np.zeros(len(rows)), cost=_VIOLATION_WEIGHT)
-        terms = {"prices": rules[rows] / hours, "violations": -sp.eye_array(len(rows))}
-        lp.add_rows("rules", terms, upper=room[rows] / hours)
+        weights = _VIOLATION_WEIGHT * (1 + day.leader.variables.most_gained()[rows] / penalty)
+        lp.add_columns("violations", lower=np.zeros(len(rows)), cost=weights)
+        PriceRules(day, schedules, group).add_to(lp, rows, unit=hours, cost_share=1 / (penalty * hours))
+        lp.add_term("rules", "violations", -sp.eye_array(len(rows)))
         gaps, own_costs = self._support.gaps(schedules[self._devices])
         cost = lp.objective(**{columns: self._size @ matrix for columns, matrix in gaps.items()})
         point = lp.simplex().within(self._deadline).optimum(cost)
         prices = point[lp.columns["prices"]].reshape(-1, day.horizon.steps)[group]
-        return prices, float(cost @ point + self._size @ own_costs)
+        end = lp.columns["violations"].stop  # What follows is the leader's cost.
+        return prices, float(cost[:end] @ point[:end] + self._size @ own_costs)
 
     def descend(self, prices: Floats, first_penalty: int = 0) -> tuple[Floats, Floats] | None:
         """The prices and schedules to which these prices lead, or None if the highest penalty leaves a violation."""
@@ -86,7 +87,7 @@ class Alternation:
             last = np.inf
             for _ in range(_ROUNDS_A_PENALTY):
                 schedules = self.schedules_for(prices, penalty)
-                prices, violation = self.prices_for(schedules)
+                prices, violation = self.prices_for(schedules, penalty)
                 if violation < _MET:
                     idle = self._day.weights[:, None] == 0
                     return prices, np.where(idle, self._day.best_responses(prices), schedules)

@@ -42,9 +42,10 @@ def offer_inverse(incumbent: Incumbent, schedules: Floats, method: str = _METHOD
 
 def offer_supporting(incumbent: Incumbent, relaxed: Relaxation) -> bool:
     """Scaling is far cheaper. It can fail on revenue, on a negative weight, or on an own cost that is not counted."""
-    return offer_scaled(incumbent, relaxed.schedules, relaxed.zone_prices) or offer_inverse(
-        incumbent, relaxed.schedules
-    )
+    scaled = offer_scaled(incumbent, relaxed.schedules, relaxed.zone_prices)
+    if scaled and (incumbent.proved or not incumbent.day.leader.is_priced):
+        return True
+    return offer_inverse(incumbent, relaxed.schedules) or scaled
 
 
 def offer_shrunk(incumbent: Incumbent, relaxed: Relaxation) -> bool:
@@ -56,7 +57,8 @@ def offer_shrunk(incumbent: Incumbent, relaxed: Relaxation) -> bool:
         return False
     zone_prices = factor * relaxed.zone_prices
     schedules = Ties(day, day.weights[None], incumbent.deadline).settled(zone_prices)[1]
-    cost, prices = day.cost(schedules), zone_prices[day.rulebook.zone]
+    prices = zone_prices[day.rulebook.zone]
+    cost = day.cost(schedules, prices=prices)
     if cost - relaxed.bound > _GOOD_GAP * max(1, abs(cost)):
         return False
     return incumbent.offer(prices, answer_zero_weights(day, prices, schedules), method=_METHOD)

@@ -2,10 +2,8 @@
 
 For a set of prosumers with one price vector, those prices form a polyhedron on which the bills are linear. Two LPs give
 the lowest and the highest revenue under the set's own rows, and any revenue between them is a mix of the two. One LP
-over all sets is needed only where other rows tie them together.
+over all sets is needed only where other rows tie them together, or where the leader cares which prices it gets.
 """
-
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from bips.basics.arrays import Floats, Indices
 from bips.basics.deadline import Deadline
 from bips.lp.named import NamedLp
 from bips.problem.verifier import broken_rows
+from decomposition.recovery.price_rules import PriceRules
 from decomposition.recovery.support import Support
 
 
@@ -22,8 +21,7 @@ class _Inverse:
 
     def __init__(self, day: Day, schedules: Floats, group: Indices, deadline: Deadline) -> None:
         self.day, self.schedules, self.group, self.deadline = day, schedules, group, deadline
-        self.steps, self.loads, self.owed = day.horizon.steps, day.loads(schedules), day.owed(schedules)
-        self.matrix, self.room = day.rulebook.on_prices(day.quantities(np.zeros_like(self.loads), schedules), group)
+        self.steps, self.loads, self.rules = day.horizon.steps, day.loads(schedules), PriceRules(day, schedules, group)
 
     def supporting(self, members: Indices, vector: Indices) -> tuple[NamedLp, Floats]:
         """An LP of the prices that support these prosumers, each with its `vector`; and each price's revenue."""
@@ -43,7 +41,8 @@ class _Inverse:
         """One vector's prices of lowest and of highest revenue, of shape (2, steps); None where there are none."""
         lp, revenue = self.supporting(members, np.zeros_like(members))
         first = self.steps * self.group[members[0]]
-        lp.add_rows("rules", {"prices": self.matrix[rows][:, first : first + self.steps]}, upper=self.room[rows])
+        matrix = self.rules.matrix[rows][:, first : first + self.steps]
+        lp.add_rows("rules", {"prices": matrix}, upper=self.rules.room[rows])
         simplex, cost = lp.simplex().within(self.deadline), lp.objective(prices=revenue)
         lowest = simplex.solve(cost)
         highest = None if lowest is None else simplex.solve(-cost)
@@ -54,23 +53,23 @@ class _Inverse:
         day, book, group = self.day, self.day.rulebook, self.group
         vector_of_row = book.group
         if not group.any():  # With one vector for all, the rows that tie groups together are its own too.
-            vector_of_row = np.where(book.rows_with(book.scaled) & (book.on_owed == 0), 0, -1)
+            vector_of_row = np.where(book.rows_with(book.scaled) & ~book.of_leader, 0, -1)
         ends = np.empty((2, len(group), self.steps))
         for vector, members in enumerate(np.split(group.argsort(kind="stable"), np.bincount(group).cumsum()[:-1])):
             if (extremes := self.extremes(members, np.flatnonzero(vector_of_row == vector))) is None:
                 return None
             ends[:, members] = extremes[:, None]
         lowest, highest = (day.bills(prices, self.schedules).sum() for prices in ends)
-        share = np.clip((self.owed - lowest) / (highest - lowest), 0, 1) if highest > lowest else 1
+        share = np.clip((self.rules.owed - lowest) / (highest - lowest), 0, 1) if highest > lowest else 1
         return self.in_band(ends[0] + share * (ends[1] - ends[0]))
 
     def joint(self, short: bool) -> Floats | None:
-        """Prices from one LP over all rows. With `short`, less may be owed, by as little as will do."""
+        """The leader's best prices, by one LP over all rows. With `short`, as little less as will do may be owed."""
         book, (lp, _) = self.day.rulebook, self.supporting(np.arange(len(self.group)), self.group)
         rows = np.flatnonzero(~book.on_loads)
         lp.add_columns("shortfall", lower=np.zeros(1), upper=np.inf if short else 0, cost=1)
-        terms: dict[str, Any] = {"prices": self.matrix[rows], "shortfall": -book.on_owed[rows, None]}
-        lp.add_rows("rules", terms, upper=self.room[rows])
+        self.rules.add_to(lp, rows, cost_share=0 if short else 1)
+        lp.add_term("rules", "shortfall", -book.on_owed[rows, None])
         point = lp.simplex().within(self.deadline).solve()
         return None if point is None else self.in_band(point[lp.columns["prices"]].reshape(-1, self.steps)[self.group])
 
@@ -89,6 +88,10 @@ def supporting_prices(day: Day, schedules: Floats, deadline: Deadline, short: bo
     One price vector for everybody is preferred to one for each group. Past the deadline it raises TimeoutError.
     """
     group = day.structure.group
+    if not day.leader.variables.on_loads.all():
+        inverse = _Inverse(day, schedules, group, deadline)
+        prices = inverse.joint(short=False)
+        return inverse.joint(short=True) if prices is None and short else prices
     if group.any():
         common = _Inverse(day, schedules, np.zeros_like(group), deadline).mixed()
         if keeps_rules(day, common, schedules):

@@ -2,7 +2,7 @@
 That holds only without own costs; a group that has some keeps the factor 1.
 
 All groups get one common factor, except where the band or a group's own rows force another, and together they pay
-exactly what is owed where that is possible.
+exactly what is owed where that is possible. Without revenue adequacy, they pay as much as they can be made to.
 """
 
 import numpy as np
@@ -69,14 +69,15 @@ def scaled_prices(
 
     `prices` has shape (groups or 1, steps). `least` is the smallest acceptable factor of each `scalable` group.
     """
-    group = day.structure.group
+    group, community = day.structure.group, day.rulebook.community
     own = prices[group if len(prices) > 1 else np.zeros_like(group)]
     quantities = day.quantities(own, schedules)
-    bills, owed = quantities[day.rulebook.community.bill], quantities[-1]
+    bills, owed = np.bincount(group, quantities[community.bill]).astype(float), quantities[community.owed]
     low, high = _factor_range(day, prices, quantities)
     low = np.maximum(low, np.where(scalable, least, 1))
     high = np.where(scalable, high, np.minimum(high, 1))
     if (low > high * (1 + 1e-12)).any():
         return None
-    factors = choose_factors(np.bincount(group, bills).astype(float), np.minimum(low, high), high, owed)
+    low = np.minimum(low, high)
+    factors = choose_factors(bills, low, high, owed) if community.revenue_adequacy else np.where(bills > 0, high, low)
     return np.clip(factors[group, None] * own, day.market.price_min, day.market.price_max)

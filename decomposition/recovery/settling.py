@@ -29,12 +29,15 @@ class Ties:
         for_a_sample = leader.softened(per_kwh=leader.penalty_rate.max())
         for number, weights in enumerate(self._weights):
             for_a_sample.add_to(lp, stack.loads(weights, blocks.zone, leader.zones), suffix=f" {number}")
-        if (is_hard := leader.rulebook.hard[leader.limit_rows]).any():
+        if (is_hard := (leader.rulebook.hard & ~leader.rulebook.has_variables)[leader.limit_rows]).any():
             terms, room = leader.limits_on(stack.loads(blocks.weight, blocks.zone, leader.zones))
             lp.add_rows("hard limits", {"devices": terms["devices"][is_hard]}, upper=room[is_hard])
+            if len(leader.assets):
+                on_assets = leader.rulebook.on_assets[leader.limit_rows[is_hard]]
+                lp.add_term("hard limits", "assets", on_assets @ leader.assets.load)
         simplex = lp.simplex().within(self._deadline)
         simplex.highs.setOptionValue("presolve", "on")
-        cost = lp.objective(devices=stack.own_costs(leader.cost.own_costs * self._weights.sum(axis=0)))
+        cost = lp.objective(devices=stack.own_costs(leader.central.own_costs * self._weights.sum(axis=0)))
         if (point := simplex.solve(cost)) is None:  # No best response to these prices keeps the hard limits.
             return np.inf, power[blocks.block_of]
         return float(cost @ point) / len(self._weights), stack.schedules(point)[blocks.block_of]

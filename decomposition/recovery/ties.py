@@ -19,12 +19,13 @@ def independent_schedules(day: Day, prices: Floats, random: np.random.Generator)
 
 
 def cost_if_independent(day: Day, solution: Solution) -> float:
-    """The community's cost when devices settle ties themselves: the worst of four seeded trials."""
+    """The cost when devices settle ties themselves: the worst of four seeded trials. Assets keep their schedules."""
     require_day(day)
     if solution.prices is None:
         raise InputError(f"a solution that is {solution.status} has no prices to answer")
     prices, random = plan_of(day, solution)[0], np.random.default_rng(0)
-    return max(day.cost(independent_schedules(day, prices, random)) for _ in range(_TRIALS))
+    trials = (independent_schedules(day, prices, random) for _ in range(_TRIALS))
+    return max(day.cost(trial, prices=prices, asset_schedules=solution.asset_schedules) for trial in trials)
 
 
 def relies_on_cooperation(planned: float, independent: float) -> bool:

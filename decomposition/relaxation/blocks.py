@@ -32,7 +32,7 @@ class Blocks:
         require_day(day)
         require_convex(day, "merging equal devices")
         structure, self.fleet = day.structure, day.structure.fleet
-        self._own_cost_share, self._shape = day.leader.cost.own_costs, (day.leader.zones, day.horizon.steps)
+        self._own_cost_share, self._shape = day.leader.central.own_costs, (day.leader.zones, day.horizon.steps)
         keys = (len(self.fleet.followers), 2, day.leader.zones)
         of_device = np.ravel_multi_index((structure.kind, day.weights >= 0, day.rulebook.zone[structure.owner]), keys)
         distinct, self.block_of = np.unique(of_device, return_inverse=True)

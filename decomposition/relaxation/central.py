@@ -31,7 +31,7 @@ class NoDispatch(ValueError):
 def central_lp(leader: Leader, stack: Stack, zone: Indices, weights: Floats) -> NamedLp:
     """The LP for one zone and one weight a block."""
     lp = stack.lp()
-    lp.cost = stack.own_costs(weights * leader.cost.own_costs)
+    lp.cost = stack.own_costs(weights * leader.central.own_costs)
     leader.add_to(lp, stack.loads(weights, zone, leader.zones))
     return lp
 
@@ -40,7 +40,7 @@ class _ForAnyWeights:
     """The LP of a day without limits. Weights change only the own costs and the balance, so it is built once."""
 
     def __init__(self, leader: Leader, stack: Stack) -> None:
-        self.stack, self._own_cost_share, blocks = stack, leader.cost.own_costs, len(stack.fixed_power)
+        self.stack, self._own_cost_share, blocks = stack, leader.central.own_costs, len(stack.fixed_power)
         self.lp = central_lp(leader, stack, np.zeros(blocks, np.intp), np.ones(blocks))
         self._matrix = self.lp.matrix()
         self._in_balance = self._matrix.indptr[stack.power + 1] - 1  # The last entry of each power's column.
@@ -67,7 +67,8 @@ def without_limits(day: Day, blocks: Blocks, deadline: Deadline) -> tuple[Floats
     optima, and this way the one that is returned depends on the day alone, not on what a worker solved before.
     """
     typical = blocks.sign * np.bincount(blocks.block_of, minlength=len(blocks.follower)) / 3
-    purpose = (day.market, blocks.follower.tobytes(), typical.tobytes())
+    leader = day.leader if len(day.leader.variables) else (day.market, day.leader.central, day.leader.assets)
+    purpose = (leader, blocks.follower.tobytes(), typical.tobytes())
     if blocks.fleet not in _PREPARED or _PREPARED[blocks.fleet][0] != purpose:
         problem = _ForAnyWeights(day.leader, Stack(blocks.fleet, blocks.follower, deadline))
         reference = problem.simplex(typical)
@@ -100,12 +101,12 @@ def within_limits(day: Day, blocks: Blocks, deadline: Deadline) -> tuple[Floats,
 def _explained(day: Day, stack: Stack, zone: Indices, weights: Floats, deadline: Deadline) -> Exception:
     """Break the hard limits as little as possible, and name the one that is broken most."""
     leader = day.leader
-    soft, is_hard = leader.softened(per_kwh=1), leader.rulebook.hard[leader.limit_rows]
-    lp, only_hard = central_lp(soft, stack, zone, weights), np.zeros(len(soft.row))
-    only_hard[soft.excesses] = is_hard * soft.penalty_rate[soft.excesses]
-    cost = lp.objective(devices=np.zeros(len(stack.lower)), leader=only_hard)
-    excess = is_hard * lp.simplex().within(deadline).optimum(cost)[lp.columns["leader"]][soft.excesses]
-    worst = leader.limit_rows[excess.argmax()]
+    hard_rows = leader.limit_rows[leader.rulebook.hard[leader.limit_rows]]
+    lp = central_lp(leader, stack, zone, weights)
+    lp.cost[:] = 0
+    leader.add_breaches(lp, cost=leader.penalties_if_soft(per_kwh=1, per_money=1e3)[hard_rows] / leader.hours)
+    excess = lp.simplex().within(deadline).optimum()[lp.columns["breaches"]]
+    worst = hard_rows[excess.argmax()]
     name = leader.rulebook.name(worst)
     if excess.sum() < _CLEARLY_BROKEN:
         return SolverError(f"{name} can be kept only just or not quite, within a solver's tolerance; move its limit")

@@ -63,7 +63,9 @@ class _Master:
         return _Answers(prices, net_kw, own_costs, prices @ net_kw.sum(axis=0) + own_costs.sum() + of_leader)
 
     def _add(self, answers: _Answers, chosen: Indices) -> None:
-        entries = np.hstack([-answers.net_kw, np.eye(len(self._clusters))])
+        entries = np.zeros((len(self._clusters), len(self._lp.row_lower)))
+        entries[:, self._lp.rows["balance"]] = -answers.net_kw
+        entries[:, self._lp.rows["convexity"]] = np.eye(len(self._clusters))
         self._simplex.add_columns(answers.own_costs[chosen], entries[chosen].T)
         self._columns.extend((cluster, answers.prices) for cluster in chosen.tolist())
 

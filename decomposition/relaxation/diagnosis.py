@@ -43,7 +43,8 @@ def likely_causes(day: Day) -> tuple[str, ...]:
             f"{overrun[at]:.6g} above its outside cost"
             for at in overrunning[:MOST_NAMED]
         )
-    if day.rules:
+    if day.rulebook.labels[1:] != ("revenue_adequacy",):
         others = ", ".join(day.rulebook.labels[1:])
-        return (f"some prices in the band keep every outside cost, but none of those also keeps all of: {others}",)
+        cause = f"some prices in the band keep every outside cost, but none of those also keeps all of: {others}"
+        return (cause,) if others else ()
     return ("revenue adequacy: some prices in the band keep every outside cost, but none of those covers the cost",)

@@ -48,11 +48,13 @@ def _most_unpaid(day: Day) -> float:
     """An upper bound on the part of the cost that falls on no prosumer: the cost, less what is owed and own costs."""
     leader, fleet = day.leader, day.structure.fleet
     unpaid = leader.cost.plus(leader.owed, -1).plus(Account(energy=0, penalties=0, own_costs=1), -1)
+    if not day.objective.revenue_adequacy or unpaid.energy or leader.variables.aim.any():
+        return np.inf  # The bills then say nothing of the cost.
     kinds, weights = day.structure.kind, np.abs(day.weights)
     has_own_costs = unpaid.own_costs != 0 and fleet.has_own_cost[kinds[weights > 0]].any()
     if not has_own_costs and not leader.rates(unpaid).any():
         return 0.0
-    if not fleet.is_store[kinds[weights > 0]].all():
+    if day.assets or not fleet.is_store[kinds[weights > 0]].all():
         return np.inf
     slices = fleet.tables[kinds, FIRST_SLICE:]
     largest_kw = np.maximum(np.abs(slices[:, LOW::SLICE_ROWS]), np.abs(slices[:, HIGH::SLICE_ROWS]))
@@ -85,7 +87,7 @@ def against_price_rules(day: Day, deadline: Deadline) -> list[str]:
     rows = np.flatnonzero(book.hard & ~book.rows_with(book.quantity != PRICE))
     if not len(rows):
         return []
-    matrix, room = book.on_prices(np.zeros(book.community.owed + 1), structure.group)
+    matrix, room = book.on_prices(np.zeros(book.size), structure.group)
     lp, band = NamedLp(), np.tile([market.price_min, market.price_max], structure.groups)
     lp.add_columns("prices", lower=band[0], upper=band[1])
     lp.add_columns("excess", lower=np.zeros(len(rows)), cost=1)

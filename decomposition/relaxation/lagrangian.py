@@ -2,7 +2,8 @@
 
     step_hours * (sum over blocks of their least weighted bill and counted own cost  +  the leader's dual value)
 
-The oracles compute it exactly. So it is a proved lower bound at any multipliers, however they were found.
+The oracles compute it exactly. So it is a proved lower bound on `leader.central` at any multipliers, however they were
+found.
 """
 
 from typing import Any, NamedTuple
@@ -11,9 +12,11 @@ import numpy as np
 
 from bips import Day
 from bips.basics.arrays import Floats
+from bips.basics.deadline import Deadline
 from bips.basics.shapes import finite_numbers
 from bips.problem.leader import Multipliers
 from decomposition.relaxation.blocks import Blocks
+from decomposition.relaxation.with_bills import bound_on_cost
 
 
 class Lagrangian(NamedTuple):
@@ -44,4 +47,5 @@ def lagrangian_bound(day: Day, marginal_prices: Any, limit_multipliers: Any = No
     marginal = finite_numbers(marginal_prices, "marginal_prices", (day.horizon.steps,))
     on_limits = np.zeros(limits) if limit_multipliers is None else limit_multipliers
     multipliers = Multipliers(marginal, finite_numbers(on_limits, "limit_multipliers", (limits,)))
-    return evaluate(day, blocks, day.leader.admissible(multipliers)).bound
+    lagrangian = evaluate(day, blocks, day.leader.admissible(multipliers))
+    return bound_on_cost(day, lagrangian.bound, lagrangian.power[blocks.block_of], Deadline(np.inf))

@@ -17,6 +17,7 @@ from decomposition.relaxation.blocks import Blocks
 from decomposition.relaxation.central import within_limits, without_limits
 from decomposition.relaxation.dantzig_wolfe import dantzig_wolfe
 from decomposition.relaxation.lagrangian import Lagrangian, evaluate
+from decomposition.relaxation.with_bills import bound_on_cost
 
 Way = Literal["one LP", "Dantzig-Wolfe"]
 _ALWAYS_FINISHED = 10_000  # Blocks times steps. Up to here the LP takes a moment, and no time limit stops it.
@@ -29,8 +30,10 @@ class Relaxation:
     """What `relax` returns.
 
     Attributes:
-        bound: A proved lower bound on the day's cost: the Lagrangian's value at these multipliers.
-        schedules: The cheapest that the leader could order, unweighted, of shape (devices, steps).
+        bound: A proved lower bound on the day's cost: the Lagrangian's value at these multipliers. Where the cost
+            depends on the prices, an LP with bills derives it from that value, and it may be minus infinity.
+        schedules: The cheapest that the leader could order, unweighted, of shape (devices, steps). Where the objective
+            depends on the prices, they make least all that the leader pays, plus the own costs.
         marginal_prices: What a further kWh at the grid connection costs the leader, of shape (steps,).
         limit_multipliers: Those of the rules on loads: one for each finite side of each of their rows.
         zone_prices: The marginal prices with those rules' part, of shape (zones, steps); see `Blocks`.
@@ -66,8 +69,9 @@ def relax_within(day: Day, deadline: Deadline, way: Way | None = None) -> Relaxa
         schedules, multipliers = without_limits(day, blocks, deadline)
     multipliers = day.leader.admissible(multipliers)
     lagrangian = evaluate(day, blocks, multipliers)
-    schedules = _mended(day, blocks, schedules, lagrangian)
-    return Relaxation(lagrangian.bound, schedules[blocks.block_of], *multipliers, lagrangian.zone_prices)
+    schedules = _mended(day, blocks, schedules, lagrangian)[blocks.block_of]
+    bound = bound_on_cost(day, lagrangian.bound, schedules, deadline)
+    return Relaxation(bound, schedules, *multipliers, lagrangian.zone_prices)
 
 
 def _faster_way(blocks: Blocks, steps: int) -> Way:
@@ -87,7 +91,7 @@ def _mended(day: Day, blocks: Blocks, schedules: Floats, lagrangian: Lagrangian)
     if len(light := np.flatnonzero((size > 0) & (size < _LIGHT * size.sum()))):
         for block in light[fleet.violations(blocks.follower[light], schedules[light]) > _ROUNDING_KW].tolist():
             schedules[block] = nearest_schedule(fleet.followers[blocks.follower[block]].lp, schedules[block])
-    own_costs = day.leader.cost.own_costs * fleet.own_costs(blocks.follower, schedules)
+    own_costs = day.leader.central.own_costs * fleet.own_costs(blocks.follower, schedules)
     spent = np.einsum("bt,bt->b", schedules, lagrangian.zone_prices[blocks.zone]) + own_costs
     too_dear = exceeds(blocks.sign * spent, blocks.sign * lagrangian.least, TOLERANCE / 10)
     return np.where((too_dear | (size == 0))[:, None], lagrangian.power, schedules)

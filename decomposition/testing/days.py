@@ -51,7 +51,7 @@ def as_stores(day: Day) -> Day:
         return replace(device, signature=heater) if isinstance(device.signature, Heater) else device
 
     prosumers = [replace(own, devices=[rewritten(device) for device in own.devices]) for own in day.prosumers]
-    return Day(day.market, prosumers, day.horizon.step_hours, day.rules)
+    return day.with_prosumers(prosumers)
 
 
 def _market(random: Generator, prosumers: int, steps: int, narrow: bool) -> Market:

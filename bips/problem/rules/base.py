@@ -1,4 +1,4 @@
-"""What every rule is: validated fields, and linear rows over prices, loads and bills."""
+"""What every rule and objective is: validated fields, and linear rows over prices, loads and bills."""
 
 from __future__ import annotations
 
@@ -15,11 +15,17 @@ from bips.problem.rules.community import Community
 from bips.problem.rules.rows import Rows
 
 _TYPES: dict[str, type[Rule]] = {}
+_OBJECTIVES: dict[str, type[Objective]] = {}
+_NEWER_TYPES = {"price_mean", "demand_charge"}  # A plug-in may have had such a name before BiPS did, and keeps it.
 
 
 def rule_types() -> Mapping[str, type[Rule]]:
     """Every registered type, by the name that day files use."""
     return MappingProxyType(_TYPES)
+
+
+def objective_types() -> Mapping[str, type[Objective]]:
+    return MappingProxyType(_OBJECTIVES)
 
 
 class Rule(Settings):
@@ -41,7 +47,8 @@ class Rule(Settings):
         if "type" in cls.model_fields:
             raise InputError(f"{cls.__name__}: the field name 'type' is reserved for the day file")
         if cls.type_name is not None:
-            register_type(_TYPES, cls.type_name, cls)
+            types = _OBJECTIVES if issubclass(cls, Objective) else _TYPES
+            register_type(types, cls.type_name, cls, replaceable=cls.type_name in _NEWER_TYPES)
 
     @abstractmethod
     def rows(self, community: Community) -> Rows:
@@ -50,3 +57,15 @@ class Rule(Settings):
     def fault(self, row: str, excess: float) -> str | None:
         """Optional: how the verifier says that this row is broken by this much."""
         return None
+
+
+class Objective(Rule):
+    """The base class of what the leader minimises. Write it like a `Rule`, whose `Rows` have that as their `cost`.
+
+    Attributes:
+        revenue_adequacy: Whether the bills must cover what is owed.
+        maximises: A word for minus the cost, such as `profit`, where results should speak of that.
+    """
+
+    revenue_adequacy: ClassVar[bool] = True
+    maximises: ClassVar[str | None] = None

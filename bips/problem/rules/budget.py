@@ -1,7 +1,8 @@
-"""The rules on money. Every day has the first two."""
+"""The rules on money. Every day has the first, and the second unless its objective waives it."""
 
 import numpy as np
 
+from bips.basics.errors import InputError
 from bips.problem.rules.base import Rule
 from bips.problem.rules.community import Community
 from bips.problem.rules.rows import Rows
@@ -33,6 +34,8 @@ class BudgetBalance(Rule, type="budget_balance"):
     """The bills together are no more than what is owed. With revenue adequacy, they equal it."""
 
     def rows(self, community: Community) -> Rows:
+        if not community.revenue_adequacy:
+            raise InputError("has no meaning under profit, or any objective without revenue adequacy; drop one of them")
         return Rows([], [(0, community.bill, 1), (0, community.owed, -1)], upper=0)
 
 

@@ -49,7 +49,7 @@ class ExpectedPenalty(Rule, type="expected_penalty"):
         row = np.arange(len(tiers) * horizon.steps).reshape(len(tiers), 1, horizon.steps)
         return Rows(
             [tiers, range(horizon.steps)],
-            [(row, community.net_load, 1)],
+            [(row, community.net_import, 1)],
             upper=community.market.capacity_kw - bias - np.outer(_mean_errors(), spread),
             penalty=horizon.step_hours * np.outer(CHANCES, penalty),
         )

@@ -1,23 +1,29 @@
-"""Rules on how a price may change from one step to the next."""
+"""Rules on a price vector's shape: how it may change from one step to the next, and its mean."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from bips.basics.arrays import Indices
 from bips.basics.errors import InputError
-from bips.basics.fields import NonNegative, Steps
+from bips.basics.fields import NonNegative, Number, Steps
 from bips.problem.rules.base import Rule
 from bips.problem.rules.community import Community
 from bips.problem.rules.rows import Rows, check_entries
 
 
-def _changes(community: Community, steps: Sequence[int], limit: float) -> Rows:
-    """Limit the change into each of these steps, for the first prosumer of each price group."""
+def _price_vectors(community: Community) -> tuple[list[str], Indices]:
+    """The name of each price group's first prosumer, and its prices' columns, of shape (groups, steps)."""
     _, first = np.unique(community.group, return_index=True)
-    check_entries(2 * len(first) * len(steps))
-    at, price = np.array(steps, dtype=np.intp), community.price[first]
-    row = np.arange(len(first) * len(at)).reshape(len(first), len(at))
-    names = [community.prosumers[prosumer] for prosumer in first]
+    return [community.prosumers[prosumer] for prosumer in first], community.price[first]
+
+
+def _changes(community: Community, steps: Sequence[int], limit: float) -> Rows:
+    """Limit the change into each of these steps."""
+    names, price = _price_vectors(community)
+    check_entries(2 * len(names) * len(steps))
+    at = np.array(steps, dtype=np.intp)
+    row = np.arange(len(names) * len(at)).reshape(len(names), len(at))
     return Rows([names, steps], [(row, price[:, at], 1), (row, price[:, at - 1], -1)], lower=-limit, upper=limit)
 
 
@@ -40,3 +46,13 @@ class PriceRamp(Rule, type="price_ramp"):
 
     def rows(self, community: Community) -> Rows:
         return _changes(community, range(1, community.horizon.steps), self.limit)
+
+
+class PriceMean(Rule, type="price_mean"):
+    """No prosumer's mean price over the day's steps is above `limit`."""
+
+    limit: Number
+
+    def rows(self, community: Community) -> Rows:
+        names, price = _price_vectors(community)
+        return Rows([names], [(np.arange(len(names))[:, None], price, 1 / community.horizon.steps)], upper=self.limit)

@@ -1,4 +1,4 @@
-"""Read a rule's Pyomo constraints into arrays, refusing whatever is not a linear row over the model's quantities."""
+"""A rule in Pyomo: the model that it begins with, and the way back into arrays, which refuses what is not linear."""
 
 from typing import Any
 
@@ -6,47 +6,106 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from bips.basics.errors import InputError
-from bips.basics.own_names import lost_names
-from bips.lp.pyomo_import import UNDERSTOOD
-from bips.problem.rules.community import QUANTITIES
+from bips.basics.errors import InputError, shown
+from bips.basics.own_names import PRIVATE, lost_names, remember_parts
+from bips.lp.pyomo_import import UNDERSTOOD, variable_range
+from bips.problem.rules.community import PAID, Community
+
+_ASSET_LOAD = f"{PRIVATE}asset_load"
+_QUANTITIES = ("price", "net_load", "bill", "own_cost", _ASSET_LOAD, "owed")  # In the order of their columns.
+_YIELDING = ("net_import", "paid")
 
 
-def _columns(model: Any) -> dict[int, int]:
-    """The column number of each variable, by its id. The model has them in the order of the community's columns."""
-    columns: dict[int, int] = {}
-    for name in QUANTITIES:
-        for variable in model.component(name).values():
+class _Model(pyo.ConcreteModel):  # type: ignore[misc]
+    def __getattr__(self, name: str) -> Any:
+        """These names are ours only while no component of the user's has them."""
+        return self.component(PRIVATE + name) if name in _YIELDING else super().__getattr__(name)
+
+
+def new_model(community: Community) -> Any:
+    model = _Model()
+    model.prosumers = pyo.Set(initialize=community.prosumers)
+    model.steps = pyo.RangeSet(0, community.horizon.steps - 1)
+    # Dense, since a slice such as net_load[:, step] would silently skip what a sparse variable has not yet made.
+    model.price = pyo.Var(model.prosumers, model.steps)
+    model.net_load = pyo.Var(model.prosumers, model.steps)
+    model.bill, model.own_cost, model.owed = pyo.Var(model.prosumers), pyo.Var(model.prosumers), pyo.Var()
+    model.add_component(_ASSET_LOAD, asset_load := pyo.Var(range(len(community.asset_load))))
+    net_import = {t: pyo.quicksum(model.net_load[name, t] for name in community.prosumers) for t in model.steps}
+    for t, power in asset_load.items():
+        net_import[t] += power
+    model.add_component(f"{PRIVATE}net_import", pyo.Expression(model.steps, rule=net_import))
+    model.add_component(f"{PRIVATE}paid", pyo.Var())
+    remember_parts(model)
+    return model
+
+
+class _Columns:
+    """The column number of each of a model's variables. Any that is not the community's is one of the rule's own."""
+
+    def __init__(self, model: Any) -> None:
+        ours = [variable for name in _QUANTITIES for variable in model.component(name).values()]
+        paid = model.component(f"{PRIVATE}paid")
+        for variable in (*ours, paid):
             if variable.fixed or variable.bounds != (None, None) or not variable.is_continuous():
-                raise InputError(f"{variable.name} is fixed, bounded or integer; write a linear constraint instead")
-            columns[id(variable)] = len(columns)
-    return columns
+                name = variable.name.removeprefix(PRIVATE)
+                raise InputError(f"{name} is fixed, bounded or integer; write a linear constraint instead")
+        self._model, self._first_own = model, len(ours)
+        self._numbers = {id(variable): number for number, variable in enumerate(ours)} | {id(paid): PAID}
+        self.own: dict[str, tuple[float, float]] = {}
+
+    def add(self, name: str, bounds: tuple[float, float]) -> int:
+        self.own[name] = bounds
+        return self._first_own + len(self.own) - 1
+
+    def terms(self, expression: Any, name: str) -> tuple[list[tuple[int, float]], float]:
+        """A linear expression's columns with their coefficients, and its constant."""
+        try:
+            linear = generate_standard_repn(expression, quadratic=False)
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise InputError(f"{name} must be one linear expression, not {shown(expression)}") from None
+        if not linear.is_linear():
+            raise InputError(f"{name} is nonlinear")
+        for variable in linear.linear_vars:
+            if id(variable) in self._numbers:
+                continue
+            if variable.model() is not self._model:
+                raise InputError(f"{name} holds {variable.name}, which is of another model")
+            if not variable.is_continuous():
+                raise InputError(f"{name} holds {variable.name}, which is integer; the leader's variables may not be")
+            self._numbers[id(variable)] = self.add(variable.name, variable_range(*variable.bounds))
+        columns = [self._numbers[id(variable)] for variable in linear.linear_vars]
+        return list(zip(columns, linear.linear_coefs, strict=True)), linear.constant
 
 
-def read_rows(model: Any) -> tuple[list[str], tuple[Any, Any, Any], list[float], list[float]]:
-    """The rows' names, their one term, and their lower and upper limits."""
+def read_rows(model: Any, cost: Any) -> dict[str, Any]:
+    """The arguments of `Rows`."""
     if lost := lost_names(model):
         raise InputError(f"{lost[0]} is a part of community.model(), and was replaced: give yours another name")
-    if any(model.component(name) is None for name in QUANTITIES):
+    if any(model.component(name) is None for name in _QUANTITIES):
         raise InputError("the model must be one that community.model() returned")
     for component in model.component_objects(active=True):
         if component.ctype not in UNDERSTOOD:
-            raise InputError(
-                f"a rule has only linear constraints, but {component.name} is a {component.ctype.__name__}"
-            )
-    columns = _columns(model)
+            advice = "; give its expression as cost=..." if component.ctype is pyo.Objective else ""
+            kind = component.ctype.__name__
+            raise InputError(f"a rule has only linear constraints, but {component.name} is a {kind}{advice}")
+    columns = _Columns(model)
     names: list[str] = []
     entries, lower, upper = [], [], []
     for row in model.component_data_objects(pyo.Constraint, active=True):
-        linear = generate_standard_repn(row.body, quadratic=False)
-        if not linear.is_linear():
-            raise InputError(f"{row.name} is nonlinear")
-        for variable, coefficient in zip(linear.linear_vars, linear.linear_coefs, strict=True):
-            if id(variable) not in columns:
-                raise InputError(f"{row.name} holds {variable.name}, but a rule has only {', '.join(QUANTITIES)}")
-            entries.append((len(names), columns[id(variable)], coefficient))
+        terms, constant = columns.terms(row.body, row.name)
+        entries += [(len(names), column, coefficient) for column, coefficient in terms]
         names.append(row.name)
-        lower.append(-np.inf if row.lb is None else row.lb - linear.constant)
-        upper.append(np.inf if row.ub is None else row.ub - linear.constant)
-    rows, numbers, values = np.array(entries, dtype=float).reshape(-1, 3).T
-    return names, (rows, numbers, values), lower, upper
+        lower.append(-np.inf if row.lb is None else row.lb - constant)
+        upper.append(np.inf if row.ub is None else row.ub - constant)
+    costs, constant = ([], 0.0) if cost is None else columns.terms(cost, "the cost")
+    if constant:
+        costs.append((columns.add("the cost's constant", (1.0, 1.0)), constant))
+    return {
+        "axes": [names],
+        "terms": [np.array(entries, dtype=float).reshape(-1, 3).T],
+        "lower": lower,
+        "upper": upper,
+        "variables": columns.own,
+        "cost": [np.array(costs, dtype=float).reshape(-1, 2).T],
+    }

@@ -1,9 +1,9 @@
-"""A rule's linear rows: lower <= sum of coefficient * quantity <= upper."""
+"""A rule's linear rows, lower <= sum of coefficient * quantity <= upper, with any variables and cost of its own."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,19 @@ def check_entries(count: int, whose: str = "its rows") -> None:
         )
 
 
+def _summed(cost: Iterable[tuple[Any, Any]]) -> tuple[Indices, Floats]:
+    """Each column that has a cost, once, and that cost."""
+    views = [np.broadcast_arrays(*term) for term in cost]
+    if not views:
+        return np.empty(0, np.intp), np.empty(0)
+    column, value = (np.concatenate([term[part].ravel() for term in views]) for part in range(2))
+    if not (np.abs(value) <= limits.MAGNITUDE).all():
+        raise InputError(f"the cost holds a number that is not finite, or is beyond ±{limits.MAGNITUDE:g}")
+    distinct, place = np.unique(column.astype(np.intp), return_inverse=True)
+    total = np.bincount(place, value, len(distinct)).astype(float)
+    return distinct[total != 0], total[total != 0]
+
+
 class Rows:
     """A rule's linear rows. Build them with `from_pyomo`, or from arrays, which is faster for many rows.
 
@@ -32,6 +45,9 @@ class Rows:
         upper: The same.
         penalty: Money for each unit by which a row is broken, paid like the capacity's. Only a row on loads alone may
             have one. Without it, breaking the row is forbidden.
+        variables: The rule's own, as `{name: (lower, upper)}`. Their columns are `community.variables(count)`, and the
+            leader chooses their values.
+        cost: Terms `(columns, coefficients)`. The leader pays and owes a rule's cost, and minimises an objective's.
     """
 
     def __init__(
@@ -42,6 +58,8 @@ class Rows:
         lower: Any = -np.inf,
         upper: Any = np.inf,
         penalty: Any = None,
+        variables: Mapping[str, tuple[float, float]] | None = None,
+        cost: Iterable[tuple[Any, Any]] = (),
     ) -> None:
         self.axes, self.shape = tuple(axes), tuple(len(axis) for axis in axes)
         views = [np.broadcast_arrays(*term) for term in terms]  # These take no memory yet.
@@ -58,18 +76,22 @@ class Rows:
         self._refuse(self.row[~np.isfinite(self.value)], "holds a number that is not finite")
         self._refuse(np.flatnonzero(~(self.lower <= self.upper)), "has a lower limit that is not at most its upper one")
         self._refuse(np.flatnonzero(~(self.penalty >= 0)), "has a penalty that is negative")
+        self.variables = dict(variables or {})
+        for name, (least, most) in self.variables.items():
+            if not least <= most or least == np.inf or most == -np.inf:
+                raise InputError(f"the variable {name} has no value between its bounds, {least:g} and {most:g}")
+        self.cost_column, self.cost_value = _summed(cost)
 
     def _refuse(self, rows: Indices, problem: str) -> None:
         if len(rows):
             raise InputError(f"the row {self.name(rows[0])} {problem}")
 
     @classmethod
-    def from_pyomo(cls, model: Any, penalty: float | None = None) -> Rows:
-        """The linear constraints that were added to a `community.model()`."""
+    def from_pyomo(cls, model: Any, penalty: float | None = None, *, cost: Any = None) -> Rows:
+        """The linear constraints and the variables that were added to a `community.model()`, and a linear `cost`."""
         from bips.problem.rules.pyomo_import import read_rows
 
-        names, term, lower, upper = read_rows(model)
-        return cls([names], [term], lower=lower, upper=upper, penalty=penalty)
+        return cls(**read_rows(model, cost), penalty=penalty)
 
     def __len__(self) -> int:
         return math.prod(self.shape)

@@ -22,7 +22,7 @@ class Form:
     write: Callable[..., object]  # (block, context, *, its own options)
     exact: bool
     solver: str
-    accepts: frozenset[str] = features.LINEAR
+    accepts: frozenset[str] = features.ANY_LEADER
     own: Mapping[str, Any] = field(default_factory=dict)
     cuts: bool = False
     merge: bool = True
@@ -57,7 +57,7 @@ def register_form(
 
     `block` holds one follower's primal and dual feasibility, and `write` adds the rows that make it optimal. The
     function's keyword-only parameters become the form's options. `solver` is the one to use unless another is named.
-    `accepts` is as for `decomposition.register_method`.
+    `accepts` is as for `decomposition.register_method`, but by default a form takes any leader too.
 
     A form that is not `exact` must be a relaxation. Either way, its bound and its `infeasible` are taken on trust,
     and its answers are verified.
@@ -77,7 +77,7 @@ def register_form(
             raise InputError("must be a function of (block, context), with any options after a *") from None
         if clash := own_options.declared(write).keys() & own_options.declared(_options_of_every_form):
             raise InputError(f"every form has the option {min(clash)} already; choose another name")
-        _FORMS[name] = Form(name, write, exact, solver, features.declared(accepts))
+        _FORMS[name] = Form(name, write, exact, solver, features.declared(accepts, features.ANY_LEADER))
 
 
 def _taken(name: str) -> InputError:
