@@ -17,6 +17,7 @@ EXPECTED = {
     "departing_ev.py": "multiplier bounds  ok",
     "extra_constraint.py": "smooth prices: optimal, cost 51.0930, faults []",
     "fairness.py": "fair_savings",
+    "least_peak.py": "optimal",
     "lossy_battery.py": "All checks passed",
     "new_form.py": "47.9020",
     "new_learner.py": "learner pessimist",

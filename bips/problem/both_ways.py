@@ -5,6 +5,7 @@ A schedule holds only the net power, so the test is whether it stays feasible wi
 """
 
 from bisect import bisect_left
+from collections.abc import Callable
 
 import numpy as np
 
@@ -41,24 +42,34 @@ def _fails_one_way(fleet: Fleet, kinds: Indices, power: Floats, last_step: int) 
     return np.flatnonzero(violations > 10 * TOLERANCE)
 
 
-def _first_step(day: Day, device: int, schedules: Floats) -> int:
-    """The step to which it can put that off, and no further."""
-    fleet, kinds, power = day.structure.fleet, day.structure.kind[[device]], schedules[[device]]
-    return bisect_left(range(day.horizon.steps), 1, key=lambda step: len(_fails_one_way(fleet, kinds, power, step)))
+def _first_step(fleet: Fleet, kind: Indices, power: Floats) -> int:
+    """The step to which one device can put that off, and no further."""
+    return bisect_left(range(power.shape[1]), 1, key=lambda step: len(_fails_one_way(fleet, kind, power, step)))
 
 
-def running_both_ways(day: Day, schedules: Floats | None) -> list[str]:
-    """A note on the devices with a weight that have to, if there are any."""
-    structure, fleet = day.structure, day.structure.fleet
-    if schedules is None or fleet.tables.shape[1] == FIRST_SLICE + SLICE_ROWS:  # No store has a second slice.
+def _places(fleet: Fleet, kinds: Indices, weights: Floats, schedules: Floats, name: Callable[[int], str]) -> list[str]:
+    if fleet.tables.shape[1] == FIRST_SLICE + SLICE_ROWS:  # No store has a second slice.
         return []
-    devices = np.flatnonzero(np.isin(structure.kind, _lossy(fleet)) & (day.weights != 0))
+    devices = np.flatnonzero(np.isin(kinds, _lossy(fleet)) & (weights != 0))
     if not len(devices):
         return []
-    failing = devices[_fails_one_way(fleet, structure.kind[devices], schedules[devices], day.horizon.steps)].tolist()
-    if not failing:
-        return []
-    places = ["/".join(structure.names(device)) for device in failing]
+    failing = devices[_fails_one_way(fleet, kinds[devices], schedules[devices], schedules.shape[1])].tolist()
+    places = [name(device) for device in failing]
     for at, device in enumerate(failing[:_NAMED]):
-        places[at] += f" in step {_first_step(day, device, schedules)}"
+        places[at] += f" in step {_first_step(fleet, kinds[[device]], schedules[[device]])}"
+    return places
+
+
+def running_both_ways(day: Day, schedules: Floats | None, asset_schedules: Floats | None = None) -> list[str]:
+    """A note on the devices and assets with a weight that have to, if there are any."""
+    if schedules is None:
+        return []
+    structure, assets = day.structure, day.leader.assets
+    places = _places(structure.fleet, structure.kind, day.weights, schedules, lambda at: "/".join(structure.names(at)))
+    if asset_schedules is not None:
+        places += _places(
+            assets.fleet, np.arange(len(assets)), assets.weights, asset_schedules, assets.names.__getitem__
+        )
+    if not places:
+        return []
     return [f"a store charges and discharges at once, which a real one may not be able to: {some(places, _NAMED)}"]

@@ -34,7 +34,7 @@ def assemble(
 
     `form` may carry options, as in `big-m:cuts`. The model's parts are `price[prosumer, step]`,
     `net_load[prosumer, step]`, `net_import[step]`, `bill[prosumer]`, `own_cost[prosumer]`,
-    `follower[prosumer, signature]`, any `asset[name]`, and the objective `cost`.
+    `follower[prosumer, signature]` and the objective `cost`.
 
     Devices of weight zero change nothing, so they are left out unless asked for. Past the `deadline` it raises
     TimeoutError.

@@ -7,12 +7,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bips.basics.arrays import Floats
+from bips.basics.own_names import PRIVATE
 from bips.lp.blocks import bounds_of, primal_block
 from bips.problem.day import Day
 from bips.problem.leader import Account, Leader
 from bips.problem.rules.community import ASSET_LOAD, BILL, NET_LOAD, OWED, OWN_COST, PRICE
 
 _COMPONENTS = {PRICE: "price", NET_LOAD: "net_load", BILL: "bill", OWN_COST: "own_cost"}
+_ASSETS, _ASSET_LOAD, _VARIABLES = (PRIVATE + name for name in ("asset", "asset_load", "rule_variable"))
 
 
 def add_leader(model: Any, day: Day) -> None:
@@ -22,7 +24,7 @@ def add_leader(model: Any, day: Day) -> None:
         _add_assets(model, day)
     if len(variables := leader.variables):
         bounds = dict(enumerate(bounds_of(variables.lower, variables.upper)))
-        model.rule_variable = pyo.Var(list(bounds), bounds=bounds)
+        model.add_component(_VARIABLES, pyo.Var(list(bounds), bounds=bounds))
     _add_grid(model, day)
     model.energy_cost = pyo.Expression(expr=_energy_cost(model, day))
     model.penalty_cost = pyo.Expression(expr=_at_rates(model, leader, leader.penalty_rate))
@@ -32,14 +34,22 @@ def add_leader(model: Any, day: Day) -> None:
     _add_rules(model, day)
 
 
+def asset_blocks(model: Any) -> list[Any]:
+    """Each asset's primal block."""
+    return [block.primal for block in getattr(model, _ASSETS, {}).values()]
+
+
+def rule_variable(model: Any, number: int) -> Any:
+    return model.component(_VARIABLES)[number]
+
+
 def _add_assets(model: Any, day: Day) -> None:
     assets = day.leader.assets
-    model.asset = pyo.Block(assets.names)
+    model.add_component(_ASSETS, blocks := pyo.Block(assets.names))
     for name, follower in zip(assets.names, assets.followers, strict=True):
-        model.asset[name].primal = primal_block(follower.lp)
-        model.asset[name].power = model.asset[name].primal.power
-    loads = {t: pyo.quicksum(own.weight * model.asset[own.name].power[t] for own in day.assets) for t in model.steps}
-    model.asset_load = pyo.Expression(model.steps, rule=loads)
+        blocks[name].primal = primal_block(follower.lp)
+    loads = {t: pyo.quicksum(own.weight * blocks[own.name].primal.power[t] for own in day.assets) for t in model.steps}
+    model.add_component(_ASSET_LOAD, pyo.Expression(model.steps, rule=loads))
 
 
 def _add_grid(model: Any, day: Day) -> None:
@@ -50,7 +60,9 @@ def _add_grid(model: Any, day: Day) -> None:
     model.excess = pyo.Var(steps, domain=pyo.NonNegativeReals)
     if len(leader.soft):
         model.rule_excess = pyo.Var(leader.limit_rows[leader.soft].tolist(), domain=pyo.NonNegativeReals)
-    net_import = {t: pyo.quicksum(model.net_load[:, t]) + (model.asset_load[t] if day.assets else 0) for t in steps}
+    net_import = {
+        t: pyo.quicksum(model.net_load[:, t]) + (model.component(_ASSET_LOAD)[t] if day.assets else 0) for t in steps
+    }
     model.net_import = pyo.Expression(steps, rule=net_import)
     model.balance = pyo.Constraint(
         steps, rule={t: model.bought[t] - model.sold[t] == model.net_import[t] for t in steps}
@@ -74,12 +86,13 @@ def _at_rates(model: Any, leader: Leader, of_columns: Floats) -> Any:
 
 
 def _on_variables(model: Any, costs: Floats) -> Any:
-    return pyo.quicksum(cost * model.rule_variable[at] for at, cost in enumerate(costs.tolist()) if cost)
+    return pyo.quicksum(cost * rule_variable(model, at) for at, cost in enumerate(costs.tolist()) if cost)
 
 
 def _energy_cost(model: Any, day: Day) -> Any:
     leader = day.leader
-    of_assets = (leader.hours * own.weight * model.asset[own.name].primal.own_cost for own in day.assets)
+    assets = zip(day.assets, asset_blocks(model), strict=True)
+    of_assets = (leader.hours * asset.weight * block.own_cost for asset, block in assets)
     of_rules = _on_variables(model, leader.variables.charge)
     return _at_rates(model, leader, leader.energy_rate) + pyo.quicksum(of_assets) + of_rules
 
@@ -94,8 +107,8 @@ def _quantity(model: Any, day: Day, column: int, quantity: int, prosumer: int, s
         component, name = model.component(_COMPONENTS[quantity]), day.structure.prosumers[prosumer]
         return component[name, step] if quantity in (PRICE, NET_LOAD) else component[name]
     if quantity == ASSET_LOAD:
-        return model.asset_load[step]
-    return model.owed if quantity == OWED else model.rule_variable[column - day.leader.variables.column[0]]
+        return model.component(_ASSET_LOAD)[step]
+    return model.owed if quantity == OWED else rule_variable(model, column - day.rulebook.community.owed - 1)
 
 
 def row_bodies(model: Any, day: Day, rows: Sequence[int]) -> dict[int, Any]:

@@ -13,9 +13,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bips.basics.arrays import Floats
+from bips.basics.own_names import PRIVATE
 from bips.problem.day import Day
 from bips.reformulations.cuts import power_range
-from bips.reformulations.leader import row_bodies
+from bips.reformulations.leader import row_bodies, rule_variable
 
 
 class _Amount(NamedTuple):
@@ -61,7 +62,7 @@ def _bound_bills(model: Any, day: Day) -> None:
     ranges = zip(model.prosumers, corners.min(axis=0).sum(axis=1), corners.max(axis=0).sum(axis=1), strict=True)
     # The room of 1 keeps these rows from ever binding, where rounding could make them cut.
     rows = {name: (float(least) - 1, model.bill[name], float(most) + 1) for name, least, most in ranges}
-    model.bill_range = pyo.Constraint(model.prosumers, rule=rows)
+    model.add_component(f"{PRIVATE}bill_range", pyo.Constraint(model.prosumers, rule=rows))
 
 
 def _exclude_sham_costs(model: Any, day: Day) -> None:
@@ -92,7 +93,7 @@ def _exclude_sham_costs(model: Any, day: Day) -> None:
     for at in np.flatnonzero((variables.charge != 0) & variables.on_loads).tolist():
         sign, coefficients = np.sign(variables.charge[at]), variables.matrix[:, [at]].toarray().ravel()
         if is_alone[coefficients != 0].all():  # Then `sign * variable` is the greatest of the floors under it.
-            variable, bound = model.rule_variable[at], variables.lower[at] if sign > 0 else -variables.upper[at]
+            variable, bound = rule_variable(model, at), variables.lower[at] if sign > 0 else -variables.upper[at]
             floors = [_Amount(float(bound), bound, bound)] if bound > -np.inf else []
             for row, excess in excesses(np.flatnonzero(sign * coefficients < 0)).items():
                 size = float(abs(coefficients[row]))

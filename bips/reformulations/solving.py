@@ -61,7 +61,7 @@ def solve_model(
         statistics = {"build_seconds": assembly.seconds, "solve_seconds": deadline.spent, **model_size(model)}
     notes = solve.notes
     if assembly.editable:  # One of our methods may yet find a better solution, and `solve` looks at its last.
-        notes += running_both_ways(assembly.day, found.schedules)
+        notes += running_both_ways(assembly.day, found.schedules, found.asset_schedules)
     return replace(found, method=assembly.form, notes=tuple(notes), statistics=statistics | solve.statistics)
 
 

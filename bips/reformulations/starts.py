@@ -18,6 +18,7 @@ from bips.problem.verifier import TOLERANCE, exceeds, verify
 from bips.reformulations import solvers
 from bips.reformulations.assembly import assembly_of, follower_blocks, has_binaries
 from bips.reformulations.edits import Edits
+from bips.reformulations.leader import asset_blocks
 from bips.reformulations.values import decided_by, loaded, settle, shared_schedule, temporary_rows
 
 _RELAXATION_SECONDS = 60.0
@@ -61,8 +62,8 @@ def _close_gaps(model: Any, start: Solution, rows: Any) -> None:
 def confirmed_bound(model: Any, claimed: float) -> float:
     """As much of a bound as the dispatch LP proves. The rest may hold only for another day, or for other edits."""
     ours, book = our_parts(model), assembly_of(model).day.rulebook
-    devices = [*model.follower.values(), *ours.get("asset", {}).values()]
-    kept = [ours["balance"], ours["overload"], *(our_parts(block.primal)["row"] for block in devices)]
+    primals = [*(block.primal for block in model.follower.values()), *asset_blocks(model)]
+    kept = [ours["balance"], ours["overload"], *(our_parts(primal)["row"] for primal in primals)]
     in_dispatch = {id(row) for rows in kept for row in rows.values()}
     in_dispatch |= {id(row) for (_, number), row in ours.get("rule", {}).items() if book.on_loads[number]}
     with ExitStack() as undo:

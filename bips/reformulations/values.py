@@ -12,7 +12,7 @@ from bips.basics.own_names import PRIVATE
 from bips.problem.day import Day
 from bips.problem.solution import Solution, plan_of
 from bips.reformulations.assembly import Devices, assembly_of, follower_blocks
-from bips.reformulations.leader import leader_variables
+from bips.reformulations.leader import asset_blocks, leader_variables, rule_variable
 
 
 def settle(variables: Iterable[Any]) -> None:
@@ -37,8 +37,8 @@ def prices_and_schedules(model: Any) -> tuple[Floats, Floats]:
 
 
 def asset_schedules_in(model: Any) -> Floats | None:
-    assets = assembly_of(model).day.assets
-    return np.array([[power.value for power in model.asset[own.name].power] for own in assets]) if assets else None
+    blocks = asset_blocks(model)
+    return np.array([[power.value for power in block.power] for block in blocks]) if blocks else None
 
 
 def shared_schedule(day: Day, devices: Devices, schedules: Floats) -> Floats:
@@ -58,10 +58,10 @@ def decided_by(model: Any, solution: Solution) -> list[tuple[Any, float]]:
     groups = [(model.price.values(), prices.ravel()), (leader_variables(model, leader), columns)]
     groups += [(block.power, shared_schedule(day, devices, schedules)) for devices, block in follower_blocks(model)]
     if assets is not None:
-        groups += [(model.asset[own.name].power, power) for own, power in zip(day.assets, assets, strict=True)]
+        groups += [(block.power, power) for block, power in zip(asset_blocks(model), assets, strict=True)]
     if len(charged := np.flatnonzero((leader.variables.charge != 0) & leader.variables.on_loads)):
         values = day.quantities(prices, schedules, assets)[leader.variables.column[charged]]
-        groups.append(([model.rule_variable[at] for at in charged.tolist()], values))
+        groups.append(([rule_variable(model, at) for at in charged.tolist()], values))
     return [pair for variables, values in groups for pair in zip(variables, values.tolist(), strict=True)]
 
 

@@ -191,7 +191,8 @@ def solve(day: Day, method: str = "auto", options: GivenOptions = None) -> Solut
     points = history.ending_in(math.inf if solution.cost is None else solution.cost, solution.lower_bound)
     if first := next((point for point in points[:-1] if point.cost < math.inf), None):
         statistics["first_solution_seconds"] = first.seconds
-    notes = tuple(dict.fromkeys((*solution.notes, *causes, *doubts(day), *running_both_ways(day, solution.schedules))))
+    both_ways = running_both_ways(day, solution.schedules, solution.asset_schedules)
+    notes = tuple(dict.fromkeys((*solution.notes, *causes, *doubts(day), *both_ways)))
     return replace(
         solution,
         method=solution.method or choice.name,

@@ -8,6 +8,7 @@ import numpy as np
 
 from bips import Day, Options, Solution, verify
 from bips.basics.deadline import Deadline
+from bips.problem.features import LINEAR
 from bips.problem.verifier import exceeds
 from bips.reformulations import solvers
 from decomposition.methods.registry import choose, solve
@@ -16,6 +17,7 @@ from decomposition.testing.days import NEEDS, as_stores, example_day
 _SECONDS_FOR_A_SMALL_DAY = 20
 _NEAR = 1e-5  # Two solvers' optima agree to this.
 _LARGE = {"prosumers": 40, "steps": 24}  # No exact form proves such a day soon.
+_MIXED_IN = {"own_costs", "soft_limits", "price_groups", "price_rules"}
 _SHORT_LIMIT, _GRACE_SECONDS = 0.2, 3.0
 
 
@@ -103,11 +105,10 @@ def findings(method: str, days: int, seed: int) -> Iterator[Finding]:
     accepted = {name for name, needs in NEEDS.items() if needs <= choice.accepts}
     yield _on_small_days("plain days", method, set(), days, seed)
     for name, needs in NEEDS.items():
-        yield (
-            _on_small_days(name, method, needs, days, seed)
-            if name in accepted
-            else Finding(name, verdict="not accepted")
-        )
+        if name not in accepted:
+            yield Finding(name, verdict="not accepted")
+        else:  # Each newer feature is tried together with some older ones.
+            yield _on_small_days(name, method, needs if name in LINEAR else needs | (_MIXED_IN & accepted), days, seed)
     yield _on_small_days("all together", method, accepted, days, seed)
     yield _within_time_limit(method, seed)
 

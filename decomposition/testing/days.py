@@ -11,15 +11,21 @@ from bips import (
     PV,
     Battery,
     BudgetBalance,
+    Community,
     Day,
+    DemandCharge,
     Device,
     Feeder,
     FlexibleLoad,
     Horizon,
     LinearProgram,
     Market,
+    Objective,
+    PriceMean,
     PriceRamp,
+    Profit,
     Prosumer,
+    Rows,
     Rule,
     Signature,
 )
@@ -41,6 +47,22 @@ class Heater(Signature):
 class HeaterWithM(Heater):
     def multiplier_bounds(self, horizon: Horizon, price_min: Floats, price_max: Floats) -> float:
         return float(price_max.max() - price_min.min())
+
+
+class WorstBill(Objective):
+    """The highest bill, which depends on the prices."""
+
+    def rows(self, community: Community) -> Rows:
+        row, worst = np.arange(len(community.prosumers)), community.variables(1)
+        terms = [(row, community.bill, 1), (row, worst, -1)]
+        return Rows([community.prosumers], terms, upper=0, variables={"worst": (-np.inf, np.inf)}, cost=[(worst, 1)])
+
+
+class Emissions(Objective):
+    """A weight on each step's net import, which does not."""
+
+    def rows(self, community: Community) -> Rows:
+        return Rows([[]], [], cost=[(community.net_import, np.linspace(2, 1, community.horizon.steps))])
 
 
 def as_stores(day: Day) -> Day:
@@ -98,10 +120,12 @@ _RULES: dict[str, Callable[[Day, Generator], Rule]] = {
     "hard_limits": lambda day, random: _feeder(day, random.uniform(0.6, 1), None),
     "price_rules": lambda day, random: PriceRamp(limit=random.uniform(0.3, 1)),
     "other_rules": lambda day, random: BudgetBalance(),
+    "rule_variables": lambda day, random: DemandCharge(price=random.uniform(0.1, 2)),
 }
 _HEATERS = {"non_stores": HeaterWithM(), "no_derived_m": Heater()}
 # The features that a day can have. A heater without an M is no store either.
-NEEDS = {name: {name} for name in ("price_groups", "negative_weights", "own_costs", *_HEATERS, *_RULES)}
+_OTHERS = ("no_outside_cost", "assets", "other_objectives")
+NEEDS = {name: {name} for name in ("price_groups", "negative_weights", "own_costs", *_HEATERS, *_RULES, *_OTHERS)}
 NEEDS["no_derived_m"].add("non_stores")
 
 
@@ -119,4 +143,13 @@ def example_day(features: Collection[str], random: Generator, narrow: bool, pros
     at_retail = day.bills(retail, schedules) + day.own_costs(schedules)
     outside_costs = at_retail * (random.uniform(0.9, 1.6, prosumers) if narrow else 5)
     members = [replace(own, outside_cost=cost) for own, cost in zip(members, outside_costs.tolist(), strict=True)]
-    return Day(market, members, hours, [rule(day, random) for name, rule in _RULES.items() if name in features])
+    if "no_outside_cost" in features:
+        members[-1] = replace(members[-1], outside_cost=None)
+    rules = [rule(day, random) for name, rule in _RULES.items() if name in features]
+    assets = [replace(_devices(random, steps, features)[-1], weight=1.5)] if "assets" in features else []
+    objective = None
+    if "other_objectives" in features:
+        objectives = [WorstBill(), Emissions()] + ([] if "other_rules" in features else [Profit(), Profit()])
+        objective = objectives[random.integers(len(objectives))]
+        rules += [PriceMean(limit=1.2 * market.buy.mean())] * ("price_rules" in features)
+    return Day(market, members, hours, rules, objective=objective, assets=assets)

@@ -3,17 +3,17 @@
 import re
 from pathlib import Path
 
-from bips.problem.features import FEATURES, LINEAR
+from bips.problem.features import FEATURES
 from decomposition.methods.registry import choose
+from decomposition.testing.days import NEEDS
 
 METHODS = ("auto", "dispatch", "big-m", "sos1", "strong-duality", "solver-free", "column-generation")
 HEADER = "| Feature | What the day has |"
 
 
 def table() -> str:
-    """It has the features that a day can have."""
     lines = [HEADER + "".join(f" `{method}` |" for method in METHODS), "| --- " * (len(METHODS) + 2) + "|"]
-    for name in (name for name in FEATURES if name in LINEAR):
+    for name in (name for name in FEATURES if name in NEEDS):
         cells = ["yes" if name in choose(method).accepts else "**no**" for method in METHODS]
         lines.append(f"| `{name}` | {FEATURES[name].description} | {' | '.join(cells)} |")
     return "\n".join(lines) + "\n"
