@@ -52,6 +52,8 @@ def _stages(day: Day, passes: int | None) -> list[Callable[[_Solve], None]]:
         return [*find_a_solution, _branch]
     if passes is not None:
         return [_all_passes]
+    if day.structure.groups == 1 and day.leader.is_priced:  # Alternating sets good prices for a retailer soon.
+        return [*find_a_solution, _branch_with_cuts, _all_passes, _branch]
     if day.structure.groups == 1:  # One price group does not decompose.
         return [_one_pass, _branch_with_cuts, *find_a_solution, _all_passes, _branch]
     return [*find_a_solution, _all_passes, _branch]

@@ -45,7 +45,7 @@ class _Master:
         self._leader, self._blocks, self._clusters = day.leader, blocks, _clusters(blocks)
         self._lp = lp = NamedLp()
         day.leader.add_to(lp)
-        lp.add_rows("convexity", {"leader": sp.coo_array((len(self._clusters), len(lp.cost)))}, equal=1)
+        lp.add_rows("convexity", {"leader": sp.coo_array((len(self._clusters), len(day.leader.row)))}, equal=1)
         self._simplex = lp.simplex()
         self._simplex.tighten(1e-9)
         self._columns: list[tuple[int, Floats]] = []  # Each is kept as its cluster and prices, to save memory.
