@@ -1,4 +1,4 @@
-"""Prices and schedules as labelled tables, with a row for each step of each prosumer or device."""
+"""Prices and schedules as labelled tables, with a row for each step of each prosumer, device or asset."""
 
 import numpy as np
 import pandas as pd
@@ -34,3 +34,13 @@ def device_frame(day: Day, prices: Floats, schedules: Floats) -> pd.DataFrame:
     }
     series = {"price": prices[structure.owner], "power_kw": schedules, "load_kw": day.weights[:, None] * schedules}
     return _frame(day, labels, series)
+
+
+def asset_frame(day: Day, schedules: Floats) -> pd.DataFrame:
+    weights = np.array([asset.weight for asset in day.assets], dtype=float)
+    labels: dict[str, object] = {
+        "asset": [asset.name for asset in day.assets],
+        "type": [asset.signature.type_name or type(asset.signature).__name__ for asset in day.assets],
+        "weight": weights,
+    }
+    return _frame(day, labels, {"power_kw": schedules, "load_kw": weights[:, None] * schedules})

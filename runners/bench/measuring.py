@@ -18,11 +18,14 @@ from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
 from bips.lp.named import NamedLp
 from bips.problem.leader import Loads
+from bips.signatures.follower import Follower
+from decomposition import solve
 from decomposition.relaxation.blocks import Blocks
 from runners.scenario.loading import load_study
 from runners.scenario.world import World, build_worlds
 
 Result = TypeVar("Result")
+SEASONS = (11, 101, 191, 281)  # Days of the year, one in each season.
 
 
 def synthetic_world(prosumers: int = 25, days: int = 365, spread: float = 0.0, scenario: str = "default") -> World:
@@ -39,6 +42,18 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return statistics.median(times)
 
 
+def proof_seconds(day: Day, repeats: int = 5) -> float:
+    """Each repeat is of a day that no solve has seen, and so has nothing cached."""
+    parts = day.market, day.prosumers, day.horizon.step_hours, day.rules
+    copies = [Day(*parts, objective=day.objective, assets=day.assets) for _ in range(repeats)]
+
+    def prove() -> None:
+        if solve(copies.pop(), "dispatch").status != "optimal":
+            raise SolverError("the benchmark's day was not proved optimal")
+
+    return seconds(prove, repeats)
+
+
 def bare_seconds(lp: NamedLp) -> float:
     """A `linprog` call on this LP, its matrices ready."""
     matrix, equal = lp.matrix(), lp.row_lower == lp.row_upper
@@ -49,27 +64,38 @@ def bare_seconds(lp: NamedLp) -> float:
         problem["A_ub"] = sp.vstack([matrix[above], -matrix[below]])
         problem["b_ub"] = np.concatenate([lp.row_upper[above], -lp.row_lower[below]])
 
-    def solve() -> None:
+    def solve_bare() -> None:
         if not (result := linprog(**problem)).success:
             raise SolverError(f"linprog did not solve the benchmark's LP: {result.message}")
 
-    return seconds(solve, 5)
+    return seconds(solve_bare, 5)
 
 
-def linprog_seconds(day: Day) -> float:
-    """A bare `linprog` call on the day's merged dispatch LP, its matrices ready. Blocks of no weight are left out."""
+def devices_lp(day: Day) -> tuple[NamedLp, Any]:
+    """The merged blocks and the assets as the columns `devices`, and the matrix that gives their net import.
+
+    Blocks of no weight are left out.
+    """
     blocks, steps = Blocks(day), day.horizon.steps
-    active = [(w, blocks.fleet.followers[at].lp) for w, at in zip(blocks.weight, blocks.follower, strict=True) if w]
+    merged = [(w, blocks.fleet.followers[at].lp) for w, at in zip(blocks.weight, blocks.follower, strict=True) if w]
+    assets = [(asset.weight, Follower.of(asset.signature, day.horizon).lp) for asset in day.assets]
+    active = merged + assets
 
     def joined(field: str) -> Floats:
         return np.concatenate([getattr(lp, field) for _, lp in active])
 
     whole = NamedLp()
-    own_costs = day.leader.cost.own_costs * np.concatenate([weight * lp.own_rate for weight, lp in active])
-    whole.add_columns("devices", lower=joined("lower"), upper=joined("upper"), cost=own_costs)
+    own_costs = [day.market.count_own_costs * weight * lp.own_rate for weight, lp in merged]
+    own_costs += [weight * lp.own_rate for weight, lp in assets]
+    whole.add_columns("devices", lower=joined("lower"), upper=joined("upper"), cost=np.concatenate(own_costs))
     own_rows = sp.block_diag([lp.matrix for _, lp in active])
     whole.add_rows("devices", {"devices": own_rows}, lower=joined("row_lower"), upper=joined("row_upper"))
-    net = sp.hstack([weight * sp.eye_array(steps, len(lp.lower)) for weight, lp in active])
+    return whole, sp.hstack([weight * sp.eye_array(steps, len(lp.lower)) for weight, lp in active])
+
+
+def linprog_seconds(day: Day) -> float:
+    """A bare `linprog` call on the merged dispatch LP of a day without assets, its matrices ready."""
+    (whole, net), steps = devices_lp(day), day.horizon.steps
     day.leader.add_to(whole, Loads({"devices": net}, np.zeros((1, steps)), np.zeros(steps)))
     return bare_seconds(whole)
 

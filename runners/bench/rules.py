@@ -4,28 +4,15 @@ from statistics import mean
 
 import numpy as np
 
-from bips import Day, Feeder, SolverError
-from decomposition import solve
+from bips import Day, Feeder
 from decomposition.relaxation.blocks import Blocks
 from decomposition.relaxation.central import central_lp
 from decomposition.relaxation.stack import Stack
-from runners.bench.measuring import bare_seconds, seconds, synthetic_world
+from runners.bench.measuring import SEASONS, bare_seconds, proof_seconds, synthetic_world
 from runners.bench.ratio import Ratio
 from runners.instances.feeders import on_feeders
 
-_DATES = (11, 101, 191, 281)  # Days of the year, one in each season.
 _TIERS = 8
-
-
-def proof_seconds(day: Day, repeats: int = 5) -> float:
-    """Each repeat is of a day that no solve has seen, and so has nothing cached."""
-    copies = [Day(day.market, day.prosumers, day.horizon.step_hours, day.rules) for _ in range(repeats)]
-
-    def prove() -> None:
-        if solve(copies.pop(), "dispatch").status != "optimal":
-            raise SolverError("the benchmark's day was not proved optimal")
-
-    return seconds(prove, repeats)
 
 
 def limited_linprog_seconds(day: Day) -> float:
@@ -49,7 +36,7 @@ def _days(prosumers: int, dates: tuple[int, ...], scenario: str = "default") -> 
 
 
 def measure(quick: bool) -> list[Ratio]:
-    homes, few, many, dates = (2, 2, 20, _DATES[:1]) if quick else (25, 100, 1_000, _DATES)
+    homes, few, many, dates = (2, 2, 20, SEASONS[:1]) if quick else (25, 100, 1_000, SEASONS)
     plain, ratios = _days(homes, dates), []
     for name, days in {
         "feeders": [on_feeders(day) for day in plain],

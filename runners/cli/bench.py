@@ -19,6 +19,7 @@ _NAMES = (
     "solver_free",
     "own_store",
     "rules",
+    "assets",
     "column_generation",
     "scaling",
     "crossover",

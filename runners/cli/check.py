@@ -1,6 +1,7 @@
 """`bips check`."""
 
 import math
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -15,33 +16,41 @@ _TRIALS_A_DAY = 10
 
 def check(
     plugin_file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE.py]", help="A plug-in with signature types, methods or forms.")
+        Path | None,
+        typer.Argument(metavar="[FILE.py]", help="A plug-in with signature types, objectives, methods or forms."),
     ] = None,
-    day: Annotated[Path | None, _Checks(metavar="DAY.json", help="Take the signatures from this day.")] = None,
+    day: Annotated[Path | None, _Checks(metavar="DAY.json", help="Take the signatures and the objective from it.")] = None,
     method: Annotated[
         list[str] | None, _Checks(metavar="NAME", help="Check this method or form, and no types. It may be repeated.")
     ] = None,
     trials: Annotated[
-        int, _Checks(min=1, help="Random prices for each check and horizon. A method gets a tenth as many days.")
+        int, _Checks(min=1, help="Random prices for each check and horizon. A method or an objective gets a tenth as many days.")
     ] = 40,
     seed: Annotated[int, _Checks(min=0, help="The seed of those prices and days.")] = 0,
 ) -> None:
-    """Check the signature types in a file, or if it has none its methods; with no file, the built-in types."""
+    """Check a file's signature types and objectives, or else its methods; with no file, the built-in types."""
     from bips import InputError
     from runners import load_plugins, read_day
     from runners.inspection import checking, verdicts
 
     load_plugins()
     in_file = checking.methods_in_file(plugin_file) if plugin_file else []
-    methods = method or (in_file if plugin_file and not checking.types_in_file(plugin_file) else [])
+    days, given = math.ceil(trials / _TRIALS_A_DAY), read_day(day) if day and not method else None
+    subjects = [] if method else checking.subjects_for(plugin_file, given, seed)
+    objectives = checking.objectives_in_file(plugin_file, given, seed) if plugin_file and not method else []
+    methods = method or ([] if subjects or objectives else in_file)
     if methods and day:
         raise InputError("--day gives signatures to check, but a method is checked on days of the suite's own")
-    if methods:
-        lines = verdicts.on_methods(methods, math.ceil(trials / _TRIALS_A_DAY), seed)
-    else:
-        lines = verdicts.on_types(
-            checking.subjects_for(plugin_file, read_day(day) if day else None, seed), trials, seed
+    if plugin_file and not (subjects or objectives or methods):
+        raise InputError(
+            f"{plugin_file} defines no signature type and no method, and no objective: subclass Signature or Objective "
+            'with type="...", or call register_method or register_form'
         )
+    lines = chain(
+        verdicts.on_types(subjects, trials, seed),
+        verdicts.on_objectives(objectives, given, days, seed),
+        verdicts.on_methods(methods, days, seed),
+    )
     failed = 0
     for line, is_fault in lines:
         print(line, flush=True)

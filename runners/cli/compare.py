@@ -8,6 +8,7 @@ import typer
 from runners.cli.flags import Plugins, RayAddress, Solving, Workers, checked_options, method_flags, taking
 from runners.cli.help import Output
 from runners.cli.terminal import print_table, warn
+from runners.cli.wording import Wording
 
 EXAMPLES = ("bips compare days/*.json --methods big-m,sos1,auto --time-limit 60",)
 _METHODS = (
@@ -87,20 +88,34 @@ def compare(
 
 
 def _print_runs(table: Any) -> None:
+    """One table for the days with a cost, and one for those with a profit."""
     import pandas as pd
 
-    rows = table.to_dict("records")
-    cells = [["-" if pd.isna(row[name]) else format(row[name], form) for name, form in _SHOWN.items()] for row in rows]
-    print_table([name.replace("_seconds", " s").replace("_", " ") for name in _SHOWN], cells, left=3)
+    kinds = table["maximises"].fillna("") if "maximises" in table else pd.Series("", table.index)
+    for number, (maximises, runs) in enumerate(table.groupby(kinds, sort=False)):
+        wording = Wording(maximises)
+        rows = runs.assign(**{name: runs[name].astype(float).map(wording.signed) for name in wording.headings})
+        cells = [
+            ["-" if pd.isna(row[name]) else format(row[name], form) for name, form in _SHOWN.items()]
+            for row in rows.to_dict("records")
+        ]
+        header = [wording.headings.get(name, name.replace("_seconds", " s")) for name in _SHOWN]
+        if number:
+            print()
+        print_table(header, cells, left=3)
+        if maximises:
+            print(f"In notes, files and figures, the cost of these days is minus the {maximises}.")
 
 
 def _print_remarks(rows: list[dict[str, Any]]) -> None:
     from decomposition.recovery.ties import relies_on_cooperation
 
     solved = [row for row in rows if "cost_if_independent" in row]
-    relying = {row["method"]: None for row in solved if relies_on_cooperation(row["cost"], row["cost_if_independent"])}
+    relying = [row for row in solved if relies_on_cooperation(row["cost"], row["cost_if_independent"])]
     if relying:
-        print(f"\nThe prices of {', '.join(relying)} rely on cooperation wherever the cost if independent is higher.")
+        methods = ", ".join(dict.fromkeys(row["method"] for row in relying))
+        signs = ", or ".join(dict.fromkeys(Wording(row.get("maximises")).worse_if_independent for row in relying))
+        print(f"\nThe prices of {methods} rely on cooperation wherever {signs}.")
     refusals = [f"{row['day']} was refused: {row['notes']}" for row in rows if row["status"] == "refused"]
     if refusals:
         print("", *refusals, sep="\n")

@@ -11,7 +11,7 @@ from bips.problem.day import require_day
 from bips.problem.options import GivenOptions
 from decomposition.methods.registry import choose
 from runners.comparison.running import row_of
-from runners.comparison.table import as_table, refutations
+from runners.comparison.table import about, as_table, refutations
 from runners.files.documents import read_day
 
 DayOrFile = Day | str | Path
@@ -42,7 +42,7 @@ def compare_methods(
     for name, day in read.items():
         require_day(day)
         for text, time_limit in limits.items():
-            labels = {"day": name, "method": text, "prosumers": len(day.structure.prosumers), "time_limit": time_limit}
+            labels = {"day": name, "method": text, "time_limit": time_limit, **about(day)}
             rows.append(labels | row_of(day, text, checked))
     table = as_table(rows).drop(columns="log")
     for warning in refutations(table):

@@ -10,6 +10,7 @@ from bips import Day, Options, day_from_dict
 from bips.basics.errors import located
 from decomposition.methods.registry import Choice, choose, is_built_in
 from runners.comparison.journal import Entry, label
+from runners.comparison.table import about
 from runners.files.documents import read_json
 from runners.files.plugins import Plugin
 
@@ -32,7 +33,8 @@ def _in_full(choice: Choice) -> str:
 
 def _needs_no_plugin(day: Day) -> bool:
     signatures = [follower.signature for follower in day.structure.fleet.followers]
-    return all(type(part).__module__.startswith("bips.") for part in (*signatures, *day.rules))
+    signatures += [asset.signature for asset in day.assets]
+    return all(type(part).__module__.startswith("bips.") for part in (*signatures, *day.rules, day.objective))
 
 
 def planned(
@@ -68,8 +70,8 @@ def planned(
                 "day": day_labels[day_key],
                 "method": method_labels[method_key],
                 "order": (list(day_labels).index(day_key), list(method_labels).index(method_key)),
-                "prosumers": len(day.structure.prosumers),
                 "time_limit": choice.options.time_limit,
+                **about(day),
             }
             runs.append(Run(Entry(day_key, method_key, row), number, text))
     return contents, runs

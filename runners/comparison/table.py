@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from bips import Day
 from bips.problem.verifier import exceeds
 
 Row = dict[str, Any]
@@ -17,6 +18,12 @@ COLUMNS = (
     *("prosumers", "time_limit", "nodes", "root_bound", "first_solution_seconds", "log"),
 )
 _COUNTS = ("rows", "binaries", "prosumers", "nodes")
+
+
+def about(day: Day) -> Row:
+    """What each of its rows says of a day. Where the leader `maximises` something, the cost is minus that."""
+    maximises = day.objective.maximises
+    return {"prosumers": len(day.structure.prosumers)} | ({"maximises": maximises} if maximises else {})
 
 
 def _without_shortfall_cost(row: Row) -> Row:
@@ -67,7 +74,8 @@ def _judged(rows: list[Row]) -> list[Row]:
 
 
 def as_table(rows: list[Row]) -> pd.DataFrame:
-    return pd.DataFrame(_judged(rows), columns=list(COLUMNS)).astype(dict.fromkeys(_COUNTS, "Int64"))
+    columns = [*COLUMNS, "maximises"] if any("maximises" in row for row in rows) else list(COLUMNS)
+    return pd.DataFrame(_judged(rows), columns=columns).astype(dict.fromkeys(_COUNTS, "Int64"))
 
 
 def refutations(table: pd.DataFrame) -> list[str]:

@@ -1,1 +1,1 @@
-"""Look into a day's model, and check signature types."""
+"""Look into a day's model, and check signature types and objectives."""

@@ -10,13 +10,15 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.core.expr.visitor import expression_to_string
 
-from bips import Day, InputError
+from bips import CommunityCost, Day, Device, InputError
 from bips.basics.atomic import replacing
+from bips.basics.display import some
 from bips.basics.errors import unknown
 from bips.lp.big_m import NoDerivedM
 from bips.reformulations.followers import BlockWriter, form_rows
 from bips.reformulations.forms.registry import Form
 from bips.reformulations.solving import model_size
+from bips.signatures.follower import Follower
 from decomposition import block_graph
 
 
@@ -27,10 +29,18 @@ def sizes(day: Day, model: Any | None) -> Iterator[str]:
     yield f"prosumers   {len(structure.prosumers)}, with {structure.groups} price vectors"
     yield f"signatures  {len(day.weights)}, of which {(day.weights != 0).sum()} have a weight"
     yield f"types       {', '.join(f'{count} {name}' for name, count in types.items())}"
+    if day.assets:
+        yield f"assets      {some(f'{asset.name} ({asset.signature.type_name})' for asset in day.assets)}"
+    is_community = isinstance(day.objective, CommunityCost)
+    if not is_community:
+        sense = f"the most {day.objective.maximises}" if day.objective.maximises else "the least cost"
+        yield f"objective   {day.objective.type_name}: the leader seeks {sense}"
+    if staying := sum(prosumer.outside_cost is None for prosumer in day.prosumers):
+        yield f"staying     {staying} prosumers have no outside cost, and never leave"
     if costly := int(structure.fleet.has_own_cost[structure.kind].sum()):
         counted = "counts" if day.market.count_own_costs else "does not count"
-        yield f"own costs   in {costly} signatures; the community {counted} them"
-    if day.rules:
+        yield f"own costs   in {costly} signatures" + (f"; the community {counted} them" if is_community else "")
+    if day.rules or not is_community:
         rules = zip(day.rulebook.labels, day.rulebook.parts, strict=True)
         yield f"rule rows   {', '.join(f'{len(rows):,} {label}' for label, rows in rules)}"
     yield f"blocks      {sum(node[0] == 'block' for node in graph)} once equal signatures are merged"
@@ -48,15 +58,21 @@ def graph_lines(day: Day) -> Iterator[str]:
         names = ", ".join(dict.fromkeys(structure.names(device)[1] for device in devices))
         yield f"block {number + 1}: {names} ({len(devices)} merged, weight {day.weights[devices].sum():g})"
         yield f"    answers the prices of {', '.join(groups[prices[1]] for prices in graph[block])}"
+    for asset in day.assets:
+        yield f"asset: {asset.name} (weight {asset.weight:g})"
+        yield "    answers no prices: the leader runs it"
 
 
-def _find(day: Day, name: str) -> int:
-    """By `prosumer/signature`, or else the first with this signature name."""
+def _find(day: Day, name: str) -> int | Device:
+    """An asset of this name; or a device's number, by `prosumer/signature` or else the first with this name."""
+    assets = {asset.name: asset for asset in day.assets}
+    if name in assets:
+        return assets[name]
     names = [day.structure.names(device) for device in range(len(day.weights))]
     for spellings in ["/".join(pair) for pair in names], [signature for _, signature in names]:
         if name in spellings:
             return spellings.index(name)
-    raise unknown("signature", name, dict.fromkeys(signature for _, signature in names))
+    raise unknown("signature", name, dict.fromkeys([*(signature for _, signature in names), *assets]))
 
 
 def _short_name(component: Any) -> str:
@@ -74,17 +90,34 @@ def _rows(constraints: Any) -> Iterator[str]:
     return (f"  {name}:  {_text(row.expr)}" for name, row in constraints.items())
 
 
+def _primal_rows(follower: Follower, primal: Any) -> Iterator[str]:
+    yield from _rows(primal.row)
+    for column, lower, upper in zip(follower.lp.column_names, follower.lp.lower, follower.lp.upper, strict=True):
+        yield f"  {column} == {lower:g}" if lower == upper else f"  {lower:g} <= {column} <= {upper:g}"
+
+
+def _asset_lines(day: Day, asset: Device) -> Iterator[str]:
+    follower, model = Follower.of(asset.signature, day.horizon), pyo.ConcreteModel()
+    model.kkt = kkt = asset.signature.kkt_block(day.horizon, [0.0] * day.horizon.steps)
+    yield f"the asset {asset.name}: {follower.type_name}, weight {asset.weight:g}"
+    own = "" if follower.lp.own_cost is None else f", and pays the own cost an hour, {_text(kkt.primal.own_cost.expr)}"
+    yield "\nPrimal: the leader chooses the power" + own
+    yield from _primal_rows(follower, kkt.primal)
+    yield "\nAn asset answers no price, so a model has neither its dual nor its KKT conditions."
+
+
 def signature_lines(day: Day, name: str, form: Form) -> Iterator[str]:
     device, market = _find(day, name), day.market
+    if isinstance(device, Device):
+        yield from _asset_lines(day, device)
+        return
     follower, model = day.structure.follower(device), pyo.ConcreteModel()
     model.price = pyo.Var(range(day.horizon.steps), bounds=lambda _, t: (market.price_min[t], market.price_max[t]))
     model.kkt = kkt = follower.signature.kkt_block(day.horizon, model.price)
     yield f"{'/'.join(day.structure.names(device))}: {follower.type_name}, weight {day.weights[device]:g}"
     own = "" if follower.lp.own_cost is None else f", plus the own cost an hour, {_text(kkt.primal.own_cost.expr)}"
     yield "\nPrimal: minimise the sum of price[t] times the power in step t" + own
-    yield from _rows(kkt.primal.row)
-    for column, lower, upper in zip(follower.lp.column_names, follower.lp.lower, follower.lp.upper, strict=True):
-        yield f"  {column} == {lower:g}" if lower == upper else f"  {lower:g} <= {column} <= {upper:g}"
+    yield from _primal_rows(follower, kkt.primal)
     yield f"\nDual: maximise {_text(kkt.dual.objective.expr)}"
     yield "  y(... .lower) and y(... .upper) are at least 0, and the other multipliers are free"
     yield from _rows(kkt.dual.stationarity)

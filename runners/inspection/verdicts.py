@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
-from bips import Horizon, InputError, Signature, testing
+from bips import Day, Horizon, InputError, Objective, Signature, testing
 from bips.basics.errors import shown
 from bips.signatures.follower import Follower
 from decomposition.testing import checks
+from runners.inspection import objectives
 from runners.inspection.checking import Subject
 
 Line = tuple[str, bool]
@@ -13,6 +14,11 @@ Line = tuple[str, bool]
 
 def _line(check: str, fault: str | None, otherwise: str) -> Line:
     return f"  {check:<18} {f'FAILED: {fault}' if fault else otherwise}", bool(fault)
+
+
+def _with_fields(own: Signature | Objective) -> str:
+    fields = ", ".join(f"{name}={shown(value)}" for name, value in own if not isinstance(value, tuple | None))
+    return f"{own.type_name}({fields})"
 
 
 def _has_own_cost(signature: Signature, horizon: Horizon) -> bool:
@@ -24,10 +30,9 @@ def _has_own_cost(signature: Signature, horizon: Horizon) -> bool:
 
 def on_types(subjects: list[Subject], trials: int, seed: int) -> Iterator[Line]:
     for signature, horizons in subjects:
-        fields = ", ".join(f"{name}={shown(value)}" for name, value in signature if not isinstance(value, tuple | None))
         steps = ", ".join(str(horizon.steps) for horizon in horizons)
         own = ", with an own cost" if _has_own_cost(signature, horizons[0]) else ""
-        yield f"{signature.type_name}({fields}) on {steps} steps{own}", False
+        yield f"{_with_fields(signature)} on {steps} steps{own}", False
         for finding in testing.findings(signature, horizons, trials, seed):
             yield _line(finding.check, finding.fault, "ok" if finding.offered else "not offered")
 
@@ -36,4 +41,12 @@ def on_methods(methods: list[str], days: int, seed: int) -> Iterator[Line]:
     for method in methods:
         yield f"the method {method}, against the optima of {checks.yardstick_for(method)}", False
         for finding in checks.findings(method, days, seed):
+            yield _line(finding.check, finding.fault, finding.verdict)
+
+
+def on_objectives(found: list[Objective], day: Day | None, days: int, seed: int) -> Iterator[Line]:
+    for objective in found:
+        methods = f"{objectives.METHOD} against {checks.yardstick_for(objectives.METHOD)}"
+        yield f"the objective {_with_fields(objective)}, with {methods}", False
+        for finding in objectives.findings(objective, day, days, seed):
             yield _line(finding.check, finding.fault, finding.verdict)

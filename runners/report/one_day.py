@@ -1,4 +1,4 @@
-"""One priced day: its prices, its load against the capacity and the feeders' limits, and what each type does."""
+"""One priced day: its prices, its load against the capacity and the feeders' limits, and what types and assets do."""
 
 import io
 from pathlib import Path
@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bips import Day, InputError, Solution
+from bips import CommunityCost, Day, InputError, Solution
 from bips.basics.arrays import Floats
 from bips.basics.atomic import replacing
 from bips.problem.solution import plan_of
 from runners.report.chart import BLUE, COLOURS, VERMILION, line_style, short, styled
 from runners.study.rule_records import sums_loads
 
-_MOST_PRICE_LINES, _MOST_FEEDERS = 60, 4
+_MOST_PRICE_LINES, _MOST_FEEDERS, _MOST_ASSETS = 60, 4, 5
 _BESIDE: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 
 
@@ -68,10 +68,34 @@ def _types(axes: Any, edges: Floats, day: Day, schedules: Floats) -> None:
     axes.set(ylabel="Load by type (kW)")
 
 
+def _assets(axes: Any, edges: Floats, day: Day, schedules: Floats) -> None:
+    """Of many assets, the smallest share one line."""
+    loads = np.array([[asset.weight] for asset in day.assets]) * schedules
+    by_size = np.argsort(-np.abs(loads).sum(axis=1), kind="stable")
+    named = len(loads) if len(loads) <= _MOST_ASSETS else _MOST_ASSETS - 1
+    lines = [(short(day.assets[at].name), loads[at]) for at in sorted(by_size[:named])]
+    if len(rest := by_size[named:]):
+        lines.append((f"{len(rest)} more", loads[rest].sum(axis=0)))
+    for number, (label, load) in enumerate(lines):
+        axes.stairs(load, edges, baseline=None, linewidth=1.4, label=label, **line_style(number))
+    axes.axhline(0, color="0.8", linewidth=0.6, zorder=0)
+    axes.set(ylabel="Assets' load (kW)")
+
+
+def _title(day: Day, solution: Solution) -> str:
+    assert solution.cost is not None
+    maximises = day.objective.maximises
+    value = f"{maximises} {0 - solution.cost:,.2f}" if maximises else f"cost {solution.cost:,.2f}"
+    if not maximises and not isinstance(day.objective, CommunityCost):
+        value += f" by the objective {short(day.objective.type_name or type(day.objective).__name__)}"
+    return f"{solution.method or 'Solution'}: {solution.status}, {value}"
+
+
 def plot_day(day: Day, solution: Solution) -> Figure:
-    """A Matplotlib figure of a solution's prices, loads and limits. Of many feeders, it has the four most loaded."""
+    """A Matplotlib figure of a solution's prices, loads, limits and assets. Of many feeders, the four most loaded."""
     prices, schedules = plan_of(day, solution)
-    book, quantities = day.rulebook, day.quantities(prices, schedules)
+    assets = solution.asset_schedules
+    book, quantities = day.rulebook, day.quantities(prices, schedules, assets)
     excess, edges = (
         book.excess(quantities),
         np.linspace(0, day.horizon.steps * day.horizon.step_hours, day.horizon.steps + 1, dtype=np.float64),
@@ -79,10 +103,15 @@ def plot_day(day: Day, solution: Solution) -> Figure:
     feeders = [rule for rule in range(len(book.rules)) if sums_loads(day, rule)]
     feeders = sorted(sorted(feeders, key=lambda rule: -excess[book.rule == rule].max())[:_MOST_FEEDERS])
     with styled():
-        figure = _Picture(figsize=(9, 6.2 + 1.3 * len(feeders)))
-        panels = figure.subplots(3 + len(feeders), sharex=True, height_ratios=[3, 3, *[2] * len(feeders), 3])
+        small = len(feeders) + bool(day.assets)
+        figure = _Picture(figsize=(9, 6.2 + 1.3 * small))
+        panels = figure.subplots(3 + small, sharex=True, height_ratios=[3, 3, *[2] * small, 3])
         _prices(panels[0], edges, day, prices)
-        _load(panels[1], edges, "Community", day.weights @ schedules, "Capacity", day.market.capacity_kw)
+        _load(panels[1], edges, "Community", day.net_import(schedules, assets), "Capacity", day.market.capacity_kw)
+        if assets is not None:
+            alone = day.weights @ schedules
+            panels[1].stairs(alone, edges, baseline=None, color="0.45", linewidth=1, label="Prosumers alone")
+            _assets(panels[-2], edges, day, assets)
         for axes, rule in zip(panels[2:], feeders, strict=False):
             rows = book.parts[rule]
             _load(axes, edges, short(book.labels[rule]), rows.values(quantities), "Limit", rows.upper, rows.lower)
@@ -93,9 +122,7 @@ def plot_day(day: Day, solution: Solution) -> Figure:
                 patch for patch in axes.patches if patch.get_label() and not patch.get_label().startswith("_child")
             ]:
                 axes.legend(named, [patch.get_label() for patch in named], **_BESIDE)
-        panels[0].set_title(
-            f"{solution.method or 'Solution'}: {solution.status}, cost {solution.cost:,.2f}", loc="left"
-        )
+        panels[0].set_title(_title(day, solution), loc="left")
         panels[-1].set(xlabel="Hours from the day's start", xlim=(0, edges[-1]))
         if edges[-1] >= 18:
             panels[-1].xaxis.set_major_locator(MaxNLocator(8, steps=[3, 6, 10]))

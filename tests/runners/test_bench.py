@@ -10,6 +10,7 @@ def test_a_quick_bench_writes_ratios_and_judges_nothing(bips, tmp_path):
         "milp",
         "solver-free",
         "rules",
+        "assets",
         "crossover",
         "start-up",
         "driver",
@@ -18,7 +19,7 @@ def test_a_quick_bench_writes_ratios_and_judges_nothing(bips, tmp_path):
         tmp_path / "b.csv",
     )
     table = pd.read_csv(tmp_path / "b.csv")
-    assert ran.status == 0 and len(table) == 18 and (table["ratio"] > 0).all() and "MISSED" not in ran.out
+    assert ran.status == 0 and len(table) == 19 and (table["ratio"] > 0).all() and "MISSED" not in ran.out
     assert bips("bench", "seeds").status == 2
 
 

@@ -1,0 +1,82 @@
+"""What `bips price` prints of a solution: its figures, what the assets do, and how the rules stand."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from bips import CommunityCost, Day, Solution
+from bips.basics.arrays import Floats
+from runners.cli.terminal import print_table
+from runners.cli.wording import Wording
+
+
+def _money(day: Day, solution: Solution) -> dict[str, str]:
+    """The community's cost is money already. Any other objective is shown with the leader's bills and payments."""
+    if solution.prices is None or solution.schedules is None:
+        return {}
+    own_costs = day.own_costs(solution.schedules).sum()
+    if isinstance(day.objective, CommunityCost):
+        counted = "in" if day.market.count_own_costs else "not in"
+        return {"own costs": f"{own_costs:.5f}, {counted} the cost"} if own_costs else {}
+    paid = day.paid(solution.schedules, prices=solution.prices, asset_schedules=solution.asset_schedules)
+    lines = {"bills": f"{day.bills(solution.prices, solution.schedules).sum():.5f}", "the leader pays": f"{paid:.5f}"}
+    return lines | ({"own costs": f"{own_costs:.5f}, borne by the prosumers"} if own_costs else {})
+
+
+def _figures(day: Day, solution: Solution, if_independent: float | None) -> dict[str, str]:
+    wording, lines = Wording(day.objective.maximises), {"status": solution.status, "method": solution.method}
+    if not isinstance(day.objective, CommunityCost):
+        lines["objective"] = str(day.objective.type_name)
+    for name, cost in ("cost", solution.cost), ("cost_if_independent", if_independent):
+        if cost is not None:
+            lines[wording.headings[name]] = f"{wording.signed(cost):.5f}"
+    lines |= _money(day, solution)
+    if math.isfinite(solution.lower_bound):
+        lines[wording.headings["lower_bound"]] = f"{wording.signed(solution.lower_bound):.5f}"
+    if math.isfinite(solution.gap):
+        lines["gap"] = f"{solution.gap:.4%}"
+    if solution.margin is not None:
+        lines["margin"] = f"{solution.margin:.3g} per kWh"
+    return lines
+
+
+def _asset_rows(day: Day, schedules: Floats) -> Iterator[tuple[str, ...]]:
+    for asset, power in zip(day.assets, schedules, strict=True):
+        load = asset.weight * power
+        taken, given = (day.horizon.step_hours * np.maximum(side, 0).sum() for side in (load, -load))
+        figures = (f"{figure:.3f}" for figure in (taken, given, np.abs(load).max()))
+        yield asset.name, str(asset.signature.type_name), f"{asset.weight:g}", *figures
+
+
+def _rule_cells(rule: dict[str, Any]) -> tuple[str, ...]:
+    return (
+        rule["name"],
+        f"{rule['rows']}",
+        f"{rule['binding']}",
+        f"{rule['worst_excess']:.4g}",
+        f"{rule['penalty']:.5f}",
+    )
+
+
+def print_outcome(day: Day, solution: Solution, if_independent: float | None, rules: Sequence[dict[str, Any]]) -> None:
+    """`rules` are as in the solution file."""
+    lines = _figures(day, solution, if_independent)
+    width = max(20, *map(len, lines))
+    print("\n".join(f"{name:<{width}} {value}" for name, value in lines.items()), flush=True)
+    if solution.asset_schedules is not None:
+        print()
+        header = "asset", "type", "weight", "takes kWh", "gives kWh", "largest kW"
+        print_table(header, _asset_rows(day, solution.asset_schedules), left=2)
+    if day.rules and rules:
+        print()
+        print_table(("rule", "rows", "binding", "worst excess", "penalty"), map(_rule_cells, rules))
+
+
+def cooperation_note(day: Day) -> str:
+    """It does not send a user to a method that refuses the day's leader."""
+    note = "these prices rely on cooperation: devices must settle ties in the manager's favour"
+    if day.assets or day.rulebook.has_variables.any() or not isinstance(day.objective, CommunityCost):
+        return note
+    return f"{note}. --method solver-free finds prices that do not"
