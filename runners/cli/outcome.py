@@ -8,6 +8,9 @@ import numpy as np
 
 from bips import CommunityCost, Day, Solution
 from bips.basics.arrays import Floats
+from bips.basics.errors import Refused
+from bips.problem.features import refuse_all_but
+from decomposition.methods.registry import choose
 from runners.cli.terminal import print_table
 from runners.cli.wording import Wording
 
@@ -37,6 +40,8 @@ def _figures(day: Day, solution: Solution, if_independent: float | None) -> dict
         lines[wording.headings["lower_bound"]] = f"{wording.signed(solution.lower_bound):.5f}"
     if math.isfinite(solution.gap):
         lines["gap"] = f"{solution.gap:.4%}"
+    if solution.schedules is not None and day.rulebook.has_variables.any():  # As a demand charge has.
+        lines["highest import"] = f"{max(0, day.net_import(solution.schedules, solution.asset_schedules).max()):.3f} kW"
     if solution.margin is not None:
         lines["margin"] = f"{solution.margin:.3g} per kWh"
     return lines
@@ -75,8 +80,10 @@ def print_outcome(day: Day, solution: Solution, if_independent: float | None, ru
 
 
 def cooperation_note(day: Day) -> str:
-    """It does not send a user to a method that refuses the day's leader."""
+    """It does not send a user to a method that refuses the day."""
     note = "these prices rely on cooperation: devices must settle ties in the manager's favour"
-    if day.assets or day.rulebook.has_variables.any() or not isinstance(day.objective, CommunityCost):
+    try:
+        refuse_all_but(choose("solver-free").accepts, day, "solver-free")
+    except Refused:
         return note
     return f"{note}. --method solver-free finds prices that do not"
