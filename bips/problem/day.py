@@ -76,7 +76,7 @@ class Day:
         return f"<Day: {len(self.structure.prosumers)} prosumers, {len(self.weights)} devices, {self.horizon}>"
 
     def _repr_html_(self) -> str:
-        structure, market = self.structure, self.market
+        structure, market, book = self.structure, self.market, self.rulebook
         types = Counter(structure.follower(device).type_name for device in np.flatnonzero(self.weights).tolist())
         facts = {
             "Steps": f"{self.horizon.steps} of {self.horizon.step_hours:g} h",
@@ -86,8 +86,13 @@ class Day:
             "Buying price": span(market.buy.min(), market.buy.max()),
             "Price band": span(market.price_min.min(), market.price_max.max()),
             "Capacity, kW": span(market.capacity_kw.min(), market.capacity_kw.max()),
-            "Rules": some(self.rulebook.labels),
+            "Rules": some(book.labels[: book.standing + len(self.rules)]),
         }
+        if self.assets:
+            facts["Assets"] = some(self.leader.assets.names)
+        if self.objective != CommunityCost():
+            name, maximises = self.objective.type_name or type(self.objective).__name__, self.objective.maximises
+            facts["Objective"] = f"{name}; a solution's cost is minus the {maximises}" if maximises else name
         return summary_html("Day", facts)
 
     def __deepcopy__(self, memo: object) -> Day:

@@ -36,11 +36,13 @@ def device_frame(day: Day, prices: Floats, schedules: Floats) -> pd.DataFrame:
     return _frame(day, labels, series)
 
 
-def asset_frame(day: Day, schedules: Floats) -> pd.DataFrame:
-    weights = np.array([asset.weight for asset in day.assets], dtype=float)
+def asset_frame(day: Day, schedules: Floats | None) -> pd.DataFrame:
+    """A day without assets has no such schedules, and gets the columns alone."""
+    schedules = np.empty((0, day.horizon.steps)) if schedules is None else schedules
+    assets = day.leader.assets
     labels: dict[str, object] = {
-        "asset": [asset.name for asset in day.assets],
-        "type": [asset.signature.type_name or type(asset.signature).__name__ for asset in day.assets],
-        "weight": weights,
+        "asset": assets.names,
+        "type": [follower.type_name for follower in assets.followers],
+        "weight": assets.weights,
     }
-    return _frame(day, labels, {"power_kw": schedules, "load_kw": weights[:, None] * schedules})
+    return _frame(day, labels, {"power_kw": schedules, "load_kw": assets.weights[:, None] * schedules})

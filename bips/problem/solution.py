@@ -70,18 +70,20 @@ class Solution:
         """`(cost - lower_bound) / max(1, abs(cost))`, or infinity without a solution."""
         return math.inf if self.cost is None else (self.cost - self.lower_bound) / max(1.0, abs(self.cost))
 
-    def to_frame(self, day: Day, by: Literal["prosumer", "device"] = "prosumer") -> pd.DataFrame:
+    def to_frame(self, day: Day, by: Literal["prosumer", "device", "asset"] = "prosumer") -> pd.DataFrame:
         """A row for each prosumer and step, with `price`, `load_kw` and that step's `bill`.
 
-        By `device`, each row also has its `signature`, `type` and `weight`, and the unweighted `power_kw`. The column
-        `hour` counts from the day's start.
+        By `device`, each row also has its `signature`, `type` and `weight`, and the unweighted `power_kw`. By `asset`,
+        the rows are the leader's assets', with no price. The column `hour` counts from the day's start.
         """
         from bips.problem import frames
 
-        tables = {"prosumer": frames.prosumer_frame, "device": frames.device_frame}
-        if by not in tables:
+        if by not in (tables := ("prosumer", "device", "asset")):
             raise unknown("table", by, tables)
-        return tables[by](day, *plan_of(day, self))
+        prices, schedules = plan_of(day, self)
+        if by == "asset":
+            return frames.asset_frame(day, self.asset_schedules)
+        return (frames.device_frame if by == "device" else frames.prosumer_frame)(day, prices, schedules)
 
     def _repr_html_(self) -> str:
         facts = {"Status": self.status, "Method": self.method or "-"}
@@ -89,6 +91,9 @@ class Solution:
         facts |= {"Lower bound": f"{self.lower_bound:,.5f}"} if math.isfinite(self.lower_bound) else {}
         facts |= {"Gap": f"{self.gap:.4%}"} if math.isfinite(self.gap) else {}
         facts |= {} if self.prices is None else {"Prices": span(self.prices.min(), self.prices.max())}
+        if self.asset_schedules is not None:
+            power = span(self.asset_schedules.min() + 0.0, self.asset_schedules.max() + 0.0)
+            facts["Assets"] = f"{len(self.asset_schedules)}, at {power} kW unweighted"
         facts |= {} if self.margin is None else {"Margin": f"{self.margin:.3g} per kWh"}
         if "solve_seconds" in self.statistics:
             facts["Seconds"] = f"{self.statistics['solve_seconds'] + self.statistics.get('build_seconds', 0):.3g}"

@@ -19,12 +19,17 @@ def check(
         Path | None,
         typer.Argument(metavar="[FILE.py]", help="A plug-in with signature types, objectives, methods or forms."),
     ] = None,
-    day: Annotated[Path | None, _Checks(metavar="DAY.json", help="Take the signatures and the objective from it.")] = None,
+    day: Annotated[
+        Path | None, _Checks(metavar="DAY.json", help="Take the signatures and the objective from it.")
+    ] = None,
     method: Annotated[
         list[str] | None, _Checks(metavar="NAME", help="Check this method or form, and no types. It may be repeated.")
     ] = None,
     trials: Annotated[
-        int, _Checks(min=1, help="Random prices for each check and horizon. A method or an objective gets a tenth as many days.")
+        int,
+        _Checks(
+            min=1, help="Random prices for each check and horizon. A method or an objective gets a tenth as many days."
+        ),
     ] = 40,
     seed: Annotated[int, _Checks(min=0, help="The seed of those prices and days.")] = 0,
 ) -> None:

@@ -14,7 +14,9 @@ EXAMPLES = ("bips inspect day.json --signature battery", "bips inspect day.json 
 
 def inspect(
     day_file: Annotated[Path, typer.Argument(metavar="DAY.json", help="A day file, such as `bips day` writes.")],
-    signature: Annotated[str | None, Output(metavar="NAME", help="Show the blocks of NAME, PROSUMER/NAME or an asset.")] = None,
+    signature: Annotated[
+        str | None, Output(metavar="NAME", help="Show the blocks of NAME, PROSUMER/NAME or an asset.")
+    ] = None,
     graph: Annotated[bool, Output("--graph", help="Show the graph of merged blocks and prices.")] = False,
     export: Annotated[Path | None, Output(metavar="FILE", help="Write the whole model as .lp or .mps.")] = None,
     form: Annotated[

@@ -8,7 +8,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bips import PV, Battery, Day, DemandCharge, Device, Feeder, FlexibleLoad, Market, Options, Profit, Prosumer, day_to_dict
+from bips import (
+    PV,
+    Battery,
+    Day,
+    DemandCharge,
+    Device,
+    Feeder,
+    FlexibleLoad,
+    Market,
+    Options,
+    Profit,
+    Prosumer,
+    day_to_dict,
+)
 from decomposition import solve
 from runners import build_day, compare_methods, load_plugins, plot_day
 from runners.bench.assets import bare_lp, with_battery_and_charge
