@@ -92,8 +92,8 @@ class Solution:
         facts |= {"Gap": f"{self.gap:.4%}"} if math.isfinite(self.gap) else {}
         facts |= {} if self.prices is None else {"Prices": span(self.prices.min(), self.prices.max())}
         if self.asset_schedules is not None:
-            power = span(self.asset_schedules.min() + 0.0, self.asset_schedules.max() + 0.0)
-            facts["Assets"] = f"{len(self.asset_schedules)}, at {power} kW unweighted"
+            power = self.asset_schedules.round(6) + 0.0
+            facts["Assets"] = f"{len(power)}, at {span(power.min(), power.max())} kW unweighted"
         facts |= {} if self.margin is None else {"Margin": f"{self.margin:.3g} per kWh"}
         if "solve_seconds" in self.statistics:
             facts["Seconds"] = f"{self.statistics['solve_seconds'] + self.statistics.get('build_seconds', 0):.3g}"

@@ -1,5 +1,7 @@
 """`dispatch` with a community battery and a demand charge, against a bare solve of that day's LP."""
 
+from statistics import median
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -9,6 +11,7 @@ from runners.bench.measuring import SEASONS, bare_seconds, devices_lp, proof_sec
 from runners.bench.ratio import Ratio
 
 _KW_A_HOME, _PRICE_A_KW = 0.8, 2.0
+_ROUNDS = 5
 
 
 def with_battery_and_charge(day: Day) -> Day:
@@ -41,9 +44,15 @@ def bare_lp(day: Day) -> NamedLp:
     return lp
 
 
+def _milliseconds(day: Day) -> tuple[float, float]:
+    """The proof's and the bare solve's. They take turns, so that a busy spell of the machine falls on both."""
+    lp = bare_lp(day)
+    proofs, bare = zip(*((proof_seconds(day), bare_seconds(lp)) for _ in range(_ROUNDS)), strict=True)
+    return 1e3 * median(proofs), 1e3 * median(bare)
+
+
 def measure(quick: bool) -> list[Ratio]:
     world = synthetic_world(2 if quick else 25)
     days = [with_battery_and_charge(world.date(number).truth) for number in (SEASONS[:1] if quick else SEASONS)]
-    pairs = [(1e3 * proof_seconds(day), 1e3 * bare_seconds(bare_lp(day))) for day in days]
-    worst = max(pairs, key=lambda pair: pair[0] / pair[1])
+    worst = max(map(_milliseconds, days), key=lambda pair: pair[0] / pair[1])
     return [Ratio("dispatch, an asset and a demand charge, worst day / linprog", *worst, "ms", at_most=2)]

@@ -44,8 +44,7 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 def proof_seconds(day: Day, repeats: int = 5) -> float:
     """Each repeat is of a day that no solve has seen, and so has nothing cached."""
-    parts = day.market, day.prosumers, day.horizon.step_hours, day.rules
-    copies = [Day(*parts, objective=day.objective, assets=day.assets) for _ in range(repeats)]
+    copies = [day.with_prosumers(day.prosumers) for _ in range(repeats)]
 
     def prove() -> None:
         if solve(copies.pop(), "dispatch").status != "optimal":

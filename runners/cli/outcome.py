@@ -30,7 +30,7 @@ def _money(day: Day, solution: Solution) -> dict[str, str]:
 
 def _figures(day: Day, solution: Solution, if_independent: float | None) -> dict[str, str]:
     wording, lines = Wording(day.objective.maximises), {"status": solution.status, "method": solution.method}
-    if not isinstance(day.objective, CommunityCost):
+    if is_other := not isinstance(day.objective, CommunityCost):
         lines["objective"] = str(day.objective.type_name)
     for name, cost in ("cost", solution.cost), ("cost_if_independent", if_independent):
         if cost is not None:
@@ -40,7 +40,7 @@ def _figures(day: Day, solution: Solution, if_independent: float | None) -> dict
         lines[wording.headings["lower_bound"]] = f"{wording.signed(solution.lower_bound):.5f}"
     if math.isfinite(solution.gap):
         lines["gap"] = f"{solution.gap:.4%}"
-    if solution.schedules is not None and day.rulebook.has_variables.any():  # As a demand charge has.
+    if solution.schedules is not None and (day.rulebook.has_variables.any() or is_other):  # As under a demand charge.
         lines["highest import"] = f"{max(0, day.net_import(solution.schedules, solution.asset_schedules).max()):.3f} kW"
     if solution.margin is not None:
         lines["margin"] = f"{solution.margin:.3g} per kWh"

@@ -49,7 +49,7 @@ def price(
 
         picture_format(plot)
         check_writable(plot, keep=day_file)
-    with watching(search_lines()), on_workers(day, plugins, workers, ray_address, warn):
+    with watching(search_lines(day.objective.maximises)), on_workers(day, plugins, workers, ray_address, warn):
         solution = solve(day, method, checked_options(options))
     content, notes, alone = solution_to_dict(day, solution), list(solution.notes), None
     if solution.cost is not None:

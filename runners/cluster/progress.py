@@ -61,19 +61,23 @@ def _lines(unit: str) -> Progress:
     return update
 
 
-def search_lines() -> Watcher:
-    """A solve's cost, bound and gap, every few seconds while they move. A quick solve prints nothing."""
-    printed = 0.0
+def search_lines(maximises: str | None = None) -> Watcher:
+    """A solve's cost, bound and gap, every few seconds while they move. A quick solve prints nothing.
+
+    Where the day's objective `maximises` something, such as a profit, the lines give that.
+    """
+    printed, sign = 0.0, -1 if maximises else 1
 
     def show(point: Point) -> None:
         nonlocal printed
         if point.seconds - printed >= _SECONDS_BETWEEN_POINTS:
             printed, gap = point.seconds, (point.cost - point.bound) / max(1, abs(point.cost))
-            parts = {"cost": (point.cost, ".2f"), "bound": (point.bound, ".2f"), "gap": (gap, ".2%")}
-            cells = (
-                f"{name} {format(value, form) if math.isfinite(value) else 'none'}"
-                for name, (value, form) in parts.items()
-            )
+            parts = [
+                (maximises or "cost", sign * point.cost, ".2f"),
+                ("bound", sign * point.bound, ".2f"),
+                ("gap", gap, ".2%"),
+            ]
+            cells = (f"{name} {format(value, form) if math.isfinite(value) else 'none'}" for name, value, form in parts)
             print(f"{point.seconds:5.0f} s", *cells, sep="   ", file=sys.stderr, flush=True)
 
     return show

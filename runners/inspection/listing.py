@@ -40,8 +40,9 @@ def sizes(day: Day, model: Any | None) -> Iterator[str]:
     if costly := int(structure.fleet.has_own_cost[structure.kind].sum()):
         counted = "counts" if day.market.count_own_costs else "does not count"
         yield f"own costs   in {costly} signatures" + (f"; the community {counted} them" if is_community else "")
-    if day.rules or not is_community:
-        rules = zip(day.rulebook.labels, day.rulebook.parts, strict=True)
+    if day.rules:
+        book = day.rulebook
+        rules = list(zip(book.labels, book.parts, strict=True))[: book.standing + len(day.rules)]
         yield f"rule rows   {', '.join(f'{len(rows):,} {label}' for label, rows in rules)}"
     yield f"blocks      {sum(node[0] == 'block' for node in graph)} once equal signatures are merged"
     if model is not None:

@@ -70,7 +70,7 @@ def _types(axes: Any, edges: Floats, day: Day, schedules: Floats) -> None:
 
 def _assets(axes: Any, edges: Floats, day: Day, schedules: Floats) -> None:
     """Of many assets, the smallest share one line."""
-    loads = np.array([[asset.weight] for asset in day.assets]) * schedules
+    loads = (day.leader.assets.weights[:, None] * schedules).round(6)  # Or an idle asset's noise fills the panel.
     by_size = np.argsort(-np.abs(loads).sum(axis=1), kind="stable")
     named = len(loads) if len(loads) <= _MOST_ASSETS else _MOST_ASSETS - 1
     lines = [(short(day.assets[at].name), loads[at]) for at in sorted(by_size[:named])]

@@ -22,10 +22,12 @@ from bips import (
     Prosumer,
     day_to_dict,
 )
+from bips.basics.progress import Point
 from decomposition import solve
 from runners import build_day, compare_methods, load_plugins, plot_day
 from runners.bench.assets import bare_lp, with_battery_and_charge
 from runners.cli.outcome import cooperation_note
+from runners.cluster.progress import search_lines
 from runners.comparison.planning import planned
 
 ODD = "_<b>$x$</b>"
@@ -76,6 +78,11 @@ def test_price_speaks_of_a_profit_and_shows_the_assets(bips, retailer, tmp_path)
     assert json.loads((tmp_path / "out.json").read_text())["cost"] == pytest.approx(-27)
 
 
+def test_progress_speaks_of_a_profit_too(capsys):
+    search_lines("profit")(Point(3, cost=-20, bound=-25))
+    assert capsys.readouterr().err.split() == ["3", "s", "profit", "20.00", "bound", "25.00", "gap", "25.00%"]
+
+
 def test_no_note_advises_a_method_that_refuses_the_day(retailer):
     plain = Day(retailer.market, retailer.prosumers)
     assert "solver-free" in cooperation_note(plain) and "solver-free" not in cooperation_note(retailer)
@@ -103,6 +110,12 @@ def test_the_smallest_of_many_assets_share_a_line(retailer):
     drawn = {patch.get_label(): patch.get_data().values for patch in plot_day(day, solve(day)).axes[-2].patches}
     assert list(drawn) == ["roof 4", "roof 5", "roof 6", "roof 7", "3 more"]
     assert drawn["3 more"] == pytest.approx([0, -0.6])
+
+
+def test_an_idle_assets_noise_is_shown_as_nothing(retailer):
+    idle = replace(solve(retailer), asset_schedules=[[1e-14, -2e-14]])
+    assert not plot_day(retailer, idle).axes[-2].patches[0].get_data().values.any()
+    assert "1, at 0 kW" in idle._repr_html_()
 
 
 def test_compare_keeps_profits_and_costs_apart(bips, retailer, tmp_path):
@@ -157,5 +170,6 @@ def test_check_passes_a_sound_objective_and_fails_one_without_a_least_value(bips
 def test_the_benchmarks_bare_lp_has_the_optimum_that_dispatch_proves():
     settings = {"prosumers": 2, "step_minutes": 30}
     day = with_battery_and_charge(build_day("2023-01-11", scenario="lossy", settings=settings, warn=lambda _: None))
-    lp, solution = bare_lp(day), solve(day, "dispatch")
-    assert solution.lower_bound == pytest.approx(0.5 * lp.cost @ lp.simplex().optimum())
+    lp, bound = bare_lp(day), solve(day, "dispatch").lower_bound
+    assert bound == pytest.approx(0.5 * lp.cost @ lp.simplex().optimum())
+    assert bound < solve(day.with_assets([]), "dispatch").lower_bound - 0.01
