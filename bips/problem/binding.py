@@ -23,6 +23,7 @@ class Standing:
     worst_excess: float
     total_excess: float
     penalty: float
+    charge: float  # The rule's own cost, such as a demand charge.
 
 
 def standings(day: Day, prices: Floats, schedules: Floats, asset_schedules: Floats | None = None) -> list[Standing]:
@@ -33,7 +34,8 @@ def standings(day: Day, prices: Floats, schedules: Floats, asset_schedules: Floa
     stated_excess = np.where(excess > tolerance, excess * book.unit, 0)
     paid = np.where(book.hard, 0, book.penalty) * np.maximum(excess, 0)
     first_rows = book.rule.searchsorted(np.arange(len(book.parts) + 1))
-    found = []
+    variables, found = day.leader.variables, []
+    charges = variables.charge * quantities[variables.column]
     for number, (label, rows) in enumerate(zip(book.labels, book.parts, strict=True)):
         if book.rules[number] is book.objective:
             continue
@@ -47,6 +49,7 @@ def standings(day: Day, prices: Floats, schedules: Floats, asset_schedules: Floa
             worst_excess=float(stated_excess[own].max(initial=0)),
             total_excess=float(stated_excess[own].sum()),
             penalty=float(paid[own].sum()),
+            charge=float(charges[variables.rule == number].sum()),
         )
         found.append(standing)
     return found

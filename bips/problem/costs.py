@@ -23,6 +23,8 @@ class Weights(NamedTuple):
 def take_weights(rows: Rows, community: Community) -> Weights:
     """Remove these terms from an objective's cost."""
     column, value = rows.cost_column, rows.cost_value
+    if not len(column):
+        raise InputError("has no cost; return Rows.from_pyomo(model, cost=...)")
     is_paid, is_owed = column == community.paid, column == community.owed
     is_own = (column >= community.own_cost[0]) & (column <= community.own_cost[-1])
     own = value[is_own]

@@ -74,6 +74,8 @@ def rule_from_dict(data: Any, index: int) -> Rule:
 
 def objective_from_dict(data: Any) -> Objective:
     with located("objective"):
+        if isinstance(data, str):
+            raise InputError(f"must be an object with a type, not the text {shown(data)}; put that in its field type")
         return _rule(data, objective_types())
 
 

@@ -40,6 +40,7 @@ class Solution:
         statistics: Its times and sizes.
         history: The points `(seconds, cost, bound)` that it passed on its way.
         asset_schedules: In kW and unweighted, of shape (assets, steps); None on a day without assets.
+        maximises: The objective's word for minus the cost, such as `profit`, if it has one.
     """
 
     status: Status
@@ -53,6 +54,7 @@ class Solution:
     statistics: Mapping[str, float] = field(default_factory=dict)
     history: tuple[Point, ...] = field(default=(), repr=False)
     asset_schedules: Floats | None = field(default=None, repr=False)
+    maximises: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.status not in get_args(Status):
@@ -87,8 +89,11 @@ class Solution:
 
     def _repr_html_(self) -> str:
         facts = {"Status": self.status, "Method": self.method or "-"}
-        facts |= {} if self.cost is None else {"Cost": f"{self.cost:,.5f}"}
-        facts |= {"Lower bound": f"{self.lower_bound:,.5f}"} if math.isfinite(self.lower_bound) else {}
+        sign, value, bound = (
+            (-1, self.maximises.capitalize(), "Upper bound") if self.maximises else (1, "Cost", "Lower bound")
+        )
+        facts |= {} if self.cost is None else {value: f"{sign * self.cost:,.5f}"}
+        facts |= {bound: f"{sign * self.lower_bound:,.5f}"} if math.isfinite(self.lower_bound) else {}
         facts |= {"Gap": f"{self.gap:.4%}"} if math.isfinite(self.gap) else {}
         facts |= {} if self.prices is None else {"Prices": span(self.prices.min(), self.prices.max())}
         if self.asset_schedules is not None:
@@ -121,6 +126,8 @@ def history_to_lists(solution: Solution) -> list[list[float | None]]:
 def _standing_to_dict(standing: Standing) -> dict[str, Any]:
     data: dict[str, Any] = {"name": standing.label, "rows": len(standing.rows), "binding": standing.binding}
     data |= {"worst_excess": standing.worst_excess, "penalty": standing.penalty}
+    if standing.rows.cost_value.any():
+        data["cost"] = standing.charge
     if standing.on_loads:
         arrays = {"values": standing.values, "lower": standing.rows.lower, "upper": standing.rows.upper}
         data |= {

@@ -6,7 +6,7 @@ minimise  their cost   subject to  their bounds, and the rows in which they stan
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,10 +14,8 @@ import scipy.sparse as sp
 from bips.basics.arrays import Floats, Indices, Mask
 from bips.basics.errors import InputError
 from bips.lp.named import NamedLp
+from bips.problem.rulebook import Rulebook
 from bips.problem.rules.community import VARIABLE
-
-if TYPE_CHECKING:
-    from bips.problem.rulebook import Rulebook
 
 
 class Variables:

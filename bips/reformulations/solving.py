@@ -62,6 +62,7 @@ def solve_model(
     notes = solve.notes
     if assembly.editable:  # One of our methods may yet find a better solution, and `solve` looks at its last.
         notes += running_both_ways(assembly.day, found.schedules, found.asset_schedules)
+    found = replace(found, maximises=assembly.day.objective.maximises)
     return replace(found, method=assembly.form, notes=tuple(notes), statistics=statistics | solve.statistics)
 
 

@@ -21,7 +21,7 @@ from bips.reformulations.forms import registry as forms
 from decomposition.methods.exact import exact
 from decomposition.relaxation.central import NoDispatch
 from decomposition.relaxation.diagnosis import likely_causes
-from decomposition.relaxation.infeasibility import proved_causes
+from decomposition.relaxation.infeasibility import against_price_rules, proved_causes
 from decomposition.relaxation.relax import relax_within
 
 Method = Callable[..., Solution]  # (day, options, *, its own options)
@@ -151,6 +151,13 @@ def _held_to_its_word(day: Day, choice: Choice, solution: Solution) -> Solution:
     return solution if choice.is_ours else verified(day, solution)
 
 
+def _price_rules_conflict(day: Day, clock: Deadline) -> bool:
+    try:
+        return bool(against_price_rules(day, clock))
+    except (TimeoutError, SolverError):
+        return False
+
+
 def _causes_of_infeasibility(day: Day, choice: Choice, solution: Solution, clock: Deadline) -> tuple[str, ...]:
     """A user's verdict may be wrong, and so may its bound. So it gets only the causes that we prove ourselves."""
     deadline = Deadline(max(clock.left, _SECONDS_TO_EXPLAIN))
@@ -174,6 +181,8 @@ def solve(day: Day, method: str = "auto", options: GivenOptions = None) -> Solut
     try:
         with recording() as history:
             solution = _held_to_its_word(day, choice, choice.method(day, choice.options, **choice.own))
+        if choice.is_ours and solution.status == "no_solution" and _price_rules_conflict(day, clock):
+            solution = replace(solution, status="infeasible", notes=())
         causes = _causes_of_infeasibility(day, choice, solution, clock) if solution.status == "infeasible" else ()
     except NoDispatch as proof:
         if proof.day is not day:
@@ -198,5 +207,6 @@ def solve(day: Day, method: str = "auto", options: GivenOptions = None) -> Solut
         method=solution.method or choice.name,
         statistics=statistics,
         notes=notes,
+        maximises=day.objective.maximises,
         history=points if history.points else (),
     )

@@ -32,7 +32,7 @@ def yardstick_for(method: str) -> str:
     return "sos1" if choose(method).name in ("big-m", "auto") and solvers.available("scip") else "big-m"
 
 
-def _against_optimum(found: Solution, exact: Solution) -> str | None:
+def against_optimum(found: Solution, exact: Solution) -> str | None:
     if exact.cost is None:
         is_refuted = exact.status == "infeasible" and found.cost is not None
         return (
@@ -77,7 +77,7 @@ def _on_small_days(check: str, method: str, features: set[str], days: int, seed:
         options = Options(time_limit=_SECONDS_FOR_A_SMALL_DAY, seed=seed + number)
         try:
             found = solve(day, method, options)
-            fault = "; ".join(verify(day, found)) or _against_optimum(found, exact)
+            fault = "; ".join(verify(day, found)) or against_optimum(found, exact)
             fault = fault or _against_second_run(method, day, options, found)
         except Exception as error:
             fault = f"raised {type(error).__name__}: {error}"

@@ -76,7 +76,11 @@ def print_outcome(day: Day, solution: Solution, if_independent: float | None, ru
         print_table(header, _asset_rows(day, solution.asset_schedules), left=2)
     if day.rules and rules:
         print()
-        print_table(("rule", "rows", "binding", "worst excess", "penalty"), map(_rule_cells, rules))
+        columns, cells = ["rule", "rows", "binding", "worst excess", "penalty"], [_rule_cells(rule) for rule in rules]
+        if any("cost" in rule for rule in rules):
+            columns.append("cost")
+            cells = [(*own, f"{rule.get('cost', 0):.5f}") for own, rule in zip(cells, rules, strict=True)]
+        print_table(columns, cells)
 
 
 def cooperation_note(day: Day) -> str:

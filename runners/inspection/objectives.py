@@ -8,7 +8,7 @@ import numpy as np
 
 from bips import Day, Objective, Options, day_from_dict, day_to_dict
 from decomposition import solve
-from decomposition.testing.checks import Finding, _against_optimum, yardstick_for
+from decomposition.testing.checks import Finding, against_optimum, yardstick_for
 from decomposition.testing.days import example_day
 
 METHOD = "auto"
@@ -37,7 +37,7 @@ def _on_days(check: str, objective: Objective, days: Sequence[Day], seed: int) -
         except Exception as error:
             return Finding(check, f"day {number}: raised {type(error).__name__}: {error}")
         for found, other in permutations(solutions):
-            if fault := _against_optimum(found, other):
+            if fault := against_optimum(found, other):
                 return Finding(check, f"day {number}: {found.method} against {other.method}: {fault}")
         solved += all(solution.cost is not None for solution in solutions)
     return Finding(check, verdict=f"ok, {solved} of {len(days)} days solved")

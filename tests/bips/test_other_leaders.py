@@ -125,7 +125,7 @@ def test_a_retailer_that_loses_money_has_a_solution_and_no_shortfall():
     assert (found.status, found.cost) == ("optimal", pytest.approx(2))
 
 
-@pytest.mark.parametrize("method", [*EXACT, "column-generation"])
+@pytest.mark.parametrize("method", [*EXACT, "column-generation", "dispatch", "strong-duality"])
 def test_a_mean_price_below_the_band_is_infeasible_with_its_cause(method):
     found = solve(small_day(objective=Profit(), rules=[PriceMean(limit=0.75)]), method)
     assert found.status == "infeasible" and "'price_mean' (home); the nearest miss by 0.25" in found.notes[0]
@@ -153,6 +153,10 @@ def test_files_and_pickles_keep_the_leader():
     assert written["format"] == 3 and "outside_cost" not in written["prosumers"][0]
     for copy in day_from_dict(written), pickle.loads(pickle.dumps(day)), day.with_market(day.market):
         assert day_to_dict(copy) == written and verify(copy, solution_from_dict(solution_to_dict(day, found))) == []
+    assert (
+        solution_to_dict(day, found)["rules"][-1]["cost"] == pytest.approx(0.5 * 2.5)
+        and "Profit" in found._repr_html_()
+    )
     assert day_to_dict(small_day(outside_cost=9))["format"] == 1
 
 
@@ -206,6 +210,7 @@ def _on_paid(model):
         ({"objective": stated(Objective, lambda model: -model.paid)}, "has no least value"),
         ({"objective": stated(Objective, lambda model: model.paid**2)}, "the cost is nonlinear"),
         ({"objective": stated(Objective, _whole)}, "x, which is integer"),
+        ({"objective": stated(Objective, lambda model: None)}, "has no cost"),
         ({"objective": "profit"}, "must be an Objective"),
         ({"rules": [Profit()]}, "give it as objective="),
         ({"rules": [stated(Rule, _free)]}, "rule 'Mine': its cost has no least value"),

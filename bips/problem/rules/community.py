@@ -91,9 +91,9 @@ class Community:
         `net_import[step]`, which counts the assets too, and `owed`, which the bills must cover. An objective's cost
         may also hold `paid`: all that the leader pays, whether it is owed or not.
         """
-        from bips.problem.rules.pyomo_import import new_model
+        from bips.problem.rules.pyomo_model import new_model
 
-        return new_model(self)
+        return new_model(self.prosumers, self.horizon.steps, len(self.asset_load) > 0)
 
     def locate(self, columns: Indices) -> tuple[Indices, Indices, Indices]:
         """Each column's quantity, prosumer and step; 0 where it has none."""

@@ -1,4 +1,4 @@
-"""A rule in Pyomo: the model that it begins with, and the way back into arrays, which refuses what is not linear."""
+"""Read a rule's Pyomo constraints, variables and cost into arrays, refusing whatever is not linear."""
 
 from typing import Any
 
@@ -7,45 +7,18 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from bips.basics.errors import InputError, shown
-from bips.basics.own_names import PRIVATE, lost_names, remember_parts
+from bips.basics.own_names import PRIVATE, lost_names
 from bips.lp.pyomo_import import UNDERSTOOD, variable_range
-from bips.problem.rules.community import PAID, Community
-
-_ASSET_LOAD = f"{PRIVATE}asset_load"
-_QUANTITIES = ("price", "net_load", "bill", "own_cost", _ASSET_LOAD, "owed")  # In the order of their columns.
-_YIELDING = ("net_import", "paid")
-
-
-class _Model(pyo.ConcreteModel):  # type: ignore[misc]
-    def __getattr__(self, name: str) -> Any:
-        """These names are ours only while no component of the user's has them."""
-        return self.component(PRIVATE + name) if name in _YIELDING else super().__getattr__(name)
-
-
-def new_model(community: Community) -> Any:
-    model = _Model()
-    model.prosumers = pyo.Set(initialize=community.prosumers)
-    model.steps = pyo.RangeSet(0, community.horizon.steps - 1)
-    # Dense, since a slice such as net_load[:, step] would silently skip what a sparse variable has not yet made.
-    model.price = pyo.Var(model.prosumers, model.steps)
-    model.net_load = pyo.Var(model.prosumers, model.steps)
-    model.bill, model.own_cost, model.owed = pyo.Var(model.prosumers), pyo.Var(model.prosumers), pyo.Var()
-    model.add_component(_ASSET_LOAD, asset_load := pyo.Var(range(len(community.asset_load))))
-    net_import = {t: pyo.quicksum(model.net_load[name, t] for name in community.prosumers) for t in model.steps}
-    for t, power in asset_load.items():
-        net_import[t] += power
-    model.add_component(f"{PRIVATE}net_import", pyo.Expression(model.steps, rule=net_import))
-    model.add_component(f"{PRIVATE}paid", pyo.Var())
-    remember_parts(model)
-    return model
+from bips.problem.rules.community import PAID
+from bips.problem.rules.pyomo_model import PAID_VARIABLE, QUANTITIES
 
 
 class _Columns:
     """The column number of each of a model's variables. Any that is not the community's is one of the rule's own."""
 
     def __init__(self, model: Any) -> None:
-        ours = [variable for name in _QUANTITIES for variable in model.component(name).values()]
-        paid = model.component(f"{PRIVATE}paid")
+        ours = [variable for name in QUANTITIES for variable in model.component(name).values()]
+        paid = model.component(PAID_VARIABLE)
         for variable in (*ours, paid):
             if variable.fixed or variable.bounds != (None, None) or not variable.is_continuous():
                 name = variable.name.removeprefix(PRIVATE)
@@ -82,7 +55,7 @@ def read_rows(model: Any, cost: Any) -> dict[str, Any]:
     """The arguments of `Rows`."""
     if lost := lost_names(model):
         raise InputError(f"{lost[0]} is a part of community.model(), and was replaced: give yours another name")
-    if any(model.component(name) is None for name in _QUANTITIES):
+    if any(model.component(name) is None for name in QUANTITIES):
         raise InputError("the model must be one that community.model() returned")
     for component in model.component_objects(active=True):
         if component.ctype not in UNDERSTOOD:
