@@ -16,6 +16,7 @@ from bips.basics.atomic import replacing
 from bips.basics.display import some
 from bips.basics.errors import located, shown, unknown
 from bips.problem.day import require_day
+from bips.problem.features import refuse_all_but
 from bips.problem.options import GivenOptions
 from decomposition.methods.registry import choose
 from learning.beliefs.base import Belief, Readings
@@ -27,6 +28,7 @@ from learning.knowledge import Knowledge
 from learning.learners import Noise, habits_of, learner_parts
 from learning.meter_table import read_table
 from learning.planning import policies
+from learning.planning.hedge import check_hedgeable
 from learning.planning.offer import PASS_THROUGH, Offer, check_hedging, make_offer
 from learning.planning.outside_option import with_costs_alone
 from learning.planning.reserve import belief_variance, reserve_for, with_expected_penalty
@@ -108,7 +110,8 @@ class Manager:
         if method != PASS_THROUGH:
             choose(method, setup.options)
         self._belief_type, self._policy = learner_parts(learner)
-        if getattr(self._policy, "func", self._policy) is policies.many:
+        self._hedges = getattr(self._policy, "func", self._policy) is policies.many
+        if self._hedges:
             check_hedging(method)
         self._knowledge = self._at_the_prior(len(setup.prosumers))
         self.days = 0  # The days that it has been told.
@@ -194,6 +197,14 @@ class Manager:
         """The mean and the standard deviation of the community's load less the plan's."""
         error, count = self._knowledge.error, len(self.prosumers)
         return error.bias(count, steps), np.sqrt(error.variance(count, steps) + from_weights)
+
+    def check_leader(self, day: Day) -> None:
+        """Refuse, without pricing it, a day that the method or the learner cannot take at any weights."""
+        if self._hedges:
+            check_hedgeable(day)
+        if (method := self._setup.method) != PASS_THROUGH:
+            choice = choose(method, self._setup.options)
+            refuse_all_but(choice.accepts, day.with_weights(0 * day.weights), f"the method {choice.name}")
 
     def ask(self, day: Day) -> Offer:
         """Prices for a day, whose own weights are ignored. Asking again before `tell` replaces the offer."""

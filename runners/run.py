@@ -53,7 +53,7 @@ def run_study(
     plugins = load_plugins(study.scenario.plugins)
     worlds, odd = build_worlds(study), encoding_doubts(scenario)
     for world in worlds:  # Most mistakes show here, before anything is written or started.
-        world.manager(0)
+        world.manager(0).check_leader(world.date(1).known)
         if world.scenario.method != PASS_THROUGH:
             choose(world.scenario.method, world.scenario.options).require_solver()
         odd += doubts(world.date(1).truth)

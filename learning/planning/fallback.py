@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from bips import Day, Options, Solution
+from bips.basics.arrays import Floats
 from bips.problem.day import softened
 from decomposition import Incumbent, NoDispatch, solve
 from decomposition.column_generation.passes import ColumnGeneration, is_small
@@ -32,6 +33,14 @@ def searched(day: Day, options: Options, good_gap: float, bound: bool) -> Soluti
             if incumbent.best.gap > good_gap:
                 columns.run_pass()
     return incumbent.result()
+
+
+def passed_through(day: Day) -> tuple[Floats, Floats, Floats | None]:
+    """Retail prices within the band, the devices' answers, and the assets' best schedules beside those."""
+    retail = np.clip(day.leader.retail, day.market.price_min, day.market.price_max)
+    prices = np.tile(retail, (len(day.structure.prosumers), 1))
+    schedules = day.best_responses(prices)
+    return prices, schedules, day.best_asset_schedules(schedules) if day.assets else None
 
 
 def has_hard_limits(day: Day) -> bool:

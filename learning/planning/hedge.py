@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from bips import Day, Options, Solution, SolverError
+from bips import CommunityCost, Day, Options, Solution, SolverError
 from bips.basics.arrays import Floats
 from bips.basics.errors import Refused
 from decomposition import Incumbent, Relaxation
@@ -17,8 +17,18 @@ from decomposition.recovery.candidates import offer_scaled, offer_supporting
 from decomposition.recovery.settling import Ties
 
 
+def check_hedgeable(day: Day) -> None:
+    """The samples' mean cost is written for the community's cost alone."""
+    if not isinstance(day.objective, CommunityCost):
+        raise Refused(
+            f"a learner that plans against many samples cannot take the objective {day.objective.type_name!r}; "
+            "use the learner structured, or robust"
+        )
+
+
 def hedge(day: Day, samples: Floats, options: Options) -> Solution:
     """`samples` has shape (samples, devices). The solution's cost, bound and budget rules are for `day`'s weights."""
+    check_hedgeable(day)
     if (samples < 0).any() or (day.weights < 0).any():
         raise Refused("planning against many samples needs weights that are not negative: clip the samples")
     incumbent = Incumbent(day, options)

@@ -12,7 +12,7 @@ from bips.basics.own_options import split
 from decomposition import solve
 from decomposition.methods.registry import choose
 from decomposition.relaxation.central import NoDispatch
-from learning.planning.fallback import has_hard_limits, searched, with_soft_limits
+from learning.planning.fallback import has_hard_limits, passed_through, searched, with_soft_limits
 from learning.planning.hedge import hedge
 
 PASS_THROUGH = "pass-through"
@@ -28,12 +28,13 @@ class Offer:
         prices: Of shape (prosumers, steps).
         schedules: What it expects of each signature, unweighted, of shape (prosumers, signatures, steps).
         weights: What it planned on, of shape (prosumers, signatures).
-        planned_cost: The community's cost at those weights.
+        planned_cost: The leader's cost at those weights: minus the profit, if it seeks one.
         status: The solution's; `stand_in` where another method's prices keep every rule; `overload` where hard limits
             on loads had to get a penalty; or `pass_through` for plain retail prices, which need keep no rule.
         method: The one that was asked for, unless another had to stand in.
         spread_kw: The standard deviation of the load around the plan, of shape (steps,). It is 0 without a reserve.
         reserve_kw: The distance from the capacity within which load is worth moving, of shape (steps,); 0 likewise.
+        asset_schedules: How the leader is to run its assets, unweighted, of shape (assets, steps); None without any.
     """
 
     prices: Floats
@@ -44,6 +45,7 @@ class Offer:
     method: str
     spread_kw: Floats = field(default_factory=lambda: np.zeros(0))
     reserve_kw: Floats = field(default_factory=lambda: np.zeros(0))
+    asset_schedules: Floats | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -91,7 +93,7 @@ def _candidates(
     has_searched = name in ("auto", "column-generation") and weights.ndim == 2
     is_from_dispatch = has_searched and found.status == "shortfall" and found.method == "dispatch"
     yield "dispatch" if is_from_dispatch else method, found
-    if name != "dispatch":
+    if name != "dispatch" and not day.leader.is_priced:  # It does not seek the prices that such a leader wants.
         yield "dispatch", solve(day, "dispatch", in_its_share(options))
     if not has_searched and found.status != "infeasible":
         yield "column-generation", searched(day, in_its_share(Options(seed=options.seed)), _GOOD_GAP, bound=False)
@@ -122,19 +124,22 @@ def make_offer(day: Day, weights: Floats, method: str, options: Options) -> Offe
         planned = weights.mean(axis=0)
     day, options = day.with_weights(planned), options.model_copy(update={"allow_shortfall": True})
 
-    def offer(prices: Floats | None, schedules: Floats | None, status: str, sender: str) -> Offer:
+    def offer(
+        prices: Floats | None, schedules: Floats | None, assets: Floats | None, status: str, sender: str
+    ) -> Offer:
         assert prices is not None and schedules is not None
         by_prosumer = schedules.reshape(*planned.shape, day.horizon.steps)
-        return Offer(prices, by_prosumer, planned, day.cost(schedules), status, sender)
+        cost = day.cost(schedules, prices=prices, asset_schedules=assets)
+        return Offer(prices, by_prosumer, planned, cost, status, sender, asset_schedules=assets)
 
     if method != PASS_THROUGH:
         if first := _first(_candidates(day, weights, method, options, deadline)):
             sender, found = first
-            return offer(found.prices, found.schedules, credited(found.status, sender, method), sender)
+            status = credited(found.status, sender, method)
+            return offer(found.prices, found.schedules, found.asset_schedules, status, sender)
         if has_hard_limits(day) and (
             first := _first(_candidates(with_soft_limits(day), weights, method, options, deadline))
         ):
             sender, found = first
-            return offer(found.prices, found.schedules, "overload", sender)
-    retail = np.tile(np.clip(day.leader.retail, day.market.price_min, day.market.price_max), (len(planned), 1))
-    return offer(retail, day.best_responses(retail), "pass_through", PASS_THROUGH)
+            return offer(found.prices, found.schedules, found.asset_schedules, "overload", sender)
+    return offer(*passed_through(day), "pass_through", PASS_THROUGH)

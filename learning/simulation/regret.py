@@ -1,17 +1,20 @@
 """What a day really cost, and the yardstick: the optimal plan for the true weights, with cooperative prosumers.
 
-Regret is the difference. Both costs are free of meter noise, and both are measured against the full capacity. A day
-that is cheaper than the clairvoyant's only by breaking a rule earns nothing for that.
+Regret is the difference, in the leader's own cost. Both costs are free of meter noise, and both are measured against
+the full capacity. Assets keep the schedules that were planned for them, whatever the homes then do. A day that is
+cheaper than the clairvoyant's only by breaking a rule earns nothing for that.
 """
 
 from dataclasses import dataclass
 
-from bips import Day, Options
+import numpy as np
+
+from bips import Day, Options, Solution
 from bips.basics.arrays import Floats
 from bips.problem.verifier import exceeds
 from decomposition import relax
 from decomposition.relaxation.central import NoDispatch
-from learning.planning.fallback import searched, with_soft_limits
+from learning.planning.fallback import has_hard_limits, passed_through, searched, with_soft_limits
 
 _GOOD_GAP = 0.005
 _SECONDS_FOR_A_SMALL_DAY, _SECONDS_A_DEVICE = 30, 0.5  # A large day's two passes need far less.
@@ -25,36 +28,54 @@ class Outcome:
     net_kw: Floats
 
     @classmethod
-    def of(cls, real: Day, schedules: Floats) -> "Outcome":
+    def of(cls, real: Day, prices: Floats | None, schedules: Floats, asset_schedules: Floats | None) -> "Outcome":
         """`real` has the true weights and the full capacity."""
-        net = real.weights @ schedules
-        violation = real.horizon.step_hours * real.leader.variables_at(net, None)[real.leader.overloads].sum()
-        return cls(real.cost(schedules), real.owed(schedules), float(violation), net)
+        net = real.net_import(schedules, asset_schedules)
+        violation = real.horizon.step_hours * np.maximum(net - real.market.capacity_kw, 0).sum()
+        cost, owed = (of(schedules, prices=prices, asset_schedules=asset_schedules) for of in (real.cost, real.owed))
+        return cls(cost, owed, float(violation), net)
 
 
 @dataclass(frozen=True, eq=False)
 class Clairvoyant:
+    prices: Floats | None  # Central dispatch has none.
     schedules: Floats
+    asset_schedules: Floats | None
     status: str
     held_back: bool  # By the rules, from the cost of central dispatch.
-    prices: Floats | None = None  # Central dispatch has none.
     gap: float = 0.0  # Of a plan with prices, to the best proved bound.
 
 
 def clairvoyant(truth: Day) -> Clairvoyant:
     """The best plan that is found, with the status `optimal` or `feasible`. Without one, central dispatch, as `bound`;
     and where no schedules keep the hard limits on loads, the dispatch that breaks them least, as `overload`."""
-    seconds = _SECONDS_FOR_A_SMALL_DAY + _SECONDS_A_DEVICE * len(truth.weights)
-    solution = searched(truth, Options(time_limit=seconds), _GOOD_GAP, bound=True)
-    if solution.schedules is not None:
-        held_back = solution.method != "dispatch" and held_back_by_rules(truth, truth.cost(solution.schedules))
-        return Clairvoyant(solution.schedules, solution.status, held_back, solution.prices, solution.gap)
+    found = _best_plan(truth)
+    if found.schedules is not None and found.cost is not None:
+        met_dispatch = found.method == "dispatch" and not truth.leader.is_priced
+        held_back = not met_dispatch and held_back_by_rules(truth, found.cost)
+        return Clairvoyant(found.prices, found.schedules, found.asset_schedules, found.status, held_back, found.gap)
+    if truth.leader.is_priced:
+        return _priced_stand_in(truth)
     try:
-        return Clairvoyant(relax(truth).schedules, "bound", held_back=False)
+        relaxed, status = relax(truth), "bound"
     except NoDispatch:
-        return Clairvoyant(relax(with_soft_limits(truth)).schedules, "overload", held_back=False)
+        relaxed, status = relax(with_soft_limits(truth)), "overload"
+    return Clairvoyant(None, relaxed.schedules, relaxed.asset_schedules, status, held_back=False)
+
+
+def _best_plan(truth: Day) -> Solution:
+    seconds = _SECONDS_FOR_A_SMALL_DAY + _SECONDS_A_DEVICE * len(truth.weights)
+    return searched(truth, Options(time_limit=seconds), _GOOD_GAP, bound=True)
+
+
+def _priced_stand_in(truth: Day) -> Clairvoyant:
+    """Central dispatch has no prices, and so no profit. The yardstick then falls back as a manager does."""
+    if has_hard_limits(truth) and (found := _best_plan(with_soft_limits(truth))).schedules is not None:
+        return Clairvoyant(found.prices, found.schedules, found.asset_schedules, "overload", held_back=True)
+    return Clairvoyant(*passed_through(truth), "pass_through", held_back=True)
 
 
 def held_back_by_rules(truth: Day, cost: float) -> bool:
-    """Whether a plan of this cost is dearer than central dispatch, so that breaking a budget rule could beat it."""
-    return bool(exceeds(cost, relax(truth).bound, 1e-5))
+    """Whether breaking a budget rule could beat a plan of this cost: if that is dearer than central dispatch, or if
+    the bills are part of it."""
+    return truth.leader.is_priced or bool(exceeds(cost, relax(truth).bound, 1e-5))

@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from runners.report.chart import BLUE, Chart, panels, plain_numbers
+from runners.report.chart import BLUE, ORANGE, Chart, panels, plain_numbers
 from runners.study.results import Results
 
 
 def revenue(results: Results) -> Chart | None:
     table = results.complete.groupby("day")[["owed", "revenue"]].mean().reset_index()
     surplus, money = table["revenue"] - table["owed"], results.scenario.market.currency
-    if len(table) == 1 or not surplus.round(2).any():
+    if len(table) == 1 or not results.objective.revenue_adequacy or not surplus.round(2).any():
         return None
     figure, ((daily, summed),) = panels(1, 2, 3)
     daily.plot(table["day"], surplus, ".", color=BLUE, markersize=4)
@@ -24,7 +24,43 @@ def revenue(results: Results) -> Chart | None:
     return Chart("revenue", "Revenue that resulted", caption, figure, table)
 
 
+def gain(results: Results) -> Chart | None:
+    """What the leader maximises, such as its profit."""
+    if (word := results.objective.maximises) is None or results.scenario.days == 1:
+        return None
+    lines = {
+        "cost": {"label": "Learner", "color": BLUE},
+        "clairvoyant_cost": {"label": "Clairvoyant", "color": ORANGE, "linestyle": "--"},
+        "planned_cost": {"label": "As the learner planned", "color": "black", "linestyle": ":", "linewidth": 1},
+    }
+    table = -results.complete.groupby("day")[list(lines)].mean()
+    figure, ((axes,),) = panels(1, 1, 3.2)
+    for column, style in lines.items():
+        axes.plot(table[column], **style)
+    axes.axhline(0, color="black", linewidth=0.6)
+    axes.set(xlabel="Day", ylabel=f"{word.capitalize()} ({results.scenario.market.currency})")
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    plain_numbers(axes.yaxis)
+    figure.legend(loc="outside lower center", ncols=3)
+    table = table.rename(columns=lambda column: column.replace("cost", word)).reset_index()
+    caption = "The mean over the seeds. The plan is for the weights that the learner took, and the planning capacity."
+    return Chart("gain", f"Each day's {word}", caption, figure, table)
+
+
+def _bills_alone(results: Results) -> Chart:
+    table = results.prosumers.groupby("prosumer", sort=False)[["bill", "own_cost"]].mean().reset_index()
+    figure, ((axes,),) = panels(1, 1, 3)
+    axes.bar(range(1, len(table) + 1), table["bill"], color=BLUE)
+    money = results.scenario.market.currency
+    axes.set(xlabel="Prosumer, in the scenario's order", ylabel=f"Bills over all days ({money})")
+    axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    plain_numbers(axes.yaxis)
+    return Chart("bills", "Bills that resulted", "The mean over the seeds. Nobody has an outside cost.", figure, table)
+
+
 def bills(results: Results) -> Chart:
+    if results.scenario.market.outside_cost == "none":
+        return _bills_alone(results)
     columns, money = ["bill", "own_cost", "outside_cost", "days_above_outside_cost"], results.scenario.market.currency
     table: pd.DataFrame = results.prosumers.groupby("prosumer", sort=False)[columns].mean().reset_index()
     ever_above = bool(table["days_above_outside_cost"].any())

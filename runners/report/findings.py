@@ -3,7 +3,7 @@
 from typing import Any
 
 from decomposition.recovery.ties import relies_on_cooperation
-from runners.report.tables import finished, percent
+from runners.report.tables import finished, measure, percent
 from runners.study.headline import counted
 
 Figures = dict[str, Any]
@@ -27,21 +27,24 @@ def _money(value: float, scenario: dict[str, Any]) -> str:
     return f"{_number(value)} {scenario['market']['currency']}"
 
 
-def _regret(regret: float, share: float | None, scenario: dict[str, Any], when: str = "") -> str:
+def _regret(span: Figures, word: str, scenario: dict[str, Any], when: str = "") -> str:
+    """`span` is a period or the whole study, and `word` says what the clairvoyant's figure is."""
+    regret, share = span["regret"], span["regret_share"]
     has_share = share is not None and round(regret, 2)
-    return _money(regret, scenario) + (f" ({percent(share)} of the clairvoyant's cost{when})" if has_share else "")
+    return _money(regret, scenario) + (f" ({percent(share)} of the clairvoyant's {word}{when})" if has_share else "")
 
 
 def _total_regret(figures: Figures, scenario: dict[str, Any]) -> str:
-    best = figures["clairvoyant_cost"]
-    return _regret(figures["regret"], figures["regret"] / best if best > 0 else None, scenario)
+    return _regret(figures, measure(figures).word, scenario)
 
 
 def _cost_and_regret(figures: Figures, scenario: dict[str, Any]) -> list[str]:
     mean = f", as a mean over {figures['seeds']} seeds" if figures["seeds"] > 1 else ""
+    whose, (word, sign) = "leader's" if "objective" in scenario else "community's", measure(figures)
+    own, best = (_money(sign * figures[name], scenario) for name in ("cost", "clairvoyant_cost"))
     said = [
-        f"Over {counted(scenario['days'], 'day')} the community's cost was {_money(figures['cost'], scenario)}{mean}.",
-        f"That of a clairvoyant, who knows every home, was {_money(figures['clairvoyant_cost'], scenario)}.",
+        f"Over {counted(scenario['days'], 'day')} the {whose} {word} was {own}{mean}.",
+        f"That of a clairvoyant, who knows every home, was {best}.",
         f"The regret was {_total_regret(figures, scenario)}.",
     ]
     if round(withheld := figures["rule_breaking_days"]["withheld_gain"], 2):
@@ -56,7 +59,7 @@ def _course(figures: Figures, scenario: dict[str, Any]) -> list[str]:
     late = f"days {last['days'].replace('-', ' to ')} together" if "-" in last["days"] else f"day {last['days']}"
     return [
         f"Day 1 had a regret of {_money(first['regret'], scenario)}, and {late} had "
-        f"{_regret(last['regret'], last['regret_share'], scenario, ' then')}."
+        f"{_regret(last, measure(figures).word, scenario, ' then')}."
     ]
 
 
@@ -65,7 +68,9 @@ def _strains(figures: Figures, scenario: dict[str, Any]) -> list[str]:
     amount = _number(over) if over >= 0.01 else "less than 0.01"
     said = [f"Imports above the capacity came to {amount} kWh." if over > 1e-9 else "Imports kept within the capacity."]
     if relies_on_cooperation(figures["cost"], alone):
-        said.append(f"Had each device settled its own ties, the cost would have been {_money(alone, scenario)}.")
+        word, sign = measure(figures)
+        instead = _money(sign * alone, scenario)
+        said.append(f"Had each device settled its own ties, the {word} would have been {instead}.")
     return said
 
 
@@ -77,6 +82,8 @@ def _of_a_sweep(variants: list[Figures], done: list[Figures]) -> list[str]:
     least, most = (_total_regret(own, own["scenario"]) for own in (low, high))
     if len({own["scenario"]["market"]["currency"] for own in done}) > 1:
         said.append("Their currencies differ, so their regrets are not compared here.")
+    elif len({own["scenario"].get("objective", {}).get("type") for own in done}) > 1:
+        said.append("Their objectives differ, so their regrets are not compared here.")
     elif len(done) == 1:
         said.append(f"The regret of {low['variant']} was {least}.")
     elif _number(low["regret"]) == _number(high["regret"]):
@@ -88,7 +95,9 @@ def _of_a_sweep(variants: list[Figures], done: list[Figures]) -> list[str]:
         elif low["regret_90_percent_band"][1] >= high["regret_90_percent_band"][0]:
             said.append("The bands that hold 90% of their seeds overlap.")
         if len({_number(own["clairvoyant_cost"]) for own in done}) > 1:
-            said.append("The clairvoyant's cost differs too, so the least regret need not be the least cost.")
+            word, sign = measure(*done)
+            best = f"{'least' if sign > 0 else 'most'} {word}"
+            said.append(f"The clairvoyant's {word} differs too, so the least regret need not be the {best}.")
     if len({tuple(own["remarks"]) for own in variants}) > 1:
         said.append("Some variants have remarks of their own below: read them before you compare.")
     return said

@@ -10,14 +10,17 @@ from typing import Any
 import jinja2
 
 from runners.files.writing import write_text
-from runners.report import beliefs, bills, days, feeders, prices, regret, tables, uncertainty
+from runners.report import assets, beliefs, bills, days, feeders, prices, regret, tables, uncertainty
 from runners.report.chart import Chart, styled
 from runners.report.findings import findings
 from runners.study.results import Results
 
 _VARIANTS_IN_DETAIL = 4
 _LINKED = re.compile(r'href="figures/(\w+)\.pdf"')
-_DRAWINGS = (prices.prices, days.load, feeders.feeders, beliefs.posterior, bills.revenue, bills.bills)
+_DRAWINGS = (
+    *(prices.prices, days.load, assets.assets, feeders.feeders),
+    *(beliefs.posterior, bills.gain, bills.revenue, bills.bills),
+)
 _DRAWINGS_IF_UNSURE = (uncertainty.forecast, uncertainty.spread, uncertainty.reserve, uncertainty.coverage)
 
 
@@ -52,6 +55,7 @@ def write_report(folder: Path, variants: Sequence[Results], summary: dict[str, A
                     "remarks": [remark for remark in figures["remarks"] if remark not in remarks],
                     "periods": tables.periods(summary, figures),
                     "rules": tables.rules(figures),
+                    "assets": tables.assets(figures),
                     "mixtures": beliefs.mixtures(results) if results.seeds and results.world.truth.hidden else None,
                     "charts": [shown(chart, f"_{number}" if results.label else "") for chart in charts],
                 }

@@ -60,7 +60,9 @@ def regret(variants: Sequence[Results]) -> Chart | None:
     for axes, title in (whole, "All days"), (later, "Without day 1"):
         axes.set(title=title, xlabel="Day", ylabel=f"Cumulative regret ({money})")
     _legend(figure, variants)
-    caption = "The cost above the clairvoyant's, summed over the days."
+    gains = {results.objective.maximises for results in variants}
+    lost = f"{gain} below" if len(gains) == 1 and (gain := gains.pop()) else "cost above"
+    caption = f"The {lost} the clairvoyant's, summed over the days."
     if any(len(results.seeds) > 1 for results in variants):
         caption += " The line is the mean over the seeds, and the band runs from their 5th to their 95th percentile."
     return Chart("regret", "Cumulative regret", caption, figure, pd.concat(tables))

@@ -1,10 +1,23 @@
 """The summary's figures as tables of text, the same for the terminal and the page."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from runners.study.headline import counted
 
 Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
+
+
+class Measure(NamedTuple):
+    """How a cost is shown: as it is, or negated and called what the leader maximises."""
+
+    word: str
+    sign: int
+
+
+def measure(*variants: dict[str, Any]) -> Measure:
+    """For the figures of variants that stand side by side. If their leaders differ, only costs can be compared."""
+    words = {figures.get("maximises") for figures in variants}
+    return Measure(word, -1) if len(words) == 1 and (word := words.pop()) else Measure("cost", 1)
 
 
 def percent(value: float | None) -> str:
@@ -13,6 +26,10 @@ def percent(value: float | None) -> str:
 
 def finished(summary: dict[str, Any]) -> list[dict[str, Any]]:
     return [figures for figures in summary["headline"] if figures["seeds"]]
+
+
+def _scenarios(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    return [figures.get("scenario", summary["scenario"]) for figures in finished(summary)]
 
 
 def _by_variant(summary: dict[str, Any], header: tuple[str, ...], rows: list[tuple[str, ...]]) -> Table:
@@ -30,6 +47,8 @@ def title(summary: dict[str, Any]) -> str:
     }
     if scenario["forecast_days"]:
         words["forecast_days"] = f"loads forecast from {counted(scenario['forecast_days'], 'day')}"
+    if "objective" in scenario and "objective" not in swept:
+        words["objective.type"] = f"objective {scenario['objective']['type']}"
     words["money"] = f"money in {scenario['market']['currency']}"
     inputs = "All inputs are synthetic" if len(synthetic) == 5 else f"Synthetic inputs: {', '.join(synthetic)}"
     return ", ".join(text for name, text in words.items() if name not in swept) + (f". {inputs}." if synthetic else ".")
@@ -39,7 +58,7 @@ def periods(summary: dict[str, Any], figures: dict[str, Any]) -> Table:
     header = (
         "days",
         f"regret, {summary['scenario']['market']['currency']}",
-        "of clairvoyant cost",
+        f"of clairvoyant {measure(figures).word}",
         "violation, kWh a day",
     )
     rows: list[tuple[str, ...]] = [
@@ -51,13 +70,14 @@ def periods(summary: dict[str, Any], figures: dict[str, Any]) -> Table:
 
 def overview(summary: dict[str, Any]) -> Table:
     """Totals over all days."""
-    totals = ("cost", "independent_cost", "clairvoyant_cost", "regret")
-    header: tuple[str, ...] = ("cost", "cost if independent", "clairvoyant", "regret", "regret, 90% of seeds")
+    totals, (word, sign) = ("cost", "independent_cost", "clairvoyant_cost"), measure(*finished(summary))
+    header: tuple[str, ...] = (word, f"{word} if independent", "clairvoyant", "regret", "regret, 90% of seeds")
     header += ("violation, kWh", "resets")
     rows: list[tuple[str, ...]] = [
         (
             own["variant"],
-            *(f"{own[name]:z,.0f}" for name in totals),
+            *(f"{sign * own[name]:z,.0f}" for name in totals),
+            f"{own['regret']:z,.0f}",
             "{:z,.0f} to {:z,.0f}".format(*own["regret_90_percent_band"]) if own["seeds"] > 1 else "-",
             *(f"{own['violation_kwh']:,.1f}", f"{own['resets']:.1f}"),
         )
@@ -75,10 +95,11 @@ def overview(summary: dict[str, Any]) -> Table:
 
 def rule_breaking(summary: dict[str, Any]) -> Table:
     """The days that were planned short of revenue, broke a rule of the scenario's, or undercut by a rule."""
-    totals = ("cost", "clairvoyant_cost", "regret", "shortfall", "withheld_gain")
-    header = ("seed-days that broke a rule", "their cost", "clairvoyant", "regret", "shortfall", "gain not counted")
+    word, sign = measure(*finished(summary))
+    signs = {"cost": sign, "clairvoyant_cost": sign, "regret": 1, "shortfall": 1, "withheld_gain": 1}
+    header = ("seed-days that broke a rule", f"their {word}", "clairvoyant", "regret", "shortfall", "gain not counted")
     rows = [
-        (own["variant"], f"{apart['seed_days']}", *(f"{apart[name]:,.1f}" for name in totals))
+        (own["variant"], f"{apart['seed_days']}", *(f"{signs[name] * apart[name]:z,.1f}" for name in signs))
         for own in finished(summary)
         if (apart := own["rule_breaking_days"])["seed_days"]
     ]
@@ -127,30 +148,41 @@ def rules(figures: dict[str, Any]) -> Table:
     return (*header, "clairvoyant: binding", "clairvoyant: worst"), rows
 
 
+def assets(figures: dict[str, Any]) -> Table:
+    """How one variant's leader ran its assets, as means over the days."""
+    columns = {
+        "taken_kwh": "takes, kWh a day",
+        "given_kwh": "gives, kWh a day",
+        "peak_kw": "daily peak, kW",
+        "clairvoyant_taken_kwh": "clairvoyant: takes",
+        "clairvoyant_given_kwh": "clairvoyant: gives",
+    }
+    rows = [(own["asset"], *(f"{own[name]:,.1f}" for name in columns)) for own in figures.get("assets", [])]
+    return ("asset", *columns.values()), rows
+
+
 def money(summary: dict[str, Any]) -> Table:
-    totals = ("planned_cost", "cost", "independent_cost", "owed", "revenue")
-    shares = ("share_of_days_revenue_fell_short", "share_of_bills_above_outside_cost")
-    header: tuple[str, ...] = (
-        "planned cost",
-        "cost",
-        "cost if independent",
-        "owed",
-        "revenue",
-        "days with too little revenue",
-        "bills above outside cost",
-    )
+    """A share of broken budget rules is left out where there is no such rule."""
+    word, sign = measure(*finished(summary))
+    signs = {"planned_cost": sign, "cost": sign, "independent_cost": sign, "owed": 1, "revenue": 1}
+    shares = {
+        "share_of_days_revenue_fell_short": "days with too little revenue",
+        "share_of_bills_above_outside_cost": "bills above outside cost",
+    }
+    header: tuple[str, ...] = (f"planned {word}", word, f"{word} if independent", "owed", "revenue", *shares.values())
     rows = [
         (
             own["variant"],
-            *(f"{own[name]:z,.0f}" for name in totals),
+            *(f"{signs[name] * own[name]:z,.0f}" for name in signs),
             *(percent(own[name]) for name in shares),
         )
         for own in finished(summary)
     ]
     if any(own["own_cost"] for own in finished(summary)):
         where = "in the cost" if summary["scenario"]["market"]["count_own_costs"] else "not in the cost"
+        plain = "market.count_own_costs" in summary["sweep"] or any("objective" in own for own in _scenarios(summary))
         rows = [(*row, f"{own['own_cost']:,.0f}") for row, own in zip(rows, finished(summary), strict=True)]
-        header += ("own costs" if "market.count_own_costs" in summary["sweep"] else f"own costs, {where}",)
+        header += ("own costs" if plain else f"own costs, {where}",)
     return _by_variant(summary, header, rows)
 
 

@@ -23,6 +23,7 @@ FORMAT = 1
 Table = dict[str, Any]
 _BUILT_IN = files("runners.scenario") / "built_in"
 _MONEY = ("tax", "import_tariff", "export_tariff", "penalty")
+_NAMED_LISTS = ("rules", "assets")
 _NOT_SWEPT = ("format", "description", "days", "seeds", "plugins", "sweep")
 
 
@@ -59,9 +60,26 @@ def _merged(base: Table, changes: Mapping[str, Any], path: tuple[str, ...] = ())
     merged = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
-        is_field = len(path) == 2 and path[0] == "signatures"
-        merged[key] = _merged(base[key], value, (*path, key)) if both_tables and not is_field else value
+        is_field = len(path) == 2 and path[0] in ("signatures", *_NAMED_LISTS)
+        if not path and key in _NAMED_LISTS and isinstance(value, dict) and isinstance(base.get(key), list):
+            merged[key] = _with_entries_changed(key, base[key], value)
+        else:
+            merged[key] = _merged(base[key], value, (*path, key)) if both_tables and not is_field else value
     return merged
+
+
+def _with_entries_changed(key: str, entries: list[Any], changes: Table) -> list[Any]:
+    """A setting such as `assets.store.weight` reaches the entries of that name, or of that type if they have none."""
+    names = [str(entry.get("name", entry.get("type"))) if isinstance(entry, dict) else "" for entry in entries]
+    for name, fields in changes.items():
+        if name not in names:
+            raise InputError(f"{key}: {unknown(key.removesuffix('s'), name, names)}")
+        if not isinstance(fields, dict):
+            raise InputError(f"{key}.{name}: name one of its fields, as in {key}.{name}.FIELD")
+    return [
+        _merged(entry, changes[name], (key, name)) if name in changes else entry
+        for name, entry in zip(names, entries, strict=True)
+    ]
 
 
 def _with_paths(table: Table, folder: Path) -> Table:

@@ -5,7 +5,7 @@ import zoneinfo
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from bips import Options
 from bips.basics import limits
@@ -21,6 +21,7 @@ from runners.scenario.signature import Hours, SignatureSpec
 
 Share = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, Field(strict=True, ge=0)]
+_COMMUNITY_COST = {"type": "community_cost"}
 
 
 class Source(ReadOptions):
@@ -65,7 +66,7 @@ class MarketSettings(Settings):
     price_max: Number | None = None
     capacity_kw: NonNegative | None = None
     planning_share: Annotated[Number, Field(gt=0, le=1)]
-    outside_cost: Literal["baseline", "alone"] = "baseline"
+    outside_cost: Literal["baseline", "alone", "none"] = "baseline"
 
 
 class Baseline(Settings):
@@ -121,14 +122,25 @@ class Scenario(Settings):
     options: Options
     groups: dict[str, Literal["shares", "choice"]]
     signatures: dict[str, SignatureSpec] = Field(max_length=limits.SIGNATURES_PER_PROSUMER)
-    rules: tuple[dict[str, Any], ...] = ()  # Their types check them, once the plug-ins are loaded.
+    # Their types check these three, once the plug-ins are loaded. A default is no part of a study's identity.
+    rules: tuple[dict[str, Any], ...] = ()
+    objective: dict[str, Any] = Field(default=_COMMUNITY_COST, exclude_if=lambda stated: stated == _COMMUNITY_COST)
+    assets: tuple[dict[str, Any], ...] = Field(default=(), exclude_if=lambda stated: not stated)
 
-    @field_validator("rules", mode="before")
+    @field_validator("rules", "assets", mode="before")
     @classmethod
-    def _a_list(cls, rules: Any) -> Any:
-        if not isinstance(rules, list | tuple):
-            raise ValueError("must be a list; begin each rule with [[rules]], in double brackets")
-        return rules
+    def _a_list(cls, entries: Any, info: ValidationInfo) -> Any:
+        if not isinstance(entries, list | tuple):
+            name = str(info.field_name)
+            raise ValueError(f"must be a list; begin each {name.removesuffix('s')} with [[{name}]], in double brackets")
+        return entries
+
+    @field_validator("objective", mode="before")
+    @classmethod
+    def _a_table(cls, objective: Any) -> Any:
+        if not isinstance(objective, str | dict):
+            raise ValueError("must be one table; begin it with [objective], in single brackets")
+        return {"type": objective} if isinstance(objective, str) else objective
 
     @field_validator("timezone")
     @classmethod

@@ -16,11 +16,11 @@ from learning import Manager
 from learning.planning.outside_option import with_costs_alone
 from learning.streams import stream
 from runners.scenario import tariffs
+from runners.scenario.entries import OnDate
 from runners.scenario.forecast import error_device
 from runners.scenario.inputs import Inputs, load_inputs
 from runners.scenario.loading import Study
 from runners.scenario.model import Scenario
-from runners.scenario.rules import rules_on
 from runners.scenario.signature import SignatureSpec
 from runners.scenario.truth import true_community
 
@@ -131,8 +131,8 @@ class World:
         return self._last
 
     def check_rules(self) -> None:
-        """Try the rules on a date of each length, so that a clock change cannot stop a study that is under way."""
-        if self.scenario.rules:
+        """Try the leader's entries on a date of each length, so that a clock change cannot stop a study under way."""
+        if self.scenario.rules or self.scenario.assets or len(self.scenario.objective) > 1:
             for first in sorted(np.unique(np.diff(self.inputs.starts), return_index=True)[1].tolist()):
                 self.date(first + 1)
 
@@ -154,10 +154,14 @@ class World:
         with located("market"):
             planned, full = tariffs.markets(scenario, self.calendar(number).month, series, baseline)
         outside = tariffs.outside_costs(full, baseline, hours).tolist()
+        if scenario.market.outside_cost == "none":
+            outside = [None] * len(outside)
         owned = zip(*(devices[name] for name in scenario.known), strict=True)
         prosumers = [Prosumer(*fields) for fields in zip(self.names, outside, owned, self._groups, strict=True)]
-        rules = rules_on(scenario.rules, series, scenario.step_minutes)
-        truth = known = Day(planned, prosumers, hours, rules)
+        entries = OnDate(series | {"retail": full.buy}, scenario.step_minutes)
+        objective, assets = entries.objective(scenario.objective), entries.assets(scenario.assets)
+        rules = entries.rules(scenario.rules)
+        truth = known = Day(planned, prosumers, hours, rules, objective=objective, assets=assets)
         for (at, seeming), name in self.truth.hidden.items():
             real = [devices[name][at] if device.name == seeming else device for device in prosumers[at].devices]
             prosumers[at] = replace(prosumers[at], devices=real)
@@ -167,7 +171,7 @@ class World:
             prosumers = [replace(own, devices=(*own.devices, e)) for own, e in zip(prosumers, errors, strict=True)]
             weights = np.column_stack([weights, [error.weight for error in errors]])
         if self.truth.hidden or scenario.forecast_days:
-            truth = Day(planned, prosumers, hours, rules)
+            truth = known.with_prosumers(prosumers)
         truth = truth.with_weights(weights)
         if scenario.market.outside_cost == "alone":
             truth = with_costs_alone(truth)

@@ -4,15 +4,26 @@ from typing import Any
 
 import numpy as np
 
+from bips import Day
+from bips.basics.arrays import Floats
 from bips.basics.display import some
 from bips.basics.own_options import split
+from bips.problem.features import FEATURES
 from bips.problem.verifier import exceeds
+from decomposition.methods.registry import choose
 from decomposition.recovery.ties import relies_on_cooperation
 from runners.study.results import STANDING_RULES, Results
 from runners.study.uncertainty import rms
 
 _APART = ("cost", "clairvoyant_cost", "regret", "shortfall", "withheld_gain")
 _PERIOD_ENDS = (1, 5, 25, 50, 100)
+_LEAST_NET_SHARE = 0.1  # Where gains and losses cancel to less than this, a share of their sum says nothing.
+
+
+def _share(results: Results, regret: Floats, best: Floats) -> float | None:
+    """Regret over the clairvoyant's cost, or over what it maximises. None unless that is clearly positive."""
+    total = -best.sum() if results.objective.maximises else best.sum()
+    return float(regret.sum() / total) if total > _LEAST_NET_SHARE * np.abs(best).sum() else None
 
 
 def _periods(results: Results) -> list[dict[str, Any]]:
@@ -24,7 +35,7 @@ def _periods(results: Results) -> list[dict[str, Any]]:
         {
             "days": f"{first + 1}" if end == first + 1 else f"{first + 1}-{end}",
             "regret": regret[:, first:end].sum(axis=1).mean(),
-            "regret_share": regret[:, first:end].sum() / total if (total := best[:, first:end].sum()) > 0 else None,
+            "regret_share": _share(results, regret[:, first:end], best[:, first:end]),
             "violation_kwh_a_day": violation[:, first:end].mean(),
         }
         for first, end in zip([0, *ends], ends, strict=False)
@@ -80,6 +91,12 @@ def _rules(results: Results) -> list[dict[str, Any]]:
     return found
 
 
+def _assets(results: Results) -> list[dict[str, Any]]:
+    """Means over the days."""
+    table = results.assets[results.assets["seed"].isin(results.seeds)].drop(columns=["seed", "day", "date"])
+    return [{"asset": name, **own.drop(columns="asset").mean()} for name, own in table.groupby("asset", sort=False)]
+
+
 def _rule_remarks(figures: dict[str, Any]) -> list[str]:
     said, own = [], [rule for rule in figures["rules"] if rule["rule"] not in STANDING_RULES]
     if broken := sorted((rule for rule in own if rule["broken_days"]), key=lambda rule: -rule["broken_days"]):
@@ -120,11 +137,16 @@ def headline(results: Results) -> dict[str, Any]:
         "owed",
         "own_cost",
     )
+    largest_gap = max(row.get("gap", 0.0) for row in results.clairvoyant.values())
+    fell_short = exceeds(days["owed"].to_numpy(), days["revenue"].to_numpy()).mean()
+    above = days["above_outside_cost"].mean() / results.scenario.prosumers
     flagged = prosumers.groupby("prosumer", sort=False)["badly_explained"].mean()
     return {
         "variant": results.label,
         "seeds": len(results.seeds),
         **{name: results.by_seed(name).sum(axis=1).mean() for name in totals},
+        "maximises": results.objective.maximises,
+        "regret_share": _share(results, results.by_seed("regret"), results.by_seed("clairvoyant_cost")),
         "regret_90_percent_band": np.quantile(results.by_seed("regret").sum(axis=1), [0.05, 0.95]).tolist(),
         "periods": _periods(results),
         "statuses": {str(status): int(count) for status, count in days["status"].value_counts().items()},
@@ -135,16 +157,39 @@ def headline(results: Results) -> dict[str, Any]:
             **{name: results.apart[name].sum() / len(results.seeds) for name in _APART},
         },
         "rules": _rules(results),
+        "assets": _assets(results),
         "clairvoyant_days_unproved": sum(row["status"] == "bound" for row in results.clairvoyant.values()),
         "clairvoyant_days_with_gap": sum(row["status"] == "feasible" for row in results.clairvoyant.values()),
-        "clairvoyant_largest_gap": max(row.get("gap", 0.0) for row in results.clairvoyant.values()),
+        "clairvoyant_largest_gap": largest_gap if largest_gap < np.inf else None,
+        "clairvoyant_days_at_retail": sum(row["status"] == "pass_through" for row in results.clairvoyant.values()),
         "clairvoyant_days_overloaded": sum(row["status"] == "overload" for row in results.clairvoyant.values()),
-        "share_of_days_revenue_fell_short": exceeds(days["owed"].to_numpy(), days["revenue"].to_numpy()).mean(),
-        "share_of_bills_above_outside_cost": days["above_outside_cost"].mean() / results.scenario.prosumers,
+        "share_of_days_revenue_fell_short": fell_short if results.objective.revenue_adequacy else None,
+        "share_of_bills_above_outside_cost": None if results.scenario.market.outside_cost == "none" else above,
         "badly_explained": [str(name) for name in flagged.index[flagged >= 0.5]],
         **_detection(results),
         **_uncertainty(results),
     }
+
+
+def _yardstick_remarks(figures: dict[str, Any]) -> list[str]:
+    said, word, gap = [], figures["maximises"] or "cost", figures["clairvoyant_largest_gap"]
+    if count := figures["clairvoyant_days_with_gap"]:
+        unproved = f"On {counted(count, 'day')} the clairvoyant's plan is not proved optimal."
+        if gap is None:
+            said.append(f"{unproved} No bound on it is known, so regret is only against the best plan that was found.")
+        else:
+            said.append(
+                f"{unproved} Its gap is at most {gap:.1%}, and regret may be too low by that share of its {word}."
+            )
+    for key, yardstick in ("unproved", "central dispatch is"), ("at_retail", "retail prices are"):
+        if count := figures[f"clairvoyant_days_{key}"]:
+            days = counted(count, "day")
+            said.append(f"On {days} no prices were found for the true weights; {yardstick} the yardstick.")
+    return said
+
+
+def _takes(method: str, day: Day) -> bool:
+    return not any(feature.find(day) for name, feature in FEATURES.items() if name not in choose(method).accepts)
 
 
 def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
@@ -154,33 +199,27 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
         return ["Every seed failed."]
     if figures["seeds"] < scenario.seeds:
         said.append(f"Only {figures['seeds']} of {scenario.seeds} seeds finished, and the figures are over those.")
-    instead = "The method solver-free finds prices that do not."
+    word, first_day = figures["maximises"] or "cost", results.world.date(1).known
+    instead = " The method solver-free finds prices that do not." * _takes("solver-free", first_day)
     if relies_on_cooperation(figures["cost"], figures["independent_cost"]):
-        said.append(f"These prices rely on cooperation: see the cost if independent. {instead}")
+        said.append(f"These prices rely on cooperation: see the {word} if independent.{instead}")
     elif scenario.response == "independent" and split(scenario.method)[0] not in ("solver-free", "pass-through"):
-        said.append(f"These prices rely on cooperation, and got none. {instead}")
+        said.append(f"These prices rely on cooperation, and got none.{instead}")
     if count := figures["statuses"].get("shortfall"):
         days = counted(count, "seed-day")
         said.append(f"On {days} no prices were found that cover the planned cost (status shortfall).")
     said += _rule_remarks(figures)
     if withheld := figures["rule_breaking_days"]["withheld_gain"]:
+        better = f"made {withheld:,.1f} more {word}" if figures["maximises"] else f"cost {withheld:,.1f} less"
         said.append(
-            f"Days that broke a rule cost {withheld:,.1f} less than the clairvoyant's, who keeps it. "
+            f"Days that broke a rule {better} than the clairvoyant's, who keeps it. "
             "That is no gain: their regret is 0."
         )
     for method, count in figures["methods"].items():
         if method != scenario.method:
             days = counted(count, "seed-day")
             said.append(f"On {days} {scenario.method} found no prices, and those of {method} went out.")
-    if count := figures["clairvoyant_days_with_gap"]:
-        said.append(
-            f"On {counted(count, 'day')} the clairvoyant's plan is not proved optimal. Its gap is at most "
-            f"{figures['clairvoyant_largest_gap']:.1%}, and regret may be too low by that share of its cost."
-        )
-    if count := figures["clairvoyant_days_unproved"]:
-        said.append(
-            f"On {counted(count, 'day')} no prices were found for the true weights; central dispatch is the yardstick."
-        )
+    said += _yardstick_remarks(figures)
     if names := figures["badly_explained"]:
         said.append(f"The belief explains these prosumers' readings badly: {some(names, 12)}.")
     return said

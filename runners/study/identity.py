@@ -37,9 +37,9 @@ def _differences(old: Any, new: Any, name: str) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
             yield from _differences(old.get(key), new.get(key), f"{name}.{key}".lstrip("."))
-    elif name == "rules" and isinstance(old, list) and len(old) == len(new):
+    elif name in ("rules", "assets") and isinstance(old, list) and len(old) == len(new or ()):
         for number, (before, now) in enumerate(zip(old, new, strict=True), start=1):
-            yield from _differences(before, now, f"rules.{number}")
+            yield from _differences(before, now, f"{name}.{number}")
     elif old != new and name.endswith("files"):
         yield f"the content of {name} has changed"
     elif old != new and name.startswith("inputs.") and None in (old, new) and name.count(".") == 1:

@@ -14,7 +14,7 @@ from runners.files.documents import read_json
 from runners.files.writing import from_text
 from runners.study.store import FORMAT
 
-_NAMES = ("prosumer", "signature", "really", "rule", "variant", "status", "clairvoyant_status", "method")
+_NAMES = ("prosumer", "signature", "really", "rule", "asset", "variant", "status", "clairvoyant_status", "method")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +62,11 @@ class Study:
         return self._table("rules")
 
     @cached_property
+    def assets(self) -> pd.DataFrame:
+        """What each asset took and gave on each day, in a study with assets."""
+        return self._table("assets")
+
+    @cached_property
     def uncertainty(self) -> pd.DataFrame:
         """Each day's errors, reserve and intervals, in a study of forecast loads."""
         return self._table("uncertainty")
@@ -80,6 +85,8 @@ class Study:
         }
         for own in (own for own in headline if own["seeds"]):
             figures = f"cost {own['cost']:,.1f}, of which regret {own['regret']:,.1f}"
+            if gain := own.get("maximises"):
+                figures = f"{gain} {-own['cost']:,.1f}, after a regret of {own['regret']:,.1f}"
             facts[own["variant"] or "Mean over seeds"] = figures
         remarks = dict.fromkeys([*self.summary["warnings"], *(line for own in headline for line in own["remarks"])])
         return summary_html("Study", facts, remarks)

@@ -58,6 +58,8 @@ def write_outputs(
     write("resets.csv", lambda results: [results.resets])
     if any(results.scenario.records_rules for results in variants):
         write("rules.csv", lambda results: [results.rules])
+    if any(results.scenario.assets for results in variants):
+        write("assets.csv", lambda results: [results.assets])
     if any(results.scenario.records_uncertainty for results in variants):
         write("uncertainty.csv", lambda results: [results.uncertainty])
     figures = [headline(results) for results in variants]

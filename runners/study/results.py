@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bips import Day, Options
+from bips import Day, Objective, Options
 from bips.basics.arrays import Floats
 from bips.problem.rules.budget import STANDING
 from bips.problem.verifier import TOLERANCE
@@ -15,6 +15,7 @@ from learning.archive import unpack
 from learning.planning.offer import credited
 from learning.simulation.regret import held_back_by_rules
 from runners.scenario.world import World
+from runners.study.asset_records import ASSET_FIGURES
 from runners.study.store import Store
 from runners.study.tasks import TALLIES, Row, Run
 from runners.study.uncertainty import UNCERTAINTY_COLUMNS
@@ -40,6 +41,11 @@ class Results:
     def __init__(self, label: str, variant: int, world: World, store: Store, yardsticks: tuple[int, int]) -> None:
         self.label, self.world, self.scenario = label, world, world.scenario
         self._variant, self._store, self._yardsticks = variant, store, yardsticks
+
+    @cached_property
+    def objective(self) -> Objective:
+        """That of the first day. Its type, and so its words, are those of every day."""
+        return self.world.date(1).known.objective
 
     def up_to_last(self, days: tuple[int, ...]) -> list[int]:
         return [day for day in days if day < self.scenario.days] + [self.scenario.days]
@@ -70,7 +76,7 @@ class Results:
     def _regret(self, row: Row) -> Row:
         """A cost below the clairvoyant's is no gain where it may come from a rule that only the clairvoyant kept."""
         above = row["cost"] - self.clairvoyant[row["day"]]["cost"]
-        missing = row["owed"] - row["revenue"]
+        missing = row["owed"] - row["revenue"] if self.objective.revenue_adequacy else 0.0
         shortfall = missing if missing > TOLERANCE * max(1, abs(row["revenue"])) else 0.0
         own = [record for name, record in row["rules"].items() if name not in STANDING_RULES]
         broken = sum(record["broken"] > 0 for record in own)
@@ -98,7 +104,7 @@ class Results:
             for seed in range(self.scenario.seeds)
             for row in (_LATER_COLUMNS | stored for stored in self._store.rows(self._variant, seed))
         ]
-        nested = ("reset_prosumers", "alarm_prosumers", "rules", "rules_if_independent", "uncertainty")
+        nested = ("reset_prosumers", "alarm_prosumers", "rules", "rules_if_independent", "uncertainty", "assets")
         return pd.DataFrame(rows, columns=[*DAY_COLUMNS, *nested])
 
     @cached_property
@@ -137,6 +143,19 @@ class Results:
         ]
         figures = [whose + figure for whose in _WHOSE for figure in _FIGURES]
         return pd.DataFrame(rows, columns=["seed", "day", "date", "rule", *figures])
+
+    @cached_property
+    def assets(self) -> pd.DataFrame:
+        """A row for each seed, day and asset."""
+        stored = self._rows[["seed", "day", "date", "assets"]].dropna()
+        rows = [
+            (seed, day, date, name, *(own[name][figure] for own in records for figure in ASSET_FIGURES))
+            for seed, day, date, real in stored.itertuples(index=False)
+            for records in [(real, self.clairvoyant[day]["assets"])]
+            for name in real
+        ]
+        figures = [whose + figure for whose in ("", "clairvoyant_") for figure in ASSET_FIGURES]
+        return pd.DataFrame(rows, columns=["seed", "day", "date", "asset", *figures])
 
     @property
     def days(self) -> pd.DataFrame:
@@ -195,4 +214,4 @@ class Results:
             del tallies["manager"]
             counts = {name: int for name in tallies if name not in ("bill", "outside_cost", "own_cost")}
             tables.append(pd.DataFrame({"seed": seed, "prosumer": self.world.names, **tallies}).astype(counts))
-        return pd.concat(tables) if tables else pd.DataFrame()
+        return pd.concat(tables).replace({"outside_cost": {np.inf: np.nan}}) if tables else pd.DataFrame()

@@ -20,18 +20,18 @@ def sums_loads(day: Day, rule: int) -> bool:
     return bool(by_step and entries.any() and book.on_loads[book.rule == rule].all() and (rows.value == 1).all())
 
 
-def rule_records(day: Day, prices: Floats | None, schedules: Floats) -> dict[str, Record]:
+def rule_records(day: Day, prices: Floats | None, schedules: Floats, assets: Floats | None) -> dict[str, Record]:
     """By the rule's name. Without prices, only the rules on loads alone can be judged.
 
     `broken` counts the rows that are broken and have no penalty, and `broken_limits` those of them on loads.
     """
     book, known = day.rulebook, np.zeros(day.rulebook.community.price.shape) if prices is None else prices
-    rows, count = broken_rows(day, day.quantities(known, schedules))[0], len(book.rules)
+    rows, count = broken_rows(day, day.quantities(known, schedules, assets))[0], len(book.rules)
     broken, limits = (np.bincount(book.rule[own], minlength=count) for own in (rows, rows[book.on_loads[rows]]))
     needs_prices = np.bincount(book.rule[~book.on_loads], minlength=count) > 0
     return {
         standing.label: _figures(standing) | {"broken": int(broken[at]), "broken_limits": int(limits[at])}
-        for at, standing in enumerate(standings(day, known, schedules))
+        for at, standing in enumerate(standings(day, known, schedules, assets))
         if prices is not None or not needs_prices[at]
     }
 
@@ -40,11 +40,11 @@ def _figures(standing: Standing) -> Record:
     return {name: getattr(standing, name) for name in ("binding", "worst_excess", "total_excess", "penalty")}
 
 
-def feeder_loads(day: Day, schedules: Floats) -> dict[str, Floats]:
+def feeder_loads(day: Day, schedules: Floats, assets: Floats | None) -> dict[str, Floats]:
     """The load in each step on each rule that `sums_loads`, under the key `feeder_key` of its number."""
     if not day.rules:
         return {}
-    quantities = day.quantities(np.zeros(day.rulebook.community.price.shape), schedules)
+    quantities = day.quantities(np.zeros(day.rulebook.community.price.shape), schedules, assets)
     parts = enumerate(day.rulebook.parts)
     return {feeder_key(rule): rows.values(quantities) for rule, rows in parts if sums_loads(day, rule)}
 

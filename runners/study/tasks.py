@@ -16,6 +16,7 @@ from learning.simulation.community import cooperative_schedules, meter_readings
 from learning.simulation.regret import Outcome, clairvoyant
 from learning.streams import stream
 from runners.scenario.world import Date, World
+from runners.study.asset_records import asset_loads, asset_records
 from runners.study.rule_records import feeder_loads, rule_records
 from runners.study.uncertainty import intervals_hold, uncertainty_record
 
@@ -73,18 +74,20 @@ class Run:
         noise = stream(self.seed, date.number, "meters")
         alarms = self.manager.tell(meter_readings(date.truth, schedules, scenario.learning.noise_sd_kw, noise))
 
-        outcome, bills = Outcome.of(date.real, schedules), date.real.bills(offer.prices, schedules)
-        own_costs = date.real.own_costs(schedules)
+        prices, assets = offer.prices, offer.asset_schedules
+        outcome, bills = Outcome.of(date.real, prices, schedules, assets), date.real.bills(prices, schedules)
+        own_costs, cost_alone = date.real.own_costs(schedules), date.real.cost(alone, prices=prices, asset_schedules=assets)
         above = self._tally(date, bills, own_costs, alarms.surprising, alarms.reset)
         if date.number in (*SNAPSHOT_DAYS, scenario.days):
-            shown = {"net_kw": outcome.net_kw, "prices": offer.prices[:_PRICES_KEPT]}
-            self._snapshot(shown | feeder_loads(date.real, schedules))
+            shown = {"net_kw": outcome.net_kw, "prices": prices[:_PRICES_KEPT]}
+            self._snapshot(shown | feeder_loads(date.real, schedules, assets) | asset_loads(date.real, assets))
         self.stretch.rows.append(
             _row(date, offer, outcome)
-            | {"independent_cost": date.real.cost(alone), "revenue": float(bills.sum()), "above_outside_cost": above}
+            | {"independent_cost": cost_alone, "revenue": float(bills.sum()), "above_outside_cost": above}
             | {"own_cost": float(own_costs.sum())}
-            | {"rules": _rules(self.world, date, offer.prices, schedules)}
-            | {"rules_if_independent": _rules(self.world, date, offer.prices, alone)}
+            | {"rules": _rules(self.world, date, prices, schedules, assets)}
+            | {"rules_if_independent": _rules(self.world, date, prices, alone, assets)}
+            | asset_records(date.real, assets)
             | {"resets": len(alarms.reset), "alarms": len(alarms.surprising)}
             | {"reset_prosumers": [self._position[name] for name in alarms.reset]}
             | {"alarm_prosumers": [self._position[name] for name in alarms.surprising]}
@@ -125,8 +128,8 @@ class Run:
         )
 
 
-def _rules(world: World, date: Date, prices: Floats | None, schedules: Floats) -> Row:
-    return rule_records(date.real, prices, schedules) if world.scenario.records_rules else {}
+def _rules(world: World, date: Date, prices: Floats | None, schedules: Floats, assets: Floats | None) -> Row:
+    return rule_records(date.real, prices, schedules, assets) if world.scenario.records_rules else {}
 
 
 def _row(date: Date, offer: Offer, outcome: Outcome) -> Row:
@@ -172,12 +175,15 @@ def run_clairvoyant(worlds: Sequence[World], variant: int, days: Sequence[int]) 
     rows = []
     for date in map(worlds[variant].date, days):
         best = clairvoyant(date.truth)
-        outcome, capacity = Outcome.of(date.real, best.schedules), date.real.market.capacity_kw
+        assets, capacity = best.asset_schedules, date.real.market.capacity_kw
+        outcome = Outcome.of(date.real, best.prices, best.schedules, assets)
+        loads = feeder_loads(date.real, best.schedules, assets) | asset_loads(date.real, assets)
         rows.append(
             {"day": date.number, "cost": outcome.cost, "status": best.status, "held_back": best.held_back}
             | ({"gap": best.gap} if best.status == "feasible" else {})
             | {"net_kw": outcome.net_kw.tolist(), "capacity_kw": capacity.tolist()}
-            | {"rules": _rules(worlds[variant], date, best.prices, best.schedules)}
-            | {key: load.tolist() for key, load in feeder_loads(date.real, best.schedules).items()}
+            | {"rules": _rules(worlds[variant], date, best.prices, best.schedules, assets)}
+            | asset_records(date.real, assets)
+            | {key: load.tolist() for key, load in loads.items()}
         )
     return rows

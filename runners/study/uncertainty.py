@@ -7,6 +7,7 @@ import numpy as np
 from bips import Day
 from bips.basics.arrays import Floats, Mask
 from learning import Belief, Offer
+from runners.study.asset_records import assets_kw
 
 UNCERTAINTY_COLUMNS = ("error_kw", "spread_kw", "planned_headroom_kw", "headroom_kw", "reserve_kw", "coverage")
 _ROUNDING = 1e-9
@@ -31,6 +32,7 @@ def intervals_hold(belief: Belief, true: Floats, random: np.random.Generator) ->
 def uncertainty_record(real: Day, offer: Offer, net_kw: Floats, held: Mask) -> dict[str, Any]:
     """`net_kw` is the community's real load, and `held` has shape (prosumers, continuous weights)."""
     planned, capacity = np.einsum("ns,nst->t", offer.weights, offer.schedules), real.market.capacity_kw
+    planned = planned + assets_kw(real, offer.asset_schedules).sum(axis=0)
     return {
         "error_kw": float(rms(net_kw - planned)),
         "spread_kw": float(rms(offer.spread_kw)),

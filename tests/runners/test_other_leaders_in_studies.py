@@ -1,0 +1,122 @@
+"""Scenarios and studies with a profit, a demand charge or assets. The referee works out what each day cost."""
+
+import json
+
+import numpy as np
+import pytest
+
+from bips import day_to_dict
+from runners import build_day, open_study, run_study
+from runners.scenario.loading import load_study
+from runners.scenario.world import build_worlds
+from tests.shared import needs_shared, referee
+
+ONE_DAY = "--prosumers", 2, "--days", 1, "--seeds", 1, "--workers", 1
+PARK = {"type": "pv", "name": "=park", "weight": 3, "production_kw": {"input": "pv"}}
+BATTERY = load_study("community-battery").scenario.assets[0]
+
+
+def day_of(scenario, date="2023-05-09", **settings):
+    return day_to_dict(build_day(date, scenario, {"prosumers": 2, **settings}, warn=lambda _: None))
+
+
+def test_a_retailers_day_is_of_format_3_and_its_limit_follows_the_retail_price(bips):
+    limits = []
+    for date in "2023-01-11", "2023-07-11":
+        day = json.loads(bips("day", "retailer", "--date", date, "--prosumers", 2).out)
+        assert (day["format"], day["objective"]) == (3, {"type": "profit"})
+        assert not any("outside_cost" in prosumer for prosumer in day["prosumers"])
+        limits.append(day["rules"][0]["limit"])
+        assert limits[-1] == pytest.approx(1.1 * np.add(day["market"]["spot"], day["market"]["import_tariff"]).mean())
+    assert limits[0] != pytest.approx(limits[1])
+
+
+def test_assets_follow_the_inputs_and_the_clock_on_a_day_of_23_hours():
+    pump = {"type": "flexible_load", "name": "pump", "load_kw": list(range(24)), "flexible": {"during": [[1, 4]]}}
+    day = day_of("default", "2023-03-26", assets=[PARK, pump])
+    park, pump = day["assets"]
+    assert (park["weight"], park["production_kw"]) == (3, day["prosumers"][0]["signatures"][3]["production_kw"])
+    assert pump["load_kw"] == [0, 1, *range(3, 24)] and pump["flexible"] == [0, 1, 1, *[0] * 20]
+
+
+def test_a_dotted_name_reaches_an_asset_or_a_rule():
+    day = day_of("community-battery", **{"assets.community_battery.weight": 2, "rules.demand_charge.price": 7})
+    assert (day["assets"][0]["weight"], day["assets"][0]["charge_kw"], day["rules"][0]["price"]) == (2, 20, 7)
+
+
+@needs_shared
+@pytest.mark.parametrize("objective", ["community_cost", "profit"])
+def test_the_cost_is_the_leaders_with_the_assets_as_offered(tmp_path, no_report, objective):
+    scenario = "retailer" if objective == "profit" else "community-battery"
+    settings = {"prosumers": 2, "days": 1, "seeds": 1, "assets": [BATTERY, PARK], "learner": "robust"}
+    settings |= {"forecast_days": 2, "community.load_variation": 0.3}
+    run_study(tmp_path, scenario, settings, workers=1, warn=lambda _: None)
+    world = build_worlds(load_study(scenario, settings))[0]
+    date = world.date(1)
+    offer, real = world.manager(0).ask(date.known), day_to_dict(date.real)
+    loads = np.einsum("ns,nst->nt", world.true_weights(1), offer.schedules) + world.forecast_errors()
+    cost, owed = referee().totals(real, loads, 0, (offer.prices * loads).sum(), offer.asset_schedules.tolist())
+
+    study = open_study(tmp_path)
+    (row,), powers = study.days.to_dict("records"), np.array([[1], [3]]) * offer.asset_schedules
+    assert (row["cost"], row["owed"]) == pytest.approx((cost, owed))
+    net = loads.sum(axis=0) + powers.sum(axis=0)
+    assert row["violation_kwh"] == pytest.approx(np.maximum(net - real["market"]["capacity_kw"], 0).sum())
+    assert study.assets["asset"].tolist() == ["community_battery", "=park"]
+    assert study.assets["given_kwh"].tolist() == pytest.approx(np.maximum(-powers, 0).sum(axis=1))
+    planned = np.einsum("ns,nst->t", offer.weights, offer.schedules) + powers.sum(axis=0)
+    assert study.uncertainty["error_kw"][0] == pytest.approx(np.sqrt(np.mean((net - planned) ** 2)))
+
+
+@needs_shared
+def test_the_clairvoyant_with_a_battery_meets_the_referees_bound(bips, tmp_path):
+    ran = bips("study", "community-battery", *ONE_DAY, "--set", "market.planning_share=1", "--out", tmp_path)
+    bound = referee().lower_bound(day_of("community-battery", "2023-01-01", **{"market.planning_share": 1}))
+    (row,) = open_study(tmp_path).days.to_dict("records")
+    assert (row["clairvoyant_cost"], row["clairvoyant_status"]) == (pytest.approx(bound), "optimal")
+    assert row["regret"] > 0 and row["broken_rules"] == 0
+    assert "gives, kWh a day" in ran.out and "figures/assets.pdf" in (tmp_path / "report.html").read_text()
+
+
+def test_a_retailers_study_speaks_of_profit_and_of_no_shortfall(bips, tmp_path):
+    """Prices are held to half of what the grid charges, so the retailer makes a loss."""
+    cheap = "--set", "market.band_share=0.6", "--set", "rules.price_mean.limit={ times_retail = 0.5 }"
+    ran = bips("study", "retailer", *ONE_DAY, *cheap, "--out", tmp_path)
+    study = open_study(tmp_path)
+    (row,), (figures,) = study.days.to_dict("records"), study.summary["headline"]
+    assert row["revenue"] < row["owed"] and row["shortfall"] == 0
+    assert figures["share_of_days_revenue_fell_short"] is None and figures["regret_share"] is None
+    assert study.prosumers["outside_cost"].isna().all()
+    assert f"the leader's profit was {-row['cost']:,.2f} DKK" in ran.out and "solver-free" not in ran.out
+    assert "Regret is the profit below" in (tmp_path / "report.html").read_text()
+
+
+def test_without_any_prices_a_retailers_yardstick_is_the_retail_price(bips, tmp_path, no_report):
+    ran = bips("study", "retailer", *ONE_DAY, "--set", "rules.price_mean.limit=0.01", "--out", tmp_path)
+    (row,) = open_study(tmp_path).days.to_dict("records")
+    assert (row["status"], row["clairvoyant_status"]) == ("pass_through", "pass_through")
+    assert "retail prices are the yardstick" in ran.out and "price_mean" in ran.err
+
+
+@pytest.mark.parametrize(
+    ("scenario", "flags", "cause"),
+    [
+        ("community-battery", ["--method", "solver-free"], "the method solver-free does not accept"),
+        ("retailer", ["--learner", "cautious", "--method", "auto"], "cannot take the objective 'profit'"),
+        ("retailer", ["--set", "objective.type=proft"], "Did you mean 'profit'"),
+        ("retailer", ["--set", "rules.price_mean.limit={ retail = 1 }"], "times_retail"),
+        ("community-battery", ["--set", "assets.community_battery.weight=-1"], "weight"),
+        ("community-battery", ["--set", "assets.battery.weight=2"], "unknown asset 'battery'"),
+        ("default", ["--set", "assets.type=battery"], "[[assets]]"),
+        ("default", ["--set", "assets=[{type='pv', name='a', production_kw={input='load'}}]"], "belongs to no home"),
+    ],
+)
+def test_a_mistake_is_named_before_anything_is_written(bips, tmp_path, scenario, flags, cause):
+    ran = bips("study", scenario, *ONE_DAY, *flags, "--out", tmp_path / "study")
+    assert ran.status == 2 and cause in ran.err and not (tmp_path / "study").exists()
+
+
+def test_a_folder_refuses_another_battery(bips, tmp_path, no_report):
+    study = "study", "community-battery", *ONE_DAY, "--out", tmp_path
+    assert bips(*study).status == 0
+    assert "assets.1.charge_kw was 20 and is now 5" in bips(*study, "--set", "assets.community_battery.charge_kw=5").err
