@@ -56,7 +56,7 @@ def run_study(
         world.manager(0).check_leader(world.date(1).known)
         if world.scenario.method != PASS_THROUGH:
             choose(world.scenario.method, world.scenario.options).require_solver()
-        odd += doubts(world.date(1).truth)
+        odd += [*doubts(world.date(1).truth), *world.impossible_prices()]
         world.check_rules()
         world.forget()
     unused = unused_settings(list(study.variants.values()), load_study().scenario)

@@ -40,11 +40,17 @@ def passed_through(day: Day) -> tuple[Floats, Floats, Floats | None]:
     retail = np.clip(day.leader.retail, day.market.price_min, day.market.price_max)
     prices = np.tile(retail, (len(day.structure.prosumers), 1))
     schedules = day.best_responses(prices)
-    return prices, schedules, day.best_asset_schedules(schedules) if day.assets else None
+    return prices, schedules, assets_beside(day, schedules)
+
+
+def assets_beside(day: Day, schedules: Floats) -> Floats | None:
+    """The assets' best schedules for these of the devices, or None without assets, as in a `Solution`."""
+    return day.best_asset_schedules(schedules) if day.assets else None
 
 
 def has_hard_limits(day: Day) -> bool:
-    return bool(day.rulebook.hard[day.leader.limit_rows].any())
+    book = day.rulebook
+    return bool((book.hard & ~book.has_variables)[day.leader.limit_rows].any())
 
 
 def with_soft_limits(day: Day) -> Day:

@@ -14,7 +14,7 @@ from bips.basics.arrays import Floats
 from bips.problem.verifier import exceeds
 from decomposition import relax
 from decomposition.relaxation.central import NoDispatch
-from learning.planning.fallback import has_hard_limits, passed_through, searched, with_soft_limits
+from learning.planning.fallback import assets_beside, has_hard_limits, passed_through, searched, with_soft_limits
 
 _GOOD_GAP = 0.005
 _SECONDS_FOR_A_SMALL_DAY, _SECONDS_A_DEVICE = 30, 0.5  # A large day's two passes need far less.
@@ -57,10 +57,11 @@ def clairvoyant(truth: Day) -> Clairvoyant:
     if truth.leader.is_priced:
         return _priced_stand_in(truth)
     try:
-        relaxed, status = relax(truth), "bound"
+        schedules, status = relax(truth).schedules, "bound"
     except NoDispatch:
-        relaxed, status = relax(with_soft_limits(truth)), "overload"
-    return Clairvoyant(None, relaxed.schedules, relaxed.asset_schedules, status, held_back=False)
+        truth = with_soft_limits(truth)
+        schedules, status = relax(truth).schedules, "overload"
+    return Clairvoyant(None, schedules, assets_beside(truth, schedules), status, held_back=False)
 
 
 def _best_plan(truth: Day) -> Solution:

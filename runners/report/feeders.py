@@ -16,8 +16,9 @@ _SHOWN = 8
 
 def _feeders(results: Results, day: int) -> dict[str, tuple[int, Rows]]:
     real = results.world.date(day).real
+    recorded = set(results.rules["rule"])  # An objective's rows are not.
     named = enumerate(zip(real.rulebook.labels, real.rulebook.parts, strict=True))
-    return {label: (rule, rows) for rule, (label, rows) in named if sums_loads(real, rule)}
+    return {label: (rule, rows) for rule, (label, rows) in named if sums_loads(real, rule) and label in recorded}
 
 
 def _one_day(axes: Any, results: Results, day: int, rule: int, rows: Rows) -> dict[str, Any]:

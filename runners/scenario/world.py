@@ -10,8 +10,10 @@ import numpy as np
 from bips import Day, Device, Prosumer, Signature
 from bips.basics.arrays import Floats
 from bips.basics.collector import collector_paused
+from bips.basics.deadline import Deadline
 from bips.basics.errors import located
 from bips.problem.structure import check_size
+from decomposition.relaxation.infeasibility import against_price_rules
 from learning import Manager
 from learning.planning.outside_option import with_costs_alone
 from learning.streams import stream
@@ -135,6 +137,11 @@ class World:
         if self.scenario.rules or self.scenario.assets or len(self.scenario.objective) > 1:
             for first in sorted(np.unique(np.diff(self.inputs.starts), return_index=True)[1].tolist()):
                 self.date(first + 1)
+
+    def impossible_prices(self) -> list[str]:
+        """Why the first day has no solution at any weights, if its rules on prices alone show that."""
+        causes = against_price_rules(self.date(1).known, Deadline(np.inf))
+        return [f"on {self.calendar(1)}, {cause}. On such a day retail prices go out" for cause in causes]
 
     def _build(self, number: int) -> Date:
         scenario, steps = self.scenario, slice(*self.inputs.starts[number - 1 : number + 1])
