@@ -4,13 +4,15 @@ from contextlib import suppress
 
 import numpy as np
 
-from bips import Day, Options, Solution
+from bips import Day, Options, Solution, SolverError
 from bips.basics.arrays import Floats
 from bips.problem.day import softened
 from decomposition import Incumbent, NoDispatch, solve
 from decomposition.column_generation.passes import ColumnGeneration, is_small
 from decomposition.methods.opening import open_by_dispatch
+from decomposition.recovery.alternating import Alternation, offer_descents
 
+_DESCENTS = 4  # Each begins at another penalty.
 _DEARER = 10  # Breaking a hard limit, against the capacity's penalty or the dearest price.
 
 
@@ -32,6 +34,16 @@ def searched(day: Day, options: Options, good_gap: float, bound: bool) -> Soluti
             columns.run_pass()
             if incumbent.best.gap > good_gap:
                 columns.run_pass()
+    return incumbent.result()
+
+
+def polished(day: Day, found: Solution, options: Options) -> Solution:
+    """Alternate from a solution's prices. Under a profit that often gains more than further passes do."""
+    incumbent = Incumbent(day, options)
+    incumbent.take(found)
+    if found.prices is not None:
+        with suppress(TimeoutError, SolverError):
+            offer_descents(incumbent, Alternation(day, incumbent.deadline), [found.prices] * _DESCENTS, found.method)
     return incumbent.result()
 
 

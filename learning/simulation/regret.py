@@ -14,7 +14,7 @@ from bips.basics.arrays import Floats
 from bips.problem.verifier import exceeds
 from decomposition import relax
 from decomposition.relaxation.central import NoDispatch
-from learning.planning.fallback import assets_beside, has_hard_limits, passed_through, searched, with_soft_limits
+from learning.planning.fallback import assets_beside, has_hard_limits, passed_through, polished, searched, with_soft_limits
 
 _GOOD_GAP = 0.005
 _SECONDS_FOR_A_SMALL_DAY, _SECONDS_A_DEVICE = 30, 0.5  # A large day's two passes need far less.
@@ -44,6 +44,7 @@ class Clairvoyant:
     status: str
     held_back: bool  # By the rules, from the cost of central dispatch.
     gap: float = 0.0  # Of a plan with prices, to the best proved bound.
+    above_bound: float = 0.0  # The same in money.
 
 
 def clairvoyant(truth: Day) -> Clairvoyant:
@@ -53,7 +54,8 @@ def clairvoyant(truth: Day) -> Clairvoyant:
     if found.schedules is not None and found.cost is not None:
         met_dispatch = found.method == "dispatch" and not truth.leader.is_priced
         held_back = not met_dispatch and held_back_by_rules(truth, found.cost)
-        return Clairvoyant(found.prices, found.schedules, found.asset_schedules, found.status, held_back, found.gap)
+        plan = found.prices, found.schedules, found.asset_schedules
+        return Clairvoyant(*plan, found.status, held_back, found.gap, found.cost - found.lower_bound)
     if truth.leader.is_priced:
         return _priced_stand_in(truth)
     try:
@@ -65,8 +67,9 @@ def clairvoyant(truth: Day) -> Clairvoyant:
 
 
 def _best_plan(truth: Day) -> Solution:
-    seconds = _SECONDS_FOR_A_SMALL_DAY + _SECONDS_A_DEVICE * len(truth.weights)
-    return searched(truth, Options(time_limit=seconds), _GOOD_GAP, bound=True)
+    options = Options(time_limit=_SECONDS_FOR_A_SMALL_DAY + _SECONDS_A_DEVICE * len(truth.weights))
+    found = searched(truth, options, _GOOD_GAP, bound=True)
+    return polished(truth, found, options) if truth.leader.is_priced and found.status == "feasible" else found
 
 
 def _priced_stand_in(truth: Day) -> Clairvoyant:

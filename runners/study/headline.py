@@ -138,6 +138,10 @@ def headline(results: Results) -> dict[str, Any]:
         "own_cost",
     )
     largest_gap = max(row.get("gap", 0.0) for row in results.clairvoyant.values())
+    # Earlier releases stored only the share.
+    above_bound = sum(
+        row.get("above_bound", row.get("gap", 0.0) * max(1, abs(row["cost"]))) for row in results.clairvoyant.values()
+    )
     fell_short = exceeds(days["owed"].to_numpy(), days["revenue"].to_numpy()).mean()
     above = days["above_outside_cost"].mean() / results.scenario.prosumers
     flagged = prosumers.groupby("prosumer", sort=False)["badly_explained"].mean()
@@ -161,6 +165,7 @@ def headline(results: Results) -> dict[str, Any]:
         "clairvoyant_days_unproved": sum(row["status"] == "bound" for row in results.clairvoyant.values()),
         "clairvoyant_days_with_gap": sum(row["status"] == "feasible" for row in results.clairvoyant.values()),
         "clairvoyant_largest_gap": largest_gap if largest_gap < np.inf else None,
+        "clairvoyant_above_bound": above_bound if above_bound < np.inf else None,
         "clairvoyant_days_at_retail": sum(row["status"] == "pass_through" for row in results.clairvoyant.values()),
         "clairvoyant_days_overloaded": sum(row["status"] == "overload" for row in results.clairvoyant.values()),
         "share_of_days_revenue_fell_short": fell_short if results.objective.revenue_adequacy else None,
@@ -177,10 +182,13 @@ def _yardstick_remarks(figures: dict[str, Any]) -> list[str]:
         unproved = f"On {counted(count, 'day')} the clairvoyant's plan is not proved optimal."
         if gap is None:
             said.append(f"{unproved} No bound on it is known, so regret is only against the best plan that was found.")
-        else:
+        elif figures["maximises"]:  # It may be near zero, where a share says little.
             said.append(
-                f"{unproved} Its gap is at most {gap:.1%}, and regret may be too low by that share of its {word}."
+                f"{unproved} It is the best that was found, so a learner may beat it. The optimal {word}, and so the "
+                f"regret, may be higher by up to {figures['clairvoyant_above_bound']:,.1f} in all."
             )
+        else:
+            said.append(f"{unproved} Its gap is at most {gap:.1%}, and regret may be too low by that share of its cost.")
     for key, yardstick in ("unproved", "central dispatch is"), ("at_retail", "retail prices are"):
         if count := figures[f"clairvoyant_days_{key}"]:
             days = counted(count, "day")

@@ -180,7 +180,7 @@ def run_clairvoyant(worlds: Sequence[World], variant: int, days: Sequence[int]) 
         loads = feeder_loads(date.real, best.schedules, assets) | asset_loads(date.real, assets)
         rows.append(
             {"day": date.number, "cost": outcome.cost, "status": best.status, "held_back": best.held_back}
-            | ({"gap": best.gap} if best.status == "feasible" else {})
+            | ({"gap": best.gap, "above_bound": best.above_bound} if best.status == "feasible" else {})
             | {"net_kw": outcome.net_kw.tolist(), "capacity_kw": capacity.tolist()}
             | {"rules": _rules(worlds[variant], date, best.prices, best.schedules, assets)}
             | asset_records(date.real, assets)

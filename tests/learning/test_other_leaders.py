@@ -73,8 +73,8 @@ def test_an_offer_with_assets_is_still_open_after_saving():
 
 @pytest.mark.parametrize("scenario", ["retailer", "community-battery"])
 def test_a_home_alone_has_nothing_of_the_leaders(scenario):
-    same_market = {"market.penalty": 50, "market.band": "fixed"}
-    plain, other = (world_of(name, **same_market).date(1).truth for name in ("default", scenario))
+    same_homes = {"market.penalty": 50, "market.import_tariff": 0.3, "signatures.ev_workday.discharge_kw": 0}
+    plain, other = (world_of(name, **same_homes).date(1).truth for name in ("default", scenario))
     assert costs_alone(other) == pytest.approx(costs_alone(plain))
     alone = world_of(scenario, **{"market.outside_cost": "alone"}).date(1).truth
     assert (alone.objective, alone.assets) == (other.objective, other.assets)

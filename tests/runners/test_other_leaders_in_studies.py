@@ -11,13 +11,13 @@ from runners.scenario.loading import load_study
 from runners.scenario.world import build_worlds
 from tests.shared import needs_shared, referee
 
-ONE_DAY = "--prosumers", 2, "--days", 1, "--seeds", 1, "--workers", 1
+ONE_DAY = "--prosumers", 1, "--days", 1, "--seeds", 1, "--workers", 1
 PARK = {"type": "pv", "name": "=park", "weight": 3, "production_kw": {"input": "pv"}}
 BATTERY = load_study("community-battery").scenario.assets[0]
 
 
 def day_of(scenario, date="2023-05-09", **settings):
-    return day_to_dict(build_day(date, scenario, {"prosumers": 2, **settings}, warn=lambda _: None))
+    return day_to_dict(build_day(date, scenario, {"prosumers": 1, **settings}, warn=lambda _: None))
 
 
 def test_a_retailers_day_is_of_format_3_and_its_limit_follows_the_retail_price(bips):
@@ -48,7 +48,7 @@ def test_a_dotted_name_reaches_an_asset_or_a_rule():
 @pytest.mark.parametrize("objective", ["community_cost", "profit"])
 def test_the_cost_is_the_leaders_with_the_assets_as_offered(tmp_path, no_report, objective):
     scenario = "retailer" if objective == "profit" else "community-battery"
-    settings = {"prosumers": 2, "days": 1, "seeds": 1, "assets": [BATTERY, PARK], "learner": "robust"}
+    settings = {"prosumers": 1, "days": 1, "seeds": 1, "assets": [BATTERY, PARK], "learner": "robust"}
     settings |= {"forecast_days": 2, "community.load_variation": 0.3}
     run_study(tmp_path, scenario, settings, workers=1, warn=lambda _: None)
     world = build_worlds(load_study(scenario, settings))[0]
@@ -69,26 +69,28 @@ def test_the_cost_is_the_leaders_with_the_assets_as_offered(tmp_path, no_report,
 
 
 @needs_shared
-def test_the_clairvoyant_with_a_battery_meets_the_referees_bound(bips, tmp_path):
+def test_the_clairvoyant_with_a_battery_meets_the_referees_bound(bips, tmp_path, no_report):
     ran = bips("study", "community-battery", *ONE_DAY, "--set", "market.planning_share=1", "--out", tmp_path)
     bound = referee().lower_bound(day_of("community-battery", "2023-01-01", **{"market.planning_share": 1}))
     (row,) = open_study(tmp_path).days.to_dict("records")
     assert (row["clairvoyant_cost"], row["clairvoyant_status"]) == (pytest.approx(bound), "optimal")
     assert row["regret"] > 0 and row["broken_rules"] == 0
-    assert "gives, kWh a day" in ran.out and "figures/assets.pdf" in (tmp_path / "report.html").read_text()
+    assert "gives, kWh a day" in ran.out
 
 
 def test_a_retailers_study_speaks_of_profit_and_of_no_shortfall(bips, tmp_path):
     """Prices are held to half of what the grid charges, so the retailer makes a loss."""
     cheap = "--set", "market.band_share=0.6", "--set", "rules.price_mean.limit={ times_retail = 0.5 }"
-    ran = bips("study", "retailer", *ONE_DAY, *cheap, "--out", tmp_path)
+    park = "--set", "assets=[{ type = 'pv', name = '<park>', production_kw = 0.01 }]"
+    ran = bips("study", "retailer", *ONE_DAY, *cheap, *park, "--out", tmp_path)
     study = open_study(tmp_path)
     (row,), (figures,) = study.days.to_dict("records"), study.summary["headline"]
     assert row["revenue"] < row["owed"] and row["shortfall"] == 0
     assert figures["share_of_days_revenue_fell_short"] is None and figures["regret_share"] is None
     assert study.prosumers["outside_cost"].isna().all()
     assert f"the leader's profit was {-row['cost']:,.2f} DKK" in ran.out and "solver-free" not in ran.out
-    assert "Regret is the profit below" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert all(text in page for text in ("Regret is the profit below", "figures/assets.pdf", "&lt;park&gt;"))
 
 
 def test_without_any_prices_a_retailers_yardstick_is_the_retail_price(bips, tmp_path, no_report):
