@@ -14,7 +14,14 @@ from bips.basics.arrays import Floats
 from bips.problem.verifier import exceeds
 from decomposition import relax
 from decomposition.relaxation.central import NoDispatch
-from learning.planning.fallback import assets_beside, has_hard_limits, passed_through, polished, searched, with_soft_limits
+from learning.planning.fallback import (
+    assets_beside,
+    has_hard_limits,
+    passed_through,
+    polished,
+    searched,
+    with_soft_limits,
+)
 
 _GOOD_GAP = 0.005
 _SECONDS_FOR_A_SMALL_DAY, _SECONDS_A_DEVICE = 30, 0.5  # A large day's two passes need far less.
@@ -68,8 +75,10 @@ def clairvoyant(truth: Day) -> Clairvoyant:
 
 def _best_plan(truth: Day) -> Solution:
     options = Options(time_limit=_SECONDS_FOR_A_SMALL_DAY + _SECONDS_A_DEVICE * len(truth.weights))
-    found = searched(truth, options, _GOOD_GAP, bound=True)
-    return polished(truth, found, options) if truth.leader.is_priced and found.status == "feasible" else found
+    if not truth.leader.is_priced:
+        return searched(truth, options, _GOOD_GAP, bound=True)
+    found = searched(truth, options, _GOOD_GAP, bound=False)  # Proving doubles the time, and still leaves a wide gap.
+    return polished(truth, found, options) if found.status == "feasible" else found
 
 
 def _priced_stand_in(truth: Day) -> Clairvoyant:

@@ -1,5 +1,7 @@
 """The money that really changed hands. Budget rules hold for the planned weights, and can fail for the true ones."""
 
+from typing import Any
+
 import pandas as pd
 
 from runners.report.chart import BLUE, ORANGE, Chart, panels, plain_numbers
@@ -28,7 +30,7 @@ def gain(results: Results) -> Chart | None:
     """What the leader maximises, such as its profit."""
     if (word := results.objective.maximises) is None or results.scenario.days == 1:
         return None
-    lines = {
+    lines: dict[str, dict[str, Any]] = {
         "cost": {"label": "Learner", "color": BLUE},
         "clairvoyant_cost": {"label": "Clairvoyant", "color": ORANGE, "linestyle": "--"},
         "planned_cost": {"label": "As the learner planned", "color": "black", "linestyle": ":", "linewidth": 1},

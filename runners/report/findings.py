@@ -4,7 +4,7 @@ from typing import Any
 
 from decomposition.recovery.ties import relies_on_cooperation
 from runners.report.tables import finished, measure, percent
-from runners.study.headline import counted
+from runners.study.remarks import counted
 
 Figures = dict[str, Any]
 

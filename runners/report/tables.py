@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from runners.study.headline import counted
+from runners.study.remarks import counted
 
 Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
 

@@ -4,15 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from bips import Day
 from bips.basics.arrays import Floats
-from bips.basics.display import some
-from bips.basics.own_options import split
-from bips.problem.features import FEATURES
 from bips.problem.verifier import exceeds
-from decomposition.methods.registry import choose
-from decomposition.recovery.ties import relies_on_cooperation
-from runners.study.results import STANDING_RULES, Results
+from runners.study.results import Results
 from runners.study.uncertainty import rms
 
 _APART = ("cost", "clairvoyant_cost", "regret", "shortfall", "withheld_gain")
@@ -97,31 +91,6 @@ def _assets(results: Results) -> list[dict[str, Any]]:
     return [{"asset": name, **own.drop(columns="asset").mean()} for name, own in table.groupby("asset", sort=False)]
 
 
-def _rule_remarks(figures: dict[str, Any]) -> list[str]:
-    said, own = [], [rule for rule in figures["rules"] if rule["rule"] not in STANDING_RULES]
-    if broken := sorted((rule for rule in own if rule["broken_days"]), key=lambda rule: -rule["broken_days"]):
-        named = [f"{rule['rule']} on {counted(rule['broken_days'], 'seed-day')}" for rule in broken]
-        said.append(
-            f"Rules without a penalty were broken: {some(named, 12)}. Neither cost nor regret charges for that, "
-            "so they flatter those days."
-        )
-    if names := [rule["rule"] for rule in own if rule["broken_days_if_independent"] > rule["broken_days"]]:
-        said.append(f"Independent devices would break these rules on more days, at no charge: {some(names, 12)}.")
-    if count := figures["statuses"].get("overload"):
-        days = counted(count, "seed-day")
-        said.append(f"On {days} no plan was found within the hard limits on loads (status overload).")
-    if count := figures["clairvoyant_days_overloaded"]:
-        said.append(
-            f"On {counted(count, 'day')} no schedules of the true devices keep the hard limits, "
-            "not even the clairvoyant's."
-        )
-    return said
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
 def headline(results: Results) -> dict[str, Any]:
     if not results.seeds:
         return {"variant": results.label, "seeds": 0}
@@ -174,60 +143,3 @@ def headline(results: Results) -> dict[str, Any]:
         **_detection(results),
         **_uncertainty(results),
     }
-
-
-def _yardstick_remarks(figures: dict[str, Any]) -> list[str]:
-    said, word, gap = [], figures["maximises"] or "cost", figures["clairvoyant_largest_gap"]
-    if count := figures["clairvoyant_days_with_gap"]:
-        unproved = f"On {counted(count, 'day')} the clairvoyant's plan is not proved optimal."
-        if gap is None:
-            said.append(f"{unproved} No bound on it is known, so regret is only against the best plan that was found.")
-        elif figures["maximises"]:  # It may be near zero, where a share says little.
-            said.append(
-                f"{unproved} It is the best that was found, so a learner may beat it. The optimal {word}, and so the "
-                f"regret, may be higher by up to {figures['clairvoyant_above_bound']:,.1f} in all."
-            )
-        else:
-            said.append(f"{unproved} Its gap is at most {gap:.1%}, and regret may be too low by that share of its cost.")
-    for key, yardstick in ("unproved", "central dispatch is"), ("at_retail", "retail prices are"):
-        if count := figures[f"clairvoyant_days_{key}"]:
-            days = counted(count, "day")
-            said.append(f"On {days} no prices were found for the true weights; {yardstick} the yardstick.")
-    return said
-
-
-def _takes(method: str, day: Day) -> bool:
-    return not any(feature.find(day) for name, feature in FEATURES.items() if name not in choose(method).accepts)
-
-
-def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
-    """What a reader must know before quoting the figures."""
-    scenario, said = results.scenario, []
-    if not figures["seeds"]:
-        return ["Every seed failed."]
-    if figures["seeds"] < scenario.seeds:
-        said.append(f"Only {figures['seeds']} of {scenario.seeds} seeds finished, and the figures are over those.")
-    word, first_day = figures["maximises"] or "cost", results.world.date(1).known
-    instead = " The method solver-free finds prices that do not." * _takes("solver-free", first_day)
-    if relies_on_cooperation(figures["cost"], figures["independent_cost"]):
-        said.append(f"These prices rely on cooperation: see the {word} if independent.{instead}")
-    elif scenario.response == "independent" and split(scenario.method)[0] not in ("solver-free", "pass-through"):
-        said.append(f"These prices rely on cooperation, and got none.{instead}")
-    if count := figures["statuses"].get("shortfall"):
-        days = counted(count, "seed-day")
-        said.append(f"On {days} no prices were found that cover the planned cost (status shortfall).")
-    said += _rule_remarks(figures)
-    if withheld := figures["rule_breaking_days"]["withheld_gain"]:
-        better = f"made {withheld:,.1f} more {word}" if figures["maximises"] else f"cost {withheld:,.1f} less"
-        said.append(
-            f"Days that broke a rule {better} than the clairvoyant's, who keeps it. "
-            "That is no gain: their regret is 0."
-        )
-    for method, count in figures["methods"].items():
-        if method != scenario.method:
-            days = counted(count, "seed-day")
-            said.append(f"On {days} {scenario.method} found no prices, and those of {method} went out.")
-    said += _yardstick_remarks(figures)
-    if names := figures["badly_explained"]:
-        said.append(f"The belief explains these prosumers' readings badly: {some(names, 12)}.")
-    return said

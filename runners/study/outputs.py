@@ -12,7 +12,8 @@ from bips import day_to_dict
 from runners.files.plugins import Plugin
 from runners.files.writing import write_csv, write_json
 from runners.scenario.loading import Study
-from runners.study.headline import headline, remarks
+from runners.study.headline import headline
+from runners.study.remarks import remarks
 from runners.study.results import Results
 from runners.study.store import FORMAT
 from runners.study.tasks import Failure

@@ -68,7 +68,9 @@ def test_an_offer_with_assets_is_still_open_after_saving():
     before = manager.belief.mean()
     for own in manager, loaded:
         own.tell(np.einsum("ns,nst->nt", world.true_weights(1), offer.schedules))
-    assert loaded.belief.mean() == pytest.approx(manager.belief.mean()) and loaded.belief.mean() != pytest.approx(before)
+    assert loaded.belief.mean() == pytest.approx(manager.belief.mean()) and loaded.belief.mean() != pytest.approx(
+        before
+    )
 
 
 @pytest.mark.parametrize("scenario", ["retailer", "community-battery"])
