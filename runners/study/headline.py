@@ -14,9 +14,9 @@ _PERIOD_ENDS = (1, 5, 25, 50, 100)
 _LEAST_NET_SHARE = 0.1  # Where gains and losses cancel to less than this, a share of their sum says nothing.
 
 
-def _share(results: Results, regret: Floats, best: Floats) -> float | None:
+def regret_share(regret: Floats, best: Floats, maximises: str | None) -> float | None:
     """Regret over the clairvoyant's cost, or over what it maximises. None unless that is clearly positive."""
-    total = -best.sum() if results.objective.maximises else best.sum()
+    total = -best.sum() if maximises else best.sum()
     return float(regret.sum() / total) if total > _LEAST_NET_SHARE * np.abs(best).sum() else None
 
 
@@ -29,7 +29,7 @@ def _periods(results: Results) -> list[dict[str, Any]]:
         {
             "days": f"{first + 1}" if end == first + 1 else f"{first + 1}-{end}",
             "regret": regret[:, first:end].sum(axis=1).mean(),
-            "regret_share": _share(results, regret[:, first:end], best[:, first:end]),
+            "regret_share": regret_share(regret[:, first:end], best[:, first:end], results.objective.maximises),
             "violation_kwh_a_day": violation[:, first:end].mean(),
         }
         for first, end in zip([0, *ends], ends, strict=False)
@@ -113,14 +113,15 @@ def headline(results: Results) -> dict[str, Any]:
     )
     fell_short = exceeds(days["owed"].to_numpy(), days["revenue"].to_numpy()).mean()
     above = days["above_outside_cost"].mean() / results.scenario.prosumers
+    regret, best = results.by_seed("regret"), results.by_seed("clairvoyant_cost")
     flagged = prosumers.groupby("prosumer", sort=False)["badly_explained"].mean()
     return {
         "variant": results.label,
         "seeds": len(results.seeds),
         **{name: results.by_seed(name).sum(axis=1).mean() for name in totals},
         "maximises": results.objective.maximises,
-        "regret_share": _share(results, results.by_seed("regret"), results.by_seed("clairvoyant_cost")),
-        "regret_90_percent_band": np.quantile(results.by_seed("regret").sum(axis=1), [0.05, 0.95]).tolist(),
+        "regret_share": regret_share(regret, best, results.objective.maximises),
+        "regret_90_percent_band": np.quantile(regret.sum(axis=1), [0.05, 0.95]).tolist(),
         "periods": _periods(results),
         "statuses": {str(status): int(count) for status, count in days["status"].value_counts().items()},
         "methods": {str(method): int(count) for method, count in days["method"].value_counts().items()},

@@ -9,6 +9,7 @@ from bips import day_to_dict
 from runners import build_day, open_study, run_study
 from runners.scenario.loading import load_study
 from runners.scenario.world import build_worlds
+from runners.study.headline import regret_share
 from tests.shared import needs_shared, referee
 
 ONE_DAY = "--prosumers", 1, "--days", 1, "--seeds", 1, "--workers", 1
@@ -91,6 +92,14 @@ def test_a_retailers_study_speaks_of_profit_and_of_no_shortfall(bips, tmp_path):
     assert f"the leader's profit was {-row['cost']:,.2f} DKK" in ran.out and "solver-free" not in ran.out
     page = (tmp_path / "report.html").read_text()
     assert all(text in page for text in ("Regret is the profit below", "figures/assets.pdf", "&lt;park&gt;"))
+
+
+@pytest.mark.parametrize(
+    ("costs", "maximises", "share"),
+    [([-30, -10], "profit", 0.1), ([30, 10], None, 0.1), ([30, 10], "profit", None), ([-30, 29], "profit", None)],
+)
+def test_regret_is_a_share_only_of_a_clearly_positive_total(costs, maximises, share):
+    assert regret_share(np.array([3, 1]), np.array(costs), maximises) == share
 
 
 def test_without_any_prices_a_retailers_yardstick_is_the_retail_price(bips, tmp_path, no_report):
