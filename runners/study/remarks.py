@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bips import Day
+from bips import CommunityCost, Day, Profit
 from bips.basics.display import some
 from bips.basics.own_options import split
 from bips.problem.features import FEATURES
@@ -68,6 +68,11 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
         return ["Every seed failed."]
     if figures["seeds"] < scenario.seeds:
         said.append(f"Only {figures['seeds']} of {scenario.seeds} seeds finished, and the figures are over those.")
+    if not isinstance(results.objective, CommunityCost | Profit):
+        said.append(
+            f"Costs and regrets are values of the objective {results.objective.type_name}. They are labelled "
+            f"{scenario.market.currency}, but have that objective's own unit."
+        )
     word, first_day = figures["maximises"] or "cost", results.world.date(1).known
     instead = " The method solver-free finds prices that do not." * _takes("solver-free", first_day)
     if relies_on_cooperation(figures["cost"], figures["independent_cost"]):

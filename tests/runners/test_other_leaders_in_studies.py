@@ -10,6 +10,7 @@ from runners import build_day, open_study, run_study
 from runners.scenario.loading import load_study
 from runners.scenario.world import build_worlds
 from runners.study.headline import regret_share
+from tests.builders import EXAMPLES
 from tests.shared import needs_shared, referee
 
 ONE_DAY = "--prosumers", 1, "--days", 1, "--seeds", 1, "--workers", 1
@@ -100,6 +101,15 @@ def test_a_retailers_study_speaks_of_profit_and_of_no_shortfall(bips, tmp_path):
 )
 def test_regret_is_a_share_only_of_a_clearly_positive_total(costs, maximises, share):
     assert regret_share(np.array([3, 1]), np.array(costs), maximises) == share
+
+
+def test_regret_is_in_a_plug_ins_objective(bips, tmp_path, no_report):
+    peak = "--plugin", EXAMPLES / "least_peak.py", "--set", "objective={ type = 'least_peak', kw_for_money = 0 }"
+    ran = bips("study", *ONE_DAY, *peak, "--out", tmp_path)
+    settings = {"prosumers": 1, "days": 1, "objective": {"type": "least_peak", "kw_for_money": 0}}
+    world = build_worlds(load_study(settings=settings))[0]
+    net_kw = np.einsum("ns,nst->t", world.true_weights(1), world.manager(0).ask(world.date(1).known).schedules)
+    assert open_study(tmp_path).days["cost"][0] == pytest.approx(net_kw.max()) and "objective's own unit" in ran.out
 
 
 def test_without_any_prices_a_retailers_yardstick_is_the_retail_price(bips, tmp_path, no_report):

@@ -9,6 +9,7 @@ import pytest
 
 from runners import build_day, run_study
 from runners.report.findings import findings
+from runners.study.headline import regret_share
 
 SCENARIO = {"days": 8, "seeds": 2, "market": {"currency": "DKK"}}
 
@@ -21,7 +22,8 @@ def variant(label="", regret=50.0, **others):
     figures = {"variant": label, "seeds": 2, "scenario": SCENARIO, "remarks": [], "periods": periods}
     figures |= {"cost": 1000 + regret, "independent_cost": 1000 + regret, "clairvoyant_cost": 1000.0, "regret": regret}
     figures |= {"regret_90_percent_band": [regret - 5, regret + 5], "violation_kwh": 0.0}
-    return figures | {"rule_breaking_days": {"withheld_gain": 0.0}} | others
+    figures |= {"rule_breaking_days": {"withheld_gain": 0.0}} | others
+    return figures | {"regret_share": regret_share(np.array([regret]), np.array([figures["clairvoyant_cost"]]), None)}
 
 
 def found(*variants):
