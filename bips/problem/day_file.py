@@ -92,9 +92,11 @@ def asset_from_dict(data: Any, index: int) -> Device:
     return _device(data, index, "asset", required=())
 
 
-def _prosumer(data: Any, index: int) -> Prosumer:
+def _prosumer(data: Any, index: int, may_stay: bool) -> Prosumer:
     with located(entry_label("prosumer", data, index)):
         _table(data, ("name", "signatures"), ("outside_cost", "price_group"))
+        if data.get("outside_cost") is None and not may_stay:
+            raise InputError('outside_cost: is missing; only with "format": 3 may a prosumer have none')
         devices = [_device(device, at) for at, device in enumerate(_list(data, "signatures"))]
         return Prosumer(data["name"], data.get("outside_cost"), devices, data.get("price_group"))
 
@@ -108,7 +110,7 @@ def day_from_dict(data: Any) -> Day:
         market = Market(**_table(data["market"], SERIES, ("recover_penalty", "count_own_costs")))
     horizon, prosumers = Horizon(len(market.spot), data["step_hours"]), _list(data, "prosumers")
     check_size(len(prosumers), 0, horizon.steps)
-    members = [_prosumer(prosumer, index) for index, prosumer in enumerate(prosumers)]
+    members = [_prosumer(prosumer, index, may_stay=data.get("format") == 3) for index, prosumer in enumerate(prosumers)]
     rules = [rule_from_dict(rule, index) for index, rule in enumerate(_optional_list(data, "rules"))]
     assets = [asset_from_dict(asset, index) for index, asset in enumerate(_optional_list(data, "assets"))]
     objective = None if data.get("objective") is None else objective_from_dict(data["objective"])

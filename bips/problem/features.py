@@ -105,9 +105,8 @@ FEATURES = {**_OF_LINEAR_DAYS, **_OF_LEADERS, "not_convex": _NOT_CONVEX, "no_lin
 # What a method accepts unless it says otherwise. This set must never grow: a method written today has not been tried
 # on what is added later.
 LINEAR = frozenset(_OF_LINEAR_DAYS)
-ANY_LEADER = LINEAR.union(
-    _OF_LEADERS
-)  # Linear followers under any leader. A form writes only followers, so it takes this.
+# Linear followers under any leader. A form writes only followers, so it takes this.
+ANY_LEADER = LINEAR.union(_OF_LEADERS)
 
 
 def declared(accepts: Iterable[str] | None, default: frozenset[str] = LINEAR) -> frozenset[str]:

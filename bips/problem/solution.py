@@ -144,6 +144,8 @@ def solution_to_dict(day: Day, solution: Solution) -> dict[str, Any]:
     data |= {"notes": list(solution.notes), "statistics": dict(solution.statistics)}
     if solution.history:
         data["history"] = history_to_lists(solution)
+    if day.objective.maximises:
+        data["maximises"] = day.objective.maximises
     if margin is not None:
         data["margin"] = margin
     if solution.prices is not None and solution.schedules is not None:
@@ -177,6 +179,7 @@ def solution_from_dict(data: Mapping[str, Any]) -> Solution:
                 for at, cost, bound in data.get("history", ())
             ),
             frozen(data["asset_schedules"]) if data.get("asset_schedules") else None,
+            data.get("maximises"),
         )
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"this is not a solution file: {error}") from None

@@ -65,14 +65,17 @@ class Variables:
         if self.charge[own].any() and book.on_owed[rows].any():
             raise InputError(f"{whose}: its cost is owed, so it cannot depend on what is owed")
         lp, cost = NamedLp(), (self.charge + self.aim)[own]
-        can_fall, can_rise = np.isinf(self.lower[own]), np.isinf(self.upper[own])
-        lp.add_columns("variables", lower=-1.0 * can_fall, upper=1.0 * can_rise, cost=cost)
-        lp.add_columns("owed", lower=np.zeros(1), upper=1, cost=book.weights.paid + book.weights.owed)
+        if not cost.any():
+            return
+        lower, upper = (np.where(np.isinf(bounds[own]), bounds[own], 0) for bounds in (self.lower, self.upper))
+        lp.add_columns("variables", lower=lower, upper=upper)
+        lp.add_columns("owed", lower=np.zeros(1))
         lp.add_rows("rules", {"variables": self.matrix[rows][:, own], "owed": book.on_owed[rows, None]}, upper=0)
-        lp.cost = lp.cost / (np.abs(cost).max() or 1)
-        direction = lp.simplex().optimum()
-        if lp.cost @ direction < -1e-9:
-            name = self.names[np.flatnonzero(own)[(lp.cost * direction).argmin()]]
+        # As a row, and in the unit of its smallest term, the cost is not lost in a tolerance.
+        unit, on_owed = np.abs(cost[cost != 0]).min(), np.array([[book.weights.paid + book.weights.owed]])
+        lp.add_rows("cost", {"variables": cost[None] / unit, "owed": on_owed / unit}, equal=-1)
+        if (direction := lp.simplex().solve()) is not None:
+            name = self.names[np.flatnonzero(own)[(cost * direction[: len(cost)]).argmin()]]
             raise InputError(f"{whose}: its cost has no least value, for nothing limits {name}")
 
     @cached_property

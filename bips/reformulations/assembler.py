@@ -58,7 +58,7 @@ def build(
         add_prices(model, day)
         add_followers(model, day, blocks, writer)
         add_leader(model, day)
-        add_range_rows(model, day)
+        add_range_rows(model, day, blocks)
     for block in model.block_data_objects():
         remember_parts(block)
     assembly = Assembly(
@@ -90,7 +90,7 @@ def weight_caveats(day: Day) -> tuple[str, ...]:
 def add_prices(model: Any, day: Day) -> None:
     """Add `prosumers`, `steps` and `price`, which is equal within a price group."""
     market = day.market
-    note_money_unit(model, market)
+    note_money_unit(model, day)
     model.prosumers = pyo.Set(initialize=day.structure.prosumers)
     model.steps = pyo.RangeSet(0, day.horizon.steps - 1)
     band = list(zip(market.price_min.tolist(), market.price_max.tolist(), strict=True))

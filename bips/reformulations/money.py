@@ -19,6 +19,7 @@ from pyomo.core.expr.visitor import ExpressionReplacementVisitor
 from bips.basics import limits
 from bips.basics.arrays import Floats
 from bips.basics.own_names import PRIVATE
+from bips.problem.day import Day
 from bips.problem.market import Market
 from bips.reformulations.cuts import payments
 from bips.reformulations.rescaling import divide_row, divided, unit_of
@@ -46,19 +47,23 @@ def money_unit(market: Market) -> float:
     return 2.0 ** round(math.log2(max(level, limits.SMALLEST_PRICE)))
 
 
-def note_money_unit(model: Any, market: Market) -> None:
-    """For a model that has, or will have, `price` and `follower`."""
-    setattr(model, _UNIT, money_unit(market))
+def note_money_unit(model: Any, day: Day) -> None:
+    """For a model that has, or will have, `price` and `follower`.
+
+    A rule's or an objective's own variables need not be money. A large unit could make their cost vanish.
+    """
+    unit = money_unit(day.market)
+    setattr(model, _UNIT, (unit, min(unit, 1.0) if len(day.leader.variables) else unit))
 
 
 @contextmanager
 def in_money_units(model: Any) -> Iterator[float]:
-    """Divide the variables that are money, their rows and the objective by the unit, which is yielded."""
-    unit = getattr(model, _UNIT, 1.0)
+    """Divide the variables that are money and their rows by the unit, and the objective by its own. Yield that."""
+    unit, of_objective = getattr(model, _UNIT, (1.0, 1.0))
     with ExitStack() as undo:
         if unit != 1:
-            _convert(model, unit, undo)
-        yield unit
+            _convert(model, unit, of_objective, undo)
+        yield of_objective
 
 
 def _money_variables(model: Any) -> list[Any]:
@@ -69,7 +74,7 @@ def _money_variables(model: Any) -> list[Any]:
     return [variable for variable in variables if variable.domain is pyo.Reals]
 
 
-def _convert(model: Any, unit: float, undo: ExitStack) -> None:
+def _convert(model: Any, unit: float, of_objective: float, undo: ExitStack) -> None:
     money = _money_variables(model)
     for variable in money:
         undo.callback(setattr, variable, "bounds", (variable.lower, variable.upper))
@@ -86,7 +91,7 @@ def _convert(model: Any, unit: float, undo: ExitStack) -> None:
             divide_row(row, body, divisor, undo)
     for objective in model.component_data_objects(pyo.Objective, active=True):
         undo.callback(objective.set_value, objective.expr)
-        objective.set_value(substitution.walk_expression(objective.expr) / unit)
+        objective.set_value(substitution.walk_expression(objective.expr) / of_objective)
 
 
 def _multiply_value(variable: Any, factor: float) -> None:

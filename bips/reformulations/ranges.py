@@ -7,6 +7,7 @@ stands for. An asset's own cost gets none, and neither do variables that share a
 model stays a relaxation: its bound holds, and the verifier drops an answer that overstates a cost.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +16,11 @@ import pyomo.environ as pyo
 from bips.basics.arrays import Floats
 from bips.basics.own_names import PRIVATE
 from bips.problem.day import Day
+from bips.reformulations.assembly import Devices
 from bips.reformulations.cuts import power_range
 from bips.reformulations.leader import row_bodies, rule_variable
+
+_LEAST_BILL = f"{PRIVATE}least_bill"
 
 
 class _Amount(NamedTuple):
@@ -27,11 +31,11 @@ class _Amount(NamedTuple):
     most: float
 
 
-def add_range_rows(model: Any, day: Day) -> None:
+def add_range_rows(model: Any, day: Day, blocks: Sequence[Devices]) -> None:
     if (day.rulebook.on_owed < 0).any():
         _exclude_sham_costs(model, day)
     if day.leader.is_priced:
-        _bound_bills(model, day)
+        _bound_bills(model, day, blocks)
 
 
 def _load_range(day: Day) -> tuple[Floats, Floats]:
@@ -55,14 +59,14 @@ def _quantity_ranges(day: Day) -> Floats:
     return ranges
 
 
-def _bound_bills(model: Any, day: Day) -> None:
+def _bound_bills(model: Any, day: Day, blocks: Sequence[Devices]) -> None:
     """Without complementarity a bill has no lower limit, and solvers may call an unbounded relaxation infeasible."""
     band = day.market.price_min, day.market.price_max
-    corners = day.horizon.step_hours * np.array([price * load for load in _load_range(day) for price in band])
-    ranges = zip(model.prosumers, corners.min(axis=0).sum(axis=1), corners.max(axis=0).sum(axis=1), strict=True)
-    # The room of 1 keeps these rows from ever binding, where rounding could make them cut.
-    rows = {name: (float(least) - 1, model.bill[name], float(most) + 1) for name, least, most in ranges}
-    model.add_component(f"{PRIVATE}bill_range", pyo.Constraint(model.prosumers, rule=rows))
+    for device, *_ in blocks:
+        block, powers = model.follower[day.structure.names(device)], power_range(day.structure.follower(device).lp)
+        least = float(np.min([price * power for price in band for power in powers], axis=0).sum())
+        if len(block.pairs):  # The room keeps this row from ever binding, where rounding could make it cut.
+            block.add_component(_LEAST_BILL, pyo.Constraint(expr=block.bill.expr >= least - 1 - abs(least)))
 
 
 def _exclude_sham_costs(model: Any, day: Day) -> None:

@@ -43,8 +43,9 @@ def likely_causes(day: Day) -> tuple[str, ...]:
             f"{overrun[at]:.6g} above its outside cost"
             for at in overrunning[:MOST_NAMED]
         )
-    if day.rulebook.labels[1:] != ("revenue_adequacy",):
-        others = ", ".join(day.rulebook.labels[1:])
+    book = day.rulebook
+    if day.rules or not day.objective.revenue_adequacy:
+        others = ", ".join(book.labels[1 : book.standing + len(day.rules)])
         cause = f"some prices in the band keep every outside cost, but none of those also keeps all of: {others}"
         return (cause,) if others else ()
     return ("revenue adequacy: some prices in the band keep every outside cost, but none of those covers the cost",)

@@ -64,21 +64,35 @@ def _most_unpaid(day: Day) -> float:
     return float(day.horizon.step_hours * an_hour)
 
 
+def most_spent(day: Day) -> Floats:
+    """An upper bound on each prosumer's bill plus own costs: its outside cost, if it has one.
+
+    Otherwise take any of its schedules, for its best responses cost no more. A negative weight voids that.
+    """
+    outside_costs, market = day.structure.outside_costs, day.market
+    if np.isfinite(outside_costs).all():
+        return outside_costs
+    schedules = day.best_responses(np.tile(market.price_max, (len(outside_costs), 1)))
+    loads = day.loads(schedules)
+    bills = day.horizon.step_hours * np.maximum(market.price_min * loads, market.price_max * loads).sum(axis=1)
+    most = bills + day.own_costs(schedules)
+    most[day.structure.owner[day.weights < 0]] = np.inf
+    return np.where(np.isfinite(outside_costs), outside_costs, most)
+
+
 def highest_cost(day: Day) -> float:
     """No solution costs more: the bills cover what is owed, and with own costs stay within the outside costs."""
-    return float(day.structure.outside_costs.sum()) + _most_unpaid(day)
+    return float(most_spent(day).sum()) + _most_unpaid(day)
 
 
 def against_revenue(day: Day, lower_bound: float) -> list[str]:
     """Whether a proved bound on the cost leaves more to pay than all the outside costs together."""
-    outside_costs, to_pay = day.structure.outside_costs, lower_bound - _most_unpaid(day)
+    outside_costs, to_pay = most_spent(day), lower_bound - _most_unpaid(day)
     # The verifier's tolerance applies to each outside cost, and to the revenue.
     if to_pay <= outside_costs.sum() + _SAFE * (np.maximum(np.abs(outside_costs), 1).sum() + abs(lower_bound)):
         return []
-    return [
-        f"revenue adequacy: the bills must cover at least {to_pay:.6g}, "
-        f"but the outside costs sum to {outside_costs.sum():.6g}"
-    ]
+    limit = "the outside costs sum to" if np.isfinite(day.structure.outside_costs).all() else "they can reach only"
+    return [f"revenue adequacy: the bills must cover at least {to_pay:.6g}, but {limit} {outside_costs.sum():.6g}"]
 
 
 def against_price_rules(day: Day, deadline: Deadline) -> list[str]:

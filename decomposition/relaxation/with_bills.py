@@ -50,7 +50,10 @@ def bound_on_cost(day: Day, central_bound: float, schedules: Floats, deadline: D
 
 
 def _quantities(day: Day) -> NamedLp:
-    """Columns for the quantities; for what is paid as `energy`, but for variables that depend on prices; and so on."""
+    """An LP with a column for each of the rulebook's quantities, and two for what the leader pays.
+
+    Those are its `penalties`, and its `energy`. The latter holds the charges on variables that do not depend on prices.
+    """
     community, structure, variables = day.rulebook.community, day.structure, day.leader.variables
     lower, upper = np.full(day.rulebook.size, -np.inf), np.full(day.rulebook.size, np.inf)
     lower[community.price], upper[community.price] = day.market.price_min, day.market.price_max

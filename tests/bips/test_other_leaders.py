@@ -228,3 +228,45 @@ def test_bad_input(leader, words):
 def test_a_profit_cannot_be_had_without_prices():
     with pytest.raises(InputError, match="prices: are needed"):
         small_day(objective=Profit()).cost([[1, 3]])
+
+
+@pytest.mark.parametrize("method", ["big-m", "sos1"])
+@pytest.mark.parametrize("price", [0.01, 1e5])
+def test_an_objective_that_is_no_money_survives_the_unit_of_money(method, price):
+    def peak_mw(model):
+        model.peak = pyo.Var()
+        model.above = pyo.Constraint(model.steps, rule=lambda _, t: model.peak >= model.net_import[t])
+        return 1e-3 * model.peak
+
+    tariffs = {"import_tariff": 0, "export_tariff": 0, "penalty": 0, "capacity_kw": 99}
+    market = Market(spot=[price] * 3, price_min=price, price_max=3 * price, **tariffs)
+    home = Prosumer("home", None, [Device("load", FlexibleLoad(load_kw=[1, 5, 3], flexible=1))])
+    found = solve(Day(market, [home], objective=stated(Objective, peak_mw)), method)
+    assert (found.status, found.cost) == ("optimal", pytest.approx(0.003))
+
+
+def test_a_small_term_without_a_least_value_is_refused_beside_a_large_one():
+    def write(model):
+        model.large = pyo.Var(bounds=(0, None))
+        return model.paid + 1e4 * model.large + 1e-3 * _free(model)
+
+    with pytest.raises(InputError, match="nothing limits x"):
+        small_day(objective=stated(Objective, write))
+
+
+def test_a_retailers_model_takes_a_redefined_bill():
+    home = Prosumer("home", None, [Device("load", FlexibleLoad(load_kw=[1, 3], flexible=1))])
+    model = bips.assemble(small_day(objective=Profit()).with_prosumers([home]))
+    model.bill["home"].set_value(model.bill["home"].expr + 300)
+    assert bips.solve_model(model).lower_bound == pytest.approx(5 - 16 - 300)
+
+
+def test_only_format_3_may_leave_an_outside_cost_out():
+    with pytest.raises(InputError, match="prosumer 'home': outside_cost: is missing"):
+        day_from_dict(day_to_dict(small_day()) | {"format": 2})
+
+
+def test_a_band_that_cannot_cover_the_cost_is_named_without_an_outside_cost():
+    day = small_day()
+    found = solve(day.with_market(replace(day.market, price_max=1.5)), "column-generation")
+    assert found.status == "infeasible" and "at least 7, but they can reach only 6" in found.notes[0]

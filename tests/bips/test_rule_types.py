@@ -47,7 +47,7 @@ def test_a_bad_rule_is_named(bips, tmp_path, rule, words):
     ("rule", "message"),
     [
         (Stated(row="m.bill['house_1'] * m.owed <= 1"), "rule 'Stated': mine is nonlinear"),
-        (Stated(row="m.spare <= m.owed"), "mine holds spare"),
+        (Stated(row="m.spare <= m.net_load['house_1', 0]", penalty=2), "only a row on loads alone may have a penalty"),
         (Stated(row="m.price['house_9', 0] <= 1"), "house_9"),
         (Stated(row="m.price['house_1', 6] <= 1"), "6"),
         (Stated(row="m.bill['house_1'] <= 1", penalty=2), "only a row on loads alone may have a penalty"),

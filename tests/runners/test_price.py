@@ -64,6 +64,7 @@ MISSING = object()
         ((*LOAD, "max_kw"), 0.4, ["house_1", "'load'", "max_kw"]),
         ((*PUMP, "power_kw"), 0.1, ["house_2", "'heat_pump'", "power_kw", "too low"]),
         ((*PUMP, "capacitance_kwh_per_c"), 0.1, ["house_2", "'heat_pump'", "capacitance_kwh_per_c"]),
+        (("prosumers", 0, "outside_cost"), None, ["house_1", "outside_cost"]),
         (("prosumers", 0, "outside_cost"), "high", ["house_1", "outside_cost"]),
         (("prosumers", 0, "signatures"), {}, ["house_1", "signatures", "list"]),
         (("prosumers", 1, "name"), "house_1", ["house_1", "used twice"]),
