@@ -1,12 +1,13 @@
-"""Questions about one primal LP that HiGHS answers: is it sound, how far is a schedule from it, how firm is a
+"""Questions about one primal that a solver answers: is it sound, how far is a schedule from it, how firm is a
 best response."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from bips.basics.arrays import Floats
+from bips.basics.arrays import Floats, Mask
 from bips.basics.errors import InputError
 from bips.lp.highs import Simplex
 from bips.lp.named import NamedLp
@@ -27,6 +28,10 @@ def _add_soft_rows(named: NamedLp, matrix: Any, lower: Floats, upper: Floats) ->
     named.add_rows("soft", {"own": matrix, "below": eye, "above": -eye}, lower=lower, upper=upper)
 
 
+def _fixed(lp: LinearProgram, columns: Mask, point: Floats) -> LinearProgram:
+    return replace(lp, lower=np.where(columns, point, lp.lower), upper=np.where(columns, point, lp.upper))
+
+
 def check_sound(lp: LinearProgram) -> None:
     """Refuse an LP that has no schedule, or whose power has no limit, naming the component."""
     for names, lower, upper in (lp.column_names, lp.lower, lp.upper), (lp.row_names, lp.row_lower, lp.row_upper):
@@ -45,24 +50,36 @@ def check_sound(lp: LinearProgram) -> None:
         for step in np.flatnonzero(np.isinf(bounds[: lp.steps])).tolist():
             if simplex.solve(sign * np.eye(1, len(lp.lower), step)[0]) is None:
                 raise InputError(f"the primal is unbounded: nothing limits {lp.column_names[step]} from {side}")
+    if lp.square is not None:  # No column with a square can run away.
+        point = simplex.optimum(np.zeros(len(lp.lower)))
+        simplex = _fixed(lp, lp.square > 0, point).simplex()
+        simplex.tighten(1e-7)
     if lp.own_cost is not None and simplex.solve(lp.own_cost) is None:
         raise InputError("own_cost: has no lower limit; bound the variables that it holds")
 
 
 def least_own_cost(lp: LinearProgram, power: Floats) -> float:
     """The least own cost an hour at which this power can be followed, or else the nearest schedule."""
-    simplex, steps = lp.simplex(np.zeros(lp.steps)), np.arange(lp.steps, dtype=np.int32)
+    return lp.own_value(cheapest_point(lp, power))
+
+
+def cheapest_point(lp: LinearProgram, power: Floats) -> Floats:
+    """All columns' values where that cost is reached."""
+    needs_qp, no_prices = lp.square_rate[lp.steps :].any(), np.zeros(lp.steps)
+    simplex, steps = lp.simplex(None if needs_qp else no_prices), np.arange(lp.steps, dtype=np.int32)
     simplex.highs.changeColsBounds(lp.steps, steps, power, power)
     if (point := simplex.solve()) is None:
         nearest = nearest_schedule(lp, power)
         simplex.highs.changeColsBounds(lp.steps, steps, nearest - 1e-9, nearest + 1e-9)
         simplex.tighten(1e-7)
         point = simplex.optimum()
-    return float(lp.own_rate @ point)
+    return _fixed(lp, np.arange(len(point)) < lp.steps, point).optimum(no_prices) if needs_qp else point
 
 
 def nearest_schedule(lp: LinearProgram, wanted: Floats, prices: Floats | None = None) -> Floats:
     """The schedule nearest to `wanted` in total kW; with `prices`, the nearest among the best responses."""
+    if prices is not None and lp.square is not None:  # All best responses agree in the columns with a square.
+        lp = replace(_fixed(lp, lp.square > 0, lp.optimum(prices)), square=None)
     nearest = _with_columns_of(lp)
     nearest.add_rows("own", {"own": lp.matrix}, lower=lp.row_lower, upper=lp.row_upper)
     if prices is not None:

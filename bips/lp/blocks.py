@@ -43,6 +43,14 @@ def price_band(prices: Any, steps: int) -> tuple[Floats, Floats]:
     )
 
 
+def _squares(lp: LinearProgram) -> dict[int, tuple[float, float]]:
+    """The rate and the centre of each column that has a square."""
+    if lp.square is None:
+        return {}
+    rates, centres = lp.square_rate, np.broadcast_to(lp.centre, lp.square.shape)
+    return {at: (float(rates[at]), float(centres[at])) for at in np.flatnonzero(rates).tolist()}
+
+
 def primal_block(lp: LinearProgram) -> Any:
     block = pyo.Block(concrete=True)
     block.variable = pyo.Var(
@@ -58,34 +66,44 @@ def primal_block(lp: LinearProgram) -> Any:
     block.row = pyo.Constraint(list(rules), rule=rules)
     block.power = tuple(variables[: lp.steps])
     # Divided by step_hours, like the dual's objective.
-    block.own_cost = pyo.Expression(
-        expr=0 if lp.own_cost is None else next(_sums(sp.csr_array(lp.own_rate[None]), variables))
-    )
+    own_cost = 0 if lp.own_cost is None else next(_sums(sp.csr_array(lp.own_rate[None]), variables))
+    for at, (rate, centre) in _squares(lp).items():
+        own_cost += rate * (variables[at] - centre) ** 2
+    block.own_cost = pyo.Expression(expr=own_cost)
     return block
 
 
-def dual_block(dual: DualProgram, prices: Any) -> Any:
-    lp, block = dual.primal, pyo.Block(concrete=True)
+def dual_block(dual: DualProgram, prices: Any, point: Any = None) -> Any:
+    """With squares, it holds the columns that have one: the primal's variables in `point`, or else copies."""
+    lp, block, squares = dual.primal, pyo.Block(concrete=True), _squares(dual.primal)
+    if squares and point is None:
+        block.point = point = pyo.Var([lp.column_names[at] for at in squares])
     signs = [(0 if inequality else None, None) for inequality in dual.inequality.tolist()]
     block.multiplier = pyo.Var(dual.names, bounds=dict(zip(dual.names, signs, strict=True)))
     multipliers, own = list(block.multiplier.values()), lp.own_rate.tolist()
+    for at, (rate, centre) in squares.items():
+        own[at] += 2 * rate * (point[lp.column_names[at]] - centre)
     rules = {
         name: body == (prices[at] + own[at] if at < lp.steps else own[at])
         for at, (name, body) in enumerate(zip(lp.column_names, _sums(dual.matrix.T, multipliers), strict=True))
-        if body.nargs()
+        if body.nargs() or at in squares
     }
     block.stationarity = pyo.Constraint(list(rules), rule=rules)
     terms = zip(dual.rhs.tolist(), multipliers, strict=True)
-    block.objective = pyo.Expression(expr=LinearExpression([MonomialTermExpression(term) for term in terms if term[0]]))
+    objective = LinearExpression([MonomialTermExpression(term) for term in terms if term[0]])
+    for at, (rate, centre) in squares.items():
+        objective = objective + rate * (centre**2 - point[lp.column_names[at]] ** 2)
+    block.objective = pyo.Expression(expr=objective)
     return block
 
 
 def add_primal_and_dual(block: Any, dual: DualProgram, prices: Any) -> None:
     """Primal and dual feasibility, and each inequality's `slack`. A form adds complementarity in its own way.
 
-    `bill` is linear in the block's variables, and at an optimum it equals prices @ power.
+    At an optimum, `bill` equals prices @ power. It is linear in the block's variables, or concave with squares.
     """
-    block.primal, block.dual = primal_block(dual.primal), dual_block(dual, prices)
+    block.primal = primal_block(dual.primal)
+    block.dual = dual_block(dual, prices, block.primal.variable)
     block.power, block.prices = block.primal.power, tuple(prices[step] for step in range(dual.primal.steps))
     value = block.dual.objective
     block.bill = pyo.Expression(expr=value if dual.primal.own_cost is None else value - block.primal.own_cost)

@@ -5,7 +5,8 @@ With one multiplier y a condition, the dual is
 
     maximise rhs @ y   subject to   matrix.T @ y == (prices, 0, ..., 0) + own_rate,   y >= 0 on the inequalities
 
-Its value is the bill plus the own cost, both divided by step_hours.
+Its value is the bill plus the own cost, both divided by step_hours. A primal with squares has Dorn's dual: the same,
+with the own cost's tangent at a point z that the dual chooses too. That adds the tangent's constant to the objective.
 """
 
 from __future__ import annotations
@@ -57,10 +58,13 @@ class DualProgram:
 
     def value(self, prices: Floats, upper: Floats | None = None) -> float:
         """The dual's optimum, with the multipliers at most `upper`; minus infinity where that leaves none."""
-        cost = self.primal.cost(prices)
+        lp, cost, constant = self.primal, self.primal.cost(prices), 0.0
+        if lp.square is not None:  # An optimal point of the dual is one of the primal.
+            cost, constant = lp.tangent(lp.optimum(prices))
+            cost[: lp.steps] += prices
         ceiling = np.full(len(self.rhs), np.inf) if upper is None else upper
         multipliers = Simplex(-self.rhs, self.matrix.T, cost, cost, self.lower, ceiling).solve()
-        return -np.inf if multipliers is None else float(self.rhs @ multipliers)
+        return -np.inf if multipliers is None else float(self.rhs @ multipliers) + constant
 
     def slack_bounds(self) -> Floats:
         """The largest slack that each condition can have: from the columns' bounds, and else by an LP."""

@@ -17,6 +17,7 @@ import scipy.sparse as sp
 
 from bips.basics.arrays import Floats
 from bips.lp.highs import Simplex
+from bips.lp.interior import Interior
 
 Bound = Floats | float
 
@@ -30,13 +31,15 @@ def _extended(array: Floats, count: int, values: Bound) -> Floats:
 class NamedLp:
     """Minimise `cost @ z` with `row_lower <= matrix() @ z <= row_upper` and `lower <= z <= upper`.
 
-    `columns` and `rows` give each group's slice of those arrays.
+    `columns` and `rows` give each group's slice of those arrays. With `squares` on some groups it is a QP, whose
+    objective also has `squares[group] @ z[group] ** 2`.
     """
 
     def __init__(self) -> None:
         self.columns: dict[str, slice] = {}
         self.rows: dict[str, slice] = {}
         self.cost = self.lower = self.upper = self.row_lower = self.row_upper = np.empty(0)
+        self.squares: dict[str, Floats] = {}
         self._terms: list[tuple[str, str, Any]] = []
 
     def add_columns(self, name: str, *, lower: Floats, upper: Bound = np.inf, cost: Bound = 0.0) -> None:
@@ -86,5 +89,19 @@ class NamedLp:
             cost[self.columns[name]] = values
         return cost
 
+    @property
+    def is_quadratic(self) -> bool:
+        return any(values.any() for values in self.squares.values())
+
+    def solver(self) -> Simplex | Interior:
+        if not self.is_quadratic:
+            return self.simplex()
+        square = np.zeros(len(self.cost))
+        for name, values in self.squares.items():
+            square[self.columns[name]] = values
+        return Interior(self.cost, square, self.matrix(), self.row_lower, self.row_upper, self.lower, self.upper)
+
     def simplex(self) -> Simplex:
+        if self.is_quadratic:
+            raise ValueError("the simplex method cannot take squares")
         return Simplex(self.cost, self.matrix(), self.row_lower, self.row_upper, self.lower, self.upper)

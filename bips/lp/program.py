@@ -1,6 +1,6 @@
-"""A signature's primal LP, in sparse arrays with named rows and columns.
+"""A signature's primal, in sparse arrays with named rows and columns. With squares it is a convex QP, and else an LP.
 
-    minimise    prices @ z[:steps] + own_cost @ z / step_hours
+    minimise    prices @ z[:steps] + (own_cost @ z + square @ (z - centre) ** 2) / step_hours
     subject to  row_lower <= matrix @ z <= row_upper,   lower <= z <= upper
 
 The first `steps` columns are the power in kW, import positive.
@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from bips.basics.arrays import Floats
+from bips.basics.arrays import Floats, Indices
 from bips.lp.highs import Simplex
+from bips.lp.interior import Interior
 
 
 @lru_cache(maxsize=256)
@@ -28,7 +29,8 @@ def indexed(name: str, count: int) -> tuple[str, ...]:
 class LinearProgram:
     """A device's LP, `row_lower <= matrix @ z <= row_upper` and `lower <= z <= upper`. Build one with `from_pyomo`.
 
-    The first `steps` columns are the power in kW. The device minimises its bill for those, plus `own_cost @ z`.
+    The first `steps` columns are the power in kW. The device minimises its bill for those, plus `own_cost @ z`, plus
+    any `square @ (z - centre) ** 2`.
     """
 
     steps: int
@@ -41,12 +43,14 @@ class LinearProgram:
     column_names: tuple[str, ...]
     own_cost: Floats | None = None  # Money for a unit of each column.
     step_hours: float = 1.0
+    square: Floats | None = None  # Money for a squared unit of each column. It comes only with an `own_cost`.
+    centre: Floats | float = 0.0
 
     @classmethod
     def from_pyomo(cls, model: Any, power: Any, own_cost: Any = None) -> LinearProgram:
         """Read a linear Pyomo model. `power` has a variable or a linear expression for each step, in order.
 
-        `own_cost` is a linear expression: what the whole day costs the owner, in money, besides the bill.
+        `own_cost` is what the whole day costs the owner, in money, besides the bill: linear, or convex and quadratic.
         """
         from bips.lp.pyomo_import import read_model
 
@@ -54,26 +58,62 @@ class LinearProgram:
 
     @property
     def own_rate(self) -> Floats:
-        """The own cost in the objective's unit, money an hour."""
+        """The own cost's linear part in the objective's unit, money an hour."""
         return np.zeros(len(self.lower)) if self.own_cost is None else self.own_cost / self.step_hours
 
+    @property
+    def square_rate(self) -> Floats:
+        return np.zeros(len(self.lower)) if self.square is None else self.square / self.step_hours
+
+    def own_value(self, point: Floats) -> float:
+        """The own cost an hour."""
+        linear = float(self.own_rate @ point)
+        return linear if self.square is None else linear + float(self.square_rate @ (point - self.centre) ** 2)
+
+    def tangent(self, point: Floats) -> tuple[Floats, float]:
+        """The slopes and the constant of the own cost's tangent at a point, an hour."""
+        square = self.square_rate
+        return self.own_rate + 2 * square * (point - self.centre), float(square @ (self.centre**2 - point**2))
+
     def cost(self, prices: Floats, own_share: float = 1.0) -> Floats:
-        """The objective over all columns, for prices of shape (steps,)."""
+        """The objective's linear part over all columns, for prices of shape (steps,)."""
         cost = own_share * self.own_rate
         cost[: self.steps] += prices
         return cost
 
     def value(self, prices: Floats) -> float:
         """The objective's least value."""
-        point = self.simplex(prices).optimum()
-        return float(prices @ point[: self.steps] + self.own_rate @ point)
+        point = self.optimum(prices)
+        return float(prices @ point[: self.steps]) + self.own_value(point)
+
+    def optimum(self, prices: Floats, own_share: float = 1.0, proximal: float = 0.0) -> Floats:
+        """A point at which `prices @ power + own_share * own cost + proximal / 2 * |power|**2` is least.
+
+        Under a negative share the squares would be concave, and are left out.
+        """
+        square = max(own_share, 0) * self.square_rate
+        cost = self.cost(prices, own_share) - 2 * square * self.centre
+        square[: self.steps] += proximal / 2
+        if not square.any():
+            return self.simplex().optimum(cost)
+        return Interior(cost, square, self.matrix, self.row_lower, self.row_upper, self.lower, self.upper).optimum()
+
+    def ranges(self, columns: Indices) -> tuple[Floats, Floats]:
+        """The least and the most of these columns, which may be infinite. An LP finds them, for bounds may be loose."""
+        simplex, ends = self.simplex(), (self.lower[columns], self.upper[columns])
+        for at in np.flatnonzero(ends[0] < ends[1]).tolist():
+            for sign, end in zip((1, -1), ends, strict=True):
+                point = simplex.solve(sign * np.eye(1, len(self.lower), columns[at])[0])
+                end[at] = -sign * np.inf if point is None else point[columns[at]]
+        return ends
 
     def simplex(self, prices: Floats | None = None) -> Simplex:
+        """The LP, without any squares."""
         cost = np.zeros(len(self.lower)) if prices is None else self.cost(prices)
         lp = Simplex(cost, self.matrix, self.row_lower, self.row_upper, self.lower, self.upper)
         lp.tighten(1e-9)
         return lp
 
     def best_response(self, prices: Floats) -> Floats:
-        """A cheapest schedule, of shape (steps,), by HiGHS."""
-        return self.simplex(prices).optimum()[: self.steps]
+        """A cheapest schedule, of shape (steps,), by a solver."""
+        return self.optimum(prices)[: self.steps]

@@ -1,4 +1,4 @@
-"""Read a user's Pyomo model into the arrays of a `LinearProgram`, refusing whatever is not an LP."""
+"""Read a user's Pyomo model into the arrays of a `LinearProgram`, refusing what is no LP or convex QP."""
 
 from numbers import Real
 from typing import Any
@@ -7,10 +7,12 @@ import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
 from pyomo.repn import generate_standard_repn
+from scipy.sparse.csgraph import connected_components
 
 from bips.basics.errors import InputError, shown
 
 _SMALLEST_ROW = 1e-4
+_FLAT = 1e-11  # An eigenvalue is 0 if it is this small a share of the largest.
 UNDERSTOOD = (pyo.Var, pyo.Constraint, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Block)
 
 
@@ -20,6 +22,7 @@ class _Arrays:
         self.columns: list[tuple[str, float, float]] = []
         self.rows: list[tuple[str, float, float]] = []
         self.entries: list[tuple[int, int, float]] = []
+        self.squares: dict[int, float] = {}
 
     def column(self, variable: Any) -> int:
         if id(variable) not in self.position:
@@ -51,21 +54,48 @@ class _Arrays:
             raise InputError(f"the primal is infeasible: {name} has no free variable and does not hold")
 
     def costs(self, expression: Any) -> dict[int, float]:
-        """Each column's own cost. A constant gets a column that is fixed at 1."""
+        """Each column's linear own cost. A constant gets a column that is fixed at 1. The rest goes to `squares`."""
         try:
-            linear = generate_standard_repn(expression, quadratic=False)
-            finite = np.isfinite([linear.constant, *linear.linear_coefs]).all()
+            linear = generate_standard_repn(expression, quadratic=True)
+            finite = np.isfinite([linear.constant, *linear.linear_coefs, *linear.quadratic_coefs]).all()
         except (AttributeError, KeyError, TypeError, ValueError):
             raise InputError(f"own_cost: must be one expression for the whole day, not {shown(expression)}") from None
-        if not linear.is_linear():
-            raise InputError("own_cost: is nonlinear; write a convex cost in linear pieces, with a variable for each")
+        if linear.nonlinear_expr is not None:
+            raise InputError("own_cost: is nonlinear, and no quadratic; write it in linear pieces, a variable for each")
         if not finite:
             raise InputError("own_cost: holds a number that is not finite")
         costs = {self.column(v): float(c) for v, c in zip(linear.linear_vars, linear.linear_coefs, strict=True) if c}
         if linear.constant:
             costs[len(self.columns)] = float(linear.constant)
             self.columns.append(("own_cost_constant", 1.0, 1.0))
+        pairs = zip(linear.quadratic_vars, linear.quadratic_coefs, strict=True)
+        if products := [(self.column(one), self.column(other), float(c)) for (one, other), c in pairs if c]:
+            self._add_squares(products)
         return costs
+
+    def _add_squares(self, products: list[tuple[int, int, float]]) -> None:
+        """Write a sum of products as one of squares. Columns that multiply each other get one for each eigenvector."""
+        first, second, coefficients = map(np.array, zip(*products, strict=True))
+        form = sp.csr_array((coefficients / 2, (first, second)), shape=(len(self.columns),) * 2)
+        form = form + form.T
+        component = connected_components(form, directed=False)[1]
+        for number in np.unique(component[first]).tolist():
+            columns = np.flatnonzero(component == number).tolist()
+            values, vectors = np.linalg.eigh(form[columns][:, columns].toarray())
+            if values[0] < -_FLAT * np.abs(values).max():
+                name = self.columns[columns[np.abs(vectors[:, 0]).argmax()]][0]
+                raise InputError(f"own_cost: is not convex; it curves downwards along {name}")
+            if len(columns) == 1:
+                self.squares[columns[0]] = values[0]
+                continue
+            for at in np.flatnonzero(values > _FLAT * values[-1]).tolist():
+                row, new, label = len(self.rows), len(self.columns), len(self.squares)
+                self.entries += [(row, own, c) for own, c in zip(columns, vectors[:, at], strict=True)] + [
+                    (row, new, -1.0)
+                ]
+                self.rows.append((f"own_cost_term_is[{label}]", 0.0, 0.0))
+                self.columns.append((f"own_cost_term[{label}]", -np.inf, np.inf))
+                self.squares[new] = values[at]
 
 
 def variable_range(lower: float | None, upper: float | None) -> tuple[float, float]:
@@ -114,7 +144,7 @@ def read_model(model: Any, power: Any, own_cost: Any) -> dict[str, Any]:
     if len(set(names)) < len(names):
         raise InputError("the primal uses a name twice; net_power and net_power_is are taken where power is derived")
     rows, columns, values = np.array(arrays.entries).reshape(-1, 3).T
-    shape = (len(arrays.rows), len(arrays.columns))
+    shape, squares = (len(arrays.rows), len(arrays.columns)), arrays.squares
     return {
         "steps": len(entries),
         "matrix": sp.csr_array((values, (rows.astype(int), columns.astype(int))), shape=shape),
@@ -124,5 +154,6 @@ def read_model(model: Any, power: Any, own_cost: Any) -> dict[str, Any]:
         "upper": np.array([upper for _, _, upper in arrays.columns]),
         "row_names": tuple(names[shape[1] :]),
         "column_names": tuple(names[: shape[1]]),
-        "own_cost": np.array([costs.get(column, 0.0) for column in range(shape[1])]) if costs else None,
+        "own_cost": np.array([costs.get(column, 0.0) for column in range(shape[1])]) if costs or squares else None,
+        "square": np.array([squares.get(column, 0.0) for column in range(shape[1])]) if squares else None,
     }

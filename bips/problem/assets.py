@@ -3,6 +3,8 @@
 Their weighted power joins the net import, behind no feeder. The leader pays, and owes, their weighted own costs.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -11,10 +13,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from bips.basics import limits
-from bips.basics.arrays import Floats, Indices, frozen
+from bips.basics.arrays import Floats, frozen
 from bips.basics.errors import InputError, located, shown
 from bips.basics.fields import number
 from bips.lp.named import NamedLp
+from bips.lp.program import LinearProgram
+from bips.lp.squares import with_secants
 from bips.problem.prosumer import Device
 from bips.problem.structure import check_names
 from bips.signatures.fleet import Fleet
@@ -63,40 +67,47 @@ class Assets:
         power, own_costs = self.fleet.minimise(kinds, prices[None], np.zeros_like(kinds), own_share)
         return float(self.weights @ (power @ prices + own_share * own_costs))
 
-    # Their LPs side by side
+    @cached_property
+    def exact(self) -> AssetColumns:
+        return AssetColumns([follower.lp for follower in self.followers], self.weights)
 
     @cached_property
-    def power(self) -> Indices:
-        """The columns that are a power, of shape (assets, steps)."""
-        first = np.cumsum([0, *(len(follower.lp.lower) for follower in self.followers)])
-        return np.asarray(first[:-1, None] + np.arange(self._steps))
+    def linear(self) -> AssetColumns:
+        """With secants in place of any squares, for the LPs that only look for solutions."""
+        return AssetColumns([with_secants(follower.lp) for follower in self.followers], self.weights)
 
-    @cached_property
-    def own_rate(self) -> Floats:
-        """Each column's weighted own cost."""
-        return np.concatenate(
-            [own.lp.own_rate * weight for own, weight in zip(self.followers, self.weights, strict=True)]
+
+class AssetColumns:
+    """The assets' programs side by side. There must be some.
+
+    Attributes:
+        load: Their weighted power in each step, as a matrix on the columns.
+        own_rate, square: Their weighted own cost is `own_rate @ z + square @ z**2`, up to the squares' constant.
+    """
+
+    def __init__(self, lps: Sequence[LinearProgram], weights: Floats) -> None:
+        self._lps, self._matrix, steps = lps, sp.block_diag([lp.matrix for lp in lps]), lps[0].steps
+        sizes = [len(lp.lower) for lp in lps]
+        self._power = np.cumsum([0, *sizes])[:-1, None] + np.arange(steps)
+        where = np.tile(np.arange(steps), len(lps)), self._power.ravel()
+        self.load: Any = sp.csr_array((np.repeat(weights, steps), where), shape=(steps, sum(sizes)))
+        self.own_rate = np.repeat(weights, sizes) * np.concatenate(
+            [lp.tangent(np.zeros(len(lp.lower)))[0] for lp in lps]
         )
+        self.square = np.repeat(weights, sizes) * self._joined("square_rate")
 
-    @cached_property
-    def load(self) -> Any:
-        """Their weighted power in each step, as a matrix on the columns."""
-        where = np.tile(np.arange(self._steps), len(self)), self.power.ravel()
-        return sp.csr_array((np.repeat(self.weights, self._steps), where), shape=(self._steps, len(self.own_rate)))
+    def _joined(self, name: str) -> Floats:
+        return np.concatenate([getattr(lp, name) for lp in self._lps])
 
-    @cached_property
-    def _matrix(self) -> Any:
-        return sp.block_diag([follower.lp.matrix for follower in self.followers])
-
-    def add_to(self, lp: NamedLp) -> None:
-        """Add the columns and the rows `assets`, at no cost."""
-
-        def joined(bound: str) -> Floats:
-            return np.concatenate([getattr(follower.lp, bound) for follower in self.followers])
-
-        lp.add_columns("assets", lower=joined("lower"), upper=joined("upper"))
-        lp.add_rows("assets", {"assets": self._matrix}, lower=joined("row_lower"), upper=joined("row_upper"))
+    def add_to(self, lp: NamedLp, own_share: float) -> None:
+        """Add the columns and the rows `assets`, unless they are there, and this share of their own costs."""
+        if "assets" not in lp.columns:
+            lp.add_columns("assets", lower=self._joined("lower"), upper=self._joined("upper"))
+            lp.add_rows(
+                "assets", {"assets": self._matrix}, lower=self._joined("row_lower"), upper=self._joined("row_upper")
+            )
+        lp.cost[lp.columns["assets"]] += own_share * self.own_rate
+        lp.squares["assets"] = lp.squares.get("assets", 0) + own_share * self.square
 
     def schedules(self, lp: NamedLp, point: Floats) -> Floats:
-        """At a point of an LP to which the leader was added."""
-        return point[lp.columns["assets"]][self.power] if len(self) else np.empty((0, self._steps))
+        return np.asarray(point[lp.columns["assets"]][self._power])

@@ -37,8 +37,11 @@ def take_weights(rows: Rows, community: Community) -> Weights:
     return weights
 
 
-def with_cost_on_variables(rows: Rows, community: Community) -> Rows:
-    """The same rows and cost, with the cost on the rule's own variables alone."""
+def with_cost_on_variables(rows: Rows, community: Community, is_owed: bool) -> Rows:
+    """The same rows and cost, with the cost on the rule's own variables alone.
+
+    Unless the cost is owed, nothing can want more of it, and the new variable need only be at least the terms.
+    """
     on_quantity = rows.cost_column <= community.owed
     if not on_quantity.any():
         return rows
@@ -47,7 +50,7 @@ def with_cost_on_variables(rows: Rows, community: Community) -> Rows:
     return Rows(
         [[*map(rows.name, range(len(rows))), SUM]],
         [(rows.row, rows.column, rows.value), *is_the_sum],
-        lower=np.append(rows.lower, 0),
+        lower=np.append(rows.lower, 0 if is_owed else -np.inf),
         upper=np.append(rows.upper, 0),
         penalty=np.append(rows.penalty, np.inf),
         variables={**rows.variables, SUM: (-np.inf, np.inf)},

@@ -225,6 +225,12 @@ class Day:
             value += float(costs @ self.quantities(known, schedules, asset_schedules)[leader.variables.column])
         return value
 
+    def cost_of(self, quantities: Floats, schedules: Floats, asset_schedules: Floats) -> float:
+        """`cost`, for a caller that has the `quantities` already."""
+        leader = self.leader
+        of_variables = leader.variable_costs(leader.cost) @ quantities[leader.variables.column]
+        return self._without_variables(leader.cost, schedules, asset_schedules) + float(of_variables)
+
     def _without_variables(self, account: Account, schedules: Floats, asset_schedules: Floats) -> float:
         leader = self.leader
         loads = self.loads(schedules) if len(leader.soft) else None

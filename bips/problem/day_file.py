@@ -12,14 +12,15 @@ from bips.problem.market import SERIES, Market
 from bips.problem.prosumer import Device, Prosumer
 from bips.problem.rules import CommunityCost, DemandCharge, Objective, PriceMean, Rule, objective_types, rule_types
 from bips.problem.structure import check_size
-from bips.signatures import EV, PV, Battery, FlexibleLoad, SheddableLoad, Signature, signature_types
+from bips.signatures import EV, PV, Battery, FlexibleLoad, HeatPump, SheddableLoad, Signature, signature_types
 from bips.signatures.horizon import Horizon
 
 Kind = TypeVar("Kind")
 KindOfRule = TypeVar("KindOfRule", bound=Rule)
 FORMATS = (1, 2, 3)
-# What format 2 added to the built-in types. A day is written in the oldest format that can hold it.
-_NEWER_FIELDS = {"charge_efficiency", "discharge_efficiency", "wear_cost", "shift_cost", "curtailable"}
+# What later formats added to the built-in types. A day is written in the oldest format that can hold it.
+_FORMAT_2_FIELDS = {"charge_efficiency", "discharge_efficiency", "wear_cost", "shift_cost", "curtailable"}
+_FORMAT_3_FIELDS = {"quadratic_cost", "discomfort_cost", "temp_preferred_c"}
 
 
 def _table(data: Any, required: Sequence[str], optional: Sequence[str] | None = ()) -> dict[str, Any]:
@@ -135,29 +136,36 @@ def _fields_to_dict(own: Signature | Rule, also_optional: Container[str] = ()) -
 
 
 def _device_to_dict(device: Device) -> dict[str, Any]:
-    fields = _fields_to_dict(device.signature, _NEWER_FIELDS if _is_built_in(device.signature) else ())
+    fields = _fields_to_dict(device.signature, _unless_set(device.signature))
     return {"type": fields["type"], "name": device.name, "weight": device.weight, **fields}
 
 
-def _is_built_in(signature: Signature) -> bool:
-    return isinstance(signature, Battery | EV | FlexibleLoad | PV | SheddableLoad)
+def _unless_set(signature: Signature) -> set[str]:
+    """The fields that later formats added to the built-in type that it is, or derives from."""
+    built_in = [
+        kind for kind in (Battery, EV, FlexibleLoad, HeatPump, PV, SheddableLoad) if isinstance(signature, kind)
+    ]
+    return (_FORMAT_2_FIELDS | _FORMAT_3_FIELDS) & set(built_in[0].model_fields) if built_in else set()
+
+
+def _sets(day: Day, fields: set[str]) -> bool:
+    signatures = (follower.signature for follower in day.structure.fleet.followers)
+    return any(own.model_dump(include=fields & _unless_set(own), exclude_defaults=True) for own in signatures)
 
 
 def _needs_format_2(day: Day) -> bool:
-    signatures = [follower.signature for follower in day.structure.fleet.followers if _is_built_in(follower.signature)]
     return (
         bool(day.rules)
         or not day.market.count_own_costs
-        or any(
-            isinstance(own, SheddableLoad) or own.model_dump(include=_NEWER_FIELDS, exclude_defaults=True)
-            for own in signatures
-        )
+        or _sets(day, _FORMAT_2_FIELDS)
+        or any(isinstance(follower.signature, SheddableLoad) for follower in day.structure.fleet.followers)
     )
 
 
 def _needs_format_3(day: Day) -> bool:
     return (
         bool(day.assets)
+        or _sets(day, _FORMAT_3_FIELDS)
         or day.objective != CommunityCost()
         or bool(np.isinf(day.structure.outside_costs).any())
         or any(isinstance(rule, PriceMean | DemandCharge) for rule in day.rules)

@@ -71,6 +71,14 @@ def _other_objective(day: Day) -> str | None:
     return None if kind is CommunityCost else repr(kind.type_name or kind.__name__)
 
 
+def _quadratic(day: Day) -> str | None:
+    assets = day.leader.assets
+    of_assets = (
+        f"the asset {name}" for name, own in zip(assets.names, assets.followers, strict=True) if own.is_quadratic
+    )
+    return _follower(day, day.structure.fleet.is_quadratic) or next(of_assets, None)
+
+
 _OF_LINEAR_DAYS = {
     "price_groups": Feature("prosumers that share their prices", _shared_prices),
     "negative_weights": Feature("a negative weight", lambda day: _device(day, day.weights < 0)),
@@ -96,17 +104,25 @@ _OF_LEADERS = {
     "rule_variables": Feature("a rule with variables or a cost", _with_variables),
     "other_objectives": Feature("an objective other than the community's cost", _other_objective),
 }
+_QUADRATIC = Feature("a follower or an asset with a quadratic own cost", _quadratic)
 _NOT_CONVEX = Feature("a follower that is not convex", lambda day: _follower(day, ~day.structure.fleet.is_convex))
 _NO_LINEAR_DUAL = Feature(
     "a follower without a linear dual", lambda day: _follower(day, ~day.structure.fleet.has_linear_dual)
 )
 
-FEATURES = {**_OF_LINEAR_DAYS, **_OF_LEADERS, "not_convex": _NOT_CONVEX, "no_linear_dual": _NO_LINEAR_DUAL}
+FEATURES = {
+    **_OF_LINEAR_DAYS,
+    **_OF_LEADERS,
+    "quadratic": _QUADRATIC,
+    "not_convex": _NOT_CONVEX,
+    "no_linear_dual": _NO_LINEAR_DUAL,
+}
 # What a method accepts unless it says otherwise. This set must never grow: a method written today has not been tried
 # on what is added later.
 LINEAR = frozenset(_OF_LINEAR_DAYS)
 # Linear followers under any leader. A form writes only followers, so it takes this.
 ANY_LEADER = LINEAR.union(_OF_LEADERS)
+CONVEX = ANY_LEADER | {"quadratic"}
 
 
 def declared(accepts: Iterable[str] | None, default: frozenset[str] = LINEAR) -> frozenset[str]:
@@ -126,6 +142,10 @@ def refuse_all_but(accepts: frozenset[str], day: Day, who: str) -> None:
     for name, feature in FEATURES.items():
         if name not in accepts and (found := feature.find(day)):
             raise Refused(f"{who} does not accept {name}, {feature.description}, such as {found}; {feature.advice}")
+
+
+def has_squares(day: Day) -> bool:
+    return _QUADRATIC.find(day) is not None
 
 
 def require_convex(day: Day, part: str) -> None:

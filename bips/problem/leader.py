@@ -33,7 +33,7 @@ from bips.problem.variables import Variables
 
 _HOURS_A_DAY = 24
 _ROUNDING = 1e-8  # A reduced cost is 0 if it is this small a share of its terms.
-_PROHIBITIVE = 1e4  # Times the dearest rate.
+_PROHIBITIVE = 1e5
 
 
 class Account(NamedTuple):
@@ -159,11 +159,11 @@ class Leader:
         """Those that suit `central` best, for these loads. They break hard limits only as far as they must."""
         by_zone, lp = np.zeros((self.zones, self.steps)), NamedLp()
         np.add.at(by_zone, self.rulebook.zone, loads)
-        self.add_to(lp, Loads({}, by_zone, loads.sum(axis=0)))
-        if (point := lp.simplex().solve()) is None:
-            self.add_breaches(lp, cost=_PROHIBITIVE * max(np.abs(lp.cost).max(), 1))
-            point = lp.simplex().optimum()
-        return self.assets.schedules(lp, point)
+        self.add_to(lp, Loads({}, by_zone, loads.sum(axis=0)), with_squares=True)
+        if (point := lp.solver().solve()) is None:
+            self.add_breaches(lp, self.high_penalties(_PROHIBITIVE))
+            point = lp.solver().optimum()
+        return self.assets.exact.schedules(lp, point)
 
     def largest_variables(self, largest_kw: Floats) -> Floats:
         """Upper bounds on `variables_at` with no assets, for loads up to these sizes, of shape (prosumers, steps)."""
@@ -186,14 +186,23 @@ class Leader:
         excesses = -self.sign[self.excesses], (self.soft, columns[self.excesses])
         return balance, sp.coo_array(excesses, (len(self.limit_rows), len(columns)))
 
-    def add_to(self, lp: NamedLp, loads: Loads | None = None, suffix: str = "", with_prices: bool = False) -> None:
+    def add_to(
+        self,
+        lp: NamedLp,
+        loads: Loads | None = None,
+        suffix: str = "",
+        *,
+        with_prices: bool = False,
+        with_squares: bool = False,
+    ) -> None:
         """Add the columns `leader`, `variables` and `assets`, where it has such, and the rows `balance` and `limits`.
 
         They cost `central`, or `cost` in an LP `with_prices`. Each name gets the `suffix`, but the assets are added
-        once. A master LP gives no `loads`, and adds its columns to those rows later.
+        once. A master LP gives no `loads`, and adds its columns to those rows later. Without `with_squares`, the
+        assets are `linear`.
         """
         name, (in_balance, in_limits) = f"leader{suffix}", self._matrices
-        account, assets, variables = self.cost if with_prices else self.central, self.assets, self.variables
+        account, variables = self.cost if with_prices else self.central, self.variables
         loads = loads or Loads({}, np.zeros((self.zones, self.steps)), np.zeros(self.steps))
         lp.add_columns(name, lower=np.zeros(len(self.row)), upper=self.upper, cost=self.rates(account))
         nets = {group: -self._over_zones(matrix) for group, matrix in loads.terms.items()}
@@ -202,19 +211,48 @@ class Leader:
             cost = self.variable_costs(account) * (variables.on_loads | with_prices) / self.hours
             lp.add_columns(f"variables{suffix}", lower=variables.lower, upper=variables.upper, cost=cost)
             terms[f"variables{suffix}"] = variables.matrix[self.limit_rows]
-        if len(assets):
-            if "assets" not in lp.columns:
-                assets.add_to(lp)
-            lp.cost[lp.columns["assets"]] += account.energy * assets.own_rate
+        if len(self.assets):
+            assets = self.assets.exact if with_squares else self.assets.linear
+            assets.add_to(lp, account.energy)
             nets["assets"], terms["assets"] = -assets.load, self.rulebook.on_assets[self.limit_rows] @ assets.load
         lp.add_rows(f"balance{suffix}", {**nets, name: in_balance}, equal=loads.fixed_net_kw)
         lp.add_rows(f"limits{suffix}", {**terms, name: in_limits}, upper=room)
 
-    def add_breaches(self, lp: NamedLp, cost: Floats | float) -> None:
-        """Add the columns `breaches`, by which each hard limit may be broken."""
-        is_hard = self.rulebook.hard[self.limit_rows]
-        lp.add_columns("breaches", lower=np.zeros(is_hard.sum()), cost=cost)
-        lp.add_term("limits", "breaches", -sp.eye_array(len(is_hard), format="csr")[:, is_hard])
+    def add_rules(self, lp: NamedLp, rows: Indices, room: Floats) -> None:
+        """Add other rows of the rulebook as `rules`, by the hour, to an LP that it was added to `with_prices`.
+
+        They get its own terms: on its variables, the assets' power and what is owed. The caller adds the prosumers'.
+        """
+        book, on_owed = self.rulebook, sp.csr_array(self.rulebook.on_owed[rows, None])
+        # This is rates(owed). Its rounding is pinned: the annealing follows the last digit, and so do studies' rows.
+        owed_rates = self.rates(self.cost) - self.rates(self.cost.plus(self.owed, -1))
+        terms = {"leader": on_owed @ sp.csr_array(owed_rates[None])}
+        if len(variables := self.variables):
+            terms["variables"] = (variables.matrix[rows] + on_owed @ sp.csr_array(variables.charge[None])) / self.hours
+        if len(self.assets):
+            assets = self.assets.linear
+            terms["assets"] = book.on_assets[rows] @ assets.load / self.hours + on_owed @ sp.csr_array(
+                assets.own_rate[None]
+            )
+        lp.add_rows("rules", terms, upper=room / self.hours)
+
+    def asset_schedules(self, lp: NamedLp, point: Floats) -> Floats:
+        """At a point of an LP that it was added to."""
+        return self.assets.linear.schedules(lp, point) if len(self.assets) else np.empty((0, self.steps))
+
+    def add_breaches(self, lp: NamedLp, penalties: Floats, rules: Indices | None = None) -> None:
+        """Add the columns `breaches`, by which each hard limit, and then each of any `rules`, may be broken.
+
+        `penalties` has the day's money for a unit of each of the rulebook's rows.
+        """
+        is_hard, of_rules = self.rulebook.hard[self.limit_rows], np.empty(0) if rules is None else penalties[rules]
+        cost = np.append(penalties[self.limit_rows[is_hard]] / self.hours, of_rules)
+        lp.add_columns("breaches", lower=np.zeros(len(cost)), cost=cost)
+        is_breached = np.append(is_hard, np.ones(len(of_rules), bool))
+        entries = -sp.eye_array(len(is_breached), format="csr")[:, is_breached]
+        lp.add_term("limits", "breaches", entries[: len(is_hard)])
+        if rules is not None:
+            lp.add_term("rules", "breaches", entries[len(is_hard) :])
 
     def limits_on(self, loads: Loads) -> tuple[dict[str, Any], Floats]:
         """The limits' part on the loads, as `terms <= room`."""
@@ -295,6 +333,11 @@ class Leader:
         penalty = np.where(has_entries, np.inf, per_money)
         np.minimum.at(penalty, book.row, of_unit / np.abs(book.value))
         return np.where(book.hard, penalty, book.penalty)
+
+    def high_penalties(self, times: float) -> Floats:
+        """`penalties_if_soft` at so many times the dearest retail price, a unit of money or what a variable gains."""
+        penalties = self.penalties_if_soft(per_kwh=times * (np.abs(self.retail).max() or 1), per_money=times)
+        return np.asarray(np.maximum(penalties, times * self.variables.most_gained()))
 
     def softened(self, per_kwh: float) -> Leader:
         """The leader that may break each hard limit on loads, for `per_kwh`. A row with variables is no such limit."""

@@ -158,7 +158,7 @@ class Rulebook:
         if len(aim) or aim.variables or len(aim.cost_column):
             self.rules, parts = (*self.rules, objective), [*parts, aim]
             self.labels = _labels(self.rules)
-        self.parts = [with_cost_on_variables(part, community) for part in parts]
+        self.parts = [with_cost_on_variables(part, community, is_owed=part is not aim) for part in parts]
         _number_variables(self.parts, community)
         self.size = community.owed + 1 + sum(len(part.variables) for part in self.parts)  # Of the quantities.
 

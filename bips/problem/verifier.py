@@ -1,6 +1,6 @@
 """The verifier: every rule of the bilevel problem, checked on prices and schedules alone.
 
-It shares no code with the reformulations. Best responses come from the exact oracle, or from the signature's own LP.
+It shares no code with the reformulations. Best responses come from the exact oracle, or else from a solver.
 """
 
 from dataclasses import replace
@@ -42,6 +42,20 @@ def device_costs(day: Day, prices: Floats, schedules: Floats) -> tuple[Floats, F
     return np.einsum("dt,dt->d", seen, schedules) + own, np.einsum("dt,dt->d", seen, best) + least_own, best
 
 
+def worse_than_best(day: Day, prices: Floats, schedules: Floats, tolerance: float = TOLERANCE) -> tuple[Mask, Floats]:
+    """Which schedules are no best response, and a best response of each device.
+
+    Near its least value, a quadratic cost hardly changes: a schedule could be off by the tolerance's square root. All
+    best responses have the same slopes of the squares, so those of the power are compared too.
+    """
+    structure, (paid, least, best) = day.structure, device_costs(day, prices, schedules)
+    worse = exceeds(paid, least, tolerance)
+    if structure.fleet.is_quadratic.any():
+        slopes_apart = 2 * structure.fleet.power_squares[structure.kind] * np.abs(schedules - best)
+        worse |= slopes_apart.max(axis=1) > tolerance * np.abs(prices).max(axis=1, initial=1)[structure.owner]
+    return worse, best
+
+
 def verify(day: Day, solution: Solution) -> list[str]:
     """Every rule that a solution breaks; none, if it is sound. A `shortfall` is excused from revenue adequacy."""
     require_day(day)
@@ -62,10 +76,9 @@ def verify(day: Day, solution: Solution) -> list[str]:
         "a price is outside the band": exceeds(np.maximum(market.price_min - prices, prices - market.price_max), 0),
         "its prices differ from its price group's": exceeds(np.abs(prices - prices[first_of_group]), 0),
     }
-    paid, least, _ = device_costs(day, prices, schedules)
     by_device = {
         "the schedule is infeasible": exceeds(structure.fleet.violations(structure.kind, schedules), 0),
-        "the schedule is not a best response": exceeds(paid, least),
+        "the schedule is not a best response": worse_than_best(day, prices, schedules)[0],
     }
     faults = [
         f"{structure.prosumers[at]}: {rule}"
@@ -140,5 +153,5 @@ def conclude(
 def answer_zero_weights(day: Day, prices: Floats, schedules: Floats) -> Floats:
     """Give each device of weight zero a best response, unless it has one. NaN marks a device with no schedule."""
     missing = np.isnan(schedules).any(axis=1)
-    paid, least, best = device_costs(day, prices, np.nan_to_num(schedules))
-    return np.where(((day.weights == 0) & (missing | exceeds(paid, least, TOLERANCE / 100)))[:, None], best, schedules)
+    worse, best = worse_than_best(day, prices, np.nan_to_num(schedules), TOLERANCE / 100)
+    return np.where(((day.weights == 0) & (missing | worse))[:, None], best, schedules)

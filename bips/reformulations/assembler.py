@@ -65,7 +65,7 @@ def build(
         day=day,
         form=form.name,
         exact=form.exact,
-        solver=form.solver,
+        solver=form.solver_for(day),
         editable=editable,
         blocks=blocks,
         twins=tuple(twins for twins in together if editable and len(twins) > 1),

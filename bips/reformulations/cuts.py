@@ -22,15 +22,9 @@ _RANGES: WeakKeyDictionary[LinearProgram, tuple[Floats, Floats]] = WeakKeyDictio
 
 
 def power_range(lp: LinearProgram) -> tuple[Floats, Floats]:
-    """The least and the most power of each step. An LP finds them, since a column's bounds may be loose or infinite."""
+    """The least and the most power of each step."""
     if lp not in _RANGES:
-        simplex = lp.simplex()
-        least, most = lp.lower[: lp.steps].copy(), lp.upper[: lp.steps].copy()
-        for step in np.flatnonzero(least < most).tolist():
-            cost = np.zeros(len(lp.lower))
-            cost[step] = 1
-            least[step], most[step] = simplex.optimum(cost)[step], simplex.optimum(-cost)[step]
-        _RANGES[lp] = least, most
+        _RANGES[lp] = lp.ranges(np.arange(lp.steps))
     return _RANGES[lp]
 
 

@@ -1,12 +1,13 @@
 """The followers' part of a model: a block of optimality conditions for each, and the loads and bills that follow.
 
 A bill is bilinear, prices @ power. At a follower's optimum it equals the dual objective less the own cost, which is
-linear.
+linear, or concave with squares.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from bips.basics.deadline import OUT_OF_TIME, Deadline
@@ -14,6 +15,7 @@ from bips.basics.errors import InputError
 from bips.basics.own_names import PRIVATE, lost_names, remember_parts
 from bips.lp.blocks import add_primal_and_dual
 from bips.problem.day import Day
+from bips.problem.features import has_squares
 from bips.problem.market import Market
 from bips.reformulations.assembly import Devices
 from bips.reformulations.cuts import add_cuts
@@ -87,16 +89,26 @@ def form_rows(block: Any) -> list[Any]:
 
 def add_followers(model: Any, day: Day, blocks: Sequence[Devices], writer: BlockWriter) -> None:
     """Add `follower`, `net_load`, `bill` and `own_cost` to a model that has `price`."""
-    structure = day.structure
+    structure, is_nonlinear = day.structure, has_squares(day)
     model.devices = pyo.Set(dimen=2, initialize=[structure.names(devices[0]) for devices in blocks])
     model.follower = pyo.Block(model.devices)
     for devices, (prosumer, signature) in zip(blocks, model.devices, strict=True):
         prices = [model.price[prosumer, t] for t in model.steps]
         writer.write(model.follower[prosumer, signature], structure.follower(devices[0]), prices)
+        if is_nonlinear:
+            _zero_idle_multipliers(model.follower[prosumer, signature], structure.follower(devices[0]))
     loads, bills, own_costs = totals(model, day, blocks)
     model.net_load = pyo.Expression(model.prosumers, model.steps, rule=loads)
     model.bill = pyo.Expression(model.prosumers, rule=bills)
     model.own_cost = pyo.Expression(model.prosumers, rule=own_costs)
+
+
+def _zero_idle_multipliers(block: Any, follower: Follower) -> None:
+    """An equality on fixed columns alone may have any multiplier. SCIP can take one that drowns the bill."""
+    lp = follower.lp
+    is_idle = (abs(lp.matrix) @ (lp.lower < lp.upper) == 0) & (lp.row_lower == lp.row_upper)
+    for row in np.flatnonzero(is_idle).tolist():
+        block.dual.multiplier[lp.row_names[row]].bounds = 0, 0
 
 
 def totals(model: Any, day: Day, blocks: Sequence[Devices]) -> tuple[dict[Any, Any], ...]:

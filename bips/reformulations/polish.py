@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from bips.basics.errors import InputError, SolverError, VerificationError
 from bips.basics.own_names import our_parts
 from bips.lp.program import LinearProgram
+from bips.problem.features import has_squares
 from bips.problem.solution import Solution
 from bips.problem.verifier import TOLERANCE, answer_zero_weights, conclude
 from bips.reformulations import solvers
@@ -27,6 +28,7 @@ from bips.reformulations.values import (
 
 _SECONDS = 60.0
 _CLOSE = {"primal_feasibility_tolerance": 1e-9, "mip_feasibility_tolerance": 1e-9}
+_NONCONVEX_GAP, _NONCONVEX_NODES = 1e-8, {"limits/nodes": 200}  # With squares, what is left may still need branching.
 _Sides = Callable[[Any, LinearProgram], list[bool]]  # For each pair of a block, whether its slack is the zero.
 
 
@@ -62,7 +64,7 @@ def _smaller_sides(block: Any, lp: LinearProgram) -> list[bool]:
 
 def _sides_at_prices(block: Any, lp: LinearProgram) -> list[bool]:
     """Those of a true best response to the answer's prices."""
-    best = lp.simplex(np.array([price.value for price in our_parts(block)["prices"]])).optimum()
+    best = lp.optimum(np.array([price.value for price in our_parts(block)["prices"]]))
     with loaded(list(zip(block.primal.variable.values(), best.tolist(), strict=True))):
         return [block.slack[pair]() < TOLERANCE for pair in block.pairs]
 
@@ -93,6 +95,10 @@ def _solve_with_choices_fixed(model: Any, variables: list[Any], solver: str, sid
 
 def _solve_closely(model: Any, solver: str) -> bool:
     """At the search's own tolerance, this LP could find slack that the search did not, and end below its bound."""
+    if has_squares(assembly_of(model).day):
+        return solvers.run(
+            model, solver, _SECONDS, _NONCONVEX_GAP, parameters=_NONCONVEX_NODES if solver == "scip" else None
+        ).solved
     try:
         if solvers.run(model, "highs", _SECONDS, 0, parameters=_CLOSE).solved:
             return True

@@ -12,7 +12,9 @@ import pyomo.environ as pyo
 from bips.basics.arrays import Floats
 from bips.basics.errors import InputError
 from bips.basics.own_names import our_parts
+from bips.lp.analysis import cheapest_point
 from bips.lp.duality import DualProgram
+from bips.problem.features import has_squares
 from bips.problem.solution import Solution
 from bips.problem.verifier import TOLERANCE, exceeds, verify
 from bips.reformulations import solvers
@@ -71,7 +73,8 @@ def confirmed_bound(model: Any, claimed: float) -> float:
             if id(row) not in in_dispatch:
                 undo.callback(row.activate)
                 row.deactivate()
-        proved = solvers.run(model, "highs", _RELAXATION_SECONDS, 0).bound
+        solver = assembly_of(model).solver if has_squares(assembly_of(model).day) else "highs"
+        proved = solvers.run(model, solver, _RELAXATION_SECONDS, 0).bound
     return proved if exceeds(claimed, proved, 1e-9) else claimed
 
 
@@ -101,8 +104,4 @@ def _set_binaries(model: Any, start: Solution) -> None:
 
 def _slacks(dual: DualProgram, schedule: Floats) -> Floats:
     """Of each of the primal's conditions, where the follower keeps to this power at the least own cost."""
-    steps = dual.primal.steps
-    simplex = dual.primal.simplex(np.zeros(steps))
-    simplex.tighten(TOLERANCE)
-    simplex.highs.changeColsBounds(steps, np.arange(steps, dtype=np.int32), schedule, schedule)
-    return np.asarray(dual.matrix @ simplex.optimum() - dual.rhs)
+    return np.asarray(dual.matrix @ cheapest_point(dual.primal, schedule) - dual.rhs)

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from bips.basics.arrays import Floats
-from bips.basics.fields import NonNegative, Number
+from bips.basics.fields import NonNegative, NonNegativeSeries, Number
 from bips.signatures.horizon import Horizon
 from bips.signatures.store import Slice, Store
 from bips.signatures.store_signature import StoreSignature
@@ -28,6 +28,7 @@ class EnergyStore(StoreSignature):
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     wear_cost: NonNegative = 0.0  # For each kWh discharged.
+    quadratic_cost: NonNegativeSeries = 0.0
 
     @model_validator(mode="after")
     def _starts_within_bounds(self) -> Self:
@@ -54,6 +55,7 @@ class EnergyStore(StoreSignature):
             highest=self.energy_max_kwh,
             end=self.energy_initial_kwh,
             drift=0.0 - horizon.step_hours * drain_kw,
+            quadratic_cost=self.quadratic_cost,
             **messages,  # type: ignore[arg-type]
         )
 
@@ -70,6 +72,7 @@ class Battery(EnergyStore, type="battery"):
         charge_efficiency: The share of a kWh drawn that is stored.
         discharge_efficiency: The share of a stored kWh that reaches the meter.
         wear_cost: Its own cost for each kWh discharged.
+        quadratic_cost: A series of its own cost an hour, for each squared kW of power.
     """
 
     def store(self, horizon: Horizon) -> Store:

@@ -1,4 +1,4 @@
-"""A day's distinct followers, answered in batches: compiled for stores, and by its LP for any other type.
+"""A day's distinct followers, answered in batches: compiled for stores, and by a solver for any other type.
 
 A type's own `best_response` is not used here, so a wrong one cannot get a solution past the verifier.
 """
@@ -13,7 +13,9 @@ from bips.basics.arrays import Floats, Indices, Mask
 from bips.basics.shapes import finite_numbers, indices, numbers
 from bips.lp.analysis import least_own_cost, nearest_schedule, response_margin
 from bips.signatures.follower import Follower
-from bips.signatures.table import COST, FIRST_SLICE, HIGH, LOW, SLICE_ROWS
+from bips.signatures.table import COST, FIRST_SLICE, HABIT, HIGH, LOW, SLICE_ROWS, SQUARE, SQUARE_ROWS, STATE_SQUARE
+
+_NUDGE = 1e-6  # Of a price, for a finite difference.
 
 
 class Fleet:
@@ -21,7 +23,8 @@ class Fleet:
     Other shapes, indices out of range and prices that are not finite are refused.
 
     Own costs are divided by step_hours here, so that they add to `prices @ power`. `is_store` marks the followers that
-    are stores, and `has_own_cost` those with one. `tables` and `keep` are the stores' data for compiled code.
+    are stores, `has_own_cost` those with one, and `is_quadratic` those where it has squares. `tables`, `keep` and
+    `squares` are the stores' data for compiled code; the last is empty if no follower is quadratic.
     """
 
     def __init__(self, followers: Sequence[Follower], steps: int) -> None:
@@ -33,12 +36,16 @@ class Fleet:
             (len(follower.store.table) for follower in followers if follower.store), default=FIRST_SLICE + SLICE_ROWS
         )
         self.tables, self.keep = np.zeros((len(followers), rows, steps)), np.ones(len(followers))
+        self.is_quadratic = np.array([follower.is_quadratic for follower in followers], dtype=bool)
+        self.squares = np.zeros((len(followers) * self.is_quadratic.any(), SQUARE_ROWS, steps))
         for kind, follower in enumerate(followers):
             if store := follower.store:
                 self.tables[kind, : len(store.table)], self.keep[kind] = store.table, store.keep
                 store.table = self.tables[kind, : len(store.table)]  # The same numbers, kept once.
+                if store.squares is not None:
+                    self.squares[kind], store.squares = store.squares, self.squares[kind]
         self._steps = steps
-        self.has_own_cost = np.asarray(self._of_slices(COST).any(axis=(1, 2)))
+        self.has_own_cost = np.asarray(self._of_slices(COST).any(axis=(1, 2)) | self.is_quadratic)
         for kind in np.flatnonzero(~self.is_store).tolist():
             self.has_own_cost[kind] = followers[kind].lp.own_cost is not None
 
@@ -55,6 +62,20 @@ class Fleet:
         """How far each store's power can vary, of shape (followers, steps). It is 0 for the other types."""
         return np.asarray((self._of_slices(HIGH) - self._of_slices(LOW)).sum(axis=1))
 
+    @cached_property
+    def power_squares(self) -> Floats:
+        """The own cost an hour of a squared kW, of shape (followers, steps)."""
+        squares = self.squares[:, SQUARE].copy() if len(self.squares) else np.zeros(self.room_kw.shape)
+        for kind in np.flatnonzero(self.is_quadratic & ~self.is_store).tolist():
+            squares[kind] = self.followers[kind].lp.square_rate[: self._steps]
+        return squares
+
+    @cached_property
+    def is_smooth(self) -> Mask:
+        """The stores that have a square wherever they have a choice, so that their response never jumps."""
+        curved = self.squares[:, SQUARE] + self.squares[:, STATE_SQUARE] > 0 if len(self.squares) else False
+        return np.asarray(self.is_store & (curved | (self.room_kw == 0)).all(axis=1))
+
     def _checked(self, kinds: Indices) -> Indices:
         return indices(kinds, "kinds", None, len(self.followers), "followers")
 
@@ -63,9 +84,48 @@ class Fleet:
         return self.minimise(kinds, prices, rows)[0]
 
     def minimise(
-        self, kinds: Indices, prices: Floats, rows: Indices, own_share: Floats | float = 1.0
+        self, kinds: Indices, prices: Floats, rows: Indices, own_share: Floats | float = 1.0, proximal: float = 0.0
     ) -> tuple[Floats, Floats]:
-        """The power and the own cost at which `prices[rows] @ power + own_share * own cost` is least."""
+        """The power and the own cost at which `prices[rows] @ power + own_share * own cost` is least.
+
+        With `proximal`, that also has `proximal / 2 * |power|**2`. Under a negative share, squares would be concave.
+        They then count as the most that they can be, which still bounds the least value from below.
+        """
+        return self._answers(kinds, prices, rows, own_share, proximal)[:2]
+
+    def linearise(
+        self,
+        kinds: Indices,
+        prices: Floats,
+        rows: Indices,
+        own_share: float,
+        weights: Floats,
+        sums: Indices,
+        count: int,
+    ) -> tuple[Floats, Floats, Floats]:
+        """`minimise`, and `count` sums of Jacobians d power[t] / d price[u], of shape (count, steps, steps).
+
+        Each kind's, times its weight, goes to the place that `sums` gives. That of a linear follower is 0.
+        """
+        weights = finite_numbers(weights, "weights", (len(kinds),))
+        sums = indices(sums, "sums", len(kinds), count, "sums")
+        power, own, jacobians = self._answers(kinds, prices, rows, own_share, 0.0, (weights, sums, count))
+        each_step = np.arange(self._steps)
+        for at in np.flatnonzero((self.is_quadratic & ~self.is_store)[kinds] & (weights != 0)).tolist():
+            nudged = prices[rows[at]] + _NUDGE * np.eye(self._steps)
+            moved = self.minimise(np.full(self._steps, kinds[at]), nudged, each_step, own_share)[0]
+            jacobians[sums[at]] += weights[at] * (moved - power[at]).T / _NUDGE
+        return power, own, jacobians
+
+    def _answers(
+        self,
+        kinds: Indices,
+        prices: Floats,
+        rows: Indices,
+        own_share: Floats | float,
+        proximal: float,
+        summed: tuple[Floats, Indices, int] | None = None,
+    ) -> tuple[Floats, Floats, Floats]:
         from bips.signatures import kernels
 
         kinds = self._checked(kinds)
@@ -73,14 +133,38 @@ class Fleet:
         rows = indices(rows, "rows", len(kinds), len(prices), "rows of prices")
         share = np.full(len(kinds), own_share) if np.size(own_share) == 1 else own_share
         share = finite_numbers(share, "own_share", kinds.shape)
-        power, own = kernels.respond_all(self.tables, self.keep, kinds, prices, rows, share)
+        jacobians = np.zeros((summed[2] if summed else 0, self._steps, self._steps))
+        if not proximal and not len(self.squares):
+            power, own = kernels.respond_all(self.tables, self.keep, kinds, prices, rows, share)
+        else:
+            from bips.signatures.quadratic import batches, jacobian, oracle
 
-        def by_lp(follower: Follower, question: Floats) -> Floats:
-            return follower.lp.simplex().optimum(follower.lp.cost(question[:-1], question[-1]))
+            curved = self.is_store[kinds] & (self.is_quadratic[kinds] | (proximal > 0))
+            weights, sums = summed[:2] if summed else (np.zeros(len(kinds)), rows)
+            power, own, rest = np.empty((len(kinds), self._steps)), np.empty(len(kinds)), ~curved
+            power[rest], own[rest] = kernels.respond_all(
+                self.tables, self.keep, kinds[rest], prices, rows[rest], share[rest]
+            )
+            questions = kinds[curved], prices, rows[curved], share[curved], float(proximal)
+            space = (
+                oracle.workspace(*kernels.new_flow(self.tables).shape),
+                jacobian.scratch(self._steps if summed else 0),
+            )
+            power[curved], own[curved] = batches.respond_all(
+                self.tables, self.keep, self.squares, *questions, weights[curved], sums[curved], jacobians, *space
+            )
 
-        for at, point in self._by_lp(kinds, lambda at: np.append(prices[rows[at]], share[at]), by_lp).items():
-            power[at], own[at] = point[: self._steps], self.followers[kinds[at]].lp.own_rate @ point
-        return power, own
+        def by_solver(follower: Follower, question: Floats) -> tuple[Floats, float]:
+            lp, own_share = follower.lp, question[-1]
+            point = lp.optimum(question[:-1], own_share, proximal)
+            return point[: self._steps], lp.own_value(point) if own_share >= 0 else float(lp.own_rate @ point)
+
+        for at, answer in self._by_lp(kinds, lambda at: np.append(prices[rows[at]], share[at]), by_solver).items():
+            power[at], own[at] = answer
+        if len(self.squares):
+            for at in np.flatnonzero(self.is_quadratic[kinds] & (share < 0)).tolist():
+                own[at] += self.followers[kinds[at]].most_squares
+        return power, own, jacobians
 
     def own_costs(self, kinds: Indices, power: Floats) -> Floats:
         """The least own cost at which each schedule can be followed. NaN if it has one and a power is not finite."""
@@ -91,12 +175,24 @@ class Fleet:
         own = np.where(self.has_own_cost[kinds], np.nan, 0.0)
         costly = np.flatnonzero(self.has_own_cost[kinds] & np.isfinite(power).all(axis=1))
         if len(costly):
-            from bips.signatures import splitting
-
             kinds, power = kinds[costly], power[costly]
-            least = splitting.own_costs(self.tables, self.keep, kinds, power)
+            least = self._own_costs_of_stores(kinds, power)
             own[costly] = self._completed(least, kinds, power, lambda follower, row: least_own_cost(follower.lp, row))
         return own
+
+    def _own_costs_of_stores(self, kinds: Indices, power: Floats) -> Floats:
+        from bips.signatures import splitting
+
+        if not len(self.squares):
+            return splitting.own_costs(self.tables, self.keep, kinds, power)
+        from bips.signatures.quadratic import batches, oracle
+
+        least, curved = np.empty(len(kinds)), self.squares[kinds, STATE_SQUARE].any(axis=1)
+        least[~curved] = splitting.own_costs(self.tables, self.keep, kinds[~curved], power[~curved])
+        of_power = self.squares[kinds, SQUARE] * (power - self.squares[kinds, HABIT]) ** 2
+        work = oracle.workspace(splitting.most_exchanges(self._of_slices(LOW).shape[1]), self._steps)
+        least[curved] = batches.own_costs(self.tables, self.keep, self.squares, kinds[curved], power[curved], work)
+        return np.asarray(least + of_power.sum(axis=1))
 
     def violations(self, kinds: Indices, power: Floats) -> Floats:
         """How far each schedule is from being feasible."""
@@ -111,13 +207,16 @@ class Fleet:
         return self._completed(worst, kinds, power, distance)
 
     def margins(self, kinds: Indices, prices: Floats) -> Floats:
-        """How far all prices may move before each best response can change."""
+        """How far all prices may move before each best response can change. It is 0 for a quadratic follower."""
         from bips.signatures import kernels
 
         kinds = self._checked(kinds)
         prices = finite_numbers(prices, "prices", (len(kinds), self._steps))
-        margins = kernels.margins(self.tables, self.keep, kinds, prices)
-        return self._completed(margins, kinds, prices, lambda follower, own: response_margin(follower.lp, own))
+        margins, linear = np.zeros(len(kinds)), ~self.is_quadratic[kinds]
+        kinds, prices = kinds[linear], prices[linear]
+        of_stores = kernels.margins(self.tables, self.keep, kinds, prices)
+        margins[linear] = self._completed(of_stores, kinds, prices, lambda own, seen: response_margin(own.lp, seen))
+        return margins
 
     def _completed(
         self, results: Floats, kinds: Indices, questions: Floats, answer: Callable[[Follower, Floats], float]

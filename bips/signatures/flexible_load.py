@@ -18,6 +18,7 @@ class FlexibleLoad(StoreSignature, type="flexible_load"):
         min_kw: The least power inside the window; by default the day's lowest load.
         max_kw: The most; by default the day's highest load.
         shift_cost: A series of its own cost for each kWh used above `load_kw`.
+        quadratic_cost: A series of its own cost an hour, for each squared kW away from `load_kw`.
     """
 
     load_kw: Series
@@ -25,6 +26,7 @@ class FlexibleLoad(StoreSignature, type="flexible_load"):
     min_kw: Number | None = None
     max_kw: Number | None = None
     shift_cost: NonNegativeSeries = 0.0  # For each kWh used above `load_kw`.
+    quadratic_cost: NonNegativeSeries = 0.0
 
     def store(self, horizon: Horizon) -> Store:
         load, free = horizon.series(self.load_kw, "load_kw"), horizon.series(self.flexible, "flexible") > 0
@@ -46,6 +48,8 @@ class FlexibleLoad(StoreSignature, type="flexible_load"):
             end=horizon.step_hours * load.sum(),
             too_low="max_kw: too low for the energy of load_kw, in kWh",
             too_high="min_kw: too high for the energy of load_kw, in kWh",
+            quadratic_cost=self.quadratic_cost,
+            habit_kw=load,
         )
 
     def doubts(self, horizon: Horizon) -> list[str]:

@@ -12,6 +12,7 @@ from bips.lp import big_m
 from bips.lp.analysis import check_sound
 from bips.lp.duality import DualProgram
 from bips.lp.program import LinearProgram
+from bips.lp.squares import most_squares
 from bips.signatures import store_lp
 from bips.signatures.base import Signature
 from bips.signatures.horizon import Horizon
@@ -28,17 +29,19 @@ class Follower:
     Attributes:
         is_convex: Whether a mix of its schedules is one too. Merging and mixing columns need that.
         has_linear_dual: Whether its optimality at a given schedule is linear in the prices, as the inverse LP needs.
+        is_quadratic: Whether its own cost has squares.
         store: Its data for the compiled oracles, or None if it is no store.
     """
 
     def __init__(self, signature: Signature, horizon: Horizon) -> None:
         self.signature, self.horizon = signature, horizon
-        self.is_convex = self.has_linear_dual = True  # Its program is an LP.
+        self.is_convex = self.has_linear_dual = True  # Its program is an LP or a convex QP.
         self.store: Store | None = None
         if isinstance(signature, StoreSignature) and signature.is_store():
             self.store = fitting(self._ask("store"), horizon, signature)
         else:
             check_sound(self.lp)
+        self.is_quadratic = (self.store.squares if self.store else self.lp.square) is not None
 
     @classmethod
     def of(cls, signature: Signature, horizon: Horizon) -> Follower:
@@ -90,6 +93,10 @@ class Follower:
     def lowest_kw(self) -> Floats:
         """A lower bound on the power in each step, from the columns' bounds alone."""
         return self.store.of_slices(LOW).sum(axis=0) if self.store else self.lp.lower[: self.horizon.steps]
+
+    @cached_property
+    def most_squares(self) -> float:
+        return most_squares(self.lp) if self.is_quadratic else 0.0
 
     @cached_property
     def dual(self) -> DualProgram:

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import model_validator
 
 from bips.basics.errors import InputError
-from bips.basics.fields import NonNegative, Number, Positive, Series
+from bips.basics.fields import NonNegative, NonNegativeSeries, Number, Positive, Series
 from bips.signatures.horizon import Horizon
 from bips.signatures.store import Slice, Store
 from bips.signatures.store_signature import StoreSignature
@@ -33,6 +33,9 @@ class HeatPump(StoreSignature, type="heat_pump"):
         temp_max_c: The highest. It is raised to the outdoor peak or the start, where those are higher.
         temp_initial_c: The temperature before the first step.
         temp_end_c: The temperature after the last, unless the unheated house would end warmer.
+        quadratic_cost: A series of its own cost an hour, for each squared kW of power.
+        discomfort_cost: The same, for each squared °C away from `temp_preferred_c` after a step.
+        temp_preferred_c: A series; by default `temp_initial_c`.
     """
 
     outdoor_c: Series
@@ -44,6 +47,9 @@ class HeatPump(StoreSignature, type="heat_pump"):
     temp_max_c: Number
     temp_initial_c: Number
     temp_end_c: Number
+    quadratic_cost: NonNegativeSeries = 0.0
+    discomfort_cost: NonNegativeSeries = 0.0
+    temp_preferred_c: Series | None = None
 
     @model_validator(mode="after")
     def _band_is_ordered(self) -> Self:
@@ -66,6 +72,7 @@ class HeatPump(StoreSignature, type="heat_pump"):
         lowest, highest = np.empty((2, horizon.steps))
         lowest[:], highest[:] = self.temp_min_c, max(self.temp_max_c, outdoor.max(), self.temp_initial_c)
         lowest[-1] = highest[-1] = max(self.temp_end_c, unheated)
+        preferred = self.temp_initial_c if self.temp_preferred_c is None else self.temp_preferred_c
         return Store(
             horizon,
             [Slice("power", max_kw=self.power_kw, gain=self.cop / self.capacitance_kwh_per_c)],
@@ -77,11 +84,16 @@ class HeatPump(StoreSignature, type="heat_pump"):
             drift=leak * outdoor,
             too_low="power_kw: too low to keep temp_min_c and reach temp_end_c, in °C",
             too_high="temp_end_c: the house cannot cool to it from temp_min_c, in °C",
+            quadratic_cost=self.quadratic_cost,
+            state_cost=horizon.series(self.discomfort_cost, "discomfort_cost") if self.discomfort_cost else 0.0,
+            preferred_state=horizon.series(preferred, "temp_preferred_c")
+            if isinstance(preferred, tuple)
+            else preferred,
         )
 
     def doubts(self, horizon: Horizon) -> list[str]:
-        fields = ("outdoor_c", "temp_min_c", "temp_max_c", "temp_initial_c", "temp_end_c")
-        stated = {field: getattr(self, field) for field in fields}
+        fields = ("outdoor_c", "temp_min_c", "temp_max_c", "temp_initial_c", "temp_end_c", "temp_preferred_c")
+        stated = {field: value for field in fields if (value := getattr(self, field)) is not None}
         peaks = {field: max(value) if isinstance(value, tuple) else value for field, value in stated.items()}
         return [
             f"{field}: reaches {peak:g} °C; is it in {'kelvin' if peak > 200 else 'Fahrenheit'}?"

@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import StrictBool
 
-from bips.basics.fields import Series
+from bips.basics.fields import NonNegativeSeries, Series
 from bips.signatures.horizon import Horizon
 from bips.signatures.store import Slice, Store
 from bips.signatures.store_signature import StoreSignature
@@ -17,15 +17,18 @@ class PV(StoreSignature, type="pv"):
     Args:
         production_kw: A series, positive where they produce.
         curtailable: Whether they may give less, down to nothing.
+        quadratic_cost: A series of its own cost an hour, for each squared kW that is curtailed.
     """
 
     production_kw: Series
     curtailable: StrictBool = False
+    quadratic_cost: NonNegativeSeries = 0.0
 
     def store(self, horizon: Horizon) -> Store:
         power = 0.0 - horizon.series(self.production_kw, "production_kw")
         if self.curtailable:
-            return Store(horizon, [Slice("power", power, np.maximum(power, 0), gain=0)])
+            slices = [Slice("power", power, np.maximum(power, 0), gain=0)]
+            return Store(horizon, slices, quadratic_cost=self.quadratic_cost, habit_kw=power)
         return Store(horizon, [Slice("power", power, power)], end=horizon.step_hours * power.sum())
 
     def doubts(self, horizon: Horizon) -> list[str]:

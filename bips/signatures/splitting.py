@@ -8,7 +8,7 @@ The exchanges are the slices of another store, which has no power, and whose bes
 import numpy as np
 
 from bips.basics.arrays import Floats, Indices
-from bips.signatures.compiling import compiled, inner
+from bips.signatures.compiling import compiled, inlined, inner
 from bips.signatures.kernels import new_flow, respond, workspace
 from bips.signatures.table import (
     COST,
@@ -97,22 +97,36 @@ def _exchange(table: Floats, t: int, flow: Floats, into: Floats) -> bool:
     return True
 
 
+@inlined
+def most_exchanges(slices: int) -> int:
+    """Two slices change places once at most; twice as many allows for ties."""
+    return slices * (slices - 1)
+
+
+@inner
+def write_exchanges(table: Floats, power: Floats, flow: Floats, exchanges: Floats) -> float:
+    """Write the other store's table, and return the own cost an hour of the first split. `flow` is scratch space."""
+    own_cost = 0.0
+    for t in range(len(power)):
+        for row in range(len(exchanges)):
+            exchanges[row, t] = table[row, t] if row < FIRST_SLICE else 0.0
+        exchanges[DRIFT, t] += _split(table, t, power[t], 1.0, flow)[1]
+        for k in range(len(flow)):
+            own_cost += table[FIRST_SLICE + k * SLICE_ROWS + COST, t] * flow[k]
+        for first_row in range(FIRST_SLICE, len(exchanges), SLICE_ROWS):
+            if not _exchange(table, t, flow, exchanges[first_row:]):
+                break
+    return own_cost
+
+
 @compiled
 def own_costs(tables: Floats, keep: Floats, kinds: Indices, power: Floats) -> Floats:
-    """The least own cost, divided by step_hours, at which each row of `power` can be followed."""
+    """The least own cost, divided by step_hours, at which each row of `power` can be followed. It knows no squares."""
     slices, steps = new_flow(tables).shape
-    most = slices * (slices - 1)  # Two slices change places once at most; twice as many allows for ties.
+    most = most_exchanges(slices)
     result, flow, moved, no_prices = np.zeros(len(kinds)), np.empty(slices), np.empty((most, steps)), np.zeros(steps)
     exchanges, (queue, offers) = np.empty((FIRST_SLICE + most * SLICE_ROWS, steps)), workspace(most * steps)
     for i, kind in enumerate(kinds):
-        table = tables[kind]
-        exchanges[:FIRST_SLICE], exchanges[FIRST_SLICE:] = table[:FIRST_SLICE], 0.0
-        for t in range(steps):
-            exchanges[DRIFT, t] += _split(table, t, power[i, t], 1.0, flow)[1]
-            for k in range(slices):
-                result[i] += table[FIRST_SLICE + k * SLICE_ROWS + COST, t] * flow[k]
-            for count in range(most):
-                if not _exchange(table, t, flow, exchanges[FIRST_SLICE + count * SLICE_ROWS :]):
-                    break
+        result[i] = write_exchanges(tables[kind], power[i], flow, exchanges)
         result[i] += respond(exchanges, keep[kind], no_prices, 1.0, moved, queue, offers)
     return result

@@ -3,7 +3,8 @@
     power[t] = sum over slices of flow[t],                                     min_kw[t] <= flow[t] <= max_kw[t]
     state[t] = keep * state[t-1] + drift[t] + step_hours * sum over slices of gain[t] * flow[t]
 
-The primal LP, the multiplier bounds and the exact best response all follow; docs/methods.md derives the last two.
+Its own cost is linear in the flows, plus any squares of the power and of the state. The primal, the
+multiplier bounds and the exact best response all follow; docs/methods.md derives the last two.
 """
 
 from __future__ import annotations
@@ -25,12 +26,16 @@ from bips.signatures.table import (
     DRIFT,
     FIRST_SLICE,
     GAIN,
+    HABIT,
     HIGH,
     LOW,
     RATE,
     SLICE_ROWS,
+    SQUARE,
+    SQUARE_ROWS,
     STATE_MAX,
     STATE_MIN,
+    STATE_SQUARE,
 )
 
 _REACHED = 1e-9
@@ -83,9 +88,13 @@ class Store:
         drift: What each step adds to the state by itself.
         too_low: How to begin the message where no schedule reaches `lowest`; best with the field that is to blame.
         too_high: The same, where none stays under `highest`.
+        quadratic_cost: Each step adds `step_hours * quadratic_cost * (power - habit_kw) ** 2` to the own cost.
+        habit_kw: One number, or one a step; and so are the other three.
+        state_cost: Each step adds `step_hours * state_cost * (state - preferred_state) ** 2`, for the state after it.
+        preferred_state: See `state_cost`.
     """
 
-    __slots__ = ("keep", "names", "state", "step_hours", "table")
+    __slots__ = ("keep", "names", "squares", "state", "step_hours", "table")
 
     def __init__(
         self,
@@ -101,6 +110,10 @@ class Store:
         drift: Any = 0.0,
         too_low: str = "the store cannot reach its lowest state",
         too_high: str = "the store cannot stay under its highest state",
+        quadratic_cost: Any = 0.0,
+        habit_kw: Any = 0.0,
+        state_cost: Any = 0.0,
+        preferred_state: Any = 0.0,
     ) -> None:
         self.keep, self.state, self.step_hours = float(keep), state, horizon.step_hours
         self.names = tuple([own.name for own in slices])
@@ -120,7 +133,14 @@ class Store:
         table[DECAY] = keep ** _step_numbers(horizon.steps)
         self._limit_end(end)
         self._fill_slices(slices)
-        self._check_reach(too_low, too_high)
+        self.reach(too_low, too_high)
+        self.squares: Floats | None = None
+        if not (
+            isinstance(quadratic_cost, float) and isinstance(state_cost, float) and quadratic_cost == state_cost == 0
+        ):
+            self._fill_squares(
+                quadratic_cost=quadratic_cost, habit_kw=habit_kw, state_cost=state_cost, preferred_state=preferred_state
+            )
 
     def of_slices(self, row: int) -> Floats:
         """One row of every slice, such as `LOW`, as a view of shape (slices, steps)."""
@@ -147,6 +167,18 @@ class Store:
         np.divide(np.abs(gain).max(), gain, out=rate, where=gain != 0)
         rate *= self.table[DECAY]
 
+    def _fill_squares(self, **rows: Any) -> None:
+        squares = np.empty((SQUARE_ROWS, self.table.shape[1]))
+        for row, (field, value) in zip(squares, rows.items(), strict=True):
+            _fill(row, value, field)
+            with located(field):
+                number(np.abs(row).max())
+                if field.endswith("cost") and row.min() < 0:
+                    raise InputError(f"is negative in step {row.argmin()}, so the own cost is not convex")
+        low, high = self.of_slices(LOW).sum(axis=0), self.of_slices(HIGH).sum(axis=0)
+        squares[SQUARE, (low == high) & (low == squares[HABIT])] = 0  # There the square is always 0.
+        self.squares = squares if squares[SQUARE].any() or squares[STATE_SQUARE].any() else None
+
     def _check_numbers(self) -> None:
         with located("start or drift"):
             number(np.abs(self.table[DRIFT]).max())
@@ -164,8 +196,9 @@ class Store:
                 if steps.any():
                     raise InputError(f"slice {name}: {fault}, in step {steps.argmax()}")
 
-    def _check_reach(self, too_low: str, too_high: str) -> None:
-        gain, keep = self.of_slices(GAIN), self.keep
+    def reach(self, too_low: str = "", too_high: str = "") -> list[tuple[float, float]]:
+        """The least and the greatest state that each step can end in. It refuses a store that has no schedule."""
+        gain, keep, reached = self.of_slices(GAIN), self.keep, []
         ends = gain * self.of_slices(LOW), gain * self.of_slices(HIGH)
         added = ((extreme(*ends).sum(axis=0) + self.table[DRIFT]).tolist() for extreme in (np.minimum, np.maximum))
         lowest = highest = 0.0
@@ -178,3 +211,5 @@ class Store:
             if lowest > ceiling + _REACHED:
                 raise InputError(f"{too_high}: step {step} allows {ceiling:.6g}, but at least {lowest:.6g} is reached")
             lowest, highest = floor if lowest < floor else lowest, ceiling if highest > ceiling else highest
+            reached.append((lowest, highest))
+        return reached

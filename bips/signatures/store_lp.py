@@ -1,4 +1,4 @@
-"""A store's primal LP, and bounds on its multipliers."""
+"""A store's primal, and bounds on its multipliers."""
 
 from __future__ import annotations
 
@@ -12,11 +12,27 @@ from bips.basics.arrays import Floats
 from bips.lp.big_m import DerivedBounds
 from bips.lp.program import LinearProgram, indexed
 from bips.signatures.store import Store
-from bips.signatures.table import COST, DECAY, DRIFT, GAIN, HIGH, LOW, RATE, STATE_MAX, STATE_MIN
+from bips.signatures.table import (
+    COST,
+    DECAY,
+    DRIFT,
+    GAIN,
+    HABIT,
+    HIGH,
+    LOW,
+    PREFERRED,
+    RATE,
+    SQUARE,
+    STATE_MAX,
+    STATE_MIN,
+    STATE_SQUARE,
+)
 
 
 def _has_state_columns(store: Store) -> bool:
-    """Without a leak, and with no limit before the last step, one row on the total does instead."""
+    """Without a leak or a cost, and with no limit before the last step, one row on the total does instead."""
+    if store.squares is not None and store.squares[STATE_SQUARE].any():
+        return True
     return store.keep < 1 or bool(np.isfinite(store.table[[STATE_MIN, STATE_MAX], :-1]).any())
 
 
@@ -55,6 +71,13 @@ def primal(store: Store) -> LinearProgram:
     else:
         row_names, (row_lower, row_upper) = (store.state,), table[[STATE_MIN, STATE_MAX], -1:] - table[DRIFT].sum()
     names, lower, upper, own_cost = zip(*columns, strict=True)
+    squares: dict[str, Any] = {}
+    if store.squares is not None:
+        square, centre = np.zeros((2, len(columns), steps))
+        if with_state:
+            square[-1], centre[-1] = store.squares[[STATE_SQUARE, PREFERRED]]
+        square[0], centre[0] = store.squares[[SQUARE, HABIT]]
+        squares = {"square": store.step_hours * square.ravel(), "centre": centre.ravel()}
     return LinearProgram(
         steps=steps,
         matrix=_matrix(steps, store.keep, store.of_slices(GAIN).tobytes(), summed, with_state),
@@ -64,18 +87,34 @@ def primal(store: Store) -> LinearProgram:
         upper=np.concatenate(upper),
         row_names=row_names + tuple(f"power_is[{step}]" for step in summed),
         column_names=sum((indexed(name, steps) for name in names), ()),
-        own_cost=np.concatenate(own_cost) if cost.any() else None,
+        own_cost=np.concatenate(own_cost) if cost.any() or squares else None,
         step_hours=store.step_hours,
+        **squares,
     )
+
+
+def _slopes_of_squares(store: Store, squares: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that the squares can add to each slice's marginal cost, of shape (slices, steps)."""
+    power = np.array([store.of_slices(LOW).sum(axis=0), store.of_slices(HIGH).sum(axis=0)])
+    of_power = 2 * squares[SQUARE] * (power - squares[HABIT])
+    of_state = 2 * squares[STATE_SQUARE] * (np.transpose(store.reach()) - squares[PREFERRED])
+    for step in reversed(range(of_state.shape[1] - 1)):  # What a step adds to the state lasts into the later ones.
+        of_state[:, step] += store.keep * of_state[:, step + 1]
+    through_state = of_state[:, None] * store.of_slices(GAIN)
+    return of_power[0] + through_state.min(axis=0), of_power[1] + through_state.max(axis=0)
 
 
 def multiplier_bounds(store: Store, price_min: Floats, price_max: Floats) -> dict[str, float]:
     """Some optimal dual values the state between the lowest and the highest scaled price of a free slice.
 
-    Where the last state is not fixed, that range also holds 0, the value of what is left over.
+    Where the last state is not fixed, that range also holds 0, the value of what is left over. A store with
+    squares has the multipliers of a linear one whose costs are the squares' slopes at its optimum.
     """
     table, rate = store.table, store.of_slices(RATE)
     cheapest, dearest = price_min + store.of_slices(COST), price_max + store.of_slices(COST)
+    if store.squares is not None:
+        least, most = _slopes_of_squares(store, store.squares)
+        cheapest, dearest = cheapest + least, dearest + most
     free = (store.of_slices(LOW) < store.of_slices(HIGH)) & (rate != 0)
     left_over = [0.0] if table[STATE_MIN, -1] < table[STATE_MAX, -1] or not free.any() else []
     scaled = np.concatenate([(cheapest * rate)[free], (dearest * rate)[free], left_over])

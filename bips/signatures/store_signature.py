@@ -51,6 +51,10 @@ class StoreSignature(Signature):
         if not self.is_store():
             return None
         store, checked = fitting(self.store(horizon), horizon, self), horizon.series(prices, "prices").copy()
+        if store.squares is not None:
+            from bips.signatures.quadratic import oracle
+
+            return oracle.best_response(store.table, store.keep, store.squares, checked)
         flow = np.empty((len(store.names), horizon.steps))
         kernels.respond(store.table, store.keep, checked, 1.0, flow, *kernels.workspace(flow.size))
         return np.asarray(flow.sum(axis=0))

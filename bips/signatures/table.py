@@ -11,3 +11,7 @@ FIRST_SLICE = 4
 # RATE is DECAY / GAIN, times the store's largest gain, or 0 without a gain. Slices compete at (price + COST) * RATE.
 LOW, HIGH, GAIN, COST, RATE = range(5)
 SLICE_ROWS = 5
+
+# A store with squares has a second table. A step costs it SQUARE * (power - HABIT)**2 an hour, and likewise the state.
+SQUARE, HABIT, STATE_SQUARE, PREFERRED = range(4)
+SQUARE_ROWS = 4

@@ -63,17 +63,10 @@ class Master:
 
         self._lp = lp = NamedLp()
         leader.add_to(lp, with_prices=True)
-        # This is rates(owed). Its rounding is pinned: the annealing follows the last digit, and so do studies' rows.
-        owed_rates = leader.rates(leader.cost) - leader.rates(leader.cost.plus(leader.owed, -1))
-        lp.add_rows("rules", {"leader": self._through_owed(owed_rates)}, upper=self._rule_limit)
-        if len(variables := leader.variables):
-            lp.add_term("rules", "variables", (variables.matrix[rules] + self._through_owed(variables.charge)) / hours)
-        if len(assets := leader.assets):
-            lp.add_term(
-                "rules", "assets", book.on_assets[rules] @ assets.load / hours + self._through_owed(assets.own_rate)
-            )
+        leader.add_rules(lp, rules, book.limit[rules])
         lp.add_rows("convexity", {"leader": sp.coo_array((len(groups), len(leader.row)))}, equal=1)
-        self._add_artificials(rules)
+        leader.add_breaches(lp, leader.high_penalties(_HIGH_COST), rules)
+        self._artificial_costs = lp.cost[lp.columns["breaches"]]
         self._simplex = lp.simplex().primal()
 
         self._key_numbers: dict[bytes, int] = {}
@@ -82,25 +75,6 @@ class Master:
         self.shares, self.value, self.is_artificial = np.empty(0), np.inf, True
         self.row_duals = np.zeros(len(lp.row_lower))
         self.row_duals[lp.rows["balance"]] = leader.retail
-
-    def _through_owed(self, rates: Floats) -> Any:
-        """The entries, in the rules, of columns that add these rates to what is owed."""
-        return sp.csr_array(self._on_owed[:, None]) @ sp.csr_array(rates[None])
-
-    def _add_artificials(self, rules: Indices) -> None:
-        leader, lp = self.day.leader, self._lp
-        penalty = leader.penalties_if_soft(
-            per_kwh=_HIGH_COST * (np.abs(leader.retail).max() or 1), per_money=_HIGH_COST
-        )
-        penalty = np.maximum(penalty, _HIGH_COST * leader.variables.most_gained())
-        is_hard = self.day.rulebook.hard[leader.limit_rows]
-        self._artificial_costs = np.concatenate([penalty[leader.limit_rows[is_hard]] / leader.hours, penalty[rules]])
-        lp.add_columns("artificial", lower=np.zeros(len(self._artificial_costs)), cost=self._artificial_costs)
-        artificials = -sp.eye_array(len(is_hard) + len(rules), format="csr")[
-            :, np.append(is_hard, np.ones(len(rules), bool))
-        ]
-        lp.add_term("limits", "artificial", artificials[: len(is_hard)])
-        lp.add_term("rules", "artificial", artificials[len(is_hard) :])
 
     def add(self, columns: Sequence[Column]) -> None:
         if not columns:
@@ -135,15 +109,15 @@ class Master:
 
     def raise_artificial_costs(self, factor: float) -> None:
         self._artificial_costs = factor * self._artificial_costs
-        places = np.arange(len(self._lp.cost), dtype=np.int32)[self._lp.columns["artificial"]]
+        places = np.arange(len(self._lp.cost), dtype=np.int32)[self._lp.columns["breaches"]]
         self._simplex.highs.changeColsCost(len(places), places, self._artificial_costs)
 
     def solve(self) -> None:
         """Past the deadline it raises TimeoutError."""
         point, lp = self._simplex.within(self._deadline).optimum(), self._lp
         self.shares, self.value = np.maximum(point[len(lp.cost) :], 0), self._simplex.highs.getObjectiveValue()
-        self.is_artificial = bool(point[lp.columns["artificial"]].max(initial=0) > 1e-7)
-        self.row_duals, self.asset_schedules = self._simplex.row_duals, self.day.leader.assets.schedules(lp, point)
+        self.is_artificial = bool(point[lp.columns["breaches"]].max(initial=0) > 1e-7)
+        self.row_duals, self.asset_schedules = self._simplex.row_duals, self.day.leader.asset_schedules(lp, point)
 
     @property
     def convexity_duals(self) -> Floats:

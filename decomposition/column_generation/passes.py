@@ -14,8 +14,9 @@ from decomposition.column_generation.bound import Bound
 from decomposition.column_generation.diving import DiveEffort, Diver, Effort
 from decomposition.incumbent import Incumbent
 from decomposition.local_search.groups import Objective, listening_steps
-from decomposition.recovery.alternating import Alternation, offer_descents, random_prices
 from decomposition.recovery.candidates import offer_inverse
+from decomposition.recovery.descents import has_quadratic_followers, offer_descents, random_prices
+from decomposition.recovery.trust_region import TrustRegion
 from decomposition.relaxation.infeasibility import highest_cost
 
 NAME = "column-generation"
@@ -105,6 +106,7 @@ class ColumnGeneration:
                 return
         diver.generate(_QUICK)
         self._offer_dive(diver.dive(_QUICK_DIVE))
+        self._polish()
 
     def _later_pass(self) -> bool:
         """Generate columns, prove a bound, and dive for solutions. Say whether the proofs can gain more."""
@@ -165,6 +167,15 @@ class ColumnGeneration:
             if self._incumbent.finished:
                 break
             self._offer_dive(self._diver.dive_around_best(_AFTER_UNFIXING, _WHILE_DIVING_AGAIN))
+        self._polish()
+
+    def _polish(self) -> None:
+        """Quadratic followers answer the least change of price, so a descent gains where annealing no longer does."""
+        incumbent, diver = self._incumbent, self._diver
+        if has_quadratic_followers(self._day) and not incumbent.finished:
+            diver.master.fix(diver.best_keys)
+            diver.master.solve()
+            TrustRegion(self._day, incumbent.deadline).offer(incumbent, *diver.answer(), NAME)
 
     def _offer_dive(self, is_best_dive: bool) -> None:
         """Offer the master's solution, if it may be better than the incumbent's."""
@@ -199,7 +210,7 @@ class ColumnGeneration:
         if self._incumbent.cost == math.inf and count > 1:
             starts += random_prices(self._day, count, diver.random)
         with suppress(SolverError):
-            offer_descents(self._incumbent, Alternation(self._day, self._incumbent.deadline), starts, NAME)
+            offer_descents(self._incumbent, starts, NAME, self._incumbent.deadline)
 
     def _prove(self, bound: Bound, sweeps: int) -> bool:
         """Sweep over the groups whose proofs are worth more work. Say whether any still is."""

@@ -55,6 +55,7 @@ class Group(NamedTuple):
     follower: Indices  # (devices,): each one's place in the fleet
     weight: Floats  # (devices,)
     is_store: Mask  # (devices,)
+    is_quadratic: Mask  # (devices,)
     listens: Mask  # (devices, steps): whether that step's price can matter to the response
     low: Floats  # (steps,): with `high`, the band, narrowed to what the steps of a block have in common
     high: Floats
@@ -150,6 +151,7 @@ def price_groups(day: Day) -> list[Group]:
                 follower=follower,
                 weight=day.weights[devices],
                 is_store=fleet.is_store[follower],
+                is_quadratic=fleet.is_quadratic[follower],
                 listens=listens[follower],
                 low=low,
                 high=high,

@@ -18,6 +18,7 @@ from bips.lp.analysis import response_margin
 from bips.signatures.compiling import inlined
 from bips.signatures.fleet import Fleet
 from bips.signatures.kernels import copy, new_flow, respond, workspace
+from bips.signatures.quadratic import oracle as quadratic
 
 Result = TypeVar("Result")
 
@@ -38,12 +39,18 @@ class Oracles(NamedTuple):
     offers: Floats
     asked_prices: Floats  # (steps,)
     answered_power: Floats  # (steps,)
+    is_quadratic: Mask  # (followers,)
+    squares: Floats  # (followers or none, rows, steps)
+    work: quadratic.Workspace  # That of the oracle for stores with squares.
 
 
 def new_oracles(fleet: Fleet) -> Oracles:
     slices, steps = new_flow(fleet.tables).shape
     queue, offers = workspace(slices * steps)
-    return Oracles(fleet.is_store, fleet.tables, fleet.keep, queue, offers, np.zeros(steps), np.zeros(steps))
+    of_squares = fleet.is_quadratic, fleet.squares, quadratic.workspace(slices, steps if len(fleet.squares) else 0)
+    return Oracles(
+        fleet.is_store, fleet.tables, fleet.keep, queue, offers, np.zeros(steps), np.zeros(steps), *of_squares
+    )
 
 
 @inlined
@@ -54,6 +61,8 @@ def best_response(oracles: Oracles, follower: int, prices: Floats, own_share: fl
     """
     if oracles.is_store[follower]:
         table, keep = oracles.tables[follower], oracles.keep[follower]
+        if oracles.is_quadratic[follower]:
+            return quadratic.respond(table, keep, oracles.squares[follower], prices, own_share, 0.0, flow, oracles.work)
         return respond(table, keep, prices, own_share, flow, oracles.queue, oracles.offers)
     copy(prices, oracles.asked_prices)
     own_cost = ask(_RESPONSE, follower, own_share)
@@ -121,5 +130,8 @@ class Callback:
             power = self._followers[follower].oracle(prices)
             if power is not None:
                 return power, 0.0
-        point = self._simplex(follower).optimum(lp.cost(prices, own_share))
-        return point[: lp.steps], float(lp.own_rate @ point)
+        if lp.square is None:
+            point = self._simplex(follower).optimum(lp.cost(prices, own_share))
+        else:
+            point = lp.optimum(prices, own_share)
+        return point[: lp.steps], lp.own_value(point)

@@ -9,13 +9,14 @@ from typing import NamedTuple
 from bips import Day, Options, Solution, SolverError
 from bips.basics.deadline import Deadline
 from bips.lp.big_m import NoDerivedM
+from bips.problem.features import has_squares
 from bips.reformulations.forms.registry import registered
 from decomposition.column_generation.passes import ColumnGeneration, is_small
 from decomposition.incumbent import Incumbent
 from decomposition.methods.column_generation import PassCount
 from decomposition.methods.exact import solve_form
 from decomposition.methods.opening import open_by_dispatch
-from decomposition.recovery.alternating import alternate
+from decomposition.recovery.descents import descend_from
 from decomposition.relaxation.relax import Relaxation
 
 _SHARE_TO_ALTERNATE = 0.1  # Of the time that is left, once there is a solution.
@@ -70,11 +71,11 @@ def _another_pass_if_unsolved(solve: _Solve) -> None:
 
 
 def _alternate(solve: _Solve) -> None:
-    """The alternating method. While there is no solution, it may take all the time."""
+    """The alternating method, or a trust region. While there is no solution, it may take all the time."""
     incumbent = solve.incumbent
     share = 1 if incumbent.cost == math.inf else _SHARE_TO_ALTERNATE
     with suppress(TimeoutError, SolverError):
-        alternate(incumbent, solve.relaxed.schedules, Deadline(share * incumbent.seconds_left))
+        descend_from(incumbent, solve.relaxed, Deadline(share * incumbent.seconds_left))
 
 
 def _all_passes(solve: _Solve) -> None:
@@ -99,6 +100,8 @@ def _by_exact_form(incumbent: Incumbent, seconds: float, cuts: bool) -> Solution
     from bips.reformulations import solvers
 
     options, deadline = incumbent.options, Deadline(seconds)
+    if has_squares(incumbent.day) and not options.solver and not solvers.available("scip"):
+        return replace(incumbent.best, notes=(f"exact forms with quadratic costs need SCIP. {solvers.INSTALL_SCIP}",))
     try:
         form = registered("big-m").with_options({"cuts": cuts}, options.big_m)
         return solve_form(incumbent, form, options.within(deadline.left))

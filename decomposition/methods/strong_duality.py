@@ -1,4 +1,7 @@
-"""The method `strong-duality`: alternate between prices and schedules, and on request solve that form globally."""
+"""The method `strong-duality`: alternate between prices and schedules, and on request solve that form globally.
+
+The gaps of quadratic followers do not close by alternating, so with those the local method is a trust region.
+"""
 
 import math
 from contextlib import suppress
@@ -8,7 +11,7 @@ from bips.reformulations.forms.registry import registered
 from decomposition.incumbent import Incumbent
 from decomposition.methods.exact import solve_form
 from decomposition.methods.opening import bound_by_relaxation
-from decomposition.recovery.alternating import alternate
+from decomposition.recovery.descents import descend_from
 
 
 def strong_duality(day: Day, options: Options, *, cuts: bool = False, merge: bool = True) -> Solution:
@@ -19,7 +22,7 @@ def strong_duality(day: Day, options: Options, *, cuts: bool = False, merge: boo
     with suppress(TimeoutError):
         relaxed = bound_by_relaxation(incumbent)
         try:
-            alternate(incumbent, relaxed.schedules, incumbent.deadline)
+            descend_from(incumbent, relaxed, incumbent.deadline)
             if incumbent.cost == math.inf:
                 incumbent.note("no start of the alternating method closed the duality gap")
         except SolverError as error:

@@ -7,23 +7,18 @@ Alternate between the two, and raise the penalty until nothing is violated. The 
 nothing.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import scipy.sparse as sp
 
 from bips import Day
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
-from decomposition.incumbent import Incumbent
 from decomposition.recovery.price_rules import PriceRules
 from decomposition.recovery.support import Support
 from decomposition.relaxation.central import central_lp
 from decomposition.relaxation.stack import Stack
 
-_STARTS = 12
 _PENALTIES = 0.25 * 3.0 ** np.arange(9)
-_FIRST_PENALTIES = 4  # Successive starts begin at each of so many of the lowest penalties in turn.
 _ROUNDS_A_PENALTY = 4
 _VIOLATION_WEIGHT = 10.0  # Of a rule's violation, against a duality gap.
 _MET = 1e-8
@@ -95,26 +90,3 @@ class Alternation:
                     break
                 last = violation
         return None
-
-
-def offer_descents(incumbent: Incumbent, alternation: Alternation, starts: Sequence[Floats], method: str) -> None:
-    """Offer where each of these prices leads. Past the deadline it raises TimeoutError."""
-    for number, prices in enumerate(starts):
-        if incumbent.proved:
-            break
-        if end := alternation.descend(prices, number % _FIRST_PENALTIES):
-            incumbent.offer(*end, method=method)
-
-
-def random_prices(day: Day, count: int, random: np.random.Generator) -> list[Floats]:
-    """So many prices of shape (prosumers, steps), drawn from the band."""
-    group = day.structure.group
-    drawn = random.uniform(day.market.price_min, day.market.price_max, (count, len(group), day.horizon.steps))
-    return list(drawn[:, group])
-
-
-def alternate(incumbent: Incumbent, schedules: Floats, deadline: Deadline) -> None:
-    """Descend from the prices that come nearest to supporting these schedules, and then from seeded random ones."""
-    alternation, random = Alternation(incumbent.day, deadline), np.random.default_rng(incumbent.options.seed)
-    starts = [alternation.prices_for(schedules)[0], *random_prices(incumbent.day, _STARTS - 1, random)]
-    offer_descents(incumbent, alternation, starts, method="strong-duality")

@@ -32,7 +32,7 @@ class _Inverse:
                 if day.weights[device]:
                     distinct[own, structure.kind[device], self.schedules[device].tobytes()] = device, own
         devices, vectors = np.array(list(distinct.values()), dtype=np.intp).reshape(-1, 2).T
-        support = Support(day, devices.tolist(), vectors, int(vector.max()) + 1, self.deadline)
+        support = Support(day, devices.tolist(), vectors, int(vector.max()) + 1, self.deadline, self.schedules[devices])
         lp, (gaps, own_costs) = support.lp(), support.gaps(self.schedules[devices])
         lp.add_rows("gaps", gaps, upper=1e-9 - own_costs)
         return lp, support.at_prices(day.horizon.step_hours * self.loads[members], vector).sum(axis=0)

@@ -13,6 +13,7 @@ from bips.problem.verifier import exceeds
 from decomposition.incumbent import Incumbent
 from decomposition.recovery.alternating import Alternation
 from decomposition.recovery.candidates import offer_inverse
+from decomposition.recovery.descents import has_quadratic_followers
 
 _NEAR_KW = 5e-3
 
@@ -49,6 +50,9 @@ def _offer_as_they_are(incumbent: Incumbent, schedules: Floats) -> bool:
 
 def _offer_nearby(incumbent: Incumbent, schedules: Floats) -> None:
     """The alternating method, within a small box around the schedules."""
+    if has_quadratic_followers(incumbent.day):
+        incumbent.note("no prices were found that support these schedules; those of quadratic followers must be exact")
+        return
     alternation = Alternation(incumbent.day, incumbent.deadline)
     if not alternation.keep_near(schedules, _NEAR_KW):
         incumbent.note(f"no schedules within {_NEAR_KW} kW of these keep the devices' limits and the rules on loads")

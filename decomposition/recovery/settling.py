@@ -1,4 +1,7 @@
-"""With the prices fixed, settle the devices' ties for the leader: one LP over their best responses."""
+"""With the prices fixed, settle the devices' ties for the leader: one LP over their best responses.
+
+A quadratic follower seldom has a tie, and keeps the response that its oracle gives.
+"""
 
 import numpy as np
 
@@ -24,7 +27,12 @@ class Ties:
         lp, seen = stack.lp(), zone_prices[blocks.zone]
         power, own_costs = blocks.fleet.minimise(blocks.follower, zone_prices, blocks.zone)
         least = np.einsum("bt,bt->b", power - stack.fixed_power, seen) + own_costs - stack.fixed_own
-        lp.add_rows("best responses", {"devices": stack.priced(seen)}, upper=least + 1e-9)
+        is_quadratic = blocks.fleet.is_quadratic[blocks.follower]
+        lp.add_rows(
+            "best responses", {"devices": stack.priced(seen)}, upper=np.where(is_quadratic, np.inf, least + 1e-9)
+        )
+        kept = is_quadratic[stack.block]
+        lp.lower[stack.power[kept]] = lp.upper[stack.power[kept]] = power[stack.block[kept], stack.step[kept]]
         # A hard limit holds for the mean weights. For a single sample it is as dear as the dearest overload.
         for_a_sample = leader.softened(per_kwh=leader.penalty_rate.max())
         for number, weights in enumerate(self._weights):
@@ -34,10 +42,13 @@ class Ties:
             lp.add_rows("hard limits", {"devices": terms["devices"][is_hard]}, upper=room[is_hard])
             if len(leader.assets):
                 on_assets = leader.rulebook.on_assets[leader.limit_rows[is_hard]]
-                lp.add_term("hard limits", "assets", on_assets @ leader.assets.load)
+                lp.add_term("hard limits", "assets", on_assets @ leader.assets.linear.load)
         simplex = lp.simplex().within(self._deadline)
         simplex.highs.setOptionValue("presolve", "on")
-        cost = lp.objective(devices=stack.own_costs(leader.central.own_costs * self._weights.sum(axis=0)))
+        own_shares = leader.central.own_costs * self._weights.sum(axis=0)
+        cost = lp.objective(devices=stack.own_costs(own_shares * ~is_quadratic))
         if (point := simplex.solve(cost)) is None:  # No best response to these prices keeps the hard limits.
             return np.inf, power[blocks.block_of]
-        return float(cost @ point) / len(self._weights), stack.schedules(point)[blocks.block_of]
+        return float(cost @ point + (own_shares * is_quadratic) @ own_costs) / len(self._weights), stack.schedules(
+            point
+        )[blocks.block_of]

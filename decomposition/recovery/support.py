@@ -4,6 +4,8 @@ The prices support the schedules where the followers' duals are feasible and the
 
     stationarity:  dual.matrix.T @ multipliers == (prices, 0) + own_rate
     gap:           prices @ power + the power's own cost - dual.rhs @ multipliers
+
+A convex follower takes a schedule exactly if the linear one does whose own cost is its tangent there.
 """
 
 from __future__ import annotations
@@ -17,20 +19,37 @@ import scipy.sparse as sp
 from bips import Day
 from bips.basics.arrays import Floats, Indices
 from bips.basics.deadline import Deadline, in_time
+from bips.lp.analysis import cheapest_point
 from bips.lp.named import NamedLp
 from bips.problem.features import require_linear_dual
 
 
 class Support:
-    """`group` gives each of the `devices` its price vector, numbered from 0 up to `groups`."""
+    """`group` gives each of the `devices` its price vector, numbered from 0 up to `groups`.
 
-    def __init__(self, day: Day, devices: Sequence[int], group: Indices, groups: int, deadline: Deadline) -> None:
+    With quadratic followers, it holds only for the devices' `schedules`, which must then be given.
+    """
+
+    def __init__(
+        self,
+        day: Day,
+        devices: Sequence[int],
+        group: Indices,
+        groups: int,
+        deadline: Deadline,
+        schedules: Floats | None = None,
+    ) -> None:
         require_linear_dual(day, "finding the prices that support schedules")
         duals = [day.structure.follower(device).dual for device in in_time(devices, deadline)]
         self._market, self._group, self._groups = day.market, group, groups
         self._fleet, self._followers = day.structure.fleet, day.structure.kind[list(devices)]
         self._lower = np.concatenate([[], *(dual.lower for dual in duals)])
-        self._own_rate = np.concatenate([[], *(dual.primal.own_rate for dual in duals)])
+        rates, self._tangent_constants = [dual.primal.own_rate for dual in duals], np.zeros(len(duals))
+        for at in in_time(np.flatnonzero(self._fleet.is_quadratic[self._followers]).tolist(), deadline):
+            assert schedules is not None
+            lp = duals[at].primal
+            rates[at], self._tangent_constants[at] = lp.tangent(cheapest_point(lp, schedules[at]))
+        self._own_rate = np.concatenate([[], *rates])
         none = sp.coo_array((0, 0))  # SciPy refuses an empty list.
         self._transposed: Any = sp.block_diag([none, *(dual.matrix.T for dual in in_time(duals, deadline))])
         objectives = (sp.coo_array(dual.rhs[None]) for dual in in_time(duals, deadline))
@@ -58,4 +77,4 @@ class Support:
     def gaps(self, schedules: Floats) -> tuple[dict[str, Any], Floats]:
         """The terms and the constant of a row for each device, whose schedules have shape (devices, steps)."""
         terms = {"prices": self.at_prices(schedules, self._group), "multipliers": -self._objectives}
-        return terms, self._fleet.own_costs(self._followers, schedules)
+        return terms, self._fleet.own_costs(self._followers, schedules) - self._tangent_constants

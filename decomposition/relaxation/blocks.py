@@ -13,7 +13,9 @@ import numpy as np
 
 from bips import Day, InputError
 from bips.basics.arrays import Floats, Indices
-from bips.basics.shapes import numbers
+from bips.basics.errors import located
+from bips.basics.fields import number
+from bips.basics.shapes import finite_numbers, numbers
 from bips.problem.day import require_day
 from bips.problem.features import require_convex
 
@@ -46,7 +48,7 @@ class Blocks:
         may_be_unbounded = self.fleet.has_own_cost & ~self.fleet.is_store
         for at in self.follower[(self.sign * self._own_cost_share < 0) & may_be_unbounded[self.follower]].tolist():
             follower = self.fleet.followers[at]
-            if follower.lp.simplex().solve(-follower.lp.own_rate) is None:
+            if follower.lp.simplex().solve(-follower.lp.own_rate) is None or follower.most_squares == np.inf:
                 raise InputError(f"own_cost of {follower.type_name}: needs an upper limit where a weight is negative")
 
     def respond(self, marginal_prices: Any, chosen: Indices | slice = slice(None)) -> tuple[Floats, Floats]:
@@ -55,15 +57,31 @@ class Blocks:
         They have shape (steps,) or (zones, steps). It returns the power of shape (blocks, steps), and the own costs an
         hour that the leader counts, of shape (blocks,). Both are unweighted, and make
         `weight * (power @ marginal_prices + own_costs)` least. So a negative weight takes the dearest schedule.
+        Its squares, if it has any, then count as the most that they can be.
         """
-        shape = self._shape if np.ndim(marginal_prices) == 2 else self._shape[1:]
-        by_zone = numbers(marginal_prices, "marginal_prices", shape)
-        sign, zones = self.sign[chosen], self._shape[0]
-        both_signs = np.empty((2 * zones, self._shape[1]))
-        both_signs[:zones], both_signs[zones:] = by_zone, -by_zone
-        rows = self.zone[chosen] + zones * (sign < 0)
+        seen, sign = self._by_zone(marginal_prices), self.sign[chosen]
+        rows = self.zone[chosen] + len(seen) * (sign < 0)
+        both_signs = np.concatenate([seen, -seen])
         power, own_costs = self.fleet.minimise(self.follower[chosen], both_signs, rows, self._own_cost_share * sign)
         return power, self._own_cost_share * own_costs
+
+    def proximal_step(self, marginal_prices: Any, near: Any, penalty: float) -> tuple[Floats, Floats]:
+        """Like `respond`, where each block also pays `abs(weight) * penalty / 2 * |power - near|**2` an hour.
+
+        `near` has shape (blocks, steps). This is the blocks' step of ADMM, and for a store it is exact and compiled.
+        """
+        near = finite_numbers(near, "near", (len(self.follower), self._shape[1]))
+        with located("penalty"):
+            if number(penalty) <= 0:
+                raise InputError(f"must be positive, not {penalty}")
+        seen = self.sign[:, None] * self._by_zone(marginal_prices)[self.zone] - penalty * near
+        share = self._own_cost_share * self.sign
+        power, own_costs = self.fleet.minimise(self.follower, seen, np.arange(len(seen)), share, penalty)
+        return power, self._own_cost_share * own_costs
+
+    def _by_zone(self, marginal_prices: Any) -> Floats:
+        shape = self._shape if np.ndim(marginal_prices) == 2 else self._shape[1:]
+        return np.zeros(self._shape) + numbers(marginal_prices, "marginal_prices", shape)
 
 
 def block_graph(day: Day) -> nx.Graph[Any]:

@@ -1,4 +1,4 @@
-"""The relaxation as one LP: every block's own rows, and the leader's variables and rows."""
+"""The relaxation as one LP, or with squares one QP: every block's own rows, and the leader's variables and rows."""
 
 from __future__ import annotations
 
@@ -28,11 +28,13 @@ class NoDispatch(ValueError):
     day: Day
 
 
-def central_lp(leader: Leader, stack: Stack, zone: Indices, weights: Floats) -> NamedLp:
-    """The LP for one zone and one weight a block."""
+def central_lp(leader: Leader, stack: Stack, zone: Indices, weights: Floats, with_squares: bool = False) -> NamedLp:
+    """The LP for one zone and one weight a block, or the QP."""
     lp = stack.lp()
     lp.cost = stack.own_costs(weights * leader.central.own_costs)
-    leader.add_to(lp, stack.loads(weights, zone, leader.zones))
+    if with_squares:
+        stack.add_squares(lp, weights * leader.central.own_costs)
+    leader.add_to(lp, stack.loads(weights, zone, leader.zones), with_squares=with_squares)
     return lp
 
 
@@ -82,29 +84,36 @@ def without_limits(day: Day, blocks: Blocks, deadline: Deadline) -> tuple[Floats
 
 
 def within_limits(day: Day, blocks: Blocks, deadline: Deadline) -> tuple[Floats, Multipliers]:
-    """The same under rules on loads. Blocks of no weight get no schedule. Where none exist, it raises NoDispatch."""
+    """The same with any limits and squares. Blocks of no weight get no schedule. It may raise NoDispatch."""
     active, leader = np.flatnonzero(blocks.weight), day.leader
     stack = Stack(blocks.fleet, blocks.follower[active], deadline)
-    lp = central_lp(leader, stack, blocks.zone[active], blocks.weight[active])
-    linking = np.zeros(len(lp.row_lower), bool)
-    linking[lp.rows["balance"]] = True
-    linking[lp.rows["limits"]] = np.diff(day.rulebook.on_zones.indptr) > leader.zones / 2
-    simplex = started_by_parts(lp, linking, deadline)
-    simplex.tighten(_TOLERANCE)
-    if (point := simplex.within(deadline).solve()) is None:
+    lp = central_lp(leader, stack, blocks.zone[active], blocks.weight[active], with_squares=True)
+    solver = lp.solver() if lp.is_quadratic else _started(leader, lp, deadline)
+    if (point := solver.within(deadline).solve()) is None:
         raise _explained(day, stack, blocks.zone[active], blocks.weight[active], deadline)
-    schedules, duals = np.zeros((len(blocks.follower), day.horizon.steps)), simplex.row_duals
+    schedules, duals = np.zeros((len(blocks.follower), day.horizon.steps)), solver.row_duals
     schedules[active] = stack.schedules(point)
     return schedules, Multipliers(duals[lp.rows["balance"]], -duals[lp.rows["limits"]])
+
+
+def _started(leader: Leader, lp: NamedLp, deadline: Deadline) -> Simplex:
+    linking = np.zeros(len(lp.row_lower), bool)
+    linking[lp.rows["balance"]] = True
+    linking[lp.rows["limits"]] = np.diff(leader.rulebook.on_zones.indptr) > leader.zones / 2
+    simplex = started_by_parts(lp, linking, deadline)
+    simplex.tighten(_TOLERANCE)
+    return simplex
 
 
 def _explained(day: Day, stack: Stack, zone: Indices, weights: Floats, deadline: Deadline) -> Exception:
     """Break the hard limits as little as possible, and name the one that is broken most."""
     leader = day.leader
     hard_rows = leader.limit_rows[leader.rulebook.hard[leader.limit_rows]]
+    if not len(hard_rows):
+        return SolverError("the relaxation has an optimum, but none was found; the day's numbers may be badly scaled")
     lp = central_lp(leader, stack, zone, weights)
     lp.cost[:] = 0
-    leader.add_breaches(lp, cost=leader.penalties_if_soft(per_kwh=1, per_money=1e3)[hard_rows] / leader.hours)
+    leader.add_breaches(lp, leader.penalties_if_soft(per_kwh=1, per_money=1e3))
     excess = lp.simplex().within(deadline).optimum()[lp.columns["breaches"]]
     worst = hard_rows[excess.argmax()]
     name = leader.rulebook.name(worst)

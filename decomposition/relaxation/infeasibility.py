@@ -54,7 +54,7 @@ def _most_unpaid(day: Day) -> float:
     has_own_costs = unpaid.own_costs != 0 and fleet.has_own_cost[kinds[weights > 0]].any()
     if not has_own_costs and not leader.rates(unpaid).any():
         return 0.0
-    if day.assets or not fleet.is_store[kinds[weights > 0]].all():
+    if day.assets or not (fleet.is_store & ~fleet.is_quadratic)[kinds[weights > 0]].all():
         return np.inf
     slices = fleet.tables[kinds, FIRST_SLICE:]
     largest_kw = np.maximum(np.abs(slices[:, LOW::SLICE_ROWS]), np.abs(slices[:, HIGH::SLICE_ROWS]))

@@ -10,6 +10,7 @@ from bips import Day, Options
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
 from bips.lp.analysis import nearest_schedule
+from bips.problem.features import has_squares
 from bips.problem.options import GivenOptions
 from bips.problem.verifier import TOLERANCE, exceeds
 from bips.signatures.table import STATE_MIN
@@ -17,10 +18,12 @@ from decomposition.relaxation.blocks import Blocks
 from decomposition.relaxation.central import within_limits, without_limits
 from decomposition.relaxation.dantzig_wolfe import dantzig_wolfe
 from decomposition.relaxation.lagrangian import Lagrangian, evaluate
+from decomposition.relaxation.newton import by_newton, smooth_blocks
 from decomposition.relaxation.with_bills import bound_on_cost
 
 Way = Literal["one LP", "Dantzig-Wolfe"]
 _ALWAYS_FINISHED = 10_000  # Blocks times steps. Up to here the LP takes a moment, and no time limit stops it.
+_BLOCKS_A_ZONE, _BLOCKS_FOR_ONE_LEFT = 20, 10
 _LIGHT = 1e-6  # A share of all the weight.
 _ROUNDING_KW = TOLERANCE / 10
 
@@ -47,7 +50,7 @@ class Relaxation:
 
 
 def relax(day: Day, options: GivenOptions = None) -> Relaxation:
-    """Drop the followers' optimality and the rules on prices and bills, and solve the LP that is left.
+    """Drop the followers' optimality and the rules on prices and bills, and solve the LP or QP that is left.
 
     If no schedules keep the hard rules on loads, it raises `NoDispatch`. Given `options`, it raises TimeoutError past
     their time limit. A method may let either pass: `solve` answers `infeasible` if it was the solve's own day, and
@@ -61,7 +64,10 @@ def relax_within(day: Day, deadline: Deadline, way: Way | None = None) -> Relaxa
     blocks = Blocks(day)
     if len(blocks.follower) * day.horizon.steps <= _ALWAYS_FINISHED:
         deadline = Deadline(math.inf)
-    if len(day.leader.limit_rows):
+    if has_squares(day):
+        by_oracles = by_newton(day, blocks, deadline) if way != "one LP" and _pays_to_model(day, blocks) else None
+        schedules, multipliers = by_oracles or within_limits(day, blocks, deadline)
+    elif len(day.leader.limit_rows):
         schedules, multipliers = within_limits(day, blocks, deadline)
     elif (way or _faster_way(blocks, day.horizon.steps)) == "Dantzig-Wolfe":
         schedules, multipliers = dantzig_wolfe(day, blocks, deadline)
@@ -72,6 +78,13 @@ def relax_within(day: Day, deadline: Deadline, way: Way | None = None) -> Relaxa
     schedules = _mended(day, blocks, schedules, lagrangian)[blocks.block_of]
     bound = bound_on_cost(day, lagrangian.bound, schedules, deadline)
     return Relaxation(bound, schedules, *multipliers, lagrangian.zone_prices)
+
+
+def _pays_to_model(day: Day, blocks: Blocks) -> bool:
+    """Newton's method solves some ten QPs, each with a dense model of every zone and with the blocks that it leaves."""
+    modelled = (smooth_blocks(day, blocks) & blocks.fleet.is_quadratic[blocks.follower]).sum()
+    left = ((blocks.weight != 0) & ~smooth_blocks(day, blocks)).sum()
+    return bool(modelled >= _BLOCKS_A_ZONE * day.leader.zones + _BLOCKS_FOR_ONE_LEFT * left)
 
 
 def _faster_way(blocks: Blocks, steps: int) -> Way:

@@ -1,4 +1,4 @@
-"""Many followers' LPs as one block-diagonal LP."""
+"""Many followers' programs as one block-diagonal LP or QP."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class Stack:
 
     Attributes:
         power: The remaining columns that are a power; `block` and `step` say whose and when.
-        own_rate: Each column's own cost an hour; `column_block` says whose column it is.
+        own_rate: The linear part of each column's own cost an hour; `column_block` says whose column it is.
         fixed_power, fixed_own: What the fixed columns add, of shapes (blocks, steps) and (blocks,).
     """
 
@@ -54,6 +54,11 @@ class Stack:
         self.column_block: Indices = block[free]
         self.own_rate: Floats = own_rate[free]
         self.fixed_own: Floats = np.bincount(block, own_rate * constant, len(lps)).astype(float)
+
+        self._squares: Floats | None = None  # Each column's rate and centre.
+        if fleet.is_quadratic[followers].any():
+            centres = _joined(np.broadcast_to(lp.centre, lp.lower.shape) for lp in lps)
+            self._squares = np.array([_joined(lp.square_rate for lp in lps), centres])[:, free]
 
         power = first_column[:-1, None] + np.arange(fleet.tables.shape[2])
         self.fixed_power: Floats = constant[power]
@@ -90,5 +95,12 @@ class Stack:
         return sp.csr_array((cost[used], (self.column_block[used], used)), shape=(len(self.fixed_power), len(cost)))
 
     def own_costs(self, weights: Floats) -> Floats:
-        """Each column's part in the weighted own costs an hour, for one weight a block."""
+        """Each column's part in the weighted linear own costs an hour, for one weight a block."""
         return weights[self.column_block] * self.own_rate
+
+    def add_squares(self, lp: NamedLp, weights: Floats) -> None:
+        """Add the weighted squares to the cost of `devices`, up to a constant. Concave ones are left out."""
+        if self._squares is not None:
+            rate, centre = self._squares
+            lp.squares["devices"] = np.maximum(weights, 0)[self.column_block] * rate
+            lp.cost[lp.columns["devices"]] -= 2 * lp.squares["devices"] * centre

@@ -94,6 +94,8 @@ def _market(random: Generator, prosumers: int, steps: int, narrow: bool) -> Mark
 def _devices(random: Generator, steps: int, features: Collection[str]) -> list[Device]:
     has_own_costs, size_kwh = "own_costs" in features, random.uniform(1, 4)
     load = FlexibleLoad(load_kw=random.uniform(0.5, 2.5, steps).tolist(), flexible=1, shift_cost=0.2 * has_own_costs)
+    squares = random.choice([0, 0.05, 0.4], 2, replace=False).tolist() if "quadratic" in features else [0, 0]
+    load = load.model_copy(update={"quadratic_cost": squares[0]})
     battery = Battery(
         charge_kw=1,
         discharge_kw=1,
@@ -101,6 +103,7 @@ def _devices(random: Generator, steps: int, features: Collection[str]) -> list[D
         energy_max_kwh=size_kwh,
         energy_initial_kwh=size_kwh / 2,
         wear_cost=0.1 * has_own_costs,
+        quadratic_cost=squares[1],
     )
     return [
         Device("load", load),
@@ -124,9 +127,10 @@ _RULES: dict[str, Callable[[Day, Generator], Rule]] = {
 }
 _HEATERS = {"non_stores": HeaterWithM(), "no_derived_m": Heater()}
 # The features that a day can have. A heater without an M is no store either.
-_OTHERS = ("no_outside_cost", "assets", "other_objectives")
+_OTHERS = ("no_outside_cost", "assets", "other_objectives", "quadratic")
 NEEDS = {name: {name} for name in ("price_groups", "negative_weights", "own_costs", *_HEATERS, *_RULES, *_OTHERS)}
 NEEDS["no_derived_m"].add("non_stores")
+NEEDS["quadratic"].add("own_costs")
 
 
 def example_day(features: Collection[str], random: Generator, narrow: bool, prosumers: int = 2, steps: int = 4) -> Day:

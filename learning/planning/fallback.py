@@ -10,7 +10,7 @@ from bips.problem.day import softened
 from decomposition import Incumbent, NoDispatch, solve
 from decomposition.column_generation.passes import ColumnGeneration, is_small
 from decomposition.methods.opening import open_by_dispatch
-from decomposition.recovery.alternating import Alternation, offer_descents
+from decomposition.recovery.descents import offer_descents
 
 _DESCENTS = 4  # Each begins at another penalty.
 _DEARER = 10  # Breaking a hard limit, against the capacity's penalty or the dearest price.
@@ -43,7 +43,7 @@ def polished(day: Day, found: Solution, options: Options) -> Solution:
     incumbent.take(found)
     if found.prices is not None:
         with suppress(TimeoutError, SolverError):
-            offer_descents(incumbent, Alternation(day, incumbent.deadline), [found.prices] * _DESCENTS, found.method)
+            offer_descents(incumbent, [found.prices] * _DESCENTS, found.method, incumbent.deadline)
     return incumbent.result()
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from bips import Day, Options, Solution
 from bips.basics.arrays import Floats
+from bips.problem.features import has_squares
 from bips.problem.verifier import exceeds
 from decomposition import relax
 from decomposition.relaxation.central import NoDispatch
@@ -76,7 +77,7 @@ def clairvoyant(truth: Day) -> Clairvoyant:
 def _best_plan(truth: Day) -> Solution:
     options = Options(time_limit=_SECONDS_FOR_A_SMALL_DAY + _SECONDS_A_DEVICE * len(truth.weights))
     if not truth.leader.is_priced:
-        return searched(truth, options, _GOOD_GAP, bound=True)
+        return searched(truth, options, _GOOD_GAP, bound=not has_squares(truth))  # Those bounds would take minutes.
     found = searched(truth, options, _GOOD_GAP, bound=False)  # Proving doubles the time, and still leaves a wide gap.
     return polished(truth, found, options) if found.status == "feasible" else found
 

@@ -8,6 +8,7 @@ from typing import Any, Self
 from bips.basics import own_options
 from bips.basics.errors import InputError, located, shown, unknown
 from bips.problem import features
+from bips.problem.day import Day
 
 
 def _options_of_every_form(*, cuts: bool = False, merge: bool = True) -> None:
@@ -35,6 +36,10 @@ class Form:
     @property
     def option_names(self) -> list[str]:
         return [name for function in self.declarers for name in own_options.declared(function)]
+
+    def solver_for(self, day: Day) -> str:
+        """Squares make a model's rows quadratic, which HiGHS does not take."""
+        return "scip" if self.solver == "highs" and features.has_squares(day) else self.solver
 
     def with_options(self, stated: Mapping[str, Any], big_m: float | None = None) -> Self:
         """`big_m` is the guess of `--big-m`. It reaches a form that has an option of that name."""

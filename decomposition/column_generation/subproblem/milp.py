@@ -65,6 +65,7 @@ def _column(day: Day, group: Group, objective: Objective, model: Any) -> Column 
     """The solver's answer, if its schedules really are best responses.
 
     A variable that stands in no row has no value. Such a price is the lowest, and such a power the oracle's.
+    So is a quadratic follower's, which a solver leaves less exact.
     """
     fleet = day.structure.fleet
     solved_prices = np.array([price.value for price in model.price[model.prosumers.first(), :]], dtype=float)
@@ -73,7 +74,8 @@ def _column(day: Day, group: Group, objective: Objective, model: Any) -> Column 
     power = best_power.copy()
     for block, devices in zip(model.follower.values(), twins(day, group, objective), strict=True):
         solved_power = np.array([pyo.value(block.power[t], exception=False) for t in model.steps], dtype=float)
-        power[devices] = np.where(np.isnan(solved_power), best_power[devices], solved_power)
+        by_oracle = np.isnan(solved_power) | group.is_quadratic[devices[0]]
+        power[devices] = np.where(by_oracle, best_power[devices], solved_power)
     if exceeds(fleet.violations(group.follower, power), 0, _EXACT).any():
         return None
     own_cost = fleet.own_costs(group.follower, power)
@@ -89,6 +91,8 @@ def solve_group(
 
     It stops after so many `nodes`, and looks only for values up to `target`.
     """
+    if group.is_quadratic.any() and not solvers.available("scip"):
+        return Verdict(-math.inf)
     try:
         try:
             form = choose_form("big-m:cuts")
@@ -96,10 +100,11 @@ def solve_group(
         except NoDerivedM:
             form = choose_form("sos1:cuts") if solvers.available("scip") else _CUTS_ALONE
             model, trusted = _model(day, group, objective, form, deadline)
+        solver = "scip" if group.is_quadratic.any() else form.solver
         if target < math.inf:
             model.rows.add(model.objective.expr <= target)
-        parameters = {_NODE_LIMITS[form.solver]: min(nodes, _MOST_NODES)}
-        outcome = solvers.run(model, form.solver, deadline.left, _GAP, parameters=parameters)
+        parameters = {_NODE_LIMITS[solver]: min(nodes, _MOST_NODES)}
+        outcome = solvers.run(model, solver, deadline.left, _GAP, parameters=parameters)
     except (TimeoutError, SolverError):
         return Verdict(-math.inf)
     if not trusted:

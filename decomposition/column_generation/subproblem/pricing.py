@@ -27,7 +27,8 @@ class Pricer:
         self._callback = Callback(fleet, self._oracles, use_best_response=False)
         self._walk = new_walk(group, self._oracles)
         self._tie_break_sizes = tie_break_sizes(group)
-        self._room_kw = np.abs(group.weight) * fleet.room_kw[group.follower].sum(axis=1)  # (devices,), over all steps
+        # Of shape (devices,), over all steps. Shortest paths are for linear stores.
+        self._room_kw = np.abs(group.weight) * fleet.room_kw[group.follower].sum(axis=1) * ~group.is_quadratic
 
     def search(
         self, objective: Objective, start: Floats, moves: int, random: np.random.Generator

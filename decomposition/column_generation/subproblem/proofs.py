@@ -100,7 +100,7 @@ def _gain(proof: Proof, gap_before: float) -> float:
 
 def advance(day: Day, proof: Proof, tolerance: float, seed: int, deadline: Deadline) -> Proof:
     """One task, by shortest paths or by a MILP, whichever gained more last time. It aims at a gap of `tolerance`."""
-    if not proof.group.is_store.all():
+    if not proof.group.is_store.all() or proof.group.is_quadratic.any():
         proof.gain_by_paths = 0.0
     target, gap_before = proof.upper - tolerance, proof.gap
     if proof.gain_by_paths >= proof.gain_by_milp:

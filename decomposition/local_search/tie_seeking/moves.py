@@ -2,7 +2,7 @@
 
 A slice of a store is indifferent between steps in which its *scaled price*, (price + own cost) * rate, is the same. So
 a move draws a device, one of its slices, a first step and a *level* of that scaled price. It then gives each step in
-its *reach* the price that has this level.
+its *reach* the price that has this level. A quadratic device has no ties, so most of its moves *slide* prices instead.
 """
 
 from bips.basics.arrays import Floats
@@ -32,6 +32,7 @@ _MOVES = thresholds(
 _ONE_STEP, _TIED_STEPS, _RUN_OF_STEPS = range(3)
 _REACHES = thresholds({_ONE_STEP: 45, _TIED_STEPS: 30, _RUN_OF_STEPS: 25})
 
+_SLIDING, _LEAST_SLIDE = 0.6, 0.005  # The share of a quadratic device's moves, and the least share of the band.
 _TIED = 1e-11  # Scaled prices that differ by less are tied.
 _RUNS_A_DAY = 3  # The longest run is about a third of the day.
 _FIRST_STRIDE, _OTHER_STRIDE = 7, 11  # Primes, so that a walk by such strides meets every step of a usual day.
@@ -96,11 +97,26 @@ def _set_block(group: Group, trial: Floats, step: int, price: float) -> None:
             trial[t] = min(max(price, group.low[t]), group.high[t])
 
 
+@inlined
+def _slide(group: Group, device: int, prices: Floats, trial: Floats, dice: Floats) -> None:
+    """Move one step's price, or a run of them, by an amount whose size is drawn from a wide range."""
+    first = _listening_step(group, device, dice[_STEP_DIE], _FIRST_STRIDE)
+    is_run = outcome(dice[_REACH_DIE], _REACHES) != _ONE_STEP
+    end = first + 1 + is_run * int(_another(dice[_REACH_DIE], 8) * len(prices) / _RUNS_A_DAY)
+    amount = (group.high[first] - group.low[first]) * _LEAST_SLIDE ** dice[_LEVEL_DIE]
+    copy(prices, trial)
+    for t in range(first, min(end, len(prices))):
+        _set_block(group, trial, t, prices[t] + (amount if dice[_SLICE_DIE] < 0.5 else -amount))
+
+
 @inner
 def propose(group: Group, tables: Floats, prices: Floats, trial: Floats, dice: Floats) -> None:
     """Write into `trial` what one move makes of `prices`. Both have shape (steps,), and `dice` has shape (DICE,)."""
     steps, devices = len(prices), len(group.follower)
     device = int(dice[_DEVICE_DIE] * devices) if devices else _NO_DEVICE
+    if device != _NO_DEVICE and group.is_quadratic[device] and _another(dice[_MOVE_DIE], 100) < _SLIDING:
+        _slide(group, device, prices, trial, dice)
+        return
     move = outcome(dice[_MOVE_DIE], _MOVES)
     reach = outcome(dice[_REACH_DIE], _REACHES)
     first = _listening_step(group, device, dice[_STEP_DIE], _FIRST_STRIDE)
