@@ -112,17 +112,18 @@ class Interior:
     ) -> tuple[Floats, Floats] | None:
         """The system may be singular, so it is regularised. Refining from the given point then stays near that."""
         rows, count = self._matrix[binds].tocoo(), len(point)
-        diagonal = np.append(2 * self._square + _REGULARISER, np.full(rows.shape[0], -_REGULARISER))
-        each, below = np.arange(len(diagonal)), count + rows.row
+        regulariser = np.append(np.full(count, _REGULARISER), np.full(rows.shape[0], -_REGULARISER))
+        diagonal, each, below = regulariser.copy(), np.arange(len(regulariser)), count + rows.row
+        diagonal[:count] += 2 * self._square
         where = np.concatenate([each, below, rows.col]), np.concatenate([each, rows.col, below])
+        system = sp.csc_array((np.concatenate([diagonal, rows.data, rows.data]), where))
         try:
-            factors = splu(sp.csc_array((np.concatenate([diagonal, rows.data, rows.data]), where)))
+            factors = splu(system)
         except RuntimeError:
             return None
-        unknown, rhs = np.append(point, multipliers[binds]), self._rhs[binds]
+        unknown, rhs = np.append(point, multipliers[binds]), np.append(-cost, self._rhs[binds])
         for _ in range(_REFINEMENTS):
-            z, y = unknown[:count], unknown[count:]
-            unknown += factors.solve(np.append(-cost - 2 * self._square * z - y @ rows, rhs - rows @ z))
+            unknown += factors.solve(rhs - system @ unknown + regulariser * unknown)
         full = np.zeros(len(binds))
         full[binds] = unknown[count:]
         return (unknown[:count], full) if np.isfinite(unknown).all() else None

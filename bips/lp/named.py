@@ -93,13 +93,17 @@ class NamedLp:
     def is_quadratic(self) -> bool:
         return any(values.any() for values in self.squares.values())
 
-    def solver(self) -> Simplex | Interior:
-        if not self.is_quadratic:
-            return self.simplex()
+    def square(self) -> Floats:
+        """Each column's."""
         square = np.zeros(len(self.cost))
         for name, values in self.squares.items():
             square[self.columns[name]] = values
-        return Interior(self.cost, square, self.matrix(), self.row_lower, self.row_upper, self.lower, self.upper)
+        return square
+
+    def solver(self) -> Simplex | Interior:
+        if not self.is_quadratic:
+            return self.simplex()
+        return Interior(self.cost, self.square(), self.matrix(), self.row_lower, self.row_upper, self.lower, self.upper)
 
     def simplex(self) -> Simplex:
         if self.is_quadratic:

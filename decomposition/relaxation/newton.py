@@ -25,8 +25,8 @@ from decomposition.relaxation.stack import Stack
 _MOST_ROUNDS, _MOST_HALVINGS = 80, 30
 _GAP = 1e-8
 _HARD_KW = 1e-8  # By how much the loads may miss the model's under a hard limit.
-_FIRST_DAMPING, _LEAST_DAMPING = 1e-2, 1e-9  # Times the mean slope of the loads at the start.
-_EASED, _TIGHTENED = 0.1, 2.0  # The damping's factors after a full step, and for each halving.
+_FIRST_DAMPING, _LEAST_DAMPING = 1e-3, 1e-9  # Times the mean slope of the loads at the start.
+_EASED, _TIGHTENED = 0.03, 3.0  # The damping's factors after a full step, and for each halving.
 _ROUNDING = 1e-13
 
 

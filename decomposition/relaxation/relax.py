@@ -104,7 +104,9 @@ def _mended(day: Day, blocks: Blocks, schedules: Floats, lagrangian: Lagrangian)
     if len(light := np.flatnonzero((size > 0) & (size < _LIGHT * size.sum()))):
         for block in light[fleet.violations(blocks.follower[light], schedules[light]) > _ROUNDING_KW].tolist():
             schedules[block] = nearest_schedule(fleet.followers[blocks.follower[block]].lp, schedules[block])
-    own_costs = day.leader.central.own_costs * fleet.own_costs(blocks.follower, schedules)
-    spent = np.einsum("bt,bt->b", schedules, lagrangian.zone_prices[blocks.zone]) + own_costs
-    too_dear = exceeds(blocks.sign * spent, blocks.sign * lagrangian.least, TOLERANCE / 10)
-    return np.where((too_dear | (size == 0))[:, None], lagrangian.power, schedules)
+    astray = size == 0
+    other = np.flatnonzero(~astray & (schedules != lagrangian.power).any(axis=1))  # Than the oracle's schedule.
+    own_costs = day.leader.central.own_costs * fleet.own_costs(blocks.follower[other], schedules[other])
+    spent = np.einsum("bt,bt->b", schedules[other], lagrangian.zone_prices[blocks.zone[other]]) + own_costs
+    astray[other] = exceeds(blocks.sign[other] * spent, (blocks.sign * lagrangian.least)[other], TOLERANCE / 10)
+    return np.where(astray[:, None], lagrangian.power, schedules)

@@ -67,7 +67,7 @@ def _solved_day(features: frozenset[str], seed: int, number: int, yardstick: str
     """Every second day has a narrow band."""
     random = np.random.default_rng([seed, number, *"".join(sorted(features)).encode()])
     day = example_day(features, random, narrow=number % 2 == 1)
-    return day, solve(as_stores(day), yardstick)
+    return day, solve(as_stores(day), yardstick, Options(time_limit=_SECONDS_FOR_A_SMALL_DAY))
 
 
 def _on_small_days(check: str, method: str, features: set[str], days: int, seed: int) -> Finding:

@@ -20,6 +20,7 @@ _NAMES = (
     "own_store",
     "rules",
     "assets",
+    "quadratic",
     "column_generation",
     "scaling",
     "crossover",
