@@ -1,4 +1,4 @@
-"""What a day really cost, and the yardstick: the optimal plan for the true weights, with cooperative prosumers.
+"""What a day really cost, and the yardstick: the best plan found for the true weights, with cooperative prosumers.
 
 Regret is the difference, in the leader's own cost. Both costs are free of meter noise, and both are measured against
 the full capacity. Assets keep the schedules that were planned for them, whatever the homes then do. A day that is
@@ -40,7 +40,8 @@ class Outcome:
         """`real` has the true weights and the full capacity."""
         net = real.net_import(schedules, asset_schedules)
         violation = real.horizon.step_hours * np.maximum(net - real.market.capacity_kw, 0).sum()
-        cost, owed = (of(schedules, prices=prices, asset_schedules=asset_schedules) for of in (real.cost, real.owed))
+        cost = real.cost(schedules, prices=prices, asset_schedules=asset_schedules)
+        owed = real.owed(schedules, prices=prices, asset_schedules=asset_schedules)
         return cls(cost, owed, float(violation), net)
 
 
@@ -52,12 +53,13 @@ class Clairvoyant:
     status: str
     held_back: bool  # By the rules, from the cost of central dispatch.
     gap: float = 0.0  # Of a plan with prices, to the best proved bound.
-    above_bound: float = 0.0  # The same in money.
+    above_bound: float = 0.0  # The same in the cost's unit.
 
 
 def clairvoyant(truth: Day) -> Clairvoyant:
     """The best plan that is found, with the status `optimal` or `feasible`. Without one, central dispatch, as `bound`;
-    and where no schedules keep the hard limits on loads, the dispatch that breaks them least, as `overload`."""
+    and where no schedules keep the hard limits on loads, the dispatch that breaks them least, as `overload`.
+    A cost that depends on the prices has `_priced_stand_in` in place of those two."""
     found = _best_plan(truth)
     if found.schedules is not None and found.cost is not None:
         met_dispatch = found.method == "dispatch" and not truth.leader.is_priced
@@ -83,7 +85,8 @@ def _best_plan(truth: Day) -> Solution:
 
 
 def _priced_stand_in(truth: Day) -> Clairvoyant:
-    """Central dispatch has no prices, and so no profit. The yardstick then falls back as a manager does."""
+    """Central dispatch has no prices, and so no profit. The yardstick then falls back as a manager does. So its
+    `overload` means only that no prices were found within the hard limits, which other schedules may keep."""
     if has_hard_limits(truth) and (found := _best_plan(with_soft_limits(truth))).schedules is not None:
         return Clairvoyant(found.prices, found.schedules, found.asset_schedules, "overload", held_back=True)
     return Clairvoyant(*passed_through(truth), "pass_through", held_back=True)

@@ -8,7 +8,7 @@ import typer
 from runners.cli.flags import Plugins, RayAddress, Solving, Workers, checked_options, method_flags, taking
 from runners.cli.help import Output
 from runners.cli.terminal import print_table, warn
-from runners.cli.wording import Wording
+from runners.report.wording import Wording
 
 EXAMPLES = ("bips compare days/*.json --methods big-m,sos1,auto --time-limit 60",)
 _METHODS = (

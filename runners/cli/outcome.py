@@ -4,15 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from bips import CommunityCost, Day, Solution
 from bips.basics.arrays import Floats
-from bips.basics.errors import Refused
-from bips.problem.features import refuse_all_but
-from decomposition.methods.registry import choose
 from runners.cli.terminal import print_table
-from runners.cli.wording import Wording
+from runners.report.wording import Wording
+from runners.study.asset_records import ASSET_FIGURES, asset_figures
+from runners.study.remarks import suits_solver_free
 
 
 def _money(day: Day, solution: Solution) -> dict[str, str]:
@@ -48,11 +45,9 @@ def _figures(day: Day, solution: Solution, if_independent: float | None) -> dict
 
 
 def _asset_rows(day: Day, schedules: Floats) -> Iterator[tuple[str, ...]]:
-    for asset, power in zip(day.assets, schedules, strict=True):
-        load = asset.weight * power
-        taken, given = (day.horizon.step_hours * np.maximum(side, 0).sum() for side in (load, -load))
-        figures = (f"{figure:.3f}" for figure in (taken, given, np.abs(load).max()))
-        yield asset.name, str(asset.signature.type_name), f"{asset.weight:g}", *figures
+    for asset, figures in zip(day.assets, asset_figures(day, schedules), strict=True):
+        cells = (f"{figures[name]:.3f}" for name in ASSET_FIGURES)
+        yield asset.name, str(asset.signature.type_name), f"{asset.weight:g}", *cells
 
 
 def _rule_cells(rule: dict[str, Any]) -> tuple[str, ...]:
@@ -86,8 +81,4 @@ def print_outcome(day: Day, solution: Solution, if_independent: float | None, ru
 def cooperation_note(day: Day) -> str:
     """It does not send a user to a method that refuses the day."""
     note = "these prices rely on cooperation: devices must settle ties in the manager's favour"
-    try:
-        refuse_all_but(choose("solver-free").accepts, day, "solver-free")
-    except Refused:
-        return note
-    return f"{note}. --method solver-free finds prices that do not"
+    return f"{note}. --method solver-free finds prices that do not" if suits_solver_free(day) else note

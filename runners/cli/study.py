@@ -70,7 +70,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
     print(title(summary), end="\n\n")
     print(*findings(summary), sep="\n")
     figures = summary["headline"]
-    of_one = () if summary["sweep"] else (periods(summary, figures[0]), rules(figures[0]), assets(figures[0]))
+    of_one = () if summary["sweep"] else (periods(figures[0]), rules(figures[0]), assets(figures[0]))
     for header, rows in overview(summary), *of_one, rule_breaking(summary), uncertainty(summary):
         if rows:
             print()

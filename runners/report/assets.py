@@ -27,5 +27,6 @@ def assets(results: Results) -> Chart | None:
         axes.set_ylabel(f"{short(name)}\npower taken (kW)")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     caption = "Below zero, an asset gives power. It keeps the schedule of the day's offer, whatever the homes then do."
-    caption += f" These are the first {_SHOWN} of {len(names)}; assets.csv has them all." * (len(names) > _SHOWN)
+    if len(names) > _SHOWN:
+        caption += f" These are the first {_SHOWN} of {len(names)}; assets.csv has the daily figures of all."
     return Chart("assets", "The leader's assets", caption, figure, pd.concat(tables))

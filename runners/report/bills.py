@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from runners.report.chart import BLUE, ORANGE, Chart, panels, plain_numbers
+from runners.report.wording import wording_of
 from runners.study.results import Results
 
 
@@ -40,7 +41,7 @@ def gain(results: Results) -> Chart | None:
     for column, style in lines.items():
         axes.plot(table[column], **style)
     axes.axhline(0, color="black", linewidth=0.6)
-    axes.set(xlabel="Day", ylabel=f"{word.capitalize()} ({results.scenario.market.currency})")
+    axes.set(xlabel="Day", ylabel=wording_of(results).axis(word.capitalize()))
     axes.xaxis.get_major_locator().set_params(integer=True)
     plain_numbers(axes.yaxis)
     figure.legend(loc="outside lower center", ncols=3)

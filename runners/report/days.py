@@ -73,5 +73,6 @@ def load(results: Results) -> Chart:
         f"The community's load without meter noise. Plans keep to {results.scenario.market.planning_share:.0%} of the "
         "capacity. Many plans cost the same, so a learner may differ from the clairvoyant at no regret."
     )
-    caption += " The assets' power is included." * bool(results.scenario.assets)
+    if results.scenario.assets:
+        caption += " The assets' power is included."
     return Chart("load", "Load against capacity", caption, figure, pd.concat(tables))

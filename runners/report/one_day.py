@@ -13,6 +13,8 @@ from bips.basics.arrays import Floats
 from bips.basics.atomic import replacing
 from bips.problem.solution import plan_of
 from runners.report.chart import BLUE, COLOURS, VERMILION, line_style, short, styled
+from runners.report.wording import Wording
+from runners.study.asset_records import assets_kw
 from runners.study.rule_records import sums_loads
 
 _MOST_PRICE_LINES, _MOST_FEEDERS, _MOST_ASSETS = 60, 4, 5
@@ -70,7 +72,7 @@ def _types(axes: Any, edges: Floats, day: Day, schedules: Floats) -> None:
 
 def _assets(axes: Any, edges: Floats, day: Day, schedules: Floats) -> None:
     """Of many assets, the smallest share one line."""
-    loads = (day.leader.assets.weights[:, None] * schedules).round(6)  # Or an idle asset's noise fills the panel.
+    loads = assets_kw(day, schedules).round(6)  # Or an idle asset's noise fills the panel.
     by_size = np.argsort(-np.abs(loads).sum(axis=1), kind="stable")
     named = len(loads) if len(loads) <= _MOST_ASSETS else _MOST_ASSETS - 1
     lines = [(short(day.assets[at].name), loads[at]) for at in sorted(by_size[:named])]
@@ -84,9 +86,9 @@ def _assets(axes: Any, edges: Floats, day: Day, schedules: Floats) -> None:
 
 def _title(day: Day, solution: Solution) -> str:
     assert solution.cost is not None
-    maximises = day.objective.maximises
-    value = f"{maximises} {0 - solution.cost:,.2f}" if maximises else f"cost {solution.cost:,.2f}"
-    if not maximises and not isinstance(day.objective, CommunityCost):
+    wording = Wording(day.objective.maximises)
+    value = f"{wording.word} {wording.signed(solution.cost):,.2f}"
+    if not wording.maximises and not isinstance(day.objective, CommunityCost):
         value += f" by the objective {short(day.objective.type_name or type(day.objective).__name__)}"
     return f"{solution.method or 'Solution'}: {solution.status}, {value}"
 

@@ -13,13 +13,20 @@ from runners.files.writing import write_text
 from runners.report import assets, beliefs, bills, days, feeders, prices, regret, tables, uncertainty
 from runners.report.chart import Chart, styled
 from runners.report.findings import findings
+from runners.report.wording import wording_of
 from runners.study.results import Results
 
 _VARIANTS_IN_DETAIL = 4
 _LINKED = re.compile(r'href="figures/(\w+)\.pdf"')
 _DRAWINGS = (
-    *(prices.prices, days.load, assets.assets, feeders.feeders),
-    *(beliefs.posterior, bills.gain, bills.revenue, bills.bills),
+    prices.prices,
+    days.load,
+    assets.assets,
+    feeders.feeders,
+    beliefs.posterior,
+    bills.gain,
+    bills.revenue,
+    bills.bills,
 )
 _DRAWINGS_IF_UNSURE = (uncertainty.forecast, uncertainty.spread, uncertainty.reserve, uncertainty.coverage)
 
@@ -53,7 +60,7 @@ def write_report(folder: Path, variants: Sequence[Results], summary: dict[str, A
                     "label": results.label,
                     "seeds": figures["seeds"],
                     "remarks": [remark for remark in figures["remarks"] if remark not in remarks],
-                    "periods": tables.periods(summary, figures),
+                    "periods": tables.periods(figures),
                     "rules": tables.rules(figures),
                     "assets": tables.assets(figures),
                     "mixtures": beliefs.mixtures(results) if results.seeds and results.world.truth.hidden else None,
@@ -65,7 +72,7 @@ def write_report(folder: Path, variants: Sequence[Results], summary: dict[str, A
     template = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(
         "page.html"
     )
-    opening = {"findings": findings(summary), "remarks": remarks}
+    opening = {"findings": findings(summary), "remarks": remarks, "wording": wording_of(*finished)}
     page = template.render(summary=summary, tables=tables, common=common, sections=sections, inputs=inputs, **opening)
     _remove_stale_figures(folder, page)
     write_text(folder / "report.html", page)

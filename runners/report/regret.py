@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from runners.report.chart import COLOURS, Chart, line_style, panels, plain_numbers
+from runners.report.wording import wording_of
 from runners.study.results import Results
 
 
@@ -48,7 +49,7 @@ def regret(variants: Sequence[Results]) -> Chart | None:
     if all(own.scenario.days == 1 or not own.by_seed("regret").round(2).any() for own in variants):
         return None
     figure, ((whole, later),) = panels(1, 2, 3.4 + 0.08 * min(len(variants), 24))
-    tables, money = [_cumulative(results) for results in variants], variants[0].scenario.market.currency
+    tables, wording = [_cumulative(results) for results in variants], wording_of(*variants)
     for results, table, style in zip(variants, tables, _styles(variants), strict=True):
         _draw(whole, table, style, results.label)
         after = _cumulative(results, with_day_1=False)
@@ -58,11 +59,9 @@ def regret(variants: Sequence[Results]) -> Chart | None:
     bottom, top = whole.get_ylim()
     whole.set_ylim(min(0, bottom), max(top, 1.04 * top))
     for axes, title in (whole, "All days"), (later, "Without day 1"):
-        axes.set(title=title, xlabel="Day", ylabel=f"Cumulative regret ({money})")
+        axes.set(title=title, xlabel="Day", ylabel=wording.axis("Cumulative regret"))
     _legend(figure, variants)
-    gains = {results.objective.maximises for results in variants}
-    lost = f"{gain} below" if len(gains) == 1 and (gain := gains.pop()) else "cost above"
-    caption = f"The {lost} the clairvoyant's, summed over the days."
+    caption = f"The {wording.word} {wording.worse} the clairvoyant's, summed over the days."
     if any(len(results.seeds) > 1 for results in variants):
         caption += " The line is the mean over the seeds, and the band runs from their 5th to their 95th percentile."
     return Chart("regret", "Cumulative regret", caption, figure, pd.concat(tables))
@@ -85,7 +84,7 @@ def change(variants: Sequence[Results]) -> Chart | None:
     bottom, top = min(0, axes.get_ylim()[0]), axes.get_ylim()[1]
     under_inset = max(table["high"][: int(0.45 * len(table)) + 1].max() for table in tables)
     axes.set_ylim(bottom, max(top, bottom + (under_inset - bottom) / 0.4))
-    axes.set(xlabel="Day", ylabel=f"Cumulative regret ({variants[0].scenario.market.currency})")
+    axes.set(xlabel="Day", ylabel=wording_of(*variants).axis("Cumulative regret"))
     inset.set_title("Around the change" + (", with reset" if any_reset else ""))
     _legend(figure, variants)
     groups = " and ".join(dict.fromkeys(group for results in variants for group in results.scenario.change.groups))

@@ -1,23 +1,11 @@
 """The summary's figures as tables of text, the same for the terminal and the page."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
+from runners.report.wording import headline_wording
 from runners.study.remarks import counted
 
 Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
-
-
-class Measure(NamedTuple):
-    """How a cost is shown: as it is, or negated and called what the leader maximises."""
-
-    word: str
-    sign: int
-
-
-def measure(*variants: dict[str, Any]) -> Measure:
-    """For the figures of variants that stand side by side. If their leaders differ, only costs can be compared."""
-    words = {figures.get("maximises") for figures in variants}
-    return Measure(word, -1) if len(words) == 1 and (word := words.pop()) else Measure("cost", 1)
 
 
 def percent(value: float | None) -> str:
@@ -54,29 +42,28 @@ def title(summary: dict[str, Any]) -> str:
     return ", ".join(text for name, text in words.items() if name not in swept) + (f". {inputs}." if synthetic else ".")
 
 
-def periods(summary: dict[str, Any], figures: dict[str, Any]) -> Table:
-    header = (
-        "days",
-        f"regret, {summary['scenario']['market']['currency']}",
-        f"of clairvoyant {measure(figures).word}",
-        "violation, kWh a day",
-    )
+def periods(figures: dict[str, Any]) -> Table:
+    if not figures["seeds"]:
+        return (), []
+    wording = headline_wording(figures)
+    regret = f"regret, {wording.unit}" if wording.unit else "regret"
+    header = "days", regret, f"of clairvoyant {wording.word}", "violation, kWh a day"
     rows: list[tuple[str, ...]] = [
         (own["days"], f"{own['regret']:z,.1f}", percent(own["regret_share"]), f"{own['violation_kwh_a_day']:.3f}")
-        for own in figures.get("periods", [])
+        for own in figures["periods"]
     ]
     return header, rows
 
 
 def overview(summary: dict[str, Any]) -> Table:
     """Totals over all days."""
-    totals, (word, sign) = ("cost", "independent_cost", "clairvoyant_cost"), measure(*finished(summary))
-    header: tuple[str, ...] = (word, f"{word} if independent", "clairvoyant", "regret", "regret, 90% of seeds")
-    header += ("violation, kWh", "resets")
+    totals, wording = ("cost", "independent_cost", "clairvoyant_cost"), headline_wording(*finished(summary))
+    header: tuple[str, ...] = (wording.word, f"{wording.word} if independent", "clairvoyant", "regret")
+    header += ("regret, 90% of seeds", "violation, kWh", "resets")
     rows: list[tuple[str, ...]] = [
         (
             own["variant"],
-            *(f"{sign * own[name]:z,.0f}" for name in totals),
+            *(f"{wording.signed(own[name]):z,.0f}" for name in totals),
             f"{own['regret']:z,.0f}",
             "{:z,.0f} to {:z,.0f}".format(*own["regret_90_percent_band"]) if own["seeds"] > 1 else "-",
             *(f"{own['violation_kwh']:,.1f}", f"{own['resets']:.1f}"),
@@ -95,11 +82,16 @@ def overview(summary: dict[str, Any]) -> Table:
 
 def rule_breaking(summary: dict[str, Any]) -> Table:
     """The days that were planned short of revenue, broke a rule of the scenario's, or undercut by a rule."""
-    word, sign = measure(*finished(summary))
-    signs = {"cost": sign, "clairvoyant_cost": sign, "regret": 1, "shortfall": 1, "withheld_gain": 1}
-    header = ("seed-days that broke a rule", f"their {word}", "clairvoyant", "regret", "shortfall", "gain not counted")
+    wording = headline_wording(*finished(summary))
+    header: tuple[str, ...] = ("seed-days that broke a rule", f"their {wording.word}", "clairvoyant")
+    header += ("regret", "shortfall", "gain not counted")
     rows = [
-        (own["variant"], f"{apart['seed_days']}", *(f"{signs[name] * apart[name]:z,.1f}" for name in signs))
+        (
+            own["variant"],
+            f"{apart['seed_days']}",
+            *(f"{wording.signed(apart[name]):z,.1f}" for name in ("cost", "clairvoyant_cost")),
+            *(f"{apart[name]:z,.1f}" for name in ("regret", "shortfall", "withheld_gain")),
+        )
         for own in finished(summary)
         if (apart := own["rule_breaking_days"])["seed_days"]
     ]
@@ -129,17 +121,20 @@ def uncertainty(summary: dict[str, Any]) -> Table:
 
 
 def _amount(value: float | None) -> str:
-    return "-" if value is None else f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+    return "-" if value is None else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def rules(figures: dict[str, Any]) -> Table:
     """How one variant's true loads, prices and bills stood with each rule. An excess is in its rule's own unit."""
-    header = ("rule", "days binding", "days exceeded", "worst excess", "daily worst, mean", "penalty")
+    amounts = {"worst_excess": "worst excess", "mean_worst_excess": "daily worst, mean", "penalty": "penalty"}
+    if any("charge" in own for own in figures.get("rules", [])):
+        amounts["charge"] = "charge"
+    header = ("rule", "days binding", "days exceeded", *amounts.values())
     rows: list[tuple[str, ...]] = [
         (
             own["rule"],
             *(f"{own[name]:.0%}" for name in ("share_of_days_binding", "share_of_days_exceeded")),
-            *(_amount(own[name]) for name in ("worst_excess", "mean_worst_excess", "penalty")),
+            *(_amount(own.get(name)) for name in amounts),
             "-" if (share := own["clairvoyant_share_of_days_binding"]) is None else f"{share:.0%}",
             _amount(own["clairvoyant_worst_excess"]),
         )
@@ -162,9 +157,9 @@ def assets(figures: dict[str, Any]) -> Table:
 
 
 def money(summary: dict[str, Any]) -> Table:
-    """A share of broken budget rules is left out where there is no such rule."""
-    word, sign = measure(*finished(summary))
-    signs = {"planned_cost": sign, "cost": sign, "independent_cost": sign, "owed": 1, "revenue": 1}
+    """A share of broken budget rules is a dash where there is no such rule."""
+    wording = headline_wording(*finished(summary))
+    word = wording.word
     shares = {
         "share_of_days_revenue_fell_short": "days with too little revenue",
         "share_of_bills_above_outside_cost": "bills above outside cost",
@@ -173,7 +168,8 @@ def money(summary: dict[str, Any]) -> Table:
     rows = [
         (
             own["variant"],
-            *(f"{signs[name] * own[name]:z,.0f}" for name in signs),
+            *(f"{wording.signed(own[name]):z,.0f}" for name in ("planned_cost", "cost", "independent_cost")),
+            *(f"{own[name]:z,.0f}" for name in ("owed", "revenue")),
             *(percent(own[name]) for name in shares),
         )
         for own in finished(summary)

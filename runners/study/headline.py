@@ -67,7 +67,7 @@ def _rules(results: Results) -> list[dict[str, Any]]:
     """Days are counted over all seeds. The clairvoyant's figures are None if it never had prices to judge by."""
     found = []
     for name, own in results.rules[results.rules["seed"].isin(results.seeds)].groupby("rule", sort=False):
-        best = own.dropna()
+        best = own.dropna(subset="clairvoyant_binding")
         found.append(
             {
                 "rule": name,
@@ -82,6 +82,8 @@ def _rules(results: Results) -> list[dict[str, Any]]:
                 "clairvoyant_worst_excess": best["clairvoyant_worst_excess"].max() if len(best) else None,
             }
         )
+        if own["charge"].notna().any():
+            found[-1]["charge"] = own["charge"].sum() / len(results.seeds)
     return found
 
 
@@ -120,6 +122,7 @@ def headline(results: Results) -> dict[str, Any]:
         "seeds": len(results.seeds),
         **{name: results.by_seed(name).sum(axis=1).mean() for name in totals},
         "maximises": results.objective.maximises,
+        "unit": results.unit,
         "regret_share": regret_share(regret, best, results.objective.maximises),
         "regret_90_percent_band": np.quantile(regret.sum(axis=1), [0.05, 0.95]).tolist(),
         "periods": _periods(results),

@@ -14,7 +14,7 @@ from runners.files.writing import write_csv, write_json
 from runners.scenario.loading import Study
 from runners.study.headline import headline
 from runners.study.remarks import remarks
-from runners.study.results import Results
+from runners.study.results import CHARGE_COLUMNS, Results
 from runners.study.store import FORMAT
 from runners.study.tasks import Failure
 
@@ -58,7 +58,8 @@ def write_outputs(
     write("prosumers.csv", lambda results: [results.prosumers])
     write("resets.csv", lambda results: [results.resets])
     if any(results.scenario.records_rules for results in variants):
-        write("rules.csv", lambda results: [results.rules])
+        is_charged = any(results.rules["charge"].notna().any() for results in variants)
+        write("rules.csv", lambda results: [results.rules.drop(columns=[] if is_charged else CHARGE_COLUMNS)])
     if any(results.scenario.assets for results in variants):
         write("assets.csv", lambda results: [results.assets])
     if any(results.scenario.records_uncertainty for results in variants):

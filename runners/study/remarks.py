@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bips import CommunityCost, Day, Profit
+from bips import Day
 from bips.basics.display import some
 from bips.basics.own_options import split
 from bips.problem.features import FEATURES
@@ -24,11 +24,6 @@ def _rule_remarks(figures: dict[str, Any]) -> list[str]:
     if count := figures["statuses"].get("overload"):
         days = counted(count, "seed-day")
         said.append(f"On {days} no plan was found within the hard limits on loads (status overload).")
-    if count := figures["clairvoyant_days_overloaded"]:
-        said.append(
-            f"On {counted(count, 'day')} no schedules of the true devices keep the hard limits, "
-            "not even the clairvoyant's."
-        )
     return said
 
 
@@ -36,16 +31,17 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def _yardstick_remarks(figures: dict[str, Any]) -> list[str]:
-    said, word, gap = [], figures["maximises"] or "cost", figures["clairvoyant_largest_gap"]
+def _yardstick_remarks(figures: dict[str, Any], is_priced: bool) -> list[str]:
+    said, gap = [], figures["clairvoyant_largest_gap"]
     if count := figures["clairvoyant_days_with_gap"]:
         unproved = f"On {counted(count, 'day')} the clairvoyant's plan is not proved optimal."
         if gap is None:
             said.append(f"{unproved} No bound on it is known, so regret is only against the best plan that was found.")
         elif figures["maximises"]:  # It may be near zero, where a share says little.
             said.append(
-                f"{unproved} It is the best that was found, so a learner may beat it. The optimal {word}, and so the "
-                f"regret, may be higher by up to {figures['clairvoyant_above_bound']:,.1f} in all."
+                f"{unproved} It is the best that was found, so a learner may beat it. Against the planning capacity, "
+                f"the optimal {figures['maximises']} may be higher by up to {figures['clairvoyant_above_bound']:,.1f} "
+                "in all, and the regret may be too low by about as much."
             )
         else:
             said.append(
@@ -55,11 +51,19 @@ def _yardstick_remarks(figures: dict[str, Any]) -> list[str]:
         if count := figures[f"clairvoyant_days_{key}"]:
             days = counted(count, "day")
             said.append(f"On {days} no prices were found for the true weights; {yardstick} the yardstick.")
+    if count := figures["clairvoyant_days_overloaded"]:
+        days = counted(count, "day")
+        if is_priced:  # Only a search for prices has failed, which proves nothing of the schedules.
+            said.append(f"On {days} not even the clairvoyant found prices that keep the hard limits on loads.")
+        else:
+            said.append(f"On {days} no schedules of the true devices keep the hard limits, not even the clairvoyant's.")
     return said
 
 
-def _takes(method: str, day: Day) -> bool:
-    return not any(feature.find(day) for name, feature in FEATURES.items() if name not in choose(method).accepts)
+def suits_solver_free(day: Day) -> bool:
+    """Advice must not send a user to a method that refuses the day."""
+    accepted = choose("solver-free").accepts
+    return not any(feature.find(day) for name, feature in FEATURES.items() if name not in accepted)
 
 
 def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
@@ -68,13 +72,10 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
         return ["Every seed failed."]
     if figures["seeds"] < scenario.seeds:
         said.append(f"Only {figures['seeds']} of {scenario.seeds} seeds finished, and the figures are over those.")
-    if not isinstance(results.objective, CommunityCost | Profit):
-        said.append(
-            f"Costs and regrets are values of the objective {results.objective.type_name}. They are labelled "
-            f"{scenario.market.currency}, but have that objective's own unit."
-        )
+    if results.unit is None:
+        said.append(f"Costs and regrets are values of the objective {results.objective.type_name}, in its own unit.")
     word, first_day = figures["maximises"] or "cost", results.world.date(1).known
-    instead = " The method solver-free finds prices that do not." * _takes("solver-free", first_day)
+    instead = " The method solver-free finds prices that do not." if suits_solver_free(first_day) else ""
     if relies_on_cooperation(figures["cost"], figures["independent_cost"]):
         said.append(f"These prices rely on cooperation: see the {word} if independent.{instead}")
     elif scenario.response == "independent" and split(scenario.method)[0] not in ("solver-free", "pass-through"):
@@ -92,7 +93,7 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
         if method != scenario.method:
             days = counted(count, "seed-day")
             said.append(f"On {days} {scenario.method} found no prices, and those of {method} went out.")
-    said += _yardstick_remarks(figures)
+    said += _yardstick_remarks(figures, first_day.leader.is_priced)
     if names := figures["badly_explained"]:
         said.append(f"The belief explains these prosumers' readings badly: {some(names, 12)}.")
     return said

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bips import Day, Objective, Options
+from bips import CommunityCost, Day, Objective, Options, Profit
 from bips.basics.arrays import Floats
 from bips.problem.rules.budget import STANDING
 from bips.problem.verifier import TOLERANCE
@@ -25,8 +25,9 @@ DAY_COLUMNS = (
     *("planned_cost", "independent_cost", "revenue", "owed", "above_outside_cost", "alarms", "clairvoyant_status"),
     *("method", "shortfall", "withheld_gain", "own_cost", "broken_rules", "clairvoyant_gap"),
 )
-_FIGURES = ("binding", "broken", "worst_excess", "total_excess", "penalty")
+_FIGURES = ("binding", "broken", "worst_excess", "total_excess", "penalty", "charge")
 _WHOSE = ("", "independent_", "clairvoyant_")
+CHARGE_COLUMNS = [whose + "charge" for whose in _WHOSE]
 _NOT_KEPT = ("shortfall", "pass_through")  # Such prices were not even planned to keep every rule.
 _LATER_COLUMNS: Row = {
     "own_cost": 0.0,
@@ -46,6 +47,11 @@ class Results:
     def objective(self) -> Objective:
         """That of the first day. Its type, and so its words, are those of every day."""
         return self.world.date(1).known.objective
+
+    @property
+    def unit(self) -> str | None:
+        """That of costs and regrets. A plug-in's objective does not say what its own is."""
+        return self.scenario.market.currency if isinstance(self.objective, CommunityCost | Profit) else None
 
     def up_to_last(self, days: tuple[int, ...]) -> list[int]:
         return [day for day in days if day < self.scenario.days] + [self.scenario.days]

@@ -24,16 +24,21 @@ def rule_records(day: Day, prices: Floats | None, schedules: Floats, assets: Flo
     """By the rule's name. Without prices, only the rules on loads alone can be judged.
 
     `broken` counts the rows that are broken and have no penalty, and `broken_limits` those of them on loads.
+    Only a rule with a cost of its own has a `charge`.
     """
     book, known = day.rulebook, np.zeros(day.rulebook.community.price.shape) if prices is None else prices
     rows, count = broken_rows(day, day.quantities(known, schedules, assets))[0], len(book.rules)
     broken, limits = (np.bincount(book.rule[own], minlength=count) for own in (rows, rows[book.on_loads[rows]]))
     needs_prices = np.bincount(book.rule[~book.on_loads], minlength=count) > 0
-    return {
-        standing.label: _figures(standing) | {"broken": int(broken[at]), "broken_limits": int(limits[at])}
-        for at, standing in enumerate(standings(day, known, schedules, assets))
-        if prices is not None or not needs_prices[at]
-    }
+    charged, records = day.leader.variables.rule[day.leader.variables.is_charged], {}
+    for at, standing in enumerate(standings(day, known, schedules, assets)):
+        binds_nobody = at < book.standing and not (book.rule == at).any()  # As where nobody has an outside cost.
+        if binds_nobody or (prices is None and needs_prices[at]):
+            continue
+        records[standing.label] = _figures(standing) | {"broken": int(broken[at]), "broken_limits": int(limits[at])}
+        if at in charged:
+            records[standing.label]["charge"] = standing.charge
+    return records
 
 
 def _figures(standing: Standing) -> Record:

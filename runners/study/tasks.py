@@ -76,10 +76,8 @@ class Run:
 
         prices, assets = offer.prices, offer.asset_schedules
         outcome, bills = Outcome.of(date.real, prices, schedules, assets), date.real.bills(prices, schedules)
-        own_costs, cost_alone = (
-            date.real.own_costs(schedules),
-            date.real.cost(alone, prices=prices, asset_schedules=assets),
-        )
+        own_costs = date.real.own_costs(schedules)
+        cost_alone = date.real.cost(alone, prices=prices, asset_schedules=assets)
         above = self._tally(date, bills, own_costs, alarms.surprising, alarms.reset)
         if date.number in (*SNAPSHOT_DAYS, scenario.days):
             shown = {"net_kw": outcome.net_kw, "prices": prices[:_PRICES_KEPT]}

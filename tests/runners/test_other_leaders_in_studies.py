@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from bips import day_to_dict
+from decomposition import relax
 from runners import build_day, open_study, run_study
 from runners.scenario.loading import load_study
 from runners.scenario.world import build_worlds
@@ -90,6 +91,7 @@ def test_a_retailers_study_speaks_of_profit_and_of_no_shortfall(bips, tmp_path):
     assert row["revenue"] < row["owed"] and row["shortfall"] == 0
     assert figures["share_of_days_revenue_fell_short"] is None and figures["regret_share"] is None
     assert study.prosumers["outside_cost"].isna().all()
+    assert study.rules["rule"].tolist() == ["price_mean"] and "charge" not in study.rules
     assert f"the leader's profit was {-row['cost']:,.2f} DKK" in ran.out and "solver-free" not in ran.out
     page = (tmp_path / "report.html").read_text()
     assert all(text in page for text in ("Regret is the profit below", "figures/assets.pdf", "&lt;park&gt;"))
@@ -103,13 +105,43 @@ def test_regret_is_a_share_only_of_a_clearly_positive_total(costs, maximises, sh
     assert regret_share(np.array([3, 1]), np.array(costs), maximises) == share
 
 
-def test_regret_is_in_a_plug_ins_objective(bips, tmp_path, no_report):
+def test_a_demand_charge_is_its_price_times_the_true_peak(bips, tmp_path, no_report):
+    settings = {"prosumers": 1, "days": 1}
+    world = build_worlds(load_study("community-battery", settings))[0]
+    offer = world.manager(0).ask(world.date(1).known)
+    peak_kw = (np.einsum("ns,nst->t", world.true_weights(1), offer.schedules) + offer.asset_schedules[0]).max()
+    ran = bips("study", "community-battery", *ONE_DAY, "--out", tmp_path / "one")
+    header, row = (line.split() for line in ran.out.splitlines() if line.startswith(("rule ", "demand_charge")))
+    assert "charge" in header and row[-4:-2] == ["0", f"{2 * peak_kw:.3g}"]
+
+    sweep = "sweep.rules=[[{ type = 'price_mean', limit = 99 }], [{ type = 'demand_charge', price = 2 }]]"
+    bips("study", "community-battery", *ONE_DAY, "--set", sweep, "--out", tmp_path / "both")
+    charged = open_study(tmp_path / "both").rules.dropna(subset="charge")
+    assert charged["rule"].tolist() == ["demand_charge"] and charged["charge"].item() == pytest.approx(2 * peak_kw)
+
+
+def test_a_retailers_failed_search_says_nothing_of_the_schedules(tmp_path, no_report):
+    """Central dispatch keeps the limit, but the answers to the one price that the band allows do not."""
+    street = {"type": "feeder", "prosumers": ["house_1"], "import_kw": 3}
+    settings = {"prosumers": 1, "days": 1, "seeds": 1, "market.band_share": 0, "rules": [street]}
+    truth = build_worlds(load_study("retailer", settings))[0].date(1).truth
+    assert truth.loads(relax(truth).schedules).max() <= 3 + 1e-6
+    run_study(tmp_path, "retailer", settings, workers=1, warn=lambda _: None)
+    study = open_study(tmp_path)
+    remarks = " ".join(study.summary["headline"][0]["remarks"])
+    assert study.days["clairvoyant_status"].item() == "overload"
+    assert "not even the clairvoyant found prices" in remarks and "no schedules" not in remarks
+
+
+def test_regret_is_in_a_plug_ins_objective(bips, tmp_path):
     peak = "--plugin", EXAMPLES / "least_peak.py", "--set", "objective={ type = 'least_peak', kw_for_money = 0 }"
     ran = bips("study", *ONE_DAY, *peak, "--out", tmp_path)
     settings = {"prosumers": 1, "days": 1, "objective": {"type": "least_peak", "kw_for_money": 0}}
     world = build_worlds(load_study(settings=settings))[0]
     net_kw = np.einsum("ns,nst->t", world.true_weights(1), world.manager(0).ask(world.date(1).known).schedules)
-    assert open_study(tmp_path).days["cost"][0] == pytest.approx(net_kw.max()) and "objective's own unit" in ran.out
+    assert open_study(tmp_path).days["cost"][0] == pytest.approx(net_kw.max())
+    assert "in its own unit" in ran.out and ran.out.count("DKK") == ran.out.count("money in DKK") == 1
+    assert "<h3>Totals over the study</h3>" in (tmp_path / "report.html").read_text()
 
 
 def test_without_any_prices_a_retailers_yardstick_is_the_retail_price(bips, tmp_path, no_report):

@@ -20,6 +20,7 @@ def variant(label="", regret=50.0, **others):
         {"days": "2-8", "regret": 0.2 * regret, "regret_share": regret / 4000},
     ]
     figures = {"variant": label, "seeds": 2, "scenario": SCENARIO, "remarks": [], "periods": periods}
+    figures |= {"maximises": None, "unit": "DKK"}
     figures |= {"cost": 1000 + regret, "independent_cost": 1000 + regret, "clairvoyant_cost": 1000.0, "regret": regret}
     figures |= {"regret_90_percent_band": [regret - 5, regret + 5], "violation_kwh": 0.0}
     figures |= {"rule_breaking_days": {"withheld_gain": 0.0}} | others
