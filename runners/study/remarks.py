@@ -44,9 +44,12 @@ def _yardstick_remarks(figures: dict[str, Any], is_priced: bool) -> list[str]:
                 "in all, and the regret may be too low by about as much."
             )
         else:
+            shown = max(gap, 0.001)  # "At most 0.0%" would claim the proof.
             said.append(
-                f"{unproved} Its gap is at most {gap:.1%}, and regret may be too low by that share of its cost."
+                f"{unproved} Its gap is at most {shown:.1%}, and regret may be too low by that share of its cost."
             )
+        if is_priced:
+            said.append("The clairvoyant has its own search, so regret measures the method as well as the learning.")
     for key, yardstick in ("unproved", "central dispatch is"), ("at_retail", "retail prices are"):
         if count := figures[f"clairvoyant_days_{key}"]:
             days = counted(count, "day")

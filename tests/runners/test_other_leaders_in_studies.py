@@ -11,6 +11,7 @@ from runners import build_day, open_study, run_study
 from runners.scenario.loading import load_study
 from runners.scenario.world import build_worlds
 from runners.study.headline import regret_share
+from runners.study.remarks import _yardstick_remarks
 from tests.builders import EXAMPLES
 from tests.shared import needs_shared, referee
 
@@ -142,6 +143,14 @@ def test_regret_is_in_a_plug_ins_objective(bips, tmp_path):
     assert open_study(tmp_path).days["cost"][0] == pytest.approx(net_kw.max())
     assert "in its own unit" in ran.out and ran.out.count("DKK") == ran.out.count("money in DKK") == 1
     assert "<h3>Totals over the study</h3>" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(("gap", "said"), [(1e-5, "at most 0.1%"), (0.02, "at most 2.0%"), (None, "No bound")])
+def test_an_unproved_yardstick_is_not_said_to_have_no_gap(gap, said):
+    figures = {f"clairvoyant_days_{kind}": 0 for kind in ("unproved", "at_retail", "overloaded")}
+    figures |= {"clairvoyant_days_with_gap": 1, "clairvoyant_largest_gap": gap, "maximises": None}
+    unproved, of_the_search = _yardstick_remarks(figures, is_priced=True)
+    assert said in unproved and "measures the method" in of_the_search
 
 
 def test_without_any_prices_a_retailers_yardstick_is_the_retail_price(bips, tmp_path, no_report):
