@@ -1,1 +1,1 @@
-"""Linear programs, their duals and HiGHS."""
+"""Linear and convex quadratic programs, their duals and their solvers."""

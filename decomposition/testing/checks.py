@@ -66,7 +66,8 @@ def _against_second_run(method: str, day: Day, options: Options, first: Solution
 def _solved_day(features: frozenset[str], seed: int, number: int, yardstick: str) -> tuple[Day, Solution]:
     """Every second day has a narrow band."""
     random = np.random.default_rng([seed, number, *"".join(sorted(features)).encode()])
-    day = example_day(features, random, narrow=number % 2 == 1)
+    steps = 3 if "quadratic" in features else 4  # With squares, exact forms are far slower.
+    day = example_day(features, random, narrow=number % 2 == 1, steps=steps)
     return day, solve(as_stores(day), yardstick, Options(time_limit=_SECONDS_FOR_A_SMALL_DAY))
 
 

@@ -30,7 +30,10 @@ def day_with(names):
         *("solver-free:moves=1000", "column-generation:passes=2"),
     ],
 )
-def test_every_built_in_method_conforms(method):
+def test_every_built_in_method_conforms(method, monkeypatch):
+    monkeypatch.setattr(
+        checks, "_SECONDS_FOR_A_SMALL_DAY", 3
+    )  # A run that is cut short must still enclose the optimum.
     found = list(checks.findings(method, days=2, seed=0))
     assert [finding for finding in found if finding.fault] == []
     assert sum(finding.verdict.startswith(("ok, 1", "ok, 2")) for finding in found) >= 7
