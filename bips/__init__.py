@@ -31,8 +31,9 @@ from bips.problem.structure import Structure
 from bips.problem.verifier import conclude, verify
 from bips.reformulations.forms.context import FormContext
 from bips.reformulations.forms.registry import register_form
-from bips.signatures import EV, PV, Battery, FlexibleLoad, HeatPump, SheddableLoad, Signature
+from bips.signatures import EV, PV, Appliance, Battery, FlexibleLoad, HeatPump, Menu, SheddableLoad, Signature
 from bips.signatures.horizon import Horizon
+from bips.signatures.menus.signature import MenuSignature
 from bips.signatures.store import Slice, Store
 from bips.signatures.store_signature import StoreSignature
 
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 __all__ = [
     "EV",
     "PV",
+    "Appliance",
     "Battery",
     "BudgetBalance",
     "Community",
@@ -58,6 +60,8 @@ __all__ = [
     "InputError",
     "LinearProgram",
     "Market",
+    "Menu",
+    "MenuSignature",
     "Network",
     "Objective",
     "Options",

@@ -12,3 +12,4 @@ SEEDS = 10_000
 VARIANTS = 1_000
 MAGNITUDE = 1e9  # Beyond this, a solver's absolute tolerances mean nothing.
 SMALLEST_PRICE = 1e-3  # Nor do they where a day's largest price is below this.
+OPTIONS = 20_000  # of one menu

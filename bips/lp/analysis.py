@@ -50,6 +50,14 @@ def check_sound(lp: LinearProgram) -> None:
         for step in np.flatnonzero(np.isinf(bounds[: lp.steps])).tolist():
             if simplex.solve(sign * np.eye(1, len(lp.lower), step)[0]) is None:
                 raise InputError(f"the primal is unbounded: nothing limits {lp.column_names[step]} from {side}")
+    if lp.integer is not None:
+        columns = np.flatnonzero(lp.integer & ~(np.isfinite(lp.lower) & np.isfinite(lp.upper)))
+        for column in columns[np.isinf(lp.ranges(columns)).any(axis=0)].tolist():
+            raise InputError(f"the integer variable {lp.column_names[column]} is unbounded; give it bounds")
+        if lp.solver().solve() is None:
+            raise InputError(
+                "the primal is infeasible: it has schedules only if its integer variables may be fractions"
+            )
     if lp.square is not None:  # No column with a square can run away.
         point = simplex.optimum(np.zeros(len(lp.lower)))
         simplex = _fixed(lp, lp.square > 0, point).simplex()
@@ -66,13 +74,14 @@ def least_own_cost(lp: LinearProgram, power: Floats) -> float:
 def cheapest_point(lp: LinearProgram, power: Floats) -> Floats:
     """All columns' values where that cost is reached."""
     needs_qp, no_prices = lp.square_rate[lp.steps :].any(), np.zeros(lp.steps)
-    simplex, steps = lp.simplex(None if needs_qp else no_prices), np.arange(lp.steps, dtype=np.int32)
+    simplex, steps = lp.solver(), np.arange(lp.steps, dtype=np.int32)
+    cost = np.zeros(len(lp.lower)) if needs_qp else lp.cost(no_prices)
     simplex.highs.changeColsBounds(lp.steps, steps, power, power)
-    if (point := simplex.solve()) is None:
+    if (point := simplex.solve(cost)) is None:
         nearest = nearest_schedule(lp, power)
         simplex.highs.changeColsBounds(lp.steps, steps, nearest - 1e-9, nearest + 1e-9)
         simplex.tighten(1e-7)
-        point = simplex.optimum()
+        point = simplex.optimum(cost)
     return _fixed(lp, np.arange(len(point)) < lp.steps, point).optimum(no_prices) if needs_qp else point
 
 
@@ -86,7 +95,10 @@ def nearest_schedule(lp: LinearProgram, wanted: Floats, prices: Floats | None = 
         least = lp.value(prices)
         nearest.add_rows("best", {"own": lp.cost(prices)[None]}, upper=least + 1e-9 * max(1, abs(least)))
     _add_soft_rows(nearest, sp.eye_array(lp.steps, len(lp.lower)), wanted, wanted)
-    return nearest.simplex().optimum()[: lp.steps]
+    if lp.integer is None:
+        return nearest.simplex().optimum()[: lp.steps]
+    nearest.integer["own"] = lp.integer
+    return nearest.branching().optimum()[: lp.steps]
 
 
 def response_margin(lp: LinearProgram, prices: Floats, warm: Simplex | None = None) -> float:

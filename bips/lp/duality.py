@@ -17,6 +17,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bips.basics.arrays import Floats, Mask
+from bips.basics.errors import Refused
 from bips.lp.highs import Simplex
 from bips.lp.program import LinearProgram
 
@@ -33,6 +34,9 @@ class DualProgram:
 
     @classmethod
     def of(cls, lp: LinearProgram) -> DualProgram:
+        if lp.integer is not None and not lp.is_hull:
+            name = lp.column_names[lp.integer.argmax()]
+            raise Refused(f"a primal with the integer variable {name} has no dual; use the method value-function")
         sources = sp.csr_array(sp.vstack([lp.matrix, sp.eye_array(len(lp.lower))]))
         names = lp.row_names + lp.column_names
         lower, upper = np.r_[lp.row_lower, lp.lower], np.r_[lp.row_upper, lp.upper]
@@ -71,6 +75,8 @@ class DualProgram:
         lp, entries = self.primal, self.matrix.tocoo()
         reach = entries.data * np.where(entries.data > 0, lp.upper[entries.col], lp.lower[entries.col])
         slack = np.where(self.inequality, np.bincount(entries.row, reach, len(self.rhs)) - self.rhs, 0)
+        if lp.is_hull:  # Its inequalities are on shares that sum to 1.
+            return np.asarray(np.minimum(slack, 1))
         open_ended = np.flatnonzero(~np.isfinite(slack))
         if len(open_ended):
             simplex = lp.simplex()

@@ -19,6 +19,7 @@ from bips.basics.interrupts import held_interrupts
 _STATUS = highspy.HighsModelStatus
 _DECIDED = (_STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible)
 _PRIMAL_SIMPLEX = 4
+_EXACT_MILP = {"presolve": "on", "mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-9}
 _QUICK_ENTRIES = 20_000  # An LP with fewer ends soon anyway, and is not worth a callback an iteration.
 
 
@@ -120,6 +121,48 @@ class Simplex:
     @property
     def row_duals(self) -> Floats:
         return np.array(self.highs.getSolution().row_dual)
+
+
+class Branching(Simplex):
+    """The same with whole numbers in some columns. By default it is solved to no gap."""
+
+    def __init__(self, *arguments: Any, integer: Mask) -> None:
+        super().__init__(*arguments)
+        self._integer = np.flatnonzero(integer).astype(np.int32)
+        self.highs.changeColsIntegrality(len(self._integer), self._integer, np.ones(len(self._integer), np.uint8))
+        for option, value in _EXACT_MILP.items():
+            self.highs.setOptionValue(option, value)
+
+    def settling_for(self, gap: float, nodes: int) -> Self:
+        """Let it end within this relative gap, or after so many nodes, with the best point that it has by then."""
+        self.highs.setOptionValue("mip_rel_gap", gap)
+        self.highs.setOptionValue("mip_max_nodes", nodes)
+        return self
+
+    def tighten(self, tolerance: float) -> None:
+        super().tighten(tolerance)
+        self.highs.setOptionValue("mip_feasibility_tolerance", tolerance)
+
+    def within(self, deadline: Deadline) -> Self:
+        super().within(deadline)
+        self.highs.setOptionValue("time_limit", deadline.left)  # A MILP's clock starts anew with each run.
+        return self
+
+    def solve(self, cost: Floats | None = None) -> Floats | None:
+        if cost is not None:
+            self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        run_interruptibly(self.highs)
+        status = self.highs.getModelStatus()
+        if status == _STATUS.kTimeLimit:
+            raise TimeoutError(OUT_OF_TIME)
+        if status not in (*_DECIDED, _STATUS.kSolutionLimit):
+            raise SolverError(f"HiGHS could not solve a MILP: {self.highs.modelStatusToString(status)}")
+        has_point = self.highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        if status != _STATUS.kOptimal and not (status == _STATUS.kSolutionLimit and has_point):
+            return None
+        point = np.array(self.highs.getSolution().col_value)
+        point[self._integer] = point[self._integer].round()
+        return point
 
 
 def use_one_thread() -> None:

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from bips.basics.arrays import Floats
-from bips.lp.highs import Simplex
+from bips.basics.arrays import Floats, Mask
+from bips.lp.highs import Branching, Simplex
 from bips.lp.interior import Interior
 
 Bound = Floats | float
@@ -32,7 +32,8 @@ class NamedLp:
     """Minimise `cost @ z` with `row_lower <= matrix() @ z <= row_upper` and `lower <= z <= upper`.
 
     `columns` and `rows` give each group's slice of those arrays. With `squares` on some groups it is a QP, whose
-    objective also has `squares[group] @ z[group] ** 2`.
+    objective also has `squares[group] @ z[group] ** 2`. `integer` marks the columns of some groups as whole numbers,
+    which only `branching` heeds.
     """
 
     def __init__(self) -> None:
@@ -40,6 +41,7 @@ class NamedLp:
         self.rows: dict[str, slice] = {}
         self.cost = self.lower = self.upper = self.row_lower = self.row_upper = np.empty(0)
         self.squares: dict[str, Floats] = {}
+        self.integer: dict[str, Mask] = {}
         self._terms: list[tuple[str, str, Any]] = []
 
     def add_columns(self, name: str, *, lower: Floats, upper: Bound = np.inf, cost: Bound = 0.0) -> None:
@@ -104,6 +106,20 @@ class NamedLp:
         if not self.is_quadratic:
             return self.simplex()
         return Interior(self.cost, self.square(), self.matrix(), self.row_lower, self.row_upper, self.lower, self.upper)
+
+    @property
+    def has_integers(self) -> bool:
+        return any(mask.any() for mask in self.integer.values())
+
+    def branching(self) -> Branching:
+        if self.is_quadratic:
+            raise ValueError("branching cannot take squares")
+        integer = np.zeros(len(self.cost), bool)
+        for name, mask in self.integer.items():
+            integer[self.columns[name]] = mask
+        return Branching(
+            self.cost, self.matrix(), self.row_lower, self.row_upper, self.lower, self.upper, integer=integer
+        )
 
     def simplex(self) -> Simplex:
         if self.is_quadratic:

@@ -1,4 +1,4 @@
-"""A signature's primal, in sparse arrays with named rows and columns. With squares it is a convex QP, and else an LP.
+"""A signature's primal, in sparse arrays with named rows and columns. It is an LP, a convex QP or a MILP.
 
     minimise    prices @ z[:steps] + (own_cost @ z + square @ (z - centre) ** 2) / step_hours
     subject to  row_lower <= matrix @ z <= row_upper,   lower <= z <= upper
@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from bips.basics.arrays import Floats, Indices
-from bips.lp.highs import Simplex
+from bips.basics.arrays import Floats, Indices, Mask
+from bips.basics.errors import Refused
+from bips.lp.highs import Branching, Simplex
 from bips.lp.interior import Interior
 
 
@@ -45,12 +46,15 @@ class LinearProgram:
     step_hours: float = 1.0
     square: Floats | None = None  # Money for a squared unit of each column. It comes only with an `own_cost`.
     centre: Floats | float = 0.0
+    integer: Mask | None = None  # The columns that are whole numbers. It never comes with `square`.
+    is_hull: bool = False  # Whether it is a menu's, whose LP has the same optimum at any prices.
 
     @classmethod
     def from_pyomo(cls, model: Any, power: Any, own_cost: Any = None) -> LinearProgram:
         """Read a linear Pyomo model. `power` has a variable or a linear expression for each step, in order.
 
         `own_cost` is what the whole day costs the owner, in money, besides the bill: linear, or convex and quadratic.
+        With a linear one, the model may have bounded integer variables.
         """
         from bips.lp.pyomo_import import read_model
 
@@ -95,7 +99,9 @@ class LinearProgram:
         cost = self.cost(prices, own_share) - 2 * square * self.centre
         square[: self.steps] += proximal / 2
         if not square.any():
-            return self.simplex().optimum(cost)
+            return self.solver().optimum(cost)
+        if self.integer is not None:
+            raise Refused("a proximal step needs a type without integer variables")
         return Interior(cost, square, self.matrix, self.row_lower, self.row_upper, self.lower, self.upper).optimum()
 
     def ranges(self, columns: Indices) -> tuple[Floats, Floats]:
@@ -107,8 +113,15 @@ class LinearProgram:
                 end[at] = -sign * np.inf if point is None else point[columns[at]]
         return ends
 
+    def solver(self) -> Simplex:
+        """The LP, or the MILP if it has whole numbers; without any squares, and at no cost."""
+        if self.integer is None:
+            return self.simplex()
+        limits = self.row_lower, self.row_upper, self.lower, self.upper
+        return Branching(np.zeros(len(self.lower)), self.matrix, *limits, integer=self.integer)
+
     def simplex(self, prices: Floats | None = None) -> Simplex:
-        """The LP, without any squares."""
+        """The LP, without any squares or whole numbers."""
         cost = np.zeros(len(self.lower)) if prices is None else self.cost(prices)
         lp = Simplex(cost, self.matrix, self.row_lower, self.row_upper, self.lower, self.upper)
         lp.tighten(1e-9)

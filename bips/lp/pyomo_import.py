@@ -1,4 +1,4 @@
-"""Read a user's Pyomo model into the arrays of a `LinearProgram`, refusing what is no LP or convex QP."""
+"""Read a user's Pyomo model into the arrays of a `LinearProgram`, refusing what is no LP, MILP or convex QP."""
 
 from numbers import Real
 from typing import Any
@@ -23,11 +23,14 @@ class _Arrays:
         self.rows: list[tuple[str, float, float]] = []
         self.entries: list[tuple[int, int, float]] = []
         self.squares: dict[int, float] = {}
+        self.integer: set[int] = set()
 
     def column(self, variable: Any) -> int:
         if id(variable) not in self.position:
-            if not variable.is_continuous():
-                raise InputError(f"the primal must be an LP, but the variable {variable.name} is integer")
+            if variable.is_integer():
+                self.integer.add(len(self.columns))
+            elif not variable.is_continuous():
+                raise InputError(f"the variable {variable.name} is neither continuous nor integer")
             self.position[id(variable)] = len(self.columns)
             self.columns.append(
                 (variable.name, *variable_range(*[variable.value] * 2 if variable.fixed else variable.bounds))
@@ -139,6 +142,9 @@ def read_model(model: Any, power: Any, own_cost: Any) -> dict[str, Any]:
             raise InputError(f"the primal's {constraint.name} needs constant, finite bounds: {error}") from None
         arrays.row(constraint.name, constraint.body, *sides)
     costs = arrays.costs(own_cost) if own_cost is not None else {}
+    if arrays.squares and arrays.integer:
+        name = arrays.columns[min(arrays.integer)][0]
+        raise InputError(f"own_cost: is quadratic, but {name} is integer; write the cost in linear pieces")
 
     names = [name for name, _, _ in arrays.columns + arrays.rows]
     if len(set(names)) < len(names):
@@ -155,5 +161,6 @@ def read_model(model: Any, power: Any, own_cost: Any) -> dict[str, Any]:
         "row_names": tuple(names[shape[1] :]),
         "column_names": tuple(names[: shape[1]]),
         "own_cost": np.array([costs.get(column, 0.0) for column in range(shape[1])]) if costs or squares else None,
+        "integer": np.isin(np.arange(shape[1]), list(arrays.integer)) if arrays.integer else None,
         "square": np.array([squares.get(column, 0.0) for column in range(shape[1])]) if squares else None,
     }

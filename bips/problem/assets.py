@@ -55,6 +55,10 @@ class Assets:
         """Each asset is a kind of its own in it."""
         return Fleet(self.followers, self._steps)
 
+    @property
+    def are_convex(self) -> bool:
+        return all(follower.is_convex for follower in self.followers)
+
     def violations(self, schedules: Floats) -> Floats:
         return self.fleet.violations(np.arange(len(self)), schedules)
 
@@ -94,6 +98,9 @@ class AssetColumns:
         self.own_rate = np.repeat(weights, sizes) * np.concatenate(
             [lp.tangent(np.zeros(len(lp.lower)))[0] for lp in lps]
         )
+        self.integer = np.concatenate(
+            [np.zeros(len(lp.lower), bool) if lp.integer is None else lp.integer for lp in lps]
+        )
         self.square = np.repeat(weights, sizes) * self._joined("square_rate")
 
     def _joined(self, name: str) -> Floats:
@@ -106,6 +113,7 @@ class AssetColumns:
             lp.add_rows(
                 "assets", {"assets": self._matrix}, lower=self._joined("row_lower"), upper=self._joined("row_upper")
             )
+        lp.integer["assets"] = self.integer
         lp.cost[lp.columns["assets"]] += own_share * self.own_rate
         lp.squares["assets"] = lp.squares.get("assets", 0) + own_share * self.square
 

@@ -12,7 +12,18 @@ from bips.problem.market import SERIES, Market
 from bips.problem.prosumer import Device, Prosumer
 from bips.problem.rules import CommunityCost, DemandCharge, Objective, PriceMean, Rule, objective_types, rule_types
 from bips.problem.structure import check_size
-from bips.signatures import EV, PV, Battery, FlexibleLoad, HeatPump, SheddableLoad, Signature, signature_types
+from bips.signatures import (
+    EV,
+    PV,
+    Appliance,
+    Battery,
+    FlexibleLoad,
+    HeatPump,
+    Menu,
+    SheddableLoad,
+    Signature,
+    signature_types,
+)
 from bips.signatures.horizon import Horizon
 
 Kind = TypeVar("Kind")
@@ -165,6 +176,7 @@ def _needs_format_2(day: Day) -> bool:
 def _needs_format_3(day: Day) -> bool:
     return (
         bool(day.assets)
+        or any(isinstance(follower.signature, Appliance | Menu) for follower in day.structure.fleet.followers)
         or _sets(day, _FORMAT_3_FIELDS)
         or day.objective != CommunityCost()
         or bool(np.isinf(day.structure.outside_costs).any())

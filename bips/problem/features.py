@@ -10,6 +10,7 @@ from bips.basics.errors import InputError, Refused, shown, unknown
 from bips.problem.day import Day
 from bips.problem.rules import CommunityCost
 from bips.problem.rules.community import PRICE
+from bips.signatures.follower import Follower
 
 
 class Feature(NamedTuple):
@@ -43,7 +44,7 @@ def _on_prices_alone(day: Day) -> Mask:
 def _without_derived_m(day: Day) -> str | None:
     """A device of no weight is left out of a model, and needs no M."""
     fleet, market, has_weight = day.structure.fleet, day.market, day.weights != 0
-    for at in np.unique(day.structure.kind[has_weight & ~fleet.is_store[day.structure.kind]]).tolist():
+    for at in np.unique(day.structure.kind[has_weight & ~fleet.has_oracle[day.structure.kind]]).tolist():
         if fleet.followers[at].multiplier_bounds(market.price_min, market.price_max) is None:
             return _device(day, has_weight & (day.structure.kind == at))
     return None
@@ -71,12 +72,17 @@ def _other_objective(day: Day) -> str | None:
     return None if kind is CommunityCost else repr(kind.type_name or kind.__name__)
 
 
+def _follower_or_asset(day: Day, followers: Mask, has_it: Callable[[Follower], bool]) -> str | None:
+    assets = zip(day.leader.assets.names, day.leader.assets.followers, strict=True)
+    return _follower(day, followers) or next((f"the asset {name}" for name, own in assets if has_it(own)), None)
+
+
 def _quadratic(day: Day) -> str | None:
-    assets = day.leader.assets
-    of_assets = (
-        f"the asset {name}" for name, own in zip(assets.names, assets.followers, strict=True) if own.is_quadratic
-    )
-    return _follower(day, day.structure.fleet.is_quadratic) or next(of_assets, None)
+    return _follower_or_asset(day, day.structure.fleet.is_quadratic, lambda own: own.is_quadratic)
+
+
+def _not_convex(day: Day) -> str | None:
+    return _follower_or_asset(day, ~day.structure.fleet.is_convex, lambda own: not own.is_convex)
 
 
 _OF_LINEAR_DAYS = {
@@ -105,9 +111,11 @@ _OF_LEADERS = {
     "other_objectives": Feature("an objective other than the community's cost", _other_objective),
 }
 _QUADRATIC = Feature("a follower or an asset with a quadratic own cost", _quadratic)
-_NOT_CONVEX = Feature("a follower that is not convex", lambda day: _follower(day, ~day.structure.fleet.is_convex))
+_NOT_CONVEX = Feature("a follower or an asset with whole choices, such as a menu", _not_convex)
 _NO_LINEAR_DUAL = Feature(
-    "a follower without a linear dual", lambda day: _follower(day, ~day.structure.fleet.has_linear_dual)
+    "a follower with integer variables that is no menu, and so has no dual",
+    lambda day: _follower(day, ~day.structure.fleet.has_linear_dual),
+    advice="use the method value-function, or auto",
 )
 
 FEATURES = {
@@ -122,7 +130,7 @@ FEATURES = {
 LINEAR = frozenset(_OF_LINEAR_DAYS)
 # Linear followers under any leader. A form writes only followers, so it takes this.
 ANY_LEADER = LINEAR.union(_OF_LEADERS)
-CONVEX = ANY_LEADER | {"quadratic"}
+WITH_DUALS = ANY_LEADER | {"quadratic", "not_convex"}  # All whose optimality KKT conditions can state.
 
 
 def declared(accepts: Iterable[str] | None, default: frozenset[str] = LINEAR) -> frozenset[str]:
@@ -139,7 +147,8 @@ def declared(accepts: Iterable[str] | None, default: frozenset[str] = LINEAR) ->
 
 
 def refuse_all_but(accepts: frozenset[str], day: Day, who: str) -> None:
-    for name, feature in FEATURES.items():
+    # A follower without a dual has other features too, but this is the one to be told of.
+    for name, feature in sorted(FEATURES.items(), key=lambda named: named[1] is not _NO_LINEAR_DUAL):
         if name not in accepts and (found := feature.find(day)):
             raise Refused(f"{who} does not accept {name}, {feature.description}, such as {found}; {feature.advice}")
 
@@ -148,10 +157,8 @@ def has_squares(day: Day) -> bool:
     return _QUADRATIC.find(day) is not None
 
 
-def require_convex(day: Day, part: str) -> None:
-    """For a part that takes a mix of a follower's schedules to be one of its schedules."""
-    if found := _NOT_CONVEX.find(day):
-        raise Refused(f"{part} needs convex followers, unlike {found}")
+def has_duals(day: Day) -> bool:
+    return bool(day.structure.fleet.has_linear_dual.all())
 
 
 def require_linear_dual(day: Day, part: str) -> None:

@@ -159,11 +159,12 @@ class Leader:
         """Those that suit `central` best, for these loads. They break hard limits only as far as they must."""
         by_zone, lp = np.zeros((self.zones, self.steps)), NamedLp()
         np.add.at(by_zone, self.rulebook.zone, loads)
-        self.add_to(lp, Loads({}, by_zone, loads.sum(axis=0)), with_squares=True)
-        if (point := lp.solver().solve()) is None:
+        self.add_to(lp, Loads({}, by_zone, loads.sum(axis=0)), with_squares=self.assets.are_convex)
+        solver = lp.solver if self.assets.are_convex else lp.branching
+        if (point := solver().solve()) is None:
             self.add_breaches(lp, self.high_penalties(_PROHIBITIVE))
-            point = lp.solver().optimum()
-        return self.assets.exact.schedules(lp, point)
+            point = solver().optimum()
+        return (self.assets.exact if self.assets.are_convex else self.assets.linear).schedules(lp, point)
 
     def largest_variables(self, largest_kw: Floats) -> Floats:
         """Upper bounds on `variables_at` with no assets, for loads up to these sizes, of shape (prosumers, steps)."""
@@ -236,9 +237,9 @@ class Leader:
             )
         lp.add_rows("rules", terms, upper=room / self.hours)
 
-    def asset_schedules(self, lp: NamedLp, point: Floats) -> Floats:
-        """At a point of an LP that it was added to."""
-        return self.assets.linear.schedules(lp, point) if len(self.assets) else np.empty((0, self.steps))
+    def asset_schedules(self, lp: NamedLp, point: Floats) -> Floats | None:
+        """At a point of an LP that it was added to; None without assets, or if the LP may have mixed their choices."""
+        return self.assets.linear.schedules(lp, point) if len(self.assets) and self.assets.are_convex else None
 
     def add_breaches(self, lp: NamedLp, penalties: Floats, rules: Indices | None = None) -> None:
         """Add the columns `breaches`, by which each hard limit, and then each of any `rules`, may be broken.

@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bips.basics.arrays import Floats
 from bips.basics.errors import InputError
 from bips.basics.own_names import our_parts
 from bips.lp.analysis import cheapest_point
-from bips.lp.duality import DualProgram
 from bips.problem.features import has_squares
 from bips.problem.solution import Solution
 from bips.problem.verifier import TOLERANCE, exceeds, verify
@@ -95,13 +93,10 @@ def _set_binaries(model: Any, start: Solution) -> None:
     day = assembly_of(model).day
     for devices, block in follower_blocks(model):
         dual = day.structure.follower(devices[0]).dual
-        slack = _slacks(dual, shared_schedule(day, devices, start.schedules))
-        for at in np.flatnonzero(dual.inequality):
-            binary = block.binding[dual.names[at]]
-            if not binary.fixed:
-                binary.set_value(int(slack[at] < TOLERANCE), skip_validation=True)
-
-
-def _slacks(dual: DualProgram, schedule: Floats) -> Floats:
-    """Of each of the primal's conditions, where the follower keeps to this power at the least own cost."""
-    return np.asarray(dual.matrix @ cheapest_point(dual.primal, schedule) - dual.rhs)
+        point = cheapest_point(dual.primal, shared_schedule(day, devices, start.schedules))
+        slack = dual.matrix @ point - dual.rhs
+        values = [(block.binding[dual.names[at]], slack[at] < TOLERANCE) for at in np.flatnonzero(dual.inequality)]
+        values += [pair for pair in zip(block.primal.variable.values(), point, strict=True) if pair[0].is_integer()]
+        for variable, value in values:
+            if not variable.fixed:
+                variable.set_value(int(value), skip_validation=True)

@@ -3,7 +3,7 @@
 Best responses form a convex set, and all have the same bill plus own cost. So giving twins the weighted mean of their
 schedules changes neither that for anybody, nor the community's load, revenue or own costs. It does change a single
 member's load, and how much of its spending is the bill. Twins keep their own blocks once a rule or an edit can tell
-them apart.
+them apart. Devices with whole choices are never twins, for a mean of their schedules is none.
 """
 
 from collections.abc import Hashable, Iterable, Iterator
@@ -44,7 +44,7 @@ def sets_of_twins(day: Day, devices: Iterable[int]) -> tuple[Devices, ...]:
     for device in devices:
         owner = structure.owner[device]
         key = structure.kind[device], structure.group[owner], alike[owner], np.sign(day.weights[device])
-        sets.setdefault(key, []).append(device)
+        sets.setdefault(key if structure.fleet.is_convex[key[0]] else device, []).append(device)
     return tuple(map(tuple, sets.values()))
 
 

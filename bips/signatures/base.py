@@ -18,7 +18,7 @@ from bips.lp.program import LinearProgram
 from bips.signatures.horizon import Horizon
 
 _TYPES: dict[str, type[Signature]] = {}
-_NEWER_TYPES = {"sheddable_load"}  # A plug-in may have had such a name before BiPS did, and keeps it.
+_NEWER_TYPES = {"sheddable_load", "appliance", "menu"}  # A plug-in that had such a name before BiPS keeps it.
 _RESERVED = {"type", "name", "weight"}
 
 

@@ -1,21 +1,47 @@
-"""A day's distinct followers, answered in batches: compiled for stores, and by a solver for any other type.
+"""A day's distinct followers, answered in batches: compiled for stores and menus, and by a solver for any other type.
 
 A type's own `best_response` is not used here, so a wrong one cannot get a solution past the verifier.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bips.basics.arrays import Floats, Indices, Mask
+from bips.basics.errors import Refused
 from bips.basics.shapes import finite_numbers, indices, numbers
 from bips.lp.analysis import least_own_cost, nearest_schedule, response_margin
 from bips.signatures.follower import Follower
 from bips.signatures.table import COST, FIRST_SLICE, HABIT, HIGH, LOW, SLICE_ROWS, SQUARE, SQUARE_ROWS, STATE_SQUARE
 
+if TYPE_CHECKING:
+    from bips.signatures.menus.oracle import Menus
+
 _NUDGE = 1e-6  # Of a price, for a finite difference.
+
+
+def _least_own_cost(follower: Follower, power: Floats) -> float:
+    if options := follower.options:
+        return float(options.own_rate[options.nearest(power)[0]])
+    return least_own_cost(follower.lp, power)
+
+
+def _distance(follower: Follower, power: Floats) -> float:
+    if follower.options:
+        return follower.options.nearest(power)[1]
+    return float(np.abs(nearest_schedule(follower.lp, power) - power).max())
+
+
+def _margin(follower: Follower, prices: Floats) -> float:
+    if follower.options:
+        from bips.signatures.menus.oracle import gathered, margin
+
+        return margin(gathered([follower.options]), 0, prices, np.empty(len(prices)))
+    return response_margin(follower.lp, prices) if follower.is_convex else 0.0
 
 
 class Fleet:
@@ -23,13 +49,16 @@ class Fleet:
     Other shapes, indices out of range and prices that are not finite are refused.
 
     Own costs are divided by step_hours here, so that they add to `prices @ power`. `is_store` marks the followers that
-    are stores, `has_own_cost` those with one, and `is_quadratic` those where it has squares. `tables`, `keep` and
-    `squares` are the stores' data for compiled code; the last is empty if no follower is quadratic.
+    are stores, `is_menu` the menus, and `has_oracle` both. `has_own_cost` marks those with one, and `is_quadratic`
+    those where it has squares. `tables`, `keep` and `squares` are the stores' data for compiled code; the last is empty
+    if no follower is quadratic.
     """
 
     def __init__(self, followers: Sequence[Follower], steps: int) -> None:
         self.followers = tuple(followers)
         self.is_store = np.array([follower.store is not None for follower in followers], dtype=bool)
+        self.is_menu = np.array([follower.options is not None for follower in followers], dtype=bool)
+        self.has_oracle: Mask = self.is_store | self.is_menu
         self.is_convex = np.array([follower.is_convex for follower in followers], dtype=bool)
         self.has_linear_dual = np.array([follower.has_linear_dual for follower in followers], dtype=bool)
         rows = max(
@@ -47,7 +76,8 @@ class Fleet:
         self._steps = steps
         self.has_own_cost = np.asarray(self._of_slices(COST).any(axis=(1, 2)) | self.is_quadratic)
         for kind in np.flatnonzero(~self.is_store).tolist():
-            self.has_own_cost[kind] = followers[kind].lp.own_cost is not None
+            options = followers[kind].options
+            self.has_own_cost[kind] = options.own_rate.any() if options else followers[kind].lp.own_cost is not None
 
     @property
     def compiled(self) -> Mask:
@@ -59,8 +89,19 @@ class Fleet:
 
     @cached_property
     def room_kw(self) -> Floats:
-        """How far each store's power can vary, of shape (followers, steps). It is 0 for the other types."""
-        return np.asarray((self._of_slices(HIGH) - self._of_slices(LOW)).sum(axis=1))
+        """How far each store's or menu's power can vary, of shape (followers, steps). It is 0 for the other types."""
+        room = np.asarray((self._of_slices(HIGH) - self._of_slices(LOW)).sum(axis=1))
+        for kind, follower in enumerate(self.followers):
+            if follower.options:
+                room[kind] = np.ptp(follower.options.power, axis=0)
+        return room
+
+    @cached_property
+    def menus(self) -> Menus:
+        """The menus' data for compiled code."""
+        from bips.signatures.menus.oracle import gathered
+
+        return gathered([follower.options for follower in self.followers])
 
     @cached_property
     def power_squares(self) -> Floats:
@@ -154,12 +195,21 @@ class Fleet:
                 self.tables, self.keep, self.squares, *questions, weights[curved], sums[curved], jacobians, *space
             )
 
+        if self.is_menu.any() and len(chosen := np.flatnonzero(self.is_menu[kinds])):
+            from bips.signatures.menus.oracle import respond_all
+
+            if proximal:
+                raise Refused("a proximal step needs convex followers, unlike a menu")
+            power[chosen], own[chosen] = respond_all(self.menus, kinds[chosen], prices, rows[chosen], share[chosen])
+
         def by_solver(follower: Follower, question: Floats) -> tuple[Floats, float]:
             lp, own_share = follower.lp, question[-1]
             point = lp.optimum(question[:-1], own_share, proximal)
             return point[: self._steps], lp.own_value(point) if own_share >= 0 else float(lp.own_rate @ point)
 
-        for at, answer in self._by_lp(kinds, lambda at: np.append(prices[rows[at]], share[at]), by_solver).items():
+        for at, answer in self._one_by_one(
+            kinds, self.has_oracle, lambda at: np.append(prices[rows[at]], share[at]), by_solver
+        ).items():
             power[at], own[at] = answer
         if len(self.squares):
             for at in np.flatnonzero(self.is_quadratic[kinds] & (share < 0)).tolist():
@@ -177,7 +227,7 @@ class Fleet:
         if len(costly):
             kinds, power = kinds[costly], power[costly]
             least = self._own_costs_of_stores(kinds, power)
-            own[costly] = self._completed(least, kinds, power, lambda follower, row: least_own_cost(follower.lp, row))
+            own[costly] = self._completed(least, kinds, power, _least_own_cost)
         return own
 
     def _own_costs_of_stores(self, kinds: Indices, power: Floats) -> Floats:
@@ -198,16 +248,13 @@ class Fleet:
         """How far each schedule is from being feasible."""
         from bips.signatures import splitting
 
-        def distance(follower: Follower, own: Floats) -> float:
-            return float(np.abs(nearest_schedule(follower.lp, own) - own).max())
-
         kinds = self._checked(kinds)
         power = finite_numbers(power, "power", (len(kinds), self._steps))
         worst = splitting.violations(self.tables, self.keep, kinds, power)
-        return self._completed(worst, kinds, power, distance)
+        return self._completed(worst, kinds, power, _distance)
 
     def margins(self, kinds: Indices, prices: Floats) -> Floats:
-        """How far all prices may move before each best response can change. It is 0 for a quadratic follower."""
+        """How far all prices may move before each best response can change; 0 for a QP or a MILP."""
         from bips.signatures import kernels
 
         kinds = self._checked(kinds)
@@ -215,22 +262,22 @@ class Fleet:
         margins, linear = np.zeros(len(kinds)), ~self.is_quadratic[kinds]
         kinds, prices = kinds[linear], prices[linear]
         of_stores = kernels.margins(self.tables, self.keep, kinds, prices)
-        margins[linear] = self._completed(of_stores, kinds, prices, lambda own, seen: response_margin(own.lp, seen))
+        margins[linear] = self._completed(of_stores, kinds, prices, _margin)
         return margins
 
     def _completed(
         self, results: Floats, kinds: Indices, questions: Floats, answer: Callable[[Follower, Floats], float]
     ) -> Floats:
-        for at, value in self._by_lp(kinds, questions.__getitem__, answer).items():
+        for at, value in self._one_by_one(kinds, self.is_store, questions.__getitem__, answer).items():
             results[at] = value
         return results
 
-    def _by_lp(
-        self, kinds: Indices, question: Callable[[int], Floats], answer: Callable[[Follower, Floats], Any]
+    def _one_by_one(
+        self, kinds: Indices, served: Mask, question: Callable[[int], Floats], answer: Callable[[Follower, Floats], Any]
     ) -> dict[int, Any]:
-        """The answers for the rows that no kernel serves. Twins often ask the same, so each question is solved once."""
+        """The answers for the rows whose follower no kernel has `served`. Twins often ask the same question."""
         known, answers = dict[tuple[int, bytes], Any](), {}
-        for at in np.flatnonzero(~self.is_store[kinds]).tolist():
+        for at in np.flatnonzero(~served[kinds]).tolist():
             key = (kinds[at], question(at).tobytes())
             if key not in known:
                 known[key] = answer(self.followers[kinds[at]], question(at))

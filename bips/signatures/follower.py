@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sized
 from functools import cached_property, partial
 from typing import Any
 from weakref import WeakValueDictionary
+
+import numpy as np
 
 from bips.basics.arrays import Floats
 from bips.basics.errors import InputError, located
@@ -16,6 +19,8 @@ from bips.lp.squares import most_squares
 from bips.signatures import store_lp
 from bips.signatures.base import Signature
 from bips.signatures.horizon import Horizon
+from bips.signatures.menus.options import Options
+from bips.signatures.menus.signature import MenuSignature
 from bips.signatures.store import Store
 from bips.signatures.store_signature import StoreSignature, fitting
 from bips.signatures.table import LOW
@@ -31,17 +36,27 @@ class Follower:
         has_linear_dual: Whether its optimality at a given schedule is linear in the prices, as the inverse LP needs.
         is_quadratic: Whether its own cost has squares.
         store: Its data for the compiled oracles, or None if it is no store.
+        options: The same for a menu.
     """
 
     def __init__(self, signature: Signature, horizon: Horizon) -> None:
         self.signature, self.horizon = signature, horizon
-        self.is_convex = self.has_linear_dual = True  # Its program is an LP or a convex QP.
         self.store: Store | None = None
+        self.options: Options | None = None
         if isinstance(signature, StoreSignature) and signature.is_store():
             self.store = fitting(self._ask("store"), horizon, signature)
+        elif isinstance(signature, MenuSignature) and signature.is_menu():
+            self.options = Options(horizon, *self._two_arrays(self._ask("schedules")))
         else:
             check_sound(self.lp)
-        self.is_quadratic = (self.store.squares if self.store else self.lp.square) is not None
+        self.is_convex = self.store is not None or (self.options is None and self.lp.integer is None)
+        self.has_linear_dual = self.is_convex or self.options is not None
+        self.is_quadratic = self.is_convex and (self.store.squares if self.store else self.lp.square) is not None
+
+    def _two_arrays(self, given: Any) -> tuple[Any, Any]:
+        if not isinstance(given, tuple) or len(given) != 2 or not isinstance(given[0], Sized):
+            raise InputError(f"schedules of {self.type_name} must return the options' powers and their own costs")
+        return given
 
     @classmethod
     def of(cls, signature: Signature, horizon: Horizon) -> Follower:
@@ -82,6 +97,8 @@ class Follower:
     def lp(self) -> LinearProgram:
         if self.store is not None:
             return store_lp.primal(self.store)
+        if self.options is not None:
+            return self.options.primal()
         lp = self._ask("primal")
         if not isinstance(lp, LinearProgram):
             raise InputError(f"primal must return LinearProgram.from_pyomo(...), not {type(lp).__name__}")
@@ -92,6 +109,8 @@ class Follower:
     @property
     def lowest_kw(self) -> Floats:
         """A lower bound on the power in each step, from the columns' bounds alone."""
+        if self.options is not None:
+            return np.asarray(self.options.power.min(axis=0))
         return self.store.of_slices(LOW).sum(axis=0) if self.store else self.lp.lower[: self.horizon.steps]
 
     @cached_property
@@ -104,7 +123,7 @@ class Follower:
 
     def multiplier_bounds(self, price_min: Floats, price_max: Floats) -> Floats | None:
         """The type's bound for each multiplier of `dual`, infinite for equalities; None where it offers none."""
-        offered = self._ask("multiplier_bounds", price_min, price_max)
+        offered = self._ask("multiplier_bounds", price_min, price_max) if self.has_linear_dual else None
         return None if offered is None else big_m.multiplier_array(self.dual, self.type_name, offered)
 
     def big_m_constants(self, price_min: Floats, price_max: Floats, guess: float | None) -> big_m.Constants:

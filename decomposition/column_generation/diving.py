@@ -75,7 +75,7 @@ class Diver:
     def generate(self, effort: Effort) -> None:
         """Solve the master and add columns, for at most the effort's rounds, and while some are found.
 
-        A fixed group gets only other best responses to its fixed prices: it settles its devices' ties anew.
+        A fixed group gets only other best responses to its fixed prices: it settles its convex devices' ties anew.
         """
         master, idle = self.master, 0
         master.solve()
@@ -106,6 +106,9 @@ class Diver:
             if moves and master.fixed[at] == FREE:
                 prices = self._annealed(pricer, smoothed_objective, start, moves)
             value, column = pricer.column_at(objective, prices, self.random)
+            if column is not None and master.fixed[at] != FREE and column.is_discrete.any():
+                column = column.with_choices_of(start)
+                value = objective.of(pricer.group, column)
             if column is not None and value < master.convexity_duals[at] - 1e-9 * max(1, abs(value)):
                 found.append(column)
         return found

@@ -23,7 +23,6 @@ from bips import Day
 from bips.basics.arrays import Floats, Indices
 from bips.basics.deadline import Deadline
 from bips.lp.named import NamedLp
-from bips.problem.features import require_convex
 from bips.problem.leader import Multipliers
 from bips.problem.rules.community import BILL, NET_LOAD, OWN_COST, PRICE
 from decomposition.local_search.flat_rules import local_rows
@@ -43,7 +42,7 @@ class Subproblems:
 
 
 class Master:
-    """Columns of equal prices have the same *price key*. Only those mix to a solution of the bilevel problem.
+    """Columns of equal prices and whole choices have the same *price key*. Only those mix to a solution.
 
     Attributes:
         group, price_key, shares: Of each of the `columns`. The shares are those of the last solve.
@@ -54,7 +53,6 @@ class Master:
     """
 
     def __init__(self, day: Day, groups: Sequence[Group], deadline: Deadline) -> None:
-        require_convex(day, "mixing columns")
         self.day, self.groups, self.columns, self._deadline = day, groups, list[Column](), deadline
         book, leader, hours = day.rulebook, day.leader, day.horizon.step_hours
         self._rules = rules = np.flatnonzero(~local_rows(day) & ~book.on_loads)

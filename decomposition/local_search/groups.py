@@ -6,7 +6,8 @@ over      prices in the band that keep the group's own rows, and best responses 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from bips.problem.rules.community import PRICE
 from bips.signatures.fleet import Fleet
 from decomposition.local_search.flat_rules import GroupRows, group_rows
 
-_PRICE_DECIMALS = 11  # Prices that agree to so many are equal.
+_PRICE_DECIMALS, _POWER_DECIMALS = 11, 7  # Numbers that agree to so many are equal.
 
 
 class Objective(NamedTuple):
@@ -55,7 +56,9 @@ class Group(NamedTuple):
     follower: Indices  # (devices,): each one's place in the fleet
     weight: Floats  # (devices,)
     is_store: Mask  # (devices,)
+    has_oracle: Mask  # (devices,): whether it is a store or a menu
     is_quadratic: Mask  # (devices,)
+    is_discrete: Mask  # (devices,)
     listens: Mask  # (devices, steps): whether that step's price can matter to the response
     low: Floats  # (steps,): with `high`, the band, narrowed to what the steps of a block have in common
     high: Floats
@@ -71,11 +74,18 @@ class Column:
     prices: Floats  # (steps,)
     power: Floats  # (devices, steps)
     own_cost: Floats  # (devices,), an hour
+    is_discrete: Mask  # (devices,)
 
     @property
     def price_key(self) -> bytes:
-        """Equal for columns with equal prices. Those can be mixed, for a mix of best responses is one too."""
-        return (self.prices.round(_PRICE_DECIMALS) + 0.0).tobytes()  # Adding 0 turns -0 into 0.
+        """Equal for columns with equal prices and whole choices. A mix of those is a best response too."""
+        choices = self.power[self.is_discrete].round(_POWER_DECIMALS)
+        return (np.append(self.prices.round(_PRICE_DECIMALS), choices) + 0.0).tobytes()  # Adding 0 turns -0 into 0.
+
+    def with_choices_of(self, other: Column) -> Column:
+        """Its discrete devices do as in another column of the same prices."""
+        power = np.where(self.is_discrete[:, None], other.power, self.power)
+        return replace(self, power=power, own_cost=np.where(self.is_discrete, other.own_cost, self.own_cost))
 
     def quantities(self, group: Group) -> Floats:
         """The prices, and the members' loads, bills and own costs, one after another."""
@@ -86,7 +96,7 @@ class Column:
 
 def listening_steps(fleet: Fleet) -> Mask:
     """Whether a step's price can matter to a follower's response, of shape (followers, steps)."""
-    return np.asarray((fleet.room_kw > 0) | ~fleet.is_store[:, None])
+    return np.asarray((fleet.room_kw > 0) | ~fleet.has_oracle[:, None])
 
 
 def twins(day: Day, group: Group, objective: Objective) -> list[list[int]]:
@@ -94,14 +104,15 @@ def twins(day: Day, group: Group, objective: Objective) -> list[list[int]]:
 
     Twins have the same follower, the same sign of weight, and owners with the same terms in the objective. Without an
     own cost, a bill is the same for all best responses, so the group's rows cannot tell them apart. With one, twins
-    must have the same owner.
+    must have the same owner. A device with whole choices has no twin.
     """
     has_own_cost = day.structure.fleet.has_own_cost
-    sets: dict[tuple[int, bool, int | None, bytes], list[int]] = {}
+    sets: dict[Hashable, list[int]] = {}
     for device, (follower, weight, member) in enumerate(zip(group.follower, group.weight, group.member, strict=True)):
         terms = np.append(objective.load[member], [objective.bill[member], objective.own_cost[member]])
         owner = member if has_own_cost[follower] else None
-        sets.setdefault((follower, weight > 0, owner, terms.tobytes()), []).append(device)
+        key = device if group.is_discrete[device] else (follower, weight > 0, owner, terms.tobytes())
+        sets.setdefault(key, []).append(device)
     return list(sets.values())
 
 
@@ -152,6 +163,8 @@ def price_groups(day: Day) -> list[Group]:
                 weight=day.weights[devices],
                 is_store=fleet.is_store[follower],
                 is_quadratic=fleet.is_quadratic[follower],
+                has_oracle=fleet.has_oracle[follower],
+                is_discrete=~fleet.is_convex[follower],
                 listens=listens[follower],
                 low=low,
                 high=high,

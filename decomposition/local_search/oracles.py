@@ -2,7 +2,7 @@
 
     minimise  prices @ power + own_share * own cost   over the follower's schedules
 
-A store has a compiled oracle. Any other type answers by its LP, through a call back into Python.
+Stores and menus have compiled oracles. Any other type answers by a solver, through a call back into Python.
 """
 
 import ctypes
@@ -18,6 +18,7 @@ from bips.lp.analysis import response_margin
 from bips.signatures.compiling import inlined
 from bips.signatures.fleet import Fleet
 from bips.signatures.kernels import copy, new_flow, respond, workspace
+from bips.signatures.menus import oracle as menu
 from bips.signatures.quadratic import oracle as quadratic
 
 Result = TypeVar("Result")
@@ -42,14 +43,26 @@ class Oracles(NamedTuple):
     is_quadratic: Mask  # (followers,)
     squares: Floats  # (followers or none, rows, steps)
     work: quadratic.Workspace  # That of the oracle for stores with squares.
+    is_menu: Mask  # (followers,)
+    menus: menu.Menus
 
 
 def new_oracles(fleet: Fleet) -> Oracles:
     slices, steps = new_flow(fleet.tables).shape
     queue, offers = workspace(slices * steps)
-    of_squares = fleet.is_quadratic, fleet.squares, quadratic.workspace(slices, steps if len(fleet.squares) else 0)
     return Oracles(
-        fleet.is_store, fleet.tables, fleet.keep, queue, offers, np.zeros(steps), np.zeros(steps), *of_squares
+        is_store=fleet.is_store,
+        tables=fleet.tables,
+        keep=fleet.keep,
+        queue=queue,
+        offers=offers,
+        asked_prices=np.zeros(steps),
+        answered_power=np.zeros(steps),
+        is_quadratic=fleet.is_quadratic,
+        squares=fleet.squares,
+        work=quadratic.workspace(slices, steps if len(fleet.squares) else 0),
+        is_menu=fleet.is_menu,
+        menus=fleet.menus,
     )
 
 
@@ -64,9 +77,14 @@ def best_response(oracles: Oracles, follower: int, prices: Floats, own_share: fl
         if oracles.is_quadratic[follower]:
             return quadratic.respond(table, keep, oracles.squares[follower], prices, own_share, 0.0, flow, oracles.work)
         return respond(table, keep, prices, own_share, flow, oracles.queue, oracles.offers)
-    copy(prices, oracles.asked_prices)
-    own_cost = ask(_RESPONSE, follower, own_share)
-    copy(oracles.answered_power, flow[0])
+    if oracles.is_menu[follower]:
+        option = menu.cheapest(oracles.menus, follower, prices, own_share)
+        menu.write_power(oracles.menus, option, flow[0])
+        own_cost = float(oracles.menus.own_rate[option])
+    else:
+        copy(prices, oracles.asked_prices)
+        own_cost = ask(_RESPONSE, follower, own_share)
+        copy(oracles.answered_power, flow[0])
     for k in range(1, len(flow)):
         for t in range(len(prices)):
             flow[k, t] = 0.0
@@ -74,14 +92,16 @@ def best_response(oracles: Oracles, follower: int, prices: Floats, own_share: fl
 
 
 @inlined
-def margin_by_lp(oracles: Oracles, follower: int, prices: Floats, ask: Ask) -> float:
+def margin_of_other(oracles: Oracles, follower: int, prices: Floats, ask: Ask) -> float:
     """How far all prices may move before the response of a type that is no store can change."""
+    if oracles.is_menu[follower]:
+        return menu.margin(oracles.menus, follower, prices, oracles.answered_power)
     copy(prices, oracles.asked_prices)
     return ask(_MARGIN, follower, 1.0)
 
 
 class Callback:
-    """Runs a compiled loop, and answers what it asks about the types that are no stores.
+    """Runs a compiled loop, and answers what it asks about the types that have no oracle.
 
     An exception cannot cross compiled code: ctypes would print it and go on. So an error in an answer is kept until the
     loop has ended. So is what Ctrl-C or SIGTERM raises, which can happen at any moment, also outside a `try`.
@@ -93,15 +113,15 @@ class Callback:
     def __init__(self, fleet: Fleet, oracles: Oracles, *, use_best_response: bool) -> None:
         self._followers, self._oracles = fleet.followers, oracles
         self._use_best_response = use_best_response
-        self._only_stores = bool(oracles.is_store.all())
-        self._simplex = cache(lambda follower: fleet.followers[follower].lp.simplex())  # Kept for its basis.
+        self._all_compiled = bool(fleet.has_oracle.all())
+        self._simplex = cache(lambda follower: fleet.followers[follower].lp.solver())  # Kept for its basis.
         self._error: BaseException | None = None
         self._interrupted: Callable[[], bool] = lambda: False
         self._ask = _C_ASK(self._answer)
 
     def run(self, loop: Callable[..., Result], *arguments: Any) -> Result:
         """Call `loop(*arguments, ask)`."""
-        if self._only_stores:  # Nothing will be asked, and holding the signals would take longer than a short loop.
+        if self._all_compiled:  # Nothing will be asked, and holding the signals would take longer than a short loop.
             return loop(*arguments, self._ask)
         self._error = None
         with held_interrupts() as self._interrupted:

@@ -24,6 +24,6 @@ def exact(name: str, day: Day, options: Options, /, **own: Any) -> Solution:
     """The solver gets no help, and the relaxation's bound only judges its answer."""
     incumbent, form = Incumbent(day, options), registered(name).with_options(own, options.big_m)
     with suppress(TimeoutError):
-        bound_by_relaxation(incumbent)
+        bound_by_relaxation(incumbent, for_bound=True)
         incumbent.take(solve_form(incumbent, form, options.within(incumbent.seconds_left)))
     return incumbent.result()

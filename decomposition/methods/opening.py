@@ -11,9 +11,9 @@ from decomposition.relaxation.infeasibility import against_outside_costs, agains
 from decomposition.relaxation.relax import Relaxation, relax_within
 
 
-def bound_by_relaxation(incumbent: Incumbent) -> Relaxation:
+def bound_by_relaxation(incumbent: Incumbent, for_bound: bool = False) -> Relaxation:
     """Past the time limit it raises TimeoutError."""
-    relaxed = relax_within(incumbent.day, incumbent.deadline)
+    relaxed = relax_within(incumbent.day, incumbent.deadline, for_bound=for_bound)
     incumbent.raise_bound(relaxed.bound)
     return relaxed
 

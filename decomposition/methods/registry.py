@@ -164,7 +164,7 @@ def _causes_of_infeasibility(day: Day, choice: Choice, solution: Solution, clock
     try:
         if choice.is_ours:
             return proved_causes(day, solution.lower_bound, deadline) or likely_causes(day)
-        return proved_causes(day, relax_within(day, deadline).bound, deadline)
+        return proved_causes(day, relax_within(day, deadline, for_bound=True).bound, deadline)
     except NoDispatch as proof:
         return (str(proof),)
     except (TimeoutError, SolverError):

@@ -70,7 +70,7 @@ class _Runs:
 
 
 def _moves_by_size(day: Day) -> int:
-    if day.structure.fleet.is_store.all():
+    if day.structure.fleet.has_oracle.all():
         return min(max(day.structure.groups, 10) * _MOVES_A_GROUP, _MOST_MOVES)
     return min(max(day.structure.groups, 4) * _MOVES_A_GROUP_BY_LP, _MOST_MOVES)
 
@@ -95,7 +95,7 @@ def solver_free(day: Day, options: Options) -> Solution:
     incumbent = Incumbent(day, options)
     runs = _Runs(incumbent)
     _search(incumbent, runs)
-    for name in sorted({follower.type_name for follower in day.structure.fleet.followers if follower.store is None}):
+    for name in sorted({own.type_name for own in day.structure.fleet.followers if not (own.store or own.options)}):
         incumbent.note(f"the type {name!r} has no compiled oracle and falls back on its LP, which is slower")
     if not runs.in_time:
         incumbent.note("the time limit cut the search short")

@@ -22,6 +22,7 @@ _PENALTIES = 0.25 * 3.0 ** np.arange(9)
 _ROUNDS_A_PENALTY = 4
 _VIOLATION_WEIGHT = 10.0  # Of a rule's violation, against a duality gap.
 _MET = 1e-8
+_GAP, _NODES = 1e-4, 20  # With whole choices, the schedules' LP is a MILP.
 
 
 class Alternation:
@@ -37,7 +38,9 @@ class Alternation:
         self._support = Support(day, devices.tolist(), structure.group[self._owner], structure.groups, deadline)
         self._stack = Stack(structure.fleet, structure.kind[devices], deadline)
         self._lp = central_lp(day.leader, self._stack, day.rulebook.zone[self._owner], day.weights[devices])
-        self._simplex = self._lp.simplex()
+        self._simplex = (
+            self._lp.branching().settling_for(_GAP, _NODES) if self._stack.integer.any() else self._lp.simplex()
+        )
         self._simplex.tighten(1e-9)
 
     def keep_near(self, schedules: Floats, radius_kw: float) -> bool:

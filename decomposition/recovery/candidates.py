@@ -6,12 +6,13 @@ Each function offers one candidate to the incumbent, and says whether it passed 
 import numpy as np
 
 from bips.basics.arrays import Floats
+from bips.problem.features import has_duals
 from bips.problem.verifier import answer_zero_weights
 from decomposition.incumbent import Incumbent
 from decomposition.recovery.inverse import supporting_prices
 from decomposition.recovery.scaling import has_own_costs, scaled_prices
-from decomposition.recovery.settling import Ties
 from decomposition.relaxation.relax import Relaxation
+from decomposition.relaxation.settling import Ties
 
 _METHOD = "dispatch"
 _GOOD_GAP = 0.1  # A worse answer would only keep a study from asking a method that does better.
@@ -32,9 +33,9 @@ def offer_scaled(incumbent: Incumbent, schedules: Floats, zone_prices: Floats) -
 
 
 def offer_inverse(incumbent: Incumbent, schedules: Floats, method: str = _METHOD, may_fall_short: bool = True) -> bool:
-    """The prices of the inverse problem. `may_fall_short` is as for `Incumbent.offer`."""
+    """The prices of the inverse problem, which needs duals. `may_fall_short` is as for `Incumbent.offer`."""
     day, short = incumbent.day, may_fall_short and incumbent.options.allow_shortfall
-    prices = supporting_prices(day, schedules, incumbent.deadline, short)
+    prices = supporting_prices(day, schedules, incumbent.deadline, short) if has_duals(day) else None
     if prices is None:
         return False
     return incumbent.offer(prices, answer_zero_weights(day, prices, schedules), method=method, may_fall_short=short)

@@ -8,6 +8,7 @@ import numpy as np
 from bips import Day, Solution, SolverError
 from bips.basics.arrays import Floats
 from bips.basics.shapes import finite_numbers
+from bips.problem.features import require_linear_dual
 from bips.problem.options import GivenOptions
 from bips.problem.verifier import exceeds
 from decomposition.incumbent import Incumbent
@@ -26,6 +27,7 @@ def recover_prices(day: Day, schedules: Any, options: GivenOptions = None) -> So
     power may move by up to 0.005 kW. Devices of no weight get any best response.
     """
     incumbent = Incumbent(day, options)
+    require_linear_dual(day, "recover_prices")
     given = finite_numbers(schedules, "schedules", (len(day.weights), day.horizon.steps))
     any_prices = np.zeros((len(day.structure.prosumers), day.horizon.steps))
     given = np.where(day.weights[:, None] == 0, day.best_responses(any_prices), given)  # Until there are prices.

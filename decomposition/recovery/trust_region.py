@@ -44,7 +44,7 @@ class TrustRegion:
     def __init__(self, day: Day, deadline: Deadline) -> None:
         structure, book, self._day, self._deadline = day.structure, day.rulebook, day, deadline
         is_quadratic = structure.fleet.is_quadratic[structure.kind]
-        has_choice = (~structure.fleet.is_store | (structure.fleet.room_kw.sum(axis=1) > 0))[structure.kind]
+        has_choice = (~structure.fleet.has_oracle | (structure.fleet.room_kw.sum(axis=1) > 0))[structure.kind]
         self._moving = np.flatnonzero(is_quadratic & (day.weights != 0))
         self._held = np.flatnonzero(~is_quadratic & has_choice & (day.weights != 0))
         groups = structure.group[structure.owner[self._held]]
@@ -124,7 +124,7 @@ class TrustRegion:
         used = np.abs(values) > 1e-9
         return sp.csr_array((values[used], (rows[used], columns[used])), shape=(day.rulebook.size, point.prices.size))
 
-    def _step(self, point: _Point, radius: Floats, penalties: Floats) -> tuple[Floats, Floats] | None:
+    def _step(self, point: _Point, radius: Floats, penalties: Floats) -> tuple[Floats, Floats | None] | None:
         """The model's best prices and asset schedules; None if rounding has left the held schedules without support."""
         day, leader, community = self._day, self._day.leader, self._day.rulebook.community
         slopes, lp = self._slopes(point), self._support.lp()

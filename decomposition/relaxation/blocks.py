@@ -1,7 +1,8 @@
 """A day's devices, merged into blocks, and the oracles that answer marginal prices for them.
 
 A block is one follower with one sign of weight, in one zone of the rules on loads. A weighted sum of points of one
-convex set is that set times the summed weight, so a block's devices may as well have one schedule.
+convex set is that set times the summed weight, so a block's devices may as well have one schedule. For a follower with
+whole choices that set is their hull. Its oracle's answer is a whole choice, but a mix of answers is none.
 """
 
 from __future__ import annotations
@@ -17,7 +18,6 @@ from bips.basics.errors import located
 from bips.basics.fields import number
 from bips.basics.shapes import finite_numbers, numbers
 from bips.problem.day import require_day
-from bips.problem.features import require_convex
 
 
 class Blocks:
@@ -30,22 +30,25 @@ class Blocks:
         zone: Each block's zone. Rules on loads tell zones apart, and without such rules there is one.
     """
 
-    def __init__(self, day: Day) -> None:
+    def __init__(self, day: Day, *, whole: bool = False) -> None:
+        """With `whole`, a device with whole choices and a weight is a block by itself."""
         require_day(day)
-        require_convex(day, "merging equal devices")
         structure, self.fleet = day.structure, day.structure.fleet
         self._own_cost_share, self._shape = day.leader.central.own_costs, (day.leader.zones, day.horizon.steps)
         keys = (len(self.fleet.followers), 2, day.leader.zones)
         of_device = np.ravel_multi_index((structure.kind, day.weights >= 0, day.rulebook.zone[structure.owner]), keys)
+        if whole:
+            is_alone = ~self.fleet.is_convex[structure.kind] & (day.weights != 0)
+            of_device = of_device + is_alone * np.prod(keys) * (1 + np.arange(len(is_alone)))
         distinct, self.block_of = np.unique(of_device, return_inverse=True)
-        self.follower, is_positive, self.zone = np.unravel_index(distinct, keys)
+        self.follower, is_positive, self.zone = np.unravel_index(distinct % np.prod(keys), keys)
         self.sign: Floats = np.where(is_positive, 1.0, -1.0)
         self.weight: Floats = np.bincount(self.block_of, day.weights, len(distinct)).astype(float)
         self._require_bounded_own_costs()
 
     def _require_bounded_own_costs(self) -> None:
         """Under a negative weight, the community wants the greatest own cost."""
-        may_be_unbounded = self.fleet.has_own_cost & ~self.fleet.is_store
+        may_be_unbounded = self.fleet.has_own_cost & ~self.fleet.has_oracle
         for at in self.follower[(self.sign * self._own_cost_share < 0) & may_be_unbounded[self.follower]].tolist():
             follower = self.fleet.followers[at]
             if follower.lp.simplex().solve(-follower.lp.own_rate) is None or follower.most_squares == np.inf:

@@ -1,12 +1,13 @@
 """The high-point relaxation, without prices: the leader runs every device itself. That is the *central dispatch*."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from bips import Day, Options
+from bips import Day, Options, SolverError
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
 from bips.lp.analysis import nearest_schedule
@@ -19,6 +20,7 @@ from decomposition.relaxation.central import within_limits, without_limits
 from decomposition.relaxation.dantzig_wolfe import dantzig_wolfe
 from decomposition.relaxation.lagrangian import Lagrangian, evaluate
 from decomposition.relaxation.newton import by_newton, smooth_blocks
+from decomposition.relaxation.settling import Ties
 from decomposition.relaxation.with_bills import bound_on_cost
 
 Way = Literal["one LP", "Dantzig-Wolfe"]
@@ -36,7 +38,8 @@ class Relaxation:
         bound: A proved lower bound on the day's cost: the Lagrangian's value at these multipliers. Where the cost
             depends on the prices, an LP with bills derives it from that value, and it may be minus infinity.
         schedules: The cheapest that the leader could order, unweighted, of shape (devices, steps). Where the objective
-            depends on the prices, they make least all that the leader pays, plus the own costs.
+            depends on the prices, they make least all that the leader pays, plus the own costs. With whole
+            choices, they are the cheapest that were found among the best responses to `zone_prices`.
         marginal_prices: What a further kWh at the grid connection costs the leader, of shape (steps,).
         limit_multipliers: Those of the rules on loads: one for each finite side of each of their rows.
         zone_prices: The marginal prices with those rules' part, of shape (zones, steps); see `Blocks`.
@@ -59,9 +62,12 @@ def relax(day: Day, options: GivenOptions = None) -> Relaxation:
     return relax_within(day, Deadline(math.inf if options is None else Options.of(options).time_limit))
 
 
-def relax_within(day: Day, deadline: Deadline, way: Way | None = None) -> Relaxation:
-    """Past the deadline it raises TimeoutError. A day without limits takes the faster `way`, unless one is given."""
-    blocks = Blocks(day)
+def relax_within(day: Day, deadline: Deadline, way: Way | None = None, *, for_bound: bool = False) -> Relaxation:
+    """Past the deadline it raises TimeoutError. A day without limits takes the faster `way`, unless one is given.
+
+    `for_bound` saves the search for good whole choices.
+    """
+    blocks, given_deadline = Blocks(day), deadline
     if len(blocks.follower) * day.horizon.steps <= _ALWAYS_FINISHED:
         deadline = Deadline(math.inf)
     if has_squares(day):
@@ -76,6 +82,11 @@ def relax_within(day: Day, deadline: Deadline, way: Way | None = None) -> Relaxa
     multipliers = day.leader.admissible(multipliers)
     lagrangian = evaluate(day, blocks, multipliers)
     schedules = _mended(day, blocks, schedules, lagrangian)[blocks.block_of]
+    is_discrete = ~blocks.fleet.is_convex[day.structure.kind]
+    mixed, schedules = schedules, np.where(is_discrete[:, None], lagrangian.power[blocks.block_of], schedules)
+    if not for_bound and day.weights[is_discrete].any():
+        with suppress(TimeoutError, SolverError):  # The bound is worth having without them.
+            schedules = Ties(day, day.weights[None], given_deadline).settled(lagrangian.zone_prices, near=mixed)[1]
     bound = bound_on_cost(day, lagrangian.bound, schedules, deadline)
     return Relaxation(bound, schedules, *multipliers, lagrangian.zone_prices)
 
@@ -101,11 +112,14 @@ def _mended(day: Day, blocks: Blocks, schedules: Floats, lagrangian: Lagrangian)
     error divided by its weight, which can take it outside its own limits.
     """
     fleet, size, schedules = blocks.fleet, np.abs(blocks.weight), schedules.copy()
-    if len(light := np.flatnonzero((size > 0) & (size < _LIGHT * size.sum()))):
+    is_convex = fleet.is_convex[blocks.follower]
+    if len(light := np.flatnonzero(is_convex & (size > 0) & (size < _LIGHT * size.sum()))):
         for block in light[fleet.violations(blocks.follower[light], schedules[light]) > _ROUNDING_KW].tolist():
             schedules[block] = nearest_schedule(fleet.followers[blocks.follower[block]].lp, schedules[block])
     astray = size == 0
-    other = np.flatnonzero(~astray & (schedules != lagrangian.power).any(axis=1))  # Than the oracle's schedule.
+    other = np.flatnonzero(
+        is_convex & ~astray & (schedules != lagrangian.power).any(axis=1)
+    )  # Than the oracle's schedule.
     own_costs = day.leader.central.own_costs * fleet.own_costs(blocks.follower[other], schedules[other])
     spent = np.einsum("bt,bt->b", schedules[other], lagrangian.zone_prices[blocks.zone[other]]) + own_costs
     astray[other] = exceeds(blocks.sign[other] * spent, (blocks.sign * lagrangian.least)[other], TOLERANCE / 10)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from bips.basics.arrays import Floats, Indices
+from bips.basics.arrays import Floats, Indices, Mask
 from bips.basics.deadline import Deadline, in_time
 from bips.lp.named import NamedLp
 from bips.lp.program import LinearProgram
@@ -55,6 +55,11 @@ class Stack:
         self.own_rate: Floats = own_rate[free]
         self.fixed_own: Floats = np.bincount(block, own_rate * constant, len(lps)).astype(float)
 
+        self.integer: Mask = np.zeros(free.sum(), bool)
+        if not fleet.is_convex[followers].all():
+            self.integer = _joined(
+                (np.zeros(len(lp.lower), bool) if lp.integer is None else lp.integer for lp in lps), bool
+            )[free]
         self._squares: Floats | None = None  # Each column's rate and centre.
         if fleet.is_quadratic[followers].any():
             centres = _joined(np.broadcast_to(lp.centre, lp.lower.shape) for lp in lps)
@@ -70,6 +75,7 @@ class Stack:
         lp = NamedLp()
         lp.add_columns("devices", lower=self.lower, upper=self.upper)
         lp.add_rows("devices", {"devices": self.matrix}, lower=self.row_lower, upper=self.row_upper)
+        lp.integer["devices"] = self.integer
         return lp
 
     def schedules(self, point: Floats) -> Floats:

@@ -14,7 +14,7 @@ from bips.basics.errors import Refused
 from decomposition import Incumbent, Relaxation
 from decomposition.methods.opening import bound_by_relaxation
 from decomposition.recovery.candidates import offer_scaled, offer_supporting
-from decomposition.recovery.settling import Ties
+from decomposition.relaxation.settling import Ties
 
 
 def check_hedgeable(day: Day) -> None:

@@ -40,7 +40,7 @@ def test_every_built_in_method_conforms(method, monkeypatch):
 
 
 def test_the_suites_days_have_just_their_features_and_cover_all_of_a_linear_days():
-    assert set(NEEDS) == features.CONVEX
+    assert set(NEEDS) == features.WITH_DUALS
     for needs in set(), *NEEDS.values():
         assert {name for name, feature in features.FEATURES.items() if feature.find(day_with(needs))} == needs
 

@@ -1,12 +1,12 @@
 """The built-in forms. They import Pyomo only when they are written, because `import bips` registers them."""
 
-from bips.problem.features import CONVEX
+from bips.problem.features import WITH_DUALS
 from bips.reformulations.forms.big_m import big_m_rows
 from bips.reformulations.forms.registry import form_names, register_form, reserve
 from bips.reformulations.forms.sos1 import sos1_sets
 from bips.reformulations.forms.strong_duality import zero_gap
 
-register_form("big-m", big_m_rows, exact=True, solver="highs", accepts=CONVEX - {"no_derived_m"})
-register_form("sos1", sos1_sets, exact=True, solver="scip", accepts=CONVEX)
-register_form("strong-duality", zero_gap, exact=True, solver="scip", accepts=CONVEX)
+register_form("big-m", big_m_rows, exact=True, solver="highs", accepts=WITH_DUALS - {"no_derived_m"})
+register_form("sos1", sos1_sets, exact=True, solver="scip", accepts=WITH_DUALS)
+register_form("strong-duality", zero_gap, exact=True, solver="scip", accepts=WITH_DUALS)
 reserve(form_names())

@@ -81,7 +81,7 @@ def _column(day: Day, group: Group, objective: Objective, model: Any) -> Column 
     own_cost = fleet.own_costs(group.follower, power)
     if exceeds(power @ prices + own_cost, best_power @ prices + best_own_cost, _EXACT).any():
         return None
-    return Column(group.number, prices, power, own_cost)
+    return Column(group.number, prices, power, own_cost, group.is_discrete)
 
 
 def solve_group(

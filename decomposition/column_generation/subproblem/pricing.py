@@ -15,7 +15,7 @@ from decomposition.local_search.tie_seeking.annealing import anneal
 from decomposition.local_search.tie_seeking.moves import DICE
 from decomposition.local_search.tie_seeking.walk import break_ties, new_walk, tie_break_sizes
 
-_SLOWER_BY_LP = 25  # A group with a type that is no store gets so many times fewer moves.
+_SLOWER_BY_LP = 25  # A group with a type that has no oracle gets so many times fewer moves.
 _HEATS = (0.003, 0.02, 0.1)  # Each run draws one. They are temperatures, as shares of the mean uphill move.
 
 
@@ -28,7 +28,9 @@ class Pricer:
         self._walk = new_walk(group, self._oracles)
         self._tie_break_sizes = tie_break_sizes(group)
         # Of shape (devices,), over all steps. Shortest paths are for linear stores.
-        self._room_kw = np.abs(group.weight) * fleet.room_kw[group.follower].sum(axis=1) * ~group.is_quadratic
+        self._room_kw = (
+            np.abs(group.weight) * fleet.room_kw[group.follower].sum(axis=1) * (group.is_store & ~group.is_quadratic)
+        )
 
     def search(
         self, objective: Objective, start: Floats, moves: int, random: np.random.Generator
@@ -37,12 +39,14 @@ class Pricer:
         group, walk = self.group, self._walk
         break_ties(group, walk, objective, self._tie_break_sizes)
         walk.trial[:] = np.clip(start[group.block], group.low, group.high)
-        dice = random.random((moves if group.is_store.all() else moves // _SLOWER_BY_LP, DICE))
+        dice = random.random((moves if group.has_oracle.all() else moves // _SLOWER_BY_LP, DICE))
         heat = _HEATS[random.integers(len(_HEATS))] if moves else 0.0
         value, violation = self._callback.run(anneal, group, self._oracles, walk, objective, heat, dice)
         if violation:
             return value, None
-        return value, Column(group.number, walk.prices.copy(), walk.power.copy(), walk.own_cost.copy())
+        return value, Column(
+            group.number, walk.prices.copy(), walk.power.copy(), walk.own_cost.copy(), group.is_discrete
+        )
 
     def column_at(
         self, objective: Objective, prices: Floats, random: np.random.Generator

@@ -29,7 +29,7 @@ def guide_for(day: Day, deadline: Deadline) -> Guide:
     tiers = Tiers.of(day.leader)
     if not tiers.is_tier.all():
         with suppress(TimeoutError):
-            return _from_lp(day, tiers, relax_within(day, Deadline(_SHARE_TO_RELAX * deadline.left)))
+            return _from_lp(day, tiers, relax_within(day, Deadline(_SHARE_TO_RELAX * deadline.left), for_bound=True))
     bound, marginal = best_bound(day, tiers, Deadline(_SHARE_TO_ASCEND * deadline.left))
     by_group = np.tile(marginal, (day.structure.groups, 1))
     return Guide(bound, marginal, by_group, np.zeros(np.count_nonzero(~tiers.is_tier)), tiers)

@@ -145,5 +145,5 @@ def new_problem(day: Day, margin: float, guide: Guide, drawn: Draws) -> Problem:
         spacing=spacing,
         by_rank=_answers_by_rank(fleet) & (spacing > 0),
         draws=drawn,
-        in_pairs=bool(fleet.is_store.all()),  # A pair asks for several responses, which LPs are too slow to give.
+        in_pairs=bool(fleet.has_oracle.all()),  # A pair asks for several responses, which LPs are too slow to give.
     )

@@ -32,7 +32,7 @@ def search_prices(
     search = new_search(problem, new_oracles(fleet), random)
     callback = Callback(fleet, search.oracles, use_best_response=True)
     schedule = Schedule(day, problem, guide)
-    batch = int(np.clip(moves // _LEAST_STAGES, 1, _LONGEST_BATCH if fleet.is_store.all() else _LONGEST_BATCH_BY_LP))
+    batch = int(np.clip(moves // _LEAST_STAGES, 1, _LONGEST_BATCH if fleet.has_oracle.all() else _LONGEST_BATCH_BY_LP))
     clock = Deadline(_SHARE_OF_TIME * deadline.left)
     for done in range(batch, moves + batch, batch):
         progress = min(1.0, max(done / moves, _progress_by_clock(clock)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from bips.signatures.compiling import inlined, inner
 from bips.signatures.kernels import copy, holds, respond
-from decomposition.local_search.oracles import Ask, best_response, margin_by_lp
+from decomposition.local_search.oracles import Ask, best_response, margin_of_other
 from decomposition.local_search.tie_avoiding.cooling import Stage
 from decomposition.local_search.tie_avoiding.merit import budget, grid_costs, merit, shift_load_rows
 from decomposition.local_search.tie_avoiding.moves import Move
@@ -76,7 +76,7 @@ def _is_firm(problem: Problem, search: Search, move: Move, factor: float, ask: A
         table, keep = oracles.tables[follower], oracles.keep[follower]
         flow = search.new_flow[device] if search.changed[device] else search.flow[device]
         if not oracles.is_store[follower]:
-            is_firm = margin_by_lp(oracles, follower, trial, ask) > margin
+            is_firm = margin_of_other(oracles, follower, trial, ask) > margin
         elif problem.weight[device] != 0:
             is_firm = holds(table, keep, trial, flow, margin)
         else:  # `answer` left it out, so its flow is at best a guess, kept from some earlier trial.

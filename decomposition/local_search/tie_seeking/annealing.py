@@ -59,7 +59,7 @@ def anneal(
     copy(walk.prices, walk.best_prices)
     uphill_sum, uphill_count = 0.0, 1
     for move in range(len(dice)):
-        propose(group, oracles.tables, walk.prices, walk.trial, dice[move])
+        propose(group, oracles, walk.prices, walk.trial, dice[move])
         if not _differ(walk.prices, walk.trial):
             continue
         new_value, new_violation = evaluate(group, oracles, walk, objective, False, ask)

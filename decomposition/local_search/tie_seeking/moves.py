@@ -3,14 +3,17 @@
 A slice of a store is indifferent between steps in which its *scaled price*, (price + own cost) * rate, is the same. So
 a move draws a device, one of its slices, a first step and a *level* of that scaled price. It then gives each step in
 its *reach* the price that has this level. A quadratic device has no ties, so most of its moves *slide* prices instead.
+Most of a menu's moves *switch* it to another option.
 """
 
 from bips.basics.arrays import Floats
 from bips.signatures.compiling import inlined, inner
 from bips.signatures.kernels import copy
+from bips.signatures.menus.oracle import Menus, cheapest, option_cost, power_in
 from bips.signatures.table import COST, FIRST_SLICE, HIGH, LOW, RATE, SLICE_ROWS
 from decomposition.local_search.dice import outcome, thresholds
 from decomposition.local_search.groups import Group
+from decomposition.local_search.oracles import Oracles
 
 DICE = 7  # What each of a move's dice decides:
 _DEVICE_DIE, _STEP_DIE, _LEVEL_DIE, _MOVE_DIE, _REACH_DIE, ACCEPT_DIE, _SLICE_DIE = range(DICE)
@@ -33,6 +36,7 @@ _ONE_STEP, _TIED_STEPS, _RUN_OF_STEPS = range(3)
 _REACHES = thresholds({_ONE_STEP: 45, _TIED_STEPS: 30, _RUN_OF_STEPS: 25})
 
 _SLIDING, _LEAST_SLIDE = 0.6, 0.005  # The share of a quadratic device's moves, and the least share of the band.
+_SWITCHING, _PAST_A_TIE = 0.9, 1e-8  # The share of a menu's moves; and a share of the band.
 _TIED = 1e-11  # Scaled prices that differ by less are tied.
 _RUNS_A_DAY = 3  # The longest run is about a third of the day.
 _FIRST_STRIDE, _OTHER_STRIDE = 7, 11  # Primes, so that a walk by such strides meets every step of a usual day.
@@ -109,15 +113,34 @@ def _slide(group: Group, device: int, prices: Floats, trial: Floats, dice: Float
         _set_block(group, trial, t, prices[t] + (amount if dice[_SLICE_DIE] < 0.5 else -amount))
 
 
+@inlined
+def _switch(group: Group, menus: Menus, device: int, prices: Floats, trial: Floats, dice: Floats) -> None:
+    """Move one step's price up or down, to the next at which a menu is indifferent between two options."""
+    step, follower = _listening_step(group, device, dice[_STEP_DIE], _FIRST_STRIDE), group.follower[device]
+    direction = 1.0 if dice[_SLICE_DIE] < 0.5 else -1.0
+    copy(prices, trial)
+    trial[step] += direction * _PAST_A_TIE * (group.high[step] - group.low[step])
+    best = cheapest(menus, follower, trial, 1.0)
+    least, best_kw, distance = option_cost(menus, best, trial, 1.0), power_in(menus, best, step), np.inf
+    for option in range(menus.first_option[follower], menus.first_option[follower + 1]):
+        gains = direction * (best_kw - power_in(menus, option, step))
+        if gains > 0:
+            distance = min(distance, (option_cost(menus, option, trial, 1.0) - least) / gains)
+    _set_block(group, trial, step, trial[step] + direction * distance)
+
+
 @inner
-def propose(group: Group, tables: Floats, prices: Floats, trial: Floats, dice: Floats) -> None:
+def propose(group: Group, oracles: Oracles, prices: Floats, trial: Floats, dice: Floats) -> None:
     """Write into `trial` what one move makes of `prices`. Both have shape (steps,), and `dice` has shape (DICE,)."""
     steps, devices = len(prices), len(group.follower)
     device = int(dice[_DEVICE_DIE] * devices) if devices else _NO_DEVICE
     if device != _NO_DEVICE and group.is_quadratic[device] and _another(dice[_MOVE_DIE], 100) < _SLIDING:
         _slide(group, device, prices, trial, dice)
         return
-    move = outcome(dice[_MOVE_DIE], _MOVES)
+    if device != _NO_DEVICE and oracles.is_menu[group.follower[device]] and _another(dice[_MOVE_DIE], 100) < _SWITCHING:
+        _switch(group, oracles.menus, device, prices, trial, dice)
+        return
+    move, tables = outcome(dice[_MOVE_DIE], _MOVES), oracles.tables
     reach = outcome(dice[_REACH_DIE], _REACHES)
     first = _listening_step(group, device, dice[_STEP_DIE], _FIRST_STRIDE)
     last_of_run = first + 1 + int(_another(dice[_REACH_DIE], 8) * steps / _RUNS_A_DAY)

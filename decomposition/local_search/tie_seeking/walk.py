@@ -67,7 +67,7 @@ def new_walk(group: Group, oracles: Oracles) -> Walk:
 def tie_break_sizes(group: Group) -> Floats:
     """The most that a tie break adds to a price, of shape (devices,), with the sign of each device's weight."""
     largest_price = np.abs([group.low, group.high]).max() or 1
-    shares = np.where(group.is_store, _TIE_BREAK_OF_STORE, _TIE_BREAK_BY_LP)
+    shares = np.where(group.has_oracle, _TIE_BREAK_OF_STORE, _TIE_BREAK_BY_LP)
     return np.asarray(np.sign(group.weight) * shares * largest_price)
 
 
