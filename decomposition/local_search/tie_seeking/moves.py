@@ -6,6 +6,8 @@ its *reach* the price that has this level. A quadratic device has no ties, so mo
 Most of a menu's moves *switch* it to another option.
 """
 
+import numpy as np
+
 from bips.basics.arrays import Floats
 from bips.signatures.compiling import inlined, inner
 from bips.signatures.kernels import copy
