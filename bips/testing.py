@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
 
 from bips.basics.arrays import Floats
 from bips.basics.errors import InputError
 from bips.lp.analysis import least_own_cost, nearest_schedule
+from bips.lp.program import LinearProgram
 from bips.problem.verifier import exceeds
 from bips.reformulations import solvers
 from bips.signatures import Signature
@@ -19,6 +21,7 @@ from bips.signatures.horizon import Horizon
 __all__ = ["check_signature"]
 
 HORIZONS = (Horizon(2, 12), Horizon(3, 8), Horizon(6, 4), Horizon(24, 1))
+_WIDE, _NARROW = 25, 0.02  # Factors on a band of a few units. In a narrow one, even small squares outweigh the prices.
 Check = Callable[[Follower, Floats, Floats, Floats], str | None]  # (follower, prices, the band's two ends) -> fault
 
 
@@ -35,6 +38,18 @@ def _strong_duality(follower: Follower, prices: Floats, low: Floats, high: Float
     return f"the primal's value is {primal:.8g}, but the dual's is {dual:.8g}" if _differ(primal, dual) else None
 
 
+def _at_optimal_squares(gap: Any, primal: Any, lp: LinearProgram, prices: Floats) -> Any:
+    """Hold each column that has a square where all optima have it, and return the gap's linear rest.
+
+    HiGHS can cycle on the QP. A gap of zero proves the optimum however its point was found.
+    """
+    optimum = lp.optimum(prices)
+    for at in np.flatnonzero(lp.square_rate).tolist():
+        primal.variable[lp.column_names[at]].bounds = optimum[at], optimum[at]
+    terms = generate_standard_repn(gap, quadratic=True)
+    return sum(rate * variable for rate, variable in zip(terms.linear_coefs, terms.linear_vars, strict=True))
+
+
 def _kkt_block(follower: Follower, prices: Floats, low: Floats, high: Floats) -> str | None:
     """Close the gap between the block's own primal and dual; every pair must then be complementary."""
     model = pyo.ConcreteModel()
@@ -42,14 +57,18 @@ def _kkt_block(follower: Follower, prices: Floats, low: Floats, high: Floats) ->
     kkt.complementarity.deactivate()
     bill = sum(price * power for price, power in zip(prices.tolist(), kkt.power, strict=True))
     bill += kkt.primal.own_cost
-    model.gap = pyo.Objective(expr=bill - kkt.dual.objective)
+    gap = bill - kkt.dual.objective
+    if follower.is_quadratic:
+        gap = _at_optimal_squares(gap, kkt.primal, follower.lp, prices)
+    model.gap = pyo.Objective(expr=gap)
     for variable in kkt.primal.variable.values():  # One that is in no row gets no value from the solver.
         variable.set_value(next((bound for bound in variable.bounds if bound is not None), 0))
     if not solvers.run(model, "highs", 60, 0).solved:
         return "the block has no solution"
     least = follower.lp.value(prices)
-    if _differ(pyo.value(bill), least) or _differ(pyo.value(kkt.dual.objective), least):
-        return f"the block's bill plus own cost is {pyo.value(bill):.8g}, but the least is {least:.8g}"
+    for what, value in ("bill plus own cost", pyo.value(bill)), ("dual value", pyo.value(kkt.dual.objective)):
+        if _differ(value, least):
+            return f"the block's {what} is {value:.8g}, but the least is {least:.8g}"
     open_pairs = [
         name for name, row in kkt.complementarity.items() if abs(pyo.value(row.body)) > 1e-6 * max(1, abs(least))
     ]
@@ -73,17 +92,27 @@ def _oracle(follower: Follower, prices: Floats, low: Floats, high: Floats) -> st
     if exceeds(spent, least := follower.lp.value(prices)):
         best = _listed(follower.lp.best_response(prices))
         return f"best_response gives {_listed(power)} for {spent:.8g}, but {best} costs {least:.8g}"
+    if follower.is_quadratic:  # Near its least value the cost hardly changes, so the verifier compares slopes too.
+        optimal = follower.lp.best_response(prices)
+        slopes_apart = 2 * follower.lp.square_rate[: len(power)] * np.abs(power - optimal)
+        if exceeds(slopes_apart.max() / np.abs(prices).max(initial=1), 0):
+            return f"best_response gives {_listed(power)}, but the optimum is {_listed(optimal)}"
     return None
 
 
-def _cases(steps: int, trials: int, random: np.random.Generator) -> Iterator[tuple[Floats, Floats, Floats]]:
+def _cases(follower: Follower, trials: int, random: np.random.Generator) -> Iterator[tuple[Floats, Floats, Floats]]:
     """Prices within a band: whole numbers first, for a case that is easy to read; then corners, ties and any."""
+    steps = follower.horizon.steps
     for trial in range(trials):
         low = np.zeros(steps) - (trial % 3 == 2) * random.integers(0, 4, steps)
-        high = low + random.integers(1, 5, steps if trial % 2 else 1) * (1 if trial < trials // 2 else 25)
+        high = low + random.integers(1, 5, steps if trial % 2 else 1) * (1 if trial < trials // 2 else _WIDE)
         inside: Any = [random.random(steps) < random.random(), random.random(steps)][trial % 4 > 1]
         prices = low + inside * (high - low)
-        yield prices.round() if trial < trials // 2 else prices, low, high
+        case = prices.round() if trial < trials // 2 else prices, low, high
+        yield case
+        if follower.is_quadratic and trial % 2:
+            factor = _NARROW if trial < trials // 2 else _NARROW / _WIDE
+            yield factor * case[0], factor * low, factor * high
 
 
 @dataclass(frozen=True)
@@ -113,7 +142,7 @@ def findings(signature: Signature, horizons: Sequence[Horizon], trials: int = 40
             faults = (
                 f"steps of {follower.horizon.step_hours:g} h, prices {_listed(case[0])}: {fault}"
                 for follower in followers
-                for case in _cases(follower.horizon.steps, count, random)
+                for case in _cases(follower, count, random)
                 if (fault := check(follower, *case))
             )
             found.append(Finding(name, offered, next(faults, None) if offered else None))

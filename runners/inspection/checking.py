@@ -31,10 +31,21 @@ def subjects_in_day(day: Day) -> list[Subject]:
 
 
 def built_in_subjects() -> list[Subject]:
-    """The signatures of the paper's case study, and those that `lossy` changes or adds, on a synthetic day."""
-    worlds = [world_of_date(name, {"prosumers": 1}, datetime.date(2023, 3, 15)) for name in ("default", "lossy")]
-    paper, lossy = (subjects_in_day(world.date(1).truth) for world in worlds)
-    return paper + [subject for subject in lossy if subject not in paper]
+    """The signatures of the paper's case study, and those that `lossy` and `quadratic` change, on a synthetic day.
+
+    Then each type of `lossy` once more, with squares beside its losses and linear costs.
+    """
+    paper, lossy, quadratic = (
+        subjects_in_day(world_of_date(name, {"prosumers": 1}, datetime.date(2023, 3, 15)).date(1).truth)
+        for name in ("default", "lossy", "quadratic")
+    )
+    lossy, quadratic = ([subject for subject in others if subject not in paper] for others in (lossy, quadratic))
+    with_both = [(own.model_copy(update={"quadratic_cost": 0.05}), horizons) for own, horizons in _one_a_type(lossy)]
+    return paper + lossy + _one_a_type(quadratic) + with_both
+
+
+def _one_a_type(subjects: list[Subject]) -> list[Subject]:
+    return list({type(subject[0]): subject for subject in subjects}.values())
 
 
 def _valid_guesses(kind: type[Kind], seed: int) -> Iterator[Kind]:

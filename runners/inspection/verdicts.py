@@ -21,18 +21,20 @@ def _with_fields(own: Signature | Objective) -> str:
     return f"{own.type_name}({fields})"
 
 
-def _has_own_cost(signature: Signature, horizon: Horizon) -> bool:
+def _own_cost(signature: Signature, horizon: Horizon) -> str:
     try:
-        return Follower.of(signature, horizon).lp.own_cost is not None
+        follower = Follower.of(signature, horizon)
     except InputError:
-        return False  # The check of feasibility says what is wrong.
+        return ""  # The check of feasibility says what is wrong.
+    if follower.is_quadratic:
+        return ", with a quadratic own cost"
+    return "" if follower.lp.own_cost is None else ", with an own cost"
 
 
 def on_types(subjects: list[Subject], trials: int, seed: int) -> Iterator[Line]:
     for signature, horizons in subjects:
         steps = ", ".join(str(horizon.steps) for horizon in horizons)
-        own = ", with an own cost" if _has_own_cost(signature, horizons[0]) else ""
-        yield f"{_with_fields(signature)} on {steps} steps{own}", False
+        yield f"{_with_fields(signature)} on {steps} steps{_own_cost(signature, horizons[0])}", False
         for finding in testing.findings(signature, horizons, trials, seed):
             yield _line(finding.check, finding.fault, "ok" if finding.offered else "not offered")
 
