@@ -1,9 +1,11 @@
 """What happens when devices settle ties themselves: each sees its prices blurred a little, and minimises that bill."""
 
 import numpy as np
+from scipy.linalg import null_space
 
 from bips import Day, InputError, Solution
-from bips.basics.arrays import Floats
+from bips.basics.arrays import Floats, Mask
+from bips.lp.program import LinearProgram
 from bips.problem.day import require_day
 from bips.problem.solution import plan_of
 
@@ -23,10 +25,41 @@ def cost_if_independent(day: Day, solution: Solution) -> float:
     require_day(day)
     if solution.prices is None:
         raise InputError(f"a solution that is {solution.status} has no prices to answer")
-    prices, random = plan_of(day, solution)[0], np.random.default_rng(0)
-    trials = (independent_schedules(day, prices, random) for _ in range(_TRIALS))
+    return _worst_cost(day, solution, deciding=np.ones(len(day.weights), bool))
+
+
+def _worst_cost(day: Day, solution: Solution, deciding: Mask) -> float:
+    """The other devices keep their planned schedules."""
+    (prices, planned), random = plan_of(day, solution)[:2], np.random.default_rng(0)
+    trials = (np.where(deciding[:, None], independent_schedules(day, prices, random), planned) for _ in range(_TRIALS))
     return max(day.cost(trial, prices=prices, asset_schedules=solution.asset_schedules) for trial in trials)
 
 
 def relies_on_cooperation(planned: float, independent: float) -> bool:
     return independent > planned + 1e-4 * max(1, abs(planned))
+
+
+def _squares_fix_the_power(lp: LinearProgram) -> bool:
+    """All best responses agree in the columns that have a square. Do the equalities leave the power any freedom?"""
+    free = (lp.square_rate == 0) & (lp.lower < lp.upper)
+    if not free[: lp.steps].any():
+        return True
+    moves = null_space(lp.matrix[lp.row_lower == lp.row_upper][:, free].toarray())
+    return bool(np.abs(moves[: free[: lp.steps].sum()]).max(initial=0) < 1e-9)
+
+
+def can_tie(day: Day) -> Mask:
+    """The devices that may have several best responses. The blur moves the others too, but smoothly."""
+    fleet = day.structure.fleet
+    is_smooth = fleet.is_smooth.copy()
+    for kind in np.flatnonzero(fleet.is_quadratic & ~fleet.is_store).tolist():
+        is_smooth[kind] = _squares_fix_the_power(fleet.followers[kind].lp)
+    return ~is_smooth[day.structure.kind]
+
+
+def ties_are_costly(day: Day, solution: Solution, if_independent: float) -> bool:
+    """Whether it is ties that raise the solution's cost to its `cost_if_independent`."""
+    assert solution.cost is not None
+    if day.structure.fleet.is_quadratic.any():
+        if_independent = _worst_cost(day, solution, can_tie(day))
+    return relies_on_cooperation(solution.cost, if_independent)

@@ -110,7 +110,8 @@ def _print_runs(table: Any) -> None:
 def _print_remarks(rows: list[dict[str, Any]]) -> None:
     from decomposition.recovery.ties import relies_on_cooperation
 
-    solved = [row for row in rows if "cost_if_independent" in row]
+    # An earlier release's rows do not say whether ties are to blame. All its followers were linear.
+    solved = [row for row in rows if "cost_if_independent" in row and row.get("ties_are_costly", True)]
     relying = [row for row in solved if relies_on_cooperation(row["cost"], row["cost_if_independent"])]
     if relying:
         methods = ", ".join(dict.fromkeys(row["method"] for row in relying))

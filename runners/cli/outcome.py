@@ -6,10 +6,13 @@ from typing import Any
 
 from bips import CommunityCost, Day, Solution
 from bips.basics.arrays import Floats
+from decomposition.recovery.ties import BLUR, ties_are_costly
 from runners.cli.terminal import print_table
 from runners.report.wording import Wording
 from runners.study.asset_records import ASSET_FIGURES, asset_figures
 from runners.study.remarks import suits_solver_free
+
+_NOTABLE_LOSS = 0.01
 
 
 def _money(day: Day, solution: Solution) -> dict[str, str]:
@@ -78,7 +81,20 @@ def print_outcome(day: Day, solution: Solution, if_independent: float | None, ru
         print_table(columns, cells)
 
 
-def cooperation_note(day: Day) -> str:
+def independence_notes(day: Day, solution: Solution, if_independent: float) -> list[str]:
+    """Why independent devices do worse than the plan, where that is worth a warning."""
+    assert solution.cost is not None
+    if ties_are_costly(day, solution, if_independent):
+        return [_cooperation_note(day)]
+    if (loss := if_independent - solution.cost) > _NOTABLE_LOSS * max(1, abs(solution.cost)):
+        return [
+            f"the devices' quadratic costs are so small that an error of {BLUR:g} per kWh in the prices that they see "
+            f"loses {loss:.6g}"
+        ]
+    return []
+
+
+def _cooperation_note(day: Day) -> str:
     """It does not send a user to a method that refuses the day."""
     note = "these prices rely on cooperation: devices must settle ties in the manager's favour"
     return f"{note}. --method solver-free finds prices that do not" if suits_solver_free(day) else note

@@ -33,9 +33,8 @@ def price(
     from bips import solution_to_dict
     from bips.basics.progress import watching
     from decomposition import cost_if_independent, solve
-    from decomposition.recovery.ties import relies_on_cooperation
     from runners import load_plugins, read_day
-    from runners.cli.outcome import cooperation_note, print_outcome
+    from runners.cli.outcome import independence_notes, print_outcome
     from runners.cluster.progress import search_lines
     from runners.cluster.spreading import on_workers
     from runners.files.writing import check_writable, write_json
@@ -54,8 +53,7 @@ def price(
     content, notes, alone = solution_to_dict(day, solution), list(solution.notes), None
     if solution.cost is not None:
         content["cost_if_independent"] = alone = cost_if_independent(day, solution)
-        if relies_on_cooperation(solution.cost, alone):
-            notes.append(cooperation_note(day))
+        notes += independence_notes(day, solution, alone)
     if out is not None:
         write_json(out, content)
     print_outcome(day, solution, alone, content.get("rules", ()))

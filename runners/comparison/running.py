@@ -13,6 +13,7 @@ from bips.basics.errors import Refused
 from bips.problem.solution import history_to_lists
 from decomposition import cost_if_independent, solve
 from decomposition.methods.registry import choose
+from decomposition.recovery.ties import ties_are_costly
 from runners.cluster.pool import Lost, open_pool
 from runners.cluster.progress import Progress
 from runners.comparison.journal import TABLE, Journal
@@ -55,6 +56,7 @@ def row_of(content: Any, method: str, options: Options) -> Row:
     else:
         row.setdefault("first_solution_seconds", row["build_seconds"] + row["solve_seconds"])
         row |= {"cost": solution.cost, "cost_if_independent": cost_if_independent(day, solution), "gap": solution.gap}
+        row["ties_are_costly"] = ties_are_costly(day, solution, row["cost_if_independent"])
         row["verdict"] = "; ".join(verify(day, solution)) or "verified"
     return row
 

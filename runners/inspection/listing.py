@@ -40,6 +40,8 @@ def sizes(day: Day, model: Any | None) -> Iterator[str]:
     if costly := int(structure.fleet.has_own_cost[structure.kind].sum()):
         counted = "counts" if day.market.count_own_costs else "does not count"
         yield f"own costs   in {costly} signatures" + (f"; the community {counted} them" if is_community else "")
+    if quadratic := int(structure.fleet.is_quadratic[structure.kind].sum()):
+        yield f"squares     in {quadratic} own costs, so the model has quadratic terms"
     if day.rules:
         book = day.rulebook
         rules = list(zip(book.labels, book.parts, strict=True))[: book.standing + len(day.rules)]
@@ -84,6 +86,7 @@ def _short_name(component: Any) -> str:
 
 def _text(expression: Any) -> str:
     text = expression_to_string(expression, labeler=_short_name)
+    text = re.sub(r"(^|\()0 \+ ", r"\1", text)
     return re.sub(r"(?<![\w\[])\d+\.\d+", lambda number: f"{float(number[0]):.6g}", " ".join(text.split()))
 
 
@@ -120,6 +123,8 @@ def signature_lines(day: Day, name: str, form: Form) -> Iterator[str]:
     yield "\nPrimal: minimise the sum of price[t] times the power in step t" + own
     yield from _primal_rows(follower, kkt.primal)
     yield f"\nDual: maximise {_text(kkt.dual.objective.expr)}"
+    if follower.is_quadratic:
+        yield "  this is Dorn's dual, which also chooses the columns that have a square"
     yield "  y(... .lower) and y(... .upper) are at least 0, and the other multipliers are free"
     yield from _rows(kkt.dual.stationarity)
     yield "\nKKT: the primal's and the dual's rows, and"
@@ -133,7 +138,7 @@ def signature_lines(day: Day, name: str, form: Form) -> Iterator[str]:
         return
     yield from map(_form_row, form_rows(block))
     if form.cuts:
-        yield "\nCuts: paid(t) is at most price[t] times the power in step t" + own
+        yield "\nCuts: paid(t) is at most price[t] times the power in step t"
         yield from map(_form_row, block.cuts.component_data_objects(pyo.Constraint))
 
 
@@ -167,3 +172,5 @@ def export(model: Any, path: Path) -> None:
             model.write(str(scratch), io_options={"labeler": _Labels()}, **options)
         except (ValueError, RuntimeError) as error:  # Such as a row that is neither linear nor quadratic.
             raise InputError(f"{path}: this form cannot be written as .{kind}: {error}") from None
+        if kind == "lp":  # SCIP cannot read a square as Pyomo spaces it.
+            scratch.write_bytes(scratch.read_bytes().replace(b" ^ 2", b"^2"))
