@@ -66,7 +66,7 @@ def _strains(figures: Figures) -> list[str]:
     if relies_on_cooperation(figures["cost"], alone):
         wording = headline_wording(figures)
         instead = _amount(wording.signed(alone), figures)
-        said.append(f"Had each device settled its own ties, the {wording.word} would have been {instead}.")
+        said.append(f"With independent devices, the {wording.word} would have been {instead}.")
     return said
 
 

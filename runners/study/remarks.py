@@ -7,7 +7,7 @@ from bips.basics.display import some
 from bips.basics.own_options import split
 from bips.problem.features import FEATURES
 from decomposition.methods.registry import choose
-from decomposition.recovery.ties import relies_on_cooperation
+from decomposition.recovery.ties import can_tie, relies_on_cooperation
 from runners.study.results import STANDING_RULES, Results
 
 
@@ -79,10 +79,11 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
         said.append(f"Costs and regrets are values of the objective {results.objective.type_name}, in its own unit.")
     word, first_day = figures["maximises"] or "cost", results.world.date(1).known
     instead = " The method solver-free finds prices that do not." if suits_solver_free(first_day) else ""
-    if relies_on_cooperation(figures["cost"], figures["independent_cost"]):
-        said.append(f"These prices rely on cooperation: see the {word} if independent.{instead}")
-    elif scenario.response == "independent" and split(scenario.method)[0] not in ("solver-free", "pass-through"):
-        said.append(f"These prices rely on cooperation, and got none.{instead}")
+    if can_tie(first_day).any():
+        if relies_on_cooperation(figures["cost"], figures["independent_cost"]):
+            said.append(f"These prices rely on cooperation: see the {word} if independent.{instead}")
+        elif scenario.response == "independent" and split(scenario.method)[0] not in ("solver-free", "pass-through"):
+            said.append(f"These prices rely on cooperation, and got none.{instead}")
     if count := figures["statuses"].get("shortfall"):
         days = counted(count, "seed-day")
         said.append(f"On {days} no prices were found that cover the planned cost (status shortfall).")

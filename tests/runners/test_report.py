@@ -36,7 +36,7 @@ def test_the_findings_of_one_variant_state_its_figures():
         "Over 8 days the community's cost was 1,050 DKK, as a mean over 2 seeds. That of a clairvoyant, who knows "
         "every home, was 1,000 DKK. The regret was 50.00 DKK (5.00% of the clairvoyant's cost). Day 1 had a regret of "
         "40.00 DKK, and days 2 to 8 together had 10.00 DKK (1.25% of the clairvoyant's cost then). Imports above "
-        "the capacity came to 3.50 kWh. Had each device settled its own ties, the cost would have been "
+        "the capacity came to 3.50 kWh. With independent devices, the cost would have been "
         "2,500 DKK."
     )
 
