@@ -11,6 +11,7 @@ import pytest
 from tests.builders import EXAMPLES
 
 EXPECTED = {
+    "admm.py": "All checks passed",
     "air_conditioner.py": "oracle             ok",
     "building.py": "All checks passed",
     "cutting_plane.py": "All checks passed",
@@ -24,6 +25,7 @@ EXPECTED = {
     "new_method.py": "feasible",
     "new_types.toml": "10 prosumers, 10 days",
     "own_meters.py": "learned [0.99 3.01 1.  ], true [1, 3, 1]",
+    "quadratic_types.py": "All checks passed",
     "ties_picture.py": "wrote ties.png",
     "water_tank.py": "All checks passed",
 }
