@@ -199,7 +199,7 @@ def test_cross_terms_give_the_response_that_a_general_solver_finds():
     best = minimize(cost, np.ones(3), bounds=[(0, 4)] * 3, constraints=energy, tol=1e-12)
     day = day_of(kiln(ramp_cost=5))
     schedules = day.best_responses([prices])
-    assert 0.1 < best.x.min() and schedules[0] == pytest.approx(best.x, abs=1e-4)
+    assert best.x.min() > 0.1 and schedules[0] == pytest.approx(best.x, abs=1e-4)
     assert 8 * prices @ schedules[0] + day.own_costs(schedules)[0] == pytest.approx(best.fun)
 
 
