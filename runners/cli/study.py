@@ -31,8 +31,8 @@ def study(
 ) -> None:
     """Run the learning loop, or finish what a study's folder lacks.
 
-    Built-in scenarios: default, paper, paper-change, learners, misspecified, lossy, feeders, corridor, real-homes,
-    retailer and community-battery. Flags override the scenario, and any input without a file is synthetic.
+    Built-in scenarios: default, paper, paper-change, learners, misspecified, lossy, feeders, corridor, quadratic,
+    real-homes, community-battery and retailer. Flags override the scenario, and any input without a file is synthetic.
     """
     from runners import run_study
     from runners.cluster.progress import show_progress
