@@ -17,7 +17,7 @@ from bips.basics.arrays import Floats, Mask
 from bips.basics.deadline import OUT_OF_TIME, Deadline
 from bips.basics.errors import SolverError
 
-_TOLERANCE = 1e-10
+_TOLERANCES = 1e-10, 1e-8  # The second is tried where the first fails.
 _KEPT = 1e-9  # A polished condition may be broken by this share of its terms.
 _REGULARISER = 1e-9
 _GUESSES, _REFINEMENTS = 6, 4
@@ -57,13 +57,15 @@ class Interior:
     def solve(self, cost: Floats | None = None) -> Floats | None:
         """An optimal point, or None where the QP is infeasible or unbounded."""
         cost = self._cost if cost is None else cost
-        status, point, multipliers = self._by_clarabel(cost)
-        if status == "MaxTime":
-            raise TimeoutError(OUT_OF_TIME)
-        if status in _NO_OPTIMUM:
-            return None
-        polished = self._polished(cost, point, multipliers)
-        if polished is None and status != "Solved":
+        for tolerance in _TOLERANCES:
+            status, point, multipliers = self._by_clarabel(cost, tolerance)
+            if status == "MaxTime":
+                raise TimeoutError(OUT_OF_TIME)
+            if status in _NO_OPTIMUM:
+                return None
+            if (polished := self._polished(cost, point, multipliers)) or status == "Solved":
+                break
+        else:
             raise SolverError(f"Clarabel could not solve a QP: {status}")
         point, multipliers = polished or (point, multipliers)
         self.row_duals: Floats = np.bincount(self._source, -self._sign * multipliers, self._rows)[: self._rows].astype(
@@ -77,14 +79,14 @@ class Interior:
             raise SolverError("Clarabel found no optimum of a QP that has one; the day's numbers may be badly scaled")
         return point
 
-    def _by_clarabel(self, cost: Floats) -> tuple[str, Floats, Floats]:
+    def _by_clarabel(self, cost: Floats, tolerance: float) -> tuple[str, Floats, Floats]:
         import clarabel
 
         if not self._deadline.left:
             raise TimeoutError(OUT_OF_TIME)
         settings, equalities = clarabel.DefaultSettings(), int(self._is_equality.sum())
         settings.verbose, settings.time_limit, settings.max_threads = False, self._deadline.left, 1
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
         cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(self._rhs) - equalities)]
         hessian = sp.csc_array((2 * self._square, np.arange(len(cost)), np.arange(len(cost) + 1)))
         found = clarabel.DefaultSolver(hessian, cost, self._matrix.tocsc(), self._rhs, cones, settings).solve()

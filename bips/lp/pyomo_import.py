@@ -56,19 +56,19 @@ class _Arrays:
     def costs(self, expression: Any) -> dict[int, float]:
         """Each column's linear own cost. A constant gets a column that is fixed at 1. The rest goes to `squares`."""
         try:
-            linear = generate_standard_repn(expression, quadratic=True)
-            finite = np.isfinite([linear.constant, *linear.linear_coefs, *linear.quadratic_coefs]).all()
+            terms = generate_standard_repn(expression, quadratic=True)
+            finite = np.isfinite([terms.constant, *terms.linear_coefs, *terms.quadratic_coefs]).all()
         except (AttributeError, KeyError, TypeError, ValueError):
             raise InputError(f"own_cost: must be one expression for the whole day, not {shown(expression)}") from None
-        if linear.nonlinear_expr is not None:
+        if terms.nonlinear_expr is not None:
             raise InputError("own_cost: is nonlinear, and no quadratic; write it in linear pieces, a variable for each")
         if not finite:
             raise InputError("own_cost: holds a number that is not finite")
-        costs = {self.column(v): float(c) for v, c in zip(linear.linear_vars, linear.linear_coefs, strict=True) if c}
-        if linear.constant:
-            costs[len(self.columns)] = float(linear.constant)
+        costs = {self.column(v): float(c) for v, c in zip(terms.linear_vars, terms.linear_coefs, strict=True) if c}
+        if terms.constant:
+            costs[len(self.columns)] = float(terms.constant)
             self.columns.append(("own_cost_constant", 1.0, 1.0))
-        pairs = zip(linear.quadratic_vars, linear.quadratic_coefs, strict=True)
+        pairs = zip(terms.quadratic_vars, terms.quadratic_coefs, strict=True)
         if products := [(self.column(one), self.column(other), float(c)) for (one, other), c in pairs if c]:
             self._add_squares(products)
         return costs

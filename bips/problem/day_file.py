@@ -12,7 +12,17 @@ from bips.problem.market import SERIES, Market
 from bips.problem.prosumer import Device, Prosumer
 from bips.problem.rules import CommunityCost, DemandCharge, Objective, PriceMean, Rule, objective_types, rule_types
 from bips.problem.structure import check_size
-from bips.signatures import EV, PV, Battery, FlexibleLoad, HeatPump, SheddableLoad, Signature, signature_types
+from bips.signatures import (
+    EV,
+    PV,
+    Battery,
+    FlexibleLoad,
+    HeatPump,
+    SheddableLoad,
+    Signature,
+    signature_types,
+    square_fields,
+)
 from bips.signatures.horizon import Horizon
 
 Kind = TypeVar("Kind")
@@ -20,7 +30,7 @@ KindOfRule = TypeVar("KindOfRule", bound=Rule)
 FORMATS = (1, 2, 3)
 # What later formats added to the built-in types. A day is written in the oldest format that can hold it.
 _FORMAT_2_FIELDS = {"charge_efficiency", "discharge_efficiency", "wear_cost", "shift_cost", "curtailable"}
-_FORMAT_3_FIELDS = {"quadratic_cost", "discomfort_cost", "temp_preferred_c"}
+_FORMAT_3_FIELDS = set(square_fields.FIELDS)
 
 
 def _table(data: Any, required: Sequence[str], optional: Sequence[str] | None = ()) -> dict[str, Any]:
@@ -145,7 +155,8 @@ def _unless_set(signature: Signature) -> set[str]:
     built_in = [
         kind for kind in (Battery, EV, FlexibleLoad, HeatPump, PV, SheddableLoad) if isinstance(signature, kind)
     ]
-    return (_FORMAT_2_FIELDS | _FORMAT_3_FIELDS) & set(built_in[0].model_fields) if built_in else set()
+    added = (_FORMAT_2_FIELDS | _FORMAT_3_FIELDS) - square_fields.redeclared(type(signature))
+    return added & set(built_in[0].model_fields) if built_in else set()
 
 
 def _sets(day: Day, fields: set[str]) -> bool:

@@ -224,7 +224,7 @@ class Leader:
         They get its own terms: on its variables, the assets' power and what is owed. The caller adds the prosumers'.
         """
         book, on_owed = self.rulebook, sp.csr_array(self.rulebook.on_owed[rows, None])
-        # This is rates(owed). Its rounding is pinned: the annealing follows the last digit, and so do studies' rows.
+        # This is rates(owed). Keep its rounding: a master's duals steer the annealing, and so studies' rows.
         owed_rates = self.rates(self.cost) - self.rates(self.cost.plus(self.owed, -1))
         terms = {"leader": on_owed @ sp.csr_array(owed_rates[None])}
         if len(variables := self.variables):

@@ -63,6 +63,7 @@ class Structure:
         signatures: For each prosumer, its devices' names.
         outside_costs: Of shape (prosumers,); infinite for a prosumer that has none.
         group: Each prosumer's price vector, numbered from 0 up to `groups`.
+        first_member: Each price vector's first prosumer.
         owner: Each device's prosumer.
         starts: Prosumer n has the devices from `starts[n]` up to `starts[n + 1]`.
         kind: Each device's place in `fleet.followers`.
@@ -91,6 +92,7 @@ class Structure:
         self.signatures = tuple(tuple([device.name for device in prosumer.devices]) for prosumer in prosumers)
         self.outside_costs = frozen([np.inf if own.outside_cost is None else own.outside_cost for own in prosumers])
         self.group, self.groups = _indices(group), len(groups)
+        self.first_member = _indices(np.unique(self.group, return_index=True)[1])
         self.owner = _indices(np.repeat(np.arange(len(counts)), counts))
         self.starts = _indices(np.cumsum([0, *counts]))
         self.kind, self.fleet = _indices(kind), Fleet(list(kinds), horizon.steps)

@@ -71,7 +71,7 @@ def verify(day: Day, solution: Solution) -> list[str]:
     if not (np.isfinite(prices).all() and np.isfinite(schedules).all() and np.isfinite(assets).all()):
         return ["a price or a schedule is not a finite number"]
 
-    first_of_group = np.unique(structure.group, return_index=True)[1][structure.group]
+    first_of_group = structure.first_member[structure.group]
     by_prosumer = {
         "a price is outside the band": exceeds(np.maximum(market.price_min - prices, prices - market.price_max), 0),
         "its prices differ from its price group's": exceeds(np.abs(prices - prices[first_of_group]), 0),

@@ -11,6 +11,7 @@ from bips.basics.collector import collector_paused
 from bips.basics.deadline import Deadline
 from bips.basics.own_names import remember_parts
 from bips.problem.day import Day, require_day
+from bips.problem.features import ANY_LEADER, refuse_all_but
 from bips.reformulations.assembly import Assembly, attach
 from bips.reformulations.edits import Inventory
 from bips.reformulations.followers import BlockWriter, add_followers
@@ -40,7 +41,9 @@ def assemble(
     TimeoutError.
     """
     require_day(day)
-    return build(day, choose_form(form, big_m), keep_zero_weights, deadline, editable=True)
+    chosen = choose_form(form, big_m)
+    refuse_all_but(chosen.accepts | ANY_LEADER, day, f"the form {chosen.name}")
+    return build(day, chosen, keep_zero_weights, deadline, editable=True)
 
 
 def build(

@@ -8,10 +8,11 @@ import pyomo.environ as pyo
 
 from bips.basics.deadline import Deadline
 from bips.basics.display import some
-from bips.basics.errors import SolverError, VerificationError
+from bips.basics.errors import Refused, SolverError, VerificationError
 from bips.basics.own_names import our_parts
 from bips.basics.progress import Point, report
 from bips.problem.both_ways import running_both_ways
+from bips.problem.features import has_squares
 from bips.problem.options import GivenOptions, Options
 from bips.problem.rules import CommunityCost
 from bips.problem.solution import Solution
@@ -52,6 +53,8 @@ def solve_model(
     options = Options.of(options)
     deadline = Deadline(options.time_limit)
     solver = options.solver or assembly.solver
+    if solver == "highs" and has_squares(assembly.day):
+        raise Refused("HiGHS cannot take a model with quadratic own costs; use the solver scip")
     solvers.require(solver, options.solver_parameters)
     edits = Edits(model, assembly.inventory)
     refuse_what_solvers_skip(model)

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from bips.basics.arrays import Floats
 from bips.basics.fields import NonNegative, NonNegativeSeries, Number
 from bips.signatures.horizon import Horizon
+from bips.signatures.square_fields import stated
 from bips.signatures.store import Slice, Store
 from bips.signatures.store_signature import StoreSignature
 
@@ -55,7 +56,7 @@ class EnergyStore(StoreSignature):
             highest=self.energy_max_kwh,
             end=self.energy_initial_kwh,
             drift=0.0 - horizon.step_hours * drain_kw,
-            quadratic_cost=self.quadratic_cost,
+            quadratic_cost=stated(self, horizon, "quadratic_cost"),
             **messages,  # type: ignore[arg-type]
         )
 

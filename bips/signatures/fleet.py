@@ -13,7 +13,17 @@ from bips.basics.arrays import Floats, Indices, Mask
 from bips.basics.shapes import finite_numbers, indices, numbers
 from bips.lp.analysis import least_own_cost, nearest_schedule, response_margin
 from bips.signatures.follower import Follower
-from bips.signatures.table import COST, FIRST_SLICE, HABIT, HIGH, LOW, SLICE_ROWS, SQUARE, SQUARE_ROWS, STATE_SQUARE
+from bips.signatures.table import (
+    COST,
+    FIRST_SLICE,
+    GAIN,
+    HIGH,
+    LOW,
+    SLICE_ROWS,
+    SQUARE,
+    SQUARE_ROWS,
+    STATE_SQUARE,
+)
 
 _NUDGE = 1e-6  # Of a price, for a finite difference.
 
@@ -73,8 +83,12 @@ class Fleet:
     @cached_property
     def is_smooth(self) -> Mask:
         """The stores that have a square wherever they have a choice, so that their response never jumps."""
-        curved = self.squares[:, SQUARE] + self.squares[:, STATE_SQUARE] > 0 if len(self.squares) else False
-        return np.asarray(self.is_store & (curved | (self.room_kw == 0)).all(axis=1))
+        is_curved = self.room_kw == 0
+        if len(self.squares):
+            is_open = self._of_slices(LOW) < self._of_slices(HIGH)
+            state_tells_power = (is_open.sum(axis=1) == 1) & (is_open & (self._of_slices(GAIN) != 0)).any(axis=1)
+            is_curved |= (self.squares[:, SQUARE] > 0) | ((self.squares[:, STATE_SQUARE] > 0) & state_tells_power)
+        return np.asarray(self.is_store & is_curved.all(axis=1))
 
     def _checked(self, kinds: Indices) -> Indices:
         return indices(kinds, "kinds", None, len(self.followers), "followers")
@@ -91,67 +105,21 @@ class Fleet:
         With `proximal`, that also has `proximal / 2 * |power|**2`. Under a negative share, squares would be concave.
         They then count as the most that they can be, which still bounds the least value from below.
         """
-        return self._answers(kinds, prices, rows, own_share, proximal)[:2]
-
-    def linearise(
-        self,
-        kinds: Indices,
-        prices: Floats,
-        rows: Indices,
-        own_share: float,
-        weights: Floats,
-        sums: Indices,
-        count: int,
-    ) -> tuple[Floats, Floats, Floats]:
-        """`minimise`, and `count` sums of Jacobians d power[t] / d price[u], of shape (count, steps, steps).
-
-        Each kind's, times its weight, goes to the place that `sums` gives. That of a linear follower is 0.
-        """
-        weights = finite_numbers(weights, "weights", (len(kinds),))
-        sums = indices(sums, "sums", len(kinds), count, "sums")
-        power, own, jacobians = self._answers(kinds, prices, rows, own_share, 0.0, (weights, sums, count))
-        each_step = np.arange(self._steps)
-        for at in np.flatnonzero((self.is_quadratic & ~self.is_store)[kinds] & (weights != 0)).tolist():
-            nudged = prices[rows[at]] + _NUDGE * np.eye(self._steps)
-            moved = self.minimise(np.full(self._steps, kinds[at]), nudged, each_step, own_share)[0]
-            jacobians[sums[at]] += weights[at] * (moved - power[at]).T / _NUDGE
-        return power, own, jacobians
-
-    def _answers(
-        self,
-        kinds: Indices,
-        prices: Floats,
-        rows: Indices,
-        own_share: Floats | float,
-        proximal: float,
-        summed: tuple[Floats, Indices, int] | None = None,
-    ) -> tuple[Floats, Floats, Floats]:
         from bips.signatures import kernels
 
-        kinds = self._checked(kinds)
-        prices = finite_numbers(prices, "prices", (None, self._steps))
-        rows = indices(rows, "rows", len(kinds), len(prices), "rows of prices")
+        kinds, prices, rows = self._checked_questions(kinds, prices, rows)
         share = np.full(len(kinds), own_share) if np.size(own_share) == 1 else own_share
         share = finite_numbers(share, "own_share", kinds.shape)
-        jacobians = np.zeros((summed[2] if summed else 0, self._steps, self._steps))
         if not proximal and not len(self.squares):
             power, own = kernels.respond_all(self.tables, self.keep, kinds, prices, rows, share)
         else:
-            from bips.signatures.quadratic import batches, jacobian, oracle
-
             curved = self.is_store[kinds] & (self.is_quadratic[kinds] | (proximal > 0))
-            weights, sums = summed[:2] if summed else (np.zeros(len(kinds)), rows)
             power, own, rest = np.empty((len(kinds), self._steps)), np.empty(len(kinds)), ~curved
             power[rest], own[rest] = kernels.respond_all(
                 self.tables, self.keep, kinds[rest], prices, rows[rest], share[rest]
             )
-            questions = kinds[curved], prices, rows[curved], share[curved], float(proximal)
-            space = (
-                oracle.workspace(*kernels.new_flow(self.tables).shape),
-                jacobian.scratch(self._steps if summed else 0),
-            )
-            power[curved], own[curved] = batches.respond_all(
-                self.tables, self.keep, self.squares, *questions, weights[curved], sums[curved], jacobians, *space
+            power[curved], own[curved] = self._with_squares.minimise(
+                kinds[curved], prices, rows[curved], share[curved], proximal
             )
 
         def by_solver(follower: Follower, question: Floats) -> tuple[Floats, float]:
@@ -164,7 +132,39 @@ class Fleet:
         if len(self.squares):
             for at in np.flatnonzero(self.is_quadratic[kinds] & (share < 0)).tolist():
                 own[at] += self.followers[kinds[at]].most_squares
+        return power, own
+
+    def linearise(
+        self, kinds: Indices, prices: Floats, rows: Indices, own_share: float, weights: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """`minimise`, and for each row of `prices` the weighted sum of its kinds' Jacobians d power[t] / d price[u].
+
+        Those have shape (len(prices), steps, steps). That of a linear follower is 0.
+        """
+        kinds, prices, rows = self._checked_questions(kinds, prices, rows)
+        weights = finite_numbers(weights, "weights", (len(kinds),))
+        curved = self.is_store[kinds] & self.is_quadratic[kinds]
+        power, own, rest = np.empty((len(kinds), self._steps)), np.empty(len(kinds)), ~curved
+        power[curved], own[curved], jacobians = self._with_squares.linearise(
+            kinds[curved], prices, rows[curved], own_share, weights[curved]
+        )
+        if rest.any():
+            power[rest], own[rest] = self.minimise(kinds[rest], prices, rows[rest], own_share)
+        for at in np.flatnonzero(rest & self.is_quadratic[kinds]).tolist():  # By finite differences.
+            nudged = prices[rows[at]] + _NUDGE * np.eye(self._steps)
+            moved = self.minimise(np.full(self._steps, kinds[at]), nudged, np.arange(self._steps), own_share)[0]
+            jacobians[rows[at]] += weights[at] * (moved - power[at]).T / _NUDGE
         return power, own, jacobians
+
+    def _checked_questions(self, kinds: Indices, prices: Floats, rows: Indices) -> tuple[Indices, Floats, Indices]:
+        kinds, prices = self._checked(kinds), finite_numbers(prices, "prices", (None, self._steps))
+        return kinds, prices, indices(rows, "rows", len(kinds), len(prices), "rows of prices")
+
+    @property
+    def _with_squares(self) -> Any:
+        from bips.signatures.quadratic.batches import Stores
+
+        return Stores(self.tables, self.keep, self.squares)
 
     def own_costs(self, kinds: Indices, power: Floats) -> Floats:
         """The least own cost at which each schedule can be followed. NaN if it has one and a power is not finite."""
@@ -183,16 +183,13 @@ class Fleet:
     def _own_costs_of_stores(self, kinds: Indices, power: Floats) -> Floats:
         from bips.signatures import splitting
 
-        if not len(self.squares):
-            return splitting.own_costs(self.tables, self.keep, kinds, power)
-        from bips.signatures.quadratic import batches, oracle
-
-        least, curved = np.empty(len(kinds)), self.squares[kinds, STATE_SQUARE].any(axis=1)
-        least[~curved] = splitting.own_costs(self.tables, self.keep, kinds[~curved], power[~curved])
-        of_power = self.squares[kinds, SQUARE] * (power - self.squares[kinds, HABIT]) ** 2
-        work = oracle.workspace(splitting.most_exchanges(self._of_slices(LOW).shape[1]), self._steps)
-        least[curved] = batches.own_costs(self.tables, self.keep, self.squares, kinds[curved], power[curved], work)
-        return np.asarray(least + of_power.sum(axis=1))
+        if len(self.squares):
+            least: Floats = self._with_squares.own_costs(kinds, power)
+        else:
+            least = splitting.own_costs(self.tables, self.keep, kinds, power)
+        for at in np.flatnonzero(np.isnan(least)).tolist():  # The compiled routine gave up.
+            least[at] = least_own_cost(self.followers[kinds[at]].lp, power[at])
+        return least
 
     def violations(self, kinds: Indices, power: Floats) -> Floats:
         """How far each schedule is from being feasible."""

@@ -5,6 +5,7 @@ import numpy as np
 from bips.basics.errors import InputError
 from bips.basics.fields import NonNegativeSeries, Number, Series, Switches
 from bips.signatures.horizon import Horizon
+from bips.signatures.square_fields import stated
 from bips.signatures.store import Slice, Store
 from bips.signatures.store_signature import StoreSignature
 
@@ -48,7 +49,7 @@ class FlexibleLoad(StoreSignature, type="flexible_load"):
             end=horizon.step_hours * load.sum(),
             too_low="max_kw: too low for the energy of load_kw, in kWh",
             too_high="min_kw: too high for the energy of load_kw, in kWh",
-            quadratic_cost=self.quadratic_cost,
+            quadratic_cost=stated(self, horizon, "quadratic_cost"),
             habit_kw=load,
         )
 

@@ -13,7 +13,7 @@ from bips.lp.analysis import check_sound
 from bips.lp.duality import DualProgram
 from bips.lp.program import LinearProgram
 from bips.lp.squares import most_squares
-from bips.signatures import store_lp
+from bips.signatures import square_fields, store_lp
 from bips.signatures.base import Signature
 from bips.signatures.horizon import Horizon
 from bips.signatures.store import Store
@@ -76,7 +76,7 @@ class Follower:
 
     @cached_property
     def doubts(self) -> tuple[str, ...]:
-        return tuple(self._ask("doubts"))
+        return (*self._ask("doubts"), *square_fields.doubts(self.signature))
 
     @cached_property
     def lp(self) -> LinearProgram:

@@ -14,6 +14,7 @@ from pydantic import model_validator
 from bips.basics.errors import InputError
 from bips.basics.fields import NonNegative, NonNegativeSeries, Number, Positive, Series
 from bips.signatures.horizon import Horizon
+from bips.signatures.square_fields import stated
 from bips.signatures.store import Slice, Store
 from bips.signatures.store_signature import StoreSignature
 
@@ -72,7 +73,6 @@ class HeatPump(StoreSignature, type="heat_pump"):
         lowest, highest = np.empty((2, horizon.steps))
         lowest[:], highest[:] = self.temp_min_c, max(self.temp_max_c, outdoor.max(), self.temp_initial_c)
         lowest[-1] = highest[-1] = max(self.temp_end_c, unheated)
-        preferred = self.temp_initial_c if self.temp_preferred_c is None else self.temp_preferred_c
         return Store(
             horizon,
             [Slice("power", max_kw=self.power_kw, gain=self.cop / self.capacitance_kwh_per_c)],
@@ -84,17 +84,16 @@ class HeatPump(StoreSignature, type="heat_pump"):
             drift=leak * outdoor,
             too_low="power_kw: too low to keep temp_min_c and reach temp_end_c, in °C",
             too_high="temp_end_c: the house cannot cool to it from temp_min_c, in °C",
-            quadratic_cost=self.quadratic_cost,
-            state_cost=horizon.series(self.discomfort_cost, "discomfort_cost") if self.discomfort_cost else 0.0,
-            preferred_state=horizon.series(preferred, "temp_preferred_c")
-            if isinstance(preferred, tuple)
-            else preferred,
+            quadratic_cost=stated(self, horizon, "quadratic_cost"),
+            state_cost=stated(self, horizon, "discomfort_cost"),
+            preferred_state=stated(self, horizon, "temp_preferred_c", otherwise=self.temp_initial_c),
         )
 
     def doubts(self, horizon: Horizon) -> list[str]:
-        fields = ("outdoor_c", "temp_min_c", "temp_max_c", "temp_initial_c", "temp_end_c", "temp_preferred_c")
-        stated = {field: value for field in fields if (value := getattr(self, field)) is not None}
-        peaks = {field: max(value) if isinstance(value, tuple) else value for field, value in stated.items()}
+        fields = ("outdoor_c", "temp_min_c", "temp_max_c", "temp_initial_c", "temp_end_c")
+        given = {field: getattr(self, field) for field in fields}
+        given["temp_preferred_c"] = float(np.max(stated(self, horizon, "temp_preferred_c")))
+        peaks = {field: max(value) if isinstance(value, tuple) else value for field, value in given.items()}
         return [
             f"{field}: reaches {peak:g} °C; is it in {'kelvin' if peak > 200 else 'Fahrenheit'}?"
             for field, peak in peaks.items()

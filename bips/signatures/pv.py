@@ -5,6 +5,7 @@ from pydantic import StrictBool
 
 from bips.basics.fields import NonNegativeSeries, Series
 from bips.signatures.horizon import Horizon
+from bips.signatures.square_fields import stated
 from bips.signatures.store import Slice, Store
 from bips.signatures.store_signature import StoreSignature
 
@@ -26,9 +27,10 @@ class PV(StoreSignature, type="pv"):
 
     def store(self, horizon: Horizon) -> Store:
         power = 0.0 - horizon.series(self.production_kw, "production_kw")
+        square = stated(self, horizon, "quadratic_cost")
         if self.curtailable:
             slices = [Slice("power", power, np.maximum(power, 0), gain=0)]
-            return Store(horizon, slices, quadratic_cost=self.quadratic_cost, habit_kw=power)
+            return Store(horizon, slices, quadratic_cost=square, habit_kw=power)
         return Store(horizon, [Slice("power", power, power)], end=horizon.step_hours * power.sum())
 
     def doubts(self, horizon: Horizon) -> list[str]:

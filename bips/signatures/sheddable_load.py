@@ -6,6 +6,7 @@ from pydantic import Field
 
 from bips.basics.fields import NonNegativeSeries, Number
 from bips.signatures.horizon import Horizon
+from bips.signatures.square_fields import stated
 from bips.signatures.store import Slice, Store
 from bips.signatures.store_signature import StoreSignature
 
@@ -25,5 +26,8 @@ class SheddableLoad(StoreSignature, type="sheddable_load"):
         load, cost = horizon.series(self.load_kw, "load_kw"), horizon.series(self.shed_cost, "shed_cost")
         shed = Slice("shed", min_kw=0.0 - self.share * load, gain=0, own_cost=cost)
         return Store(
-            horizon, [Slice("wanted", load, load, gain=0), shed], quadratic_cost=self.quadratic_cost, habit_kw=load
+            horizon,
+            [Slice("wanted", load, load, gain=0), shed],
+            quadratic_cost=stated(self, horizon, "quadratic_cost"),
+            habit_kw=load,
         )

@@ -24,6 +24,8 @@ from bips.signatures.table import (
     STATE_MIN,
 )
 
+_TIED = 1e-12
+
 
 @inner
 def _split(table: Floats, t: int, power: float, sign: float, flow: Floats) -> tuple[float, float]:
@@ -76,16 +78,20 @@ def violations(tables: Floats, keep: Floats, kinds: Indices, power: Floats) -> F
 
 @inner
 def _exchange(table: Floats, t: int, flow: Floats, into: Floats) -> bool:
-    """Make the next exchange, if there is one, and write it as a slice `into` these rows of the other store."""
-    to, away, least = -1, -1, np.inf
+    """Make the next exchange, if there is one, and write it as a slice `into` these rows of the other store.
+
+    Of equally cheap ones it takes the widest, or power could pass through a narrow slice in between again and again.
+    """
+    to, away, least, widest = -1, -1, np.inf, 0.0
     for up in range(len(flow)):
         for down in range(len(flow)):
             raised, lowered = FIRST_SLICE + up * SLICE_ROWS, FIRST_SLICE + down * SLICE_ROWS
             gain = table[raised + GAIN, t] - table[lowered + GAIN, t]
             if gain > 0 and flow[up] < table[raised + HIGH, t] and flow[down] > table[lowered + LOW, t]:
                 cost = (table[raised + COST, t] - table[lowered + COST, t]) / gain
-                if cost < least:
-                    to, away, least = up, down, cost
+                is_tied = abs(cost - least) <= _TIED * abs(cost)
+                if (gain > widest) if is_tied else (cost < least):
+                    to, away, least, widest = up, down, cost, gain
     if to < 0:
         return False
     raised, lowered = FIRST_SLICE + to * SLICE_ROWS, FIRST_SLICE + away * SLICE_ROWS
@@ -105,7 +111,10 @@ def most_exchanges(slices: int) -> int:
 
 @inner
 def write_exchanges(table: Floats, power: Floats, flow: Floats, exchanges: Floats) -> float:
-    """Write the other store's table, and return the own cost an hour of the first split. `flow` is scratch space."""
+    """Write the other store's table, and return the own cost an hour of the first split. `flow` is scratch space.
+
+    It is NaN if the table has too few rows.
+    """
     own_cost = 0.0
     for t in range(len(power)):
         for row in range(len(exchanges)):
@@ -116,6 +125,8 @@ def write_exchanges(table: Floats, power: Floats, flow: Floats, exchanges: Float
         for first_row in range(FIRST_SLICE, len(exchanges), SLICE_ROWS):
             if not _exchange(table, t, flow, exchanges[first_row:]):
                 break
+            if first_row + SLICE_ROWS == len(exchanges):
+                own_cost = np.nan
     return own_cost
 
 

@@ -29,6 +29,7 @@ from bips.signatures.table import (
     HABIT,
     HIGH,
     LOW,
+    PREFERRED,
     RATE,
     SLICE_ROWS,
     SQUARE,
@@ -138,9 +139,7 @@ class Store:
         if not (
             isinstance(quadratic_cost, float) and isinstance(state_cost, float) and quadratic_cost == state_cost == 0
         ):
-            self._fill_squares(
-                quadratic_cost=quadratic_cost, habit_kw=habit_kw, state_cost=state_cost, preferred_state=preferred_state
-            )
+            self._fill_squares(quadratic_cost, habit_kw, state_cost, preferred_state)
 
     def of_slices(self, row: int) -> Floats:
         """One row of every slice, such as `LOW`, as a view of shape (slices, steps)."""
@@ -167,9 +166,14 @@ class Store:
         np.divide(np.abs(gain).max(), gain, out=rate, where=gain != 0)
         rate *= self.table[DECAY]
 
-    def _fill_squares(self, **rows: Any) -> None:
+    def _fill_squares(self, quadratic_cost: Any, habit_kw: Any, state_cost: Any, preferred_state: Any) -> None:
         squares = np.empty((SQUARE_ROWS, self.table.shape[1]))
-        for row, (field, value) in zip(squares, rows.items(), strict=True):
+        for row, value, field in (
+            (squares[SQUARE], quadratic_cost, "quadratic_cost"),
+            (squares[HABIT], habit_kw, "habit_kw"),
+            (squares[STATE_SQUARE], state_cost, "state_cost"),
+            (squares[PREFERRED], preferred_state, "preferred_state"),
+        ):
             _fill(row, value, field)
             with located(field):
                 number(np.abs(row).max())

@@ -100,8 +100,15 @@ def _by_exact_form(incumbent: Incumbent, seconds: float, cuts: bool) -> Solution
     from bips.reformulations import solvers
 
     options, deadline = incumbent.options, Deadline(seconds)
-    if has_squares(incumbent.day) and not options.solver and not solvers.available("scip"):
-        return replace(incumbent.best, notes=(f"exact forms with quadratic costs need SCIP. {solvers.INSTALL_SCIP}",))
+    on_scip = (
+        options if options.solver == "scip" else options.model_copy(update={"solver": "scip", "solver_parameters": {}})
+    )
+    if has_squares(incumbent.day) and options.solver in (None, "highs"):
+        if not solvers.available("scip"):
+            return replace(
+                incumbent.best, notes=(f"exact forms with quadratic costs need SCIP. {solvers.INSTALL_SCIP}",)
+            )
+        options = on_scip
     try:
         form = registered("big-m").with_options({"cuts": cuts}, options.big_m)
         return solve_form(incumbent, form, options.within(deadline.left))
@@ -109,9 +116,7 @@ def _by_exact_form(incumbent: Incumbent, seconds: float, cuts: bool) -> Solution
         if not solvers.available("scip"):
             note = f"nothing is proved beyond the bound: {error}. {solvers.INSTALL_SCIP}"
             return replace(incumbent.best, notes=(note,))
-    if options.solver != "scip":
-        options = options.model_copy(update={"solver": "scip", "solver_parameters": {}})
-    return solve_form(incumbent, registered("sos1").with_options({"cuts": cuts}), options.within(deadline.left))
+    return solve_form(incumbent, registered("sos1").with_options({"cuts": cuts}), on_scip.within(deadline.left))
 
 
 def auto_solver(options: Options) -> str | None:

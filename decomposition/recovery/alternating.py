@@ -28,13 +28,21 @@ class Alternation:
     """The two LPs, over the devices that have a weight.
 
     With the prices fixed, the budget rules would fix each bill, so they are left out of the schedules' LP.
+    Quadratic followers count as their tangents at some schedules, so the LPs hold only `near` those.
     """
 
-    def __init__(self, day: Day, deadline: Deadline) -> None:
+    def __init__(self, day: Day, deadline: Deadline, near: Floats | None = None) -> None:
         structure, self._day, self._deadline = day.structure, day, deadline
         self._devices = devices = np.flatnonzero(day.weights)
         self._size, self._owner = np.abs(day.weights[devices]), structure.owner[devices]
-        self._support = Support(day, devices.tolist(), structure.group[self._owner], structure.groups, deadline)
+        self._support = Support(
+            day,
+            devices.tolist(),
+            structure.group[self._owner],
+            structure.groups,
+            deadline,
+            None if near is None else near[devices],
+        )
         self._stack = Stack(structure.fleet, structure.kind[devices], deadline)
         self._lp = central_lp(day.leader, self._stack, day.rulebook.zone[self._owner], day.weights[devices])
         self._simplex = self._lp.simplex()

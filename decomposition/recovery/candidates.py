@@ -21,7 +21,7 @@ def offer_scaled(incumbent: Incumbent, schedules: Floats, zone_prices: Floats) -
     """The prices that the schedules answer, times a factor for each price group."""
     day = incumbent.day
     if len(zone_prices) > 1:
-        first_member = np.unique(day.structure.group, return_index=True)[1]
+        first_member = day.structure.first_member
         zone_prices = zone_prices[day.rulebook.zone[first_member]]
     prices = scaled_prices(day, zone_prices, schedules, scalable=~has_own_costs(day, day.weights != 0))
     if prices is None:

@@ -51,7 +51,7 @@ def random_prices(day: Day, count: int, random: np.random.Generator) -> list[Flo
 
 def nearest_in_band(day: Day, zone_prices: Floats) -> Floats:
     """For each prosumer, the marginal prices of its price group's first member, cut to the band."""
-    first_member = np.unique(day.structure.group, return_index=True)[1][day.structure.group]
+    first_member = day.structure.first_member[day.structure.group]
     return np.clip(zone_prices[day.rulebook.zone[first_member]], day.market.price_min, day.market.price_max)
 
 

@@ -16,6 +16,7 @@ from decomposition.recovery.candidates import offer_inverse
 from decomposition.recovery.descents import has_quadratic_followers
 
 _NEAR_KW = 5e-3
+_HIGH_PENALTY = 1e4
 
 
 def recover_prices(day: Day, schedules: Any, options: GivenOptions = None) -> Solution:
@@ -50,13 +51,23 @@ def _offer_as_they_are(incumbent: Incumbent, schedules: Floats) -> bool:
 
 def _offer_nearby(incumbent: Incumbent, schedules: Floats) -> None:
     """The alternating method, within a small box around the schedules."""
-    if has_quadratic_followers(incumbent.day):
-        incumbent.note("no prices were found that support these schedules; those of quadratic followers must be exact")
-        return
-    alternation = Alternation(incumbent.day, incumbent.deadline)
+    alternation = Alternation(incumbent.day, incumbent.deadline, near=schedules)
     if not alternation.keep_near(schedules, _NEAR_KW):
         incumbent.note(f"no schedules within {_NEAR_KW} kW of these keep the devices' limits and the rules on loads")
         return
-    end = alternation.descend(alternation.prices_for(schedules)[0])
+    prices = alternation.prices_for(schedules)[0]
+    if has_quadratic_followers(incumbent.day):
+        end = _answered_nearby(incumbent.day, alternation, prices, schedules)
+    else:
+        end = alternation.descend(prices)
     if end is None or not incumbent.offer(*end):
         incumbent.note("no prices were found that support these schedules within the band and the rules")
+
+
+def _answered_nearby(day: Day, alternation: Alternation, prices: Floats, given: Floats) -> tuple[Floats, Floats] | None:
+    """No gap of a quadratic follower closes by alternating. But prices that nearly close it have a response nearby."""
+    by_oracle = day.structure.fleet.is_quadratic[day.structure.kind] | (day.weights == 0)
+    schedules = np.where(
+        by_oracle[:, None], day.best_responses(prices), alternation.schedules_for(prices, _HIGH_PENALTY)
+    )
+    return (prices, schedules) if np.abs(schedules - given)[day.weights != 0].max() <= _NEAR_KW else None

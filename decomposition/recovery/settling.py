@@ -49,6 +49,5 @@ class Ties:
         cost = lp.objective(devices=stack.own_costs(own_shares * ~is_quadratic))
         if (point := simplex.solve(cost)) is None:  # No best response to these prices keeps the hard limits.
             return np.inf, power[blocks.block_of]
-        return float(cost @ point + (own_shares * is_quadratic) @ own_costs) / len(self._weights), stack.schedules(
-            point
-        )[blocks.block_of]
+        total = float(cost @ point + (own_shares * is_quadratic) @ own_costs)
+        return total / len(self._weights), stack.schedules(point)[blocks.block_of]

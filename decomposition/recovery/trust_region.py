@@ -59,7 +59,7 @@ class TrustRegion:
         """Offer where these prices lead. `schedules` may say how the linear followers settle their ties there."""
         day, group = self._day, self._day.structure.group
         schedules = day.best_responses(prices) if schedules is None else schedules
-        point = self._point(prices[np.unique(group, return_index=True)[1]], schedules, None)
+        point = self._point(prices[day.structure.first_member], schedules, None)
         for times in _PENALTIES:
             point = self._descend(point, np.where(day.rulebook.hard, day.leader.high_penalties(times), 0))
             if not len(broken_rows(day, point.quantities, tolerance=_KEPT)[0]):
@@ -71,7 +71,7 @@ class TrustRegion:
         day, structure, moving = self._day, self._day.structure, self._moving
         owner, by_prosumer, schedules = structure.owner[moving], prices[structure.group], schedules.copy()
         schedules[moving], _, jacobians = structure.fleet.linearise(
-            structure.kind[moving], by_prosumer, owner, 1.0, day.weights[moving], owner, len(by_prosumer)
+            structure.kind[moving], by_prosumer, owner, 1.0, day.weights[moving]
         )
         assets = day.best_asset_schedules(schedules) if asset_schedules is None else asset_schedules
         quantities = day.quantities(by_prosumer, schedules, assets)

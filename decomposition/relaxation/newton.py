@@ -66,9 +66,7 @@ class _Newton:
     def point(self, multipliers: Multipliers) -> _Point:
         leader, blocks, share = self._leader, self._blocks, self._leader.central.own_costs
         prices, zone, weight = leader.zone_prices(multipliers), blocks.zone[self.smooth], blocks.weight[self.smooth]
-        power, own, jacobians = blocks.fleet.linearise(
-            blocks.follower[self.smooth], prices, zone, share, weight, zone, len(prices)
-        )
+        power, own, jacobians = blocks.fleet.linearise(blocks.follower[self.smooth], prices, zone, share, weight)
         loads: Floats = np.asarray(self._by_zone @ power)
         value = np.vdot(prices, loads) + share * weight @ own + leader.dual_value(multipliers)
         if len(self.others):

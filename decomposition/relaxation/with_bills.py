@@ -29,7 +29,7 @@ def bound_on_cost(day: Day, central_bound: float, schedules: Floats, deadline: D
     book, leader, lp = day.rulebook, day.leader, _quantities(day)
     # A price group's members have its first member's prices.
     column, group = np.arange(book.size), day.structure.group
-    column[book.community.price] = book.community.price[np.unique(group, return_index=True)[1][group]]
+    column[book.community.price] = book.community.price[day.structure.first_member[group]]
     rules = sp.csr_array((book.value, (book.row, column[book.column])), shape=(len(book.limit), book.size))
     lp.add_rows("rules", {"quantities": rules[~book.on_loads]}, upper=book.limit[~book.on_loads])
 

@@ -104,10 +104,14 @@ def findings(method: str, days: int, seed: int) -> Iterator[Finding]:
     choice = choose(method)
     choice.require_solver()
     accepted = {name for name, needs in NEEDS.items() if needs <= choice.accepts}
+    if not solvers.available("scip"):  # Only SCIP gives such days' optima.
+        accepted.discard("quadratic")
     yield _on_small_days("plain days", method, set(), days, seed)
     for name, needs in NEEDS.items():
         if name not in accepted:
-            yield Finding(name, verdict="not accepted")
+            yield Finding(
+                name, verdict="not checked, for that needs SCIP" if needs <= choice.accepts else "not accepted"
+            )
         else:  # Each newer feature is tried together with some older ones.
             yield _on_small_days(name, method, needs if name in LINEAR else needs | (_MIXED_IN & accepted), days, seed)
     yield _on_small_days("all together", method, accepted, days, seed)

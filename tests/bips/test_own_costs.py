@@ -113,7 +113,7 @@ def test_an_own_cost_in_pyomo_is_money_for_the_day_at_any_step_length(hours):
 
 @pytest.mark.parametrize(
     ("cost", "message"),
-    [("model.power[0] ** 2", "nonlinear"), ("model.spare", "no lower limit"), ("model.power", "one expression")],
+    [("model.power[0] ** 3", "nonlinear"), ("model.spare", "no lower limit"), ("model.power", "one expression")],
 )
 def test_a_bad_own_cost_is_named(cost, message):
     with pytest.raises(InputError, match=f"own_cost: .*{message}"):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bips import Horizon, InputError, Slice, Store
+from bips import PV, FlexibleLoad, Horizon, InputError, Slice, Store, StoreSignature
 from bips.lp.analysis import least_own_cost
 from bips.signatures.fleet import Fleet
 from bips.signatures.follower import Follower
@@ -62,7 +62,7 @@ def test_the_jacobian_is_the_responses_slope(kind):
     for _, fleet, _, random in cases(kind, 8, 40):
         if fleet.is_smooth[0]:
             prices, direction = random.normal(size=(2, 8)) * [[random.choice([0.02, 0.5])], [1]]
-            (power,), _, (jacobian,) = fleet.linearise([0], prices[None], [0], 1.0, [2.0], [0], 1)
+            (power,), _, (jacobian,) = fleet.linearise([0], prices[None], [0], 1.0, [2.0])
             slope = (fleet.respond([0], [prices + 1e-8 * direction], [0])[0] - power) / 1e-8
             assert jacobian @ direction == pytest.approx(2 * slope, rel=2e-3, abs=1e-3)
             moving += np.abs(slope).max() > 0.01
@@ -81,3 +81,25 @@ def test_a_store_refuses_a_negative_square():
 
     with pytest.raises(InputError, match="state_cost: is negative in step 1, so the own cost is not convex"):
         Store(Horizon(2), [Slice("power", 0, 1)], state_cost=[1, -1])
+
+
+def test_equally_cheap_splits_do_not_pass_through_a_narrow_slice_without_end():
+    class Narrow(StoreSignature):
+        def store(self, horizon):
+            return Store(horizon, [Slice("a", -0.1, 0, 0), Slice("b", -1, 0, 1), Slice("c", 0, 1, -1)], state_cost=1.0)
+
+    assert Fleet([Follower(Narrow(), Horizon(2))], 2).own_costs([0], np.zeros((1, 2)))[0] == pytest.approx(0, abs=1e-12)
+
+
+def test_a_subclass_that_had_a_fields_name_first_keeps_its_meaning():
+    class Mine(FlexibleLoad):
+        quadratic_cost: float = 0.4
+
+    follower = Follower(Mine(load_kw=[1, 2], flexible=1), Horizon(2))
+    assert not follower.is_quadratic and "adds no square" in follower.doubts[0]
+
+
+@pytest.mark.parametrize("series", [[], [1, 1, 1]])
+def test_a_square_of_another_length_is_refused(series):
+    with pytest.raises(InputError, match=f"quadratic_cost: has {len(series)} values, but the day has 2 steps"):
+        Follower(PV(production_kw=1, quadratic_cost=series), Horizon(2))

@@ -21,7 +21,9 @@ from bips import (
     Profit,
     Prosumer,
     Signature,
+    assemble,
     day_to_dict,
+    register_form,
     solution_to_dict,
     verify,
 )
@@ -167,3 +169,23 @@ def test_the_proximal_step_agrees_with_a_grid_of_schedules():
         )
         power = Blocks(day).proximal_step([1, 1.5], [near], penalty)[0][0]
         assert power == pytest.approx(schedules[values.argmin()], abs=1e-3)
+
+
+@needs_shared
+def test_prices_are_recovered_for_schedules_that_are_slightly_off():
+    day = read_day(INSTANCES / "quadratic_winter_25.json")
+    relaxed = relax(day)
+    found = recover_prices(
+        day, relaxed.schedules + np.random.default_rng(0).uniform(-3e-4, 3e-4, relaxed.schedules.shape)
+    )
+    assert found.cost == pytest.approx(relaxed.bound, rel=0.01)
+
+
+def test_what_cannot_take_squares_says_so_and_auto_finds_what_can():
+    day = retailer(FlexibleLoad(load_kw=[0.5, 2], flexible=1, quadratic_cost=0.2))
+    register_form("for-lps", lambda block, context: None, exact=False, solver="highs")
+    with pytest.raises(InputError, match="the form for-lps does not accept quadratic"):
+        assemble(day, "for-lps")
+    with pytest.raises(InputError, match="HiGHS cannot take"):
+        solve(day, "big-m", {"solver": "highs"})
+    assert solve(day, "auto", {"solver": "highs"}).status == "optimal"

@@ -20,9 +20,8 @@ _EMPTY, _FULL = range(2)  # The columns of `marginal`.
 _SAME = 1e-13  # Crossings this near, as a share of their size, are one.
 
 
-@inlined
-def most_corners(slices: int) -> int:
-    return (slices * (slices - 1) // 2 + 1) * (2 * slices + 2) + 1
+def most_corners(slices: int, crossings: int) -> int:
+    return (crossings + 1) * (2 * slices + 2) + 1
 
 
 @inlined

@@ -33,7 +33,7 @@ class Scratch(NamedTuple):
     value: Floats  # (steps,): dv for each price
 
 
-def scratch(steps: int) -> Scratch:
+def new_scratch(steps: int) -> Scratch:
     return Scratch(np.empty(steps), np.empty((steps, steps)), *np.empty((4, steps)))
 
 

@@ -44,9 +44,9 @@ class Workspace(NamedTuple):
     trail_start: Indices  # (steps + 1,)
 
 
-def workspace(slices: int, steps: int) -> Workspace:
+def workspace(slices: int, steps: int, equal_gains: bool = False) -> Workspace:
     """It is as large as the worst case, of which memory holds only the part that is used."""
-    a_step = most_corners(slices) + 2
+    a_step = most_corners(slices, crossings=0 if equal_gains else slices * (slices - 1) // 2) + 2
     return Workspace(
         state=np.empty(steps),
         curves=np.empty((steps, a_step, FIRST_FLOW + slices)),

@@ -38,6 +38,6 @@ def guide_for(day: Day, deadline: Deadline) -> Guide:
 def _from_lp(day: Day, tiers: Tiers, relaxed: Relaxation) -> Guide:
     of_other_limits = Multipliers(np.zeros(day.horizon.steps), relaxed.limit_multipliers * ~tiers.is_tier)
     at_grid = relaxed.zone_prices[0] - day.leader.zone_prices(of_other_limits)[0]
-    first_member = np.unique(day.structure.group, return_index=True)[1]
+    first_member = day.structure.first_member
     by_group = relaxed.zone_prices[day.rulebook.zone[first_member]]
     return Guide(relaxed.bound, at_grid, by_group, relaxed.limit_multipliers[~tiers.is_tier], tiers)
