@@ -63,9 +63,8 @@ class Ties:
         cost = lp.objective(devices=stack.own_costs(own_shares * ~is_quadratic))
         if (point := simplex.solve(cost)) is None:  # No best response to these prices keeps the hard limits.
             return np.inf, power[blocks.block_of]
-        return float(cost @ point + (own_shares * is_quadratic) @ own_costs) / len(self._weights), stack.schedules(
-            point
-        )[blocks.block_of]
+        total = float(cost @ point + (own_shares * is_quadratic) @ own_costs)
+        return total / len(self._weights), stack.schedules(point)[blocks.block_of]
 
     def _narrow_menus(self, lp: NamedLp, seen: Floats, near: Floats | None, power: Floats, is_kept: Mask) -> None:
         """Shut the options that are no best response. Round the heaviest menus into `power`, if too many have a tie."""
