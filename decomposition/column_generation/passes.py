@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 from bips import Day, SolverError
 from bips.basics.arrays import Floats
+from bips.basics.deadline import Deadline
 from bips.problem.verifier import answer_zero_weights, exceeds
 from decomposition.column_generation.bound import Bound
 from decomposition.column_generation.diving import DiveEffort, Diver, Effort
+from decomposition.column_generation.kicks import IteratedSearch
 from decomposition.incumbent import Incumbent
 from decomposition.local_search.groups import Objective, listening_steps
 from decomposition.recovery.candidates import offer_inverse
@@ -96,6 +98,11 @@ class ColumnGeneration:
         gained = before != (incumbent.cost, incumbent.bound)
         self._idle_passes = 0 if gained or proofs_can_gain else self._idle_passes + 1
         self._passes += 1
+
+    def kick(self, deadline: Deadline) -> None:
+        """Iterated local search, on a day with one price group whose first pass found columns."""
+        if self._diver.master.columns and not self._failed:
+            IteratedSearch(self._incumbent, self._diver.master, NAME).run(deadline)
 
     def _first_pass(self) -> None:
         """Only look for a solution, fast."""

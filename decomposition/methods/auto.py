@@ -53,6 +53,8 @@ def _stages(day: Day, passes: int | None) -> list[Callable[[_Solve], None]]:
         return [*find_a_solution, _branch]
     if passes is not None:
         return [_all_passes]
+    if day.structure.groups == 1 and day.leader.is_priced and day.structure.fleet.is_menu.all():
+        return [_one_pass, _kick, _branch]
     if day.structure.groups == 1 and day.leader.is_priced:  # Alternating sets good prices for a retailer soon.
         return [*find_a_solution, _branch_with_cuts, _all_passes, _branch]
     if day.structure.groups == 1:  # One price group does not decompose.
@@ -76,6 +78,11 @@ def _alternate(solve: _Solve) -> None:
     share = 1 if incumbent.cost == math.inf else _SHARE_TO_ALTERNATE
     with suppress(TimeoutError, SolverError):
         descend_from(incumbent, solve.relaxed, Deadline(share * incumbent.seconds_left))
+
+
+def _kick(solve: _Solve) -> None:
+    """Iterated local search, in half the time."""
+    solve.columns.kick(Deadline(solve.incumbent.seconds_left / 2))
 
 
 def _all_passes(solve: _Solve) -> None:

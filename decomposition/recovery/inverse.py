@@ -70,7 +70,10 @@ class _Inverse:
         lp.add_columns("shortfall", lower=np.zeros(1), upper=np.inf if short else 0, cost=1)
         self.rules.add_to(lp, rows, cost_share=0 if short else 1)
         lp.add_term("rules", "shortfall", -book.on_owed[rows, None])
-        point = lp.simplex().within(self.deadline).solve()
+        simplex = lp.simplex().within(self.deadline)
+        if self.day.structure.fleet.is_menu.any():  # It turns each option's multiplier into a plain row on the prices.
+            simplex.highs.setOptionValue("presolve", "on")
+        point = simplex.solve()
         return None if point is None else self.in_band(point[lp.columns["prices"]].reshape(-1, self.steps)[self.group])
 
     def in_band(self, prices: Floats) -> Floats:
