@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,6 +10,7 @@ from numpy.random import Generator
 
 from bips import (
     PV,
+    Appliance,
     Battery,
     BudgetBalance,
     Community,
@@ -20,6 +22,7 @@ from bips import (
     Horizon,
     LinearProgram,
     Market,
+    Menu,
     Objective,
     PriceMean,
     PriceRamp,
@@ -49,6 +52,16 @@ class HeaterWithM(Heater):
         return float(price_max.max() - price_min.min())
 
 
+class OnOff(Signature):
+    """It has integer variables, and so no dual. It is on in two steps."""
+
+    def primal(self, horizon: Horizon) -> LinearProgram:
+        model = pyo.ConcreteModel()
+        model.on = pyo.Var(range(horizon.steps), domain=pyo.Binary)
+        model.twice = pyo.Constraint(expr=sum(model.on.values()) == 2)
+        return LinearProgram.from_pyomo(model, power=[_HEATER_KW * on for on in model.on.values()])
+
+
 class WorstBill(Objective):
     """The highest bill, which depends on the prices."""
 
@@ -69,7 +82,12 @@ def as_stores(day: Day) -> Day:
     """The same problem with each heater written as a built-in type, which any exact form takes."""
     heater = FlexibleLoad(load_kw=_HEATER_MEAN_KW, flexible=1, min_kw=0, max_kw=_HEATER_KW)
 
+    each_step = np.eye(day.horizon.steps)
+    pairs = [{"power_kw": _HEATER_KW * (one + other)} for one, other in combinations(each_step, 2)]
+
     def rewritten(device: Device) -> Device:
+        if isinstance(device.signature, OnOff):
+            return replace(device, signature=Menu.model_validate({"options": pairs}))
         return replace(device, signature=heater) if isinstance(device.signature, Heater) else device
 
     prosumers = [replace(own, devices=[rewritten(device) for device in own.devices]) for own in day.prosumers]
@@ -125,11 +143,20 @@ _RULES: dict[str, Callable[[Day, Generator], Rule]] = {
     "other_rules": lambda day, random: BudgetBalance(),
     "rule_variables": lambda day, random: DemandCharge(price=random.uniform(0.1, 2)),
 }
-_HEATERS = {"non_stores": HeaterWithM(), "no_derived_m": Heater()}
-# The features that a day can have. A heater without an M is no store either.
+_FURTHER_DEVICES = {
+    "non_stores": HeaterWithM(),
+    "no_derived_m": Heater(),
+    "not_convex": Appliance(profile_kw=(1.5, 0.5), starts=(0, 1)),
+    "no_linear_dual": OnOff(),
+}
+# The features that a day can have, each with those that come with it. A heater without an M is no store either.
 _OTHERS = ("no_outside_cost", "assets", "other_objectives", "quadratic")
-NEEDS = {name: {name} for name in ("price_groups", "negative_weights", "own_costs", *_HEATERS, *_RULES, *_OTHERS)}
+NEEDS = {
+    name: {name} for name in ("price_groups", "negative_weights", "own_costs", *_FURTHER_DEVICES, *_RULES, *_OTHERS)
+}
 NEEDS["no_derived_m"].add("non_stores")
+NEEDS["not_convex"].add("non_stores")
+NEEDS["no_linear_dual"] |= {"not_convex", "non_stores", "no_derived_m"}
 NEEDS["quadratic"].add("own_costs")
 
 
@@ -137,9 +164,9 @@ def example_day(features: Collection[str], random: Generator, narrow: bool, pros
     """A day with these features and no other. A `narrow` band comes with outside costs that bind."""
     market, hours = _market(random, prosumers, steps, narrow), random.choice([0.5, 1, 2]).item()
     group = "all" if "price_groups" in features else None
-    heaters = [Device(name, heater) for name, heater in _HEATERS.items() if name in features]
+    further = [Device(name, signature) for name, signature in _FURTHER_DEVICES.items() if name in features]
     members = [
-        Prosumer(f"house_{number + 1}", 0, _devices(random, steps, features) + (heaters if number == 0 else []), group)
+        Prosumer(f"house_{number + 1}", 0, _devices(random, steps, features) + (further if number == 0 else []), group)
         for number in range(prosumers)
     ]
     day, retail = Day(market, members, hours), np.tile(market.buy, (prosumers, 1))

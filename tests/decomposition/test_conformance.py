@@ -10,7 +10,7 @@ import pytest
 from bips import InputError, Solution
 from bips.basics.errors import Refused
 from bips.problem import features
-from decomposition import Blocks, recover_prices, register_method, solve
+from decomposition import recover_prices, register_method, solve
 from decomposition.testing import check_method, checks
 from decomposition.testing.days import NEEDS, example_day
 from runners import load_plugins, read_day
@@ -39,8 +39,8 @@ def test_every_built_in_method_conforms(method, monkeypatch):
     assert sum(finding.verdict.startswith(("ok, 1", "ok, 2")) for finding in found) >= 7
 
 
-def test_the_suites_days_have_just_their_features_and_cover_all_of_a_linear_days():
-    assert set(NEEDS) == features.WITH_DUALS
+def test_the_suites_days_have_just_their_features_and_cover_all():
+    assert set(NEEDS) == set(features.FEATURES)
     for needs in set(), *NEEDS.values():
         assert {name for name, feature in features.FEATURES.items() if feature.find(day_with(needs))} == needs
 
@@ -93,20 +93,12 @@ def test_a_method_is_refused_by_name_before_it_starts():
         register_method("plain", solve, accepts=["own_cost"])
 
 
-@pytest.mark.parametrize(
-    ("ability", "feature", "part"),
-    [
-        ("is_convex", "not_convex", Blocks),
-        ("has_linear_dual", "no_linear_dual", lambda day: recover_prices(day, day.best_responses(np.ones((2, 4))))),
-    ],
-)
-def test_methods_and_parts_refuse_a_follower_that_lacks_what_they_rest_on(ability, feature, part):
-    day = day_with(set())
-    getattr(day.structure.fleet, ability)[day.structure.kind[2]] = False
-    with pytest.raises(Refused, match="house_1/battery"):
-        part(day)
-    for method in "dispatch", "big-m", "column-generation":
-        with pytest.raises(Refused, match=feature):
+def test_what_needs_a_dual_refuses_an_integer_type_by_name():
+    day = day_with(NEEDS["no_linear_dual"])
+    with pytest.raises(Refused, match="house_1/no_linear_dual"):
+        recover_prices(day, day.best_responses(np.ones((2, 4))))
+    for method in "big-m", "sos1", "strong-duality", "solver-free":
+        with pytest.raises(Refused, match=r"does not accept no_linear_dual.*value-function"):
             solve(day, method)
 
 
