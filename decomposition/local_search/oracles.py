@@ -19,7 +19,6 @@ from bips.signatures.compiling import inlined
 from bips.signatures.fleet import Fleet
 from bips.signatures.kernels import copy, new_flow, respond, workspace
 from bips.signatures.menus import oracle as menu
-from bips.signatures.quadratic import oracle as quadratic
 
 Result = TypeVar("Result")
 
@@ -40,9 +39,6 @@ class Oracles(NamedTuple):
     offers: Floats
     asked_prices: Floats  # (steps,)
     answered_power: Floats  # (steps,)
-    is_quadratic: Mask  # (followers,)
-    squares: Floats  # (followers or none, rows, steps)
-    work: quadratic.Workspace  # That of the oracle for stores with squares.
     is_menu: Mask  # (followers,)
     menus: menu.Menus
 
@@ -58,9 +54,6 @@ def new_oracles(fleet: Fleet) -> Oracles:
         offers=offers,
         asked_prices=np.zeros(steps),
         answered_power=np.zeros(steps),
-        is_quadratic=fleet.is_quadratic,
-        squares=fleet.squares,
-        work=quadratic.workspace(slices, steps if len(fleet.squares) else 0),
         is_menu=fleet.is_menu,
         menus=fleet.menus,
     )
@@ -70,12 +63,11 @@ def new_oracles(fleet: Fleet) -> Oracles:
 def best_response(oracles: Oracles, follower: int, prices: Floats, own_share: float, flow: Floats, ask: Ask) -> float:
     """Write the response into `flow`, of shape (slices, steps), and return its own cost an hour.
 
-    The power is the sum over the slices. A type that is no store uses only the first.
+    The power is the sum over the slices. A type that is no store uses only the first. A store with squares
+    is for the caller to ask: its oracle would lengthen the compiling of a search that takes none.
     """
     if oracles.is_store[follower]:
         table, keep = oracles.tables[follower], oracles.keep[follower]
-        if oracles.is_quadratic[follower]:
-            return quadratic.respond(table, keep, oracles.squares[follower], prices, own_share, 0.0, flow, oracles.work)
         return respond(table, keep, prices, own_share, flow, oracles.queue, oracles.offers)
     if oracles.is_menu[follower]:
         option = menu.cheapest(oracles.menus, follower, prices, own_share)

@@ -25,7 +25,7 @@ class Pricer:
         self.group = group
         self._oracles = new_oracles(fleet)
         self._callback = Callback(fleet, self._oracles, use_best_response=False)
-        self._walk = new_walk(group, self._oracles)
+        self._walk = new_walk(group, fleet)
         self._tie_break_sizes = tie_break_sizes(group)
         # Of shape (devices,), over all steps. Shortest paths are for linear stores.
         self._room_kw = (

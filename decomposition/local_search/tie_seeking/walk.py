@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bips.basics.arrays import Floats, Mask
-from bips.signatures.compiling import inner
+from bips.signatures.compiling import inlined, inner
+from bips.signatures.fleet import Fleet
 from bips.signatures.kernels import copy, new_flow
+from bips.signatures.quadratic import oracle as quadratic
 from decomposition.local_search.accounts import ROW_TOLERANCE, Accounts, charge, clear, new_accounts, row_excess
 from decomposition.local_search.groups import Group, Objective
 from decomposition.local_search.oracles import Ask, Oracles, best_response
@@ -40,10 +42,14 @@ class Walk(NamedTuple):
     accounts: Accounts
     seen_prices: Floats  # (steps,)
     flow: Floats  # (slices, steps)
+    # For the stores with squares:
+    squares: Floats  # (followers or none, rows, steps)
+    work: quadratic.Workspace
 
 
-def new_walk(group: Group, oracles: Oracles) -> Walk:
+def new_walk(group: Group, fleet: Fleet) -> Walk:
     devices, steps = group.listens.shape
+    flow = new_flow(fleet.tables)
     rows = group.rows.first_row[group.number + 1] - group.rows.first_row[group.number]
     return Walk(
         tie_break=np.zeros((devices, steps)),
@@ -60,7 +66,9 @@ def new_walk(group: Group, oracles: Oracles) -> Walk:
         changed=np.zeros(devices, bool),
         accounts=new_accounts(len(group.members)),
         seen_prices=np.zeros(steps),
-        flow=new_flow(oracles.tables),
+        flow=flow,
+        squares=fleet.squares,
+        work=quadratic.workspace(len(flow), steps if group.is_quadratic.any() else 0),
     )
 
 
@@ -78,6 +86,16 @@ def break_ties(group: Group, walk: Walk, objective: Objective, sizes: Floats) ->
     scale = sizes / max(np.abs(objective.load).max(), np.abs(on_own_cost).max(), 1e-300)
     walk.tie_break[:] = scale[:, None] * objective.load[group.member]
     walk.own_share[:] = 1 + scale * on_own_cost[group.member]
+
+
+@inlined
+def _respond(group: Group, oracles: Oracles, walk: Walk, device: int, ask: Ask) -> float:
+    """Write the device's response to `seen_prices` into `flow`, and return its own cost."""
+    follower, own_share = group.follower[device], walk.own_share[device]
+    if group.is_store[device] and group.is_quadratic[device]:
+        table, keep, squares = oracles.tables[follower], oracles.keep[follower], walk.squares[follower]
+        return quadratic.respond(table, keep, squares, walk.seen_prices, own_share, 0.0, walk.flow, walk.work)
+    return best_response(oracles, follower, walk.seen_prices, own_share, walk.flow, ask)
 
 
 @inner
@@ -102,9 +120,7 @@ def evaluate(
         if changed:
             for t in range(steps):
                 walk.seen_prices[t] = trial[t] + walk.tie_break[device, t]
-            walk.new_own_cost[device] = best_response(
-                oracles, group.follower[device], walk.seen_prices, walk.own_share[device], walk.flow, ask
-            )
+            walk.new_own_cost[device] = _respond(group, oracles, walk, device, ask)
             copy(walk.flow[0], walk.new_power[device])
             for k in range(1, len(walk.flow)):
                 for t in range(steps):
