@@ -7,7 +7,7 @@ import re
 import pytest
 
 from bips.testing import check_signature
-from decomposition import solve
+from decomposition import cost_if_independent, solve
 from tests.builders import EXAMPLES
 
 DOCS = EXAMPLES.parent
@@ -62,3 +62,11 @@ def test_every_exported_name_exists_and_is_in_the_manual(package):
 def test_the_tutorial_is_stored_without_outputs():
     cells = json.loads((DOCS / "tutorial.ipynb").read_text())["cells"]
     assert cells and not any(cell.get("outputs") for cell in cells)
+
+
+def test_the_examples_of_other_leaders_and_followers_are_proved():
+    retailer, quadratic = (first_python(page) for page in ("leaders.md", "quadratic.md"))
+    assert retailer["solution"].status == quadratic["solution"].status == "optimal"
+    assert retailer["solution"].cost < 0
+    alone = cost_if_independent(quadratic["day"], quadratic["solution"])
+    assert alone == pytest.approx(quadratic["solution"].cost, rel=2e-3)
