@@ -28,7 +28,7 @@ def _add_soft_rows(named: NamedLp, matrix: Any, lower: Floats, upper: Floats) ->
     named.add_rows("soft", {"own": matrix, "below": eye, "above": -eye}, lower=lower, upper=upper)
 
 
-def _fixed(lp: LinearProgram, columns: Mask, point: Floats) -> LinearProgram:
+def with_fixed(lp: LinearProgram, columns: Mask, point: Floats) -> LinearProgram:
     return replace(lp, lower=np.where(columns, point, lp.lower), upper=np.where(columns, point, lp.upper))
 
 
@@ -60,7 +60,7 @@ def check_sound(lp: LinearProgram) -> None:
             )
     if lp.square is not None:  # No column with a square can run away.
         point = simplex.optimum(np.zeros(len(lp.lower)))
-        simplex = _fixed(lp, lp.square > 0, point).simplex()
+        simplex = with_fixed(lp, lp.square > 0, point).simplex()
         simplex.tighten(1e-7)
     if lp.own_cost is not None and simplex.solve(lp.own_cost) is None:
         raise InputError("own_cost: has no lower limit; bound the variables that it holds")
@@ -82,13 +82,13 @@ def cheapest_point(lp: LinearProgram, power: Floats) -> Floats:
         simplex.highs.changeColsBounds(lp.steps, steps, nearest - 1e-9, nearest + 1e-9)
         simplex.tighten(1e-7)
         point = simplex.optimum(cost)
-    return _fixed(lp, np.arange(len(point)) < lp.steps, point).optimum(no_prices) if needs_qp else point
+    return with_fixed(lp, np.arange(len(point)) < lp.steps, point).optimum(no_prices) if needs_qp else point
 
 
 def nearest_schedule(lp: LinearProgram, wanted: Floats, prices: Floats | None = None) -> Floats:
     """The schedule nearest to `wanted` in total kW; with `prices`, the nearest among the best responses."""
     if prices is not None and lp.square is not None:  # All best responses agree in the columns with a square.
-        lp = replace(_fixed(lp, lp.square > 0, lp.optimum(prices)), square=None)
+        lp = replace(with_fixed(lp, lp.square > 0, lp.optimum(prices)), square=None)
     nearest = _with_columns_of(lp)
     nearest.add_rows("own", {"own": lp.matrix}, lower=lp.row_lower, upper=lp.row_upper)
     if prices is not None:
@@ -99,6 +99,26 @@ def nearest_schedule(lp: LinearProgram, wanted: Floats, prices: Floats | None = 
         return nearest.simplex().optimum()[: lp.steps]
     nearest.integer["own"] = lp.integer
     return nearest.branching().optimum()[: lp.steps]
+
+
+def two_valued(lp: LinearProgram, least: Floats, most: Floats) -> Mask:
+    """The steps whose power is always `least` or `most`, because it is a whole number or a sum of such."""
+    found = least == most
+    if lp.integer is None:
+        return np.asarray(found)
+    is_free, width = lp.lower < lp.upper, most - least
+    found |= lp.integer[: lp.steps] & (width == 1) & (least == least.round())
+    for row in np.flatnonzero(lp.row_lower == lp.row_upper).tolist():
+        factors = lp.matrix[[row]].toarray()[0] * is_free
+        continuous = np.flatnonzero((factors != 0) & ~lp.integer)
+        if len(continuous) == 1 and (step := continuous[0]) < lp.steps:
+            # The power is then `offset`, plus whole multiples of these. Are all those on a grid as wide as its range?
+            sizes = np.abs(factors[lp.integer & (factors != 0)] / factors[step])
+            offset = (lp.row_lower[row] - (lp.matrix[[row]] @ np.where(is_free, 0, lp.lower))[0]) / factors[step]
+            if width[step] > 0:
+                multiples = np.append(sizes, offset - least[step]) / width[step]
+                found[step] |= np.abs(multiples - multiples.round()).max() < 1e-9
+    return np.asarray(found)
 
 
 def response_margin(lp: LinearProgram, prices: Floats, warm: Simplex | None = None) -> float:

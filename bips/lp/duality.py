@@ -66,9 +66,13 @@ class DualProgram:
         if lp.square is not None:  # An optimal point of the dual is one of the primal.
             cost, constant = lp.tangent(lp.optimum(prices))
             cost[: lp.steps] += prices
-        ceiling = np.full(len(self.rhs), np.inf) if upper is None else upper
-        multipliers = Simplex(-self.rhs, self.matrix.T, cost, cost, self.lower, ceiling).solve()
+        multipliers = self.multipliers(cost, upper)
         return -np.inf if multipliers is None else float(self.rhs @ multipliers) + constant
+
+    def multipliers(self, cost: Floats, upper: Floats | None = None) -> Floats | None:
+        """Optimal ones, where this is the cost of the primal's columns."""
+        ceiling = np.full(len(self.rhs), np.inf) if upper is None else upper
+        return Simplex(-self.rhs, self.matrix.T, cost, cost, self.lower, ceiling).solve()
 
     def slack_bounds(self) -> Floats:
         """The largest slack that each condition can have: from the columns' bounds, and else by an LP."""

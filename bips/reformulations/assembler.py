@@ -11,7 +11,7 @@ from bips.basics.collector import collector_paused
 from bips.basics.deadline import Deadline
 from bips.basics.own_names import remember_parts
 from bips.problem.day import Day, require_day
-from bips.problem.features import ANY_LEADER, refuse_all_but
+from bips.problem.features import ANY_LEADER, refuse_all_but, require_linear_dual
 from bips.reformulations.assembly import Assembly, attach
 from bips.reformulations.edits import Inventory
 from bips.reformulations.followers import BlockWriter, add_followers
@@ -50,6 +50,8 @@ def build(
     day: Day, form: Form, keep_zero_weights: bool = False, deadline: Deadline | None = None, *, editable: bool = False
 ) -> Any:
     """Twins share one block. In an `editable` model each has its own, and `solve_model` merges those that it may."""
+    if form.lazy is None:
+        require_linear_dual(day, f"the form {form.name}")
     stopwatch = Deadline(0)
     writer = BlockWriter(form, day.market, deadline)
     devices = [at for at, weight in enumerate(day.weights) if weight or keep_zero_weights]

@@ -16,6 +16,7 @@ import pyomo.environ as pyo
 from bips.basics.arrays import Floats
 from bips.basics.own_names import PRIVATE
 from bips.lp.program import LinearProgram
+from bips.reformulations.lazy import lazy_rows_of
 
 _PAYMENTS = f"{PRIVATE}payments"
 _RANGES: WeakKeyDictionary[LinearProgram, tuple[Floats, Floats]] = WeakKeyDictionary()
@@ -48,6 +49,6 @@ def add_cuts(block: Any, lp: LinearProgram, price_min: Floats, price_max: Floats
     setattr(block, _PAYMENTS, list(cuts.paid.values()))
     cuts.low_corner = pyo.Constraint(steps, rule={t: cuts.paid[t] >= plane(t, price_min, least) for t in steps})
     cuts.high_corner = pyo.Constraint(steps, rule={t: cuts.paid[t] >= plane(t, price_max, most) for t in steps})
-    if len(block.pairs):  # With no inequality, there is no gap.
+    if len(block.pairs) or lazy_rows_of(block):  # An LP with no inequality has no gap.
         paid = (cuts.paid[t] if bilinear[t] else plane(t, price_min, least) for t in range(lp.steps))
         cuts.gap = pyo.Constraint(expr=pyo.quicksum(paid) <= block.bill)

@@ -22,9 +22,11 @@ from bips.basics.own_names import PRIVATE
 from bips.problem.day import Day
 from bips.problem.market import Market
 from bips.reformulations.cuts import payments
+from bips.reformulations.lazy import lazy_rows_of
 from bips.reformulations.rescaling import divide_row, divided, unit_of
 
 _UNIT = f"{PRIVATE}money_unit"
+WITH_CHOICES_FIXED = f"{PRIVATE}with_choices_fixed"  # The polish's blocks, whose multipliers are money too.
 _ORDINARY_PRICES = 0.1, 1e3  # Within these, the day's own unit will do.
 
 
@@ -66,10 +68,19 @@ def in_money_units(model: Any) -> Iterator[float]:
         yield of_objective
 
 
+def unit_of_money_variable(model: Any, variable: Any) -> float:
+    """What 1 stands for in a price or another variable that is money, while the model is `in_money_units`."""
+    return float(getattr(model, _UNIT, (1.0, 1.0))[0]) if variable.domain is pyo.Reals else 1.0
+
+
 def _money_variables(model: Any) -> list[Any]:
     variables = list(model.price.values())
     for block in model.follower.values():
-        variables += [*block.dual.multiplier.values(), *payments(block)]
+        lazy = lazy_rows_of(block)
+        variables += [lazy.value] if lazy else block.dual.multiplier.values()
+        variables += payments(block)
+    for block in getattr(model, WITH_CHOICES_FIXED, {}).values():
+        variables += block.dual.multiplier.values()
     # A domain that a user has narrowed, such as to whole numbers, would not scale with its variable.
     return [variable for variable in variables if variable.domain is pyo.Reals]
 

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from bips.basics.errors import InputError, SolverError, VerificationError
-from bips.basics.own_names import our_parts
+from bips.basics.own_names import our_parts, remember_parts
+from bips.lp.analysis import with_fixed
+from bips.lp.blocks import add_primal_and_dual
+from bips.lp.duality import DualProgram
 from bips.lp.program import LinearProgram
 from bips.problem.features import has_squares
 from bips.problem.solution import Solution
@@ -17,6 +21,8 @@ from bips.reformulations import solvers
 from bips.reformulations.assembly import assembly_of, follower_blocks, has_binaries
 from bips.reformulations.edits import Edits
 from bips.reformulations.followers import form_rows
+from bips.reformulations.lazy import LazyRows, lazy_rows, lazy_rows_of
+from bips.reformulations.money import WITH_CHOICES_FIXED
 from bips.reformulations.values import (
     asset_schedules_in,
     decided_by,
@@ -28,6 +34,7 @@ from bips.reformulations.values import (
 
 _SECONDS = 60.0
 _CLOSE = {"primal_feasibility_tolerance": 1e-9, "mip_feasibility_tolerance": 1e-9}
+_CLOSE_ON_SCIP = {"numerics/feastol": 1e-9}
 _NONCONVEX_GAP, _NONCONVEX_NODES = 1e-8, {"limits/nodes": 200}  # With squares, what is left may still need branching.
 _Sides = Callable[[Any, LinearProgram], list[bool]]  # For each pair of a block, whether its slack is the zero.
 
@@ -74,6 +81,8 @@ def _solve_with_choices_fixed(model: Any, variables: list[Any], solver: str, sid
     assembly, solved = assembly_of(model), False
     with ExitStack() as undo:
         rows = undo.enter_context(temporary_rows(model))
+        model.add_component(WITH_CHOICES_FIXED, stand_ins := pyo.Block(pyo.Any))
+        undo.callback(model.del_component, stand_ins)
         for variable in variables:
             if variable.is_integer() and not variable.fixed:
                 undo.callback(variable.unfix)
@@ -81,9 +90,11 @@ def _solve_with_choices_fixed(model: Any, variables: list[Any], solver: str, sid
         for devices, block in follower_blocks(model):
             if not block.active or (assembly.exact and has_binaries(block)):
                 continue
-            lp = assembly.day.structure.follower(devices[0]).lp
-            for pair, binding in zip(block.pairs, sides(block, lp), strict=True):
-                rows.add((block.slack[pair] if binding else block.dual.multiplier[pair]) == 0)
+            lp, kkt = assembly.day.structure.follower(devices[0]).lp, block
+            if lazy := lazy_rows_of(block):
+                lp = _write_with_choices_fixed(kkt := stand_ins[devices[0]], lazy, rows)
+            for pair, binding in zip(kkt.pairs, sides(kkt, lp), strict=True):
+                rows.add((kkt.slack[pair] if binding else kkt.dual.multiplier[pair]) == 0)
             for row in form_rows(block):
                 undo.callback(row.activate)
                 row.deactivate()
@@ -93,12 +104,36 @@ def _solve_with_choices_fixed(model: Any, variables: list[Any], solver: str, sid
     return solved
 
 
+def _write_with_choices_fixed(kkt: Any, lazy: LazyRows, rows: Any) -> LinearProgram:
+    """With its integers fixed, a follower is an LP. Give a lazy block that LP's dual, at the answer, and return the LP.
+
+    The bill is then exact without any product, and the lazy rows are left to rule out the other integers.
+    """
+    lp, point = lazy.responses.lp, np.array([variable.value for variable in lazy.primal], float)
+    if lp.integer is not None:
+        lp = replace(with_fixed(lp, lp.integer, point), integer=None)
+    dual = DualProgram.of(lp)
+    add_primal_and_dual(kkt, dual, lazy.prices)
+    remember_parts(kkt)
+    rows.add(lazy.value == kkt.dual.objective)
+    for copy, variable in zip(kkt.primal.variable.values(), lazy.primal, strict=True):
+        copy.set_value(variable.value, skip_validation=True)
+        rows.add(copy == variable)
+    multipliers = dual.multipliers(lp.cost(np.array([price.value for price in lazy.prices], float)))
+    for at, multiplier in enumerate(kkt.dual.multiplier.values()):
+        multiplier.set_value(0.0 if multipliers is None else float(multipliers[at]), skip_validation=True)
+    return lp
+
+
 def _solve_closely(model: Any, solver: str) -> bool:
     """At the search's own tolerance, this LP could find slack that the search did not, and end below its bound."""
     if has_squares(assembly_of(model).day):
         return solvers.run(
             model, solver, _SECONDS, _NONCONVEX_GAP, parameters=_NONCONVEX_NODES if solver == "scip" else None
         ).solved
+    if lazy_rows(model):
+        closely = solvers.run(model, solver, _SECONDS, 0, parameters=_CLOSE_ON_SCIP)
+        return closely.solved or solvers.run(model, solver, _SECONDS, 0).solved
     try:
         if solvers.run(model, "highs", _SECONDS, 0, parameters=_CLOSE).solved:
             return True

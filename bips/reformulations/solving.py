@@ -20,6 +20,7 @@ from bips.problem.verifier import with_bound
 from bips.reformulations import solvers, starts
 from bips.reformulations.assembly import assembly_of, follower_blocks
 from bips.reformulations.edits import Edits, refuse_what_solvers_skip
+from bips.reformulations.lazy import lazy_rows
 from bips.reformulations.names import idle_replacements
 from bips.reformulations.polish import polished
 from bips.reformulations.rescaling import rescaled
@@ -55,6 +56,8 @@ def solve_model(
     solver = options.solver or assembly.solver
     if solver == "highs" and has_squares(assembly.day):
         raise Refused("HiGHS cannot take a model with quadratic own costs; use the solver scip")
+    if lazy_rows(model):
+        solvers.require_lazy_rows(solver)
     solvers.require(solver, options.solver_parameters)
     edits = Edits(model, assembly.inventory)
     refuse_what_solvers_skip(model)

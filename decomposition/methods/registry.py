@@ -17,6 +17,7 @@ from bips.problem.day import require_day
 from bips.problem.doubts import doubts
 from bips.problem.options import GivenOptions
 from bips.problem.verifier import verified
+from bips.reformulations.forms import VALUE_FUNCTION
 from bips.reformulations.forms import registry as forms
 from decomposition.methods.exact import exact
 from decomposition.relaxation.central import NoDispatch
@@ -91,9 +92,8 @@ def form_behind(name: str) -> forms.Form | None:
 def _entry(name: str) -> _Entry:
     if form := form_behind(name):
         method = partial(exact, name)
-        return _Entry(
-            method, form.declarers, lambda given: given.solver or form.solver, form.accepts, is_built_in(name)
-        )
+        is_ours = is_built_in(name) or form is VALUE_FUNCTION
+        return _Entry(method, form.declarers, lambda given: given.solver or form.solver, form.accepts, is_ours)
     if name not in _METHODS:
         raise unknown("method", name, method_names())
     return _METHODS[name]

@@ -1,7 +1,10 @@
 """What a form may ask about the follower whose block it writes."""
 
 from dataclasses import replace
+from functools import cached_property
 
+from bips.basics.arrays import Mask
+from bips.lp.analysis import two_valued
 from bips.lp.big_m import LARGEST_TRUSTED, Constants
 from bips.problem.market import Market
 from bips.signatures.follower import Follower
@@ -13,13 +16,22 @@ class FormContext:
     Attributes:
         signature: The follower's signature.
         price_min, price_max: The band, of shape (steps,).
+        has_dual, is_quadratic: Whether the follower has a dual, and whether its own cost has squares.
     """
 
     def __init__(self, follower: Follower, market: Market) -> None:
         self.signature, self.price_min, self.price_max = follower.signature, market.price_min, market.price_max
+        self.has_dual, self.is_quadratic = follower.has_linear_dual, follower.is_quadratic
         self.caveats: dict[str, None] = {}
         self._follower, self._market = follower, market
         self._constants: dict[float | None, Constants] = {}
+
+    @cached_property
+    def is_two_valued(self) -> Mask:
+        """The steps in which the power is known to be always at its least or its most, of shape (steps,)."""
+        from bips.reformulations.cuts import power_range
+
+        return two_valued(self._follower.lp, *power_range(self._follower.lp))
 
     def big_m(self, guess: float | None = None) -> tuple[dict[str, float], dict[str, float]]:
         """The most that each pair's slack, and each pair's multiplier, need ever be; or `guess` for all, with a caveat.

@@ -27,6 +27,7 @@ class Form:
     own: Mapping[str, Any] = field(default_factory=dict)
     cuts: bool = False
     merge: bool = True
+    lazy: Callable[..., bool] | None = None  # (context, *, its own options)
 
     @property
     def declarers(self) -> tuple[own_options.Function, ...]:
@@ -56,13 +57,22 @@ _RESERVED: set[str] = set()
 
 
 def register_form(
-    name: str, write: Callable[..., object], *, exact: bool, solver: str, accepts: Iterable[str] | None = None
+    name: str,
+    write: Callable[..., object],
+    *,
+    exact: bool,
+    solver: str,
+    accepts: Iterable[str] | None = None,
+    lazy: Callable[..., bool] | None = None,
 ) -> None:
     """Make `write(block, context)` a form for `assemble` and `bips inspect`, and a method of the same name.
 
     `block` holds one follower's primal and dual feasibility, and `write` adds the rows that make it optimal. The
     function's keyword-only parameters become the form's options. `solver` is the one to use unless another is named.
     `accepts` is as for `decomposition.register_method`, but by default a form takes any leader too.
+
+    `lazy(context)`, with the same options, may say that a follower's block has no dual. Lazy rows then keep its bill
+    plus own cost at most that of any response, and `write` adds that `prices @ power` is at most the bill.
 
     A form that is not `exact` must be a relaxation. Either way, its bound and its `infeasible` are taken on trust,
     and its answers are verified.
@@ -76,13 +86,21 @@ def register_form(
             raise InputError(f"exact: must be True or False, not {shown(exact)}")
         if not isinstance(solver, str) or not solver:
             raise InputError(f"solver: must be a solver's name, such as 'scip', not {shown(solver)}")
-        try:
-            inspect.signature(write).bind("block", "context", **own_options.declared(write))
-        except (TypeError, ValueError):
-            raise InputError("must be a function of (block, context), with any options after a *") from None
+        if not _takes(write, ("block", "context"), write):
+            raise InputError("must be a function of (block, context), with any options after a *")
+        if lazy is not None and not _takes(lazy, ("context",), write):
+            raise InputError("lazy: must be a function of (context), with the form's options after a *")
         if clash := own_options.declared(write).keys() & own_options.declared(_options_of_every_form):
             raise InputError(f"every form has the option {min(clash)} already; choose another name")
-        _FORMS[name] = Form(name, write, exact, solver, features.declared(accepts, features.ANY_LEADER))
+        _FORMS[name] = Form(name, write, exact, solver, features.declared(accepts, features.ANY_LEADER), lazy=lazy)
+
+
+def _takes(function: Callable[..., object], arguments: tuple[str, ...], declarer: Callable[..., object]) -> bool:
+    try:
+        inspect.signature(function).bind(*arguments, **own_options.declared(declarer))
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def _taken(name: str) -> InputError:

@@ -15,8 +15,9 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core.expr.numvalue import is_fixed
 
-from bips.basics.errors import InputError, SolverError
+from bips.basics.errors import InputError, Refused, SolverError
 from bips.basics.progress import History, Point
+from bips.reformulations.lazy import lazy_rows
 from bips.reformulations.money import in_money_units
 from bips.reformulations.rescaling import constant_value
 from bips.reformulations.solvers import highs, others, scip
@@ -71,6 +72,11 @@ def require(name: str, parameters: Mapping[str, Any] | None = None) -> Callable[
     return solver
 
 
+def require_lazy_rows(name: str) -> None:
+    if _plain(name) != "scip":
+        raise Refused(f"the solver {name!r} cannot add a form's lazy rows, such as those of value-function; use scip")
+
+
 def require_parameters(name: str | None, parameters: Mapping[str, Any]) -> None:
     """Where it is not known which solver will run, each parameter must be HiGHS's or SCIP's, or the named one's.
 
@@ -96,6 +102,8 @@ def run(
     HiGHS and SCIP call `on_progress` with each point of the outcome's history, as it comes. It must not raise.
     Under a parameter that is not known to be harmless, neither those points nor the outcome hold a proof.
     """
+    if lazy_rows(model):
+        require_lazy_rows(name)
     solver, history = require(name, parameters), History(on_progress)
     doubtful = not_known_harmless(_plain(name), parameters or {})
     # Some interfaces fail on a row without variables, such as the outside cost of a prosumer that has no device.

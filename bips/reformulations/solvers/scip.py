@@ -6,6 +6,7 @@ Pyomo's own `solve` takes over the process's output and lets no Python run, so i
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from pyomo.common.timing import HierarchicalTimer
@@ -14,6 +15,8 @@ from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
 from bips.basics.deadline import OUT_OF_TIME, Deadline
 from bips.basics.interrupts import held_interrupts
+from bips.reformulations.lazy import lazy_rows
+from bips.reformulations.money import unit_of_money_variable
 from bips.reformulations.solvers.contract import Outcome, Request
 from bips.reformulations.solvers.parameters import GAP, TIME, out_of_range, typed
 
@@ -68,6 +71,12 @@ def _attempt(model: Any, request: Request, seconds: float, careful: bool) -> Out
         "limits/absgap": request.absolute_gap,
     }
     scip.hideOutput()
+    lazy = None
+    if rows := lazy_rows(model):
+        from bips.reformulations.solvers.scip_lazy import Block, LazyHandler
+
+        column, unit = partial(_column, interface), partial(unit_of_money_variable, model)
+        lazy = LazyHandler(scip, [Block(own, column, unit) for own in rows])
     scip.setParams(_SETTINGS | limits | checked(request.parameters))
     if request.warm:
         start = scip.createPartialSol()
@@ -81,11 +90,19 @@ def _attempt(model: Any, request: Request, seconds: float, careful: bool) -> Out
         _optimize(scip)
     finally:
         scip.setLogfile(None)
+        if lazy and lazy.error:
+            raise lazy.error
     outcome, nodes = _outcome(scip, loader), scip.getNTotalNodes()
     if outcome.solved:
         request.report(scip.getPrimalbound(), outcome.bound)
     root_bound = outcome.bound if nodes <= 1 else _bound(scip, scip.getDualboundRoot())
     return replace(outcome, nodes=nodes, root_bound=root_bound)
+
+
+def _column(interface: Any, variable: Any) -> Any:
+    """SCIP's variable. Pyomo has made none for one that is in no row."""
+    known = interface._pyomo_var_to_solver_var_map
+    return known[variable] if variable in known else interface._add_var(variable)
 
 
 def _bound(scip: Any, value: float) -> float:
