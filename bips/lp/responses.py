@@ -15,6 +15,8 @@ from bips.lp.highs import Simplex
 from bips.lp.program import LinearProgram
 from bips.lp.scip_milp import ScipMilp
 
+_AT_ONCE = 5
+
 
 class Responses:
     """For a primal without squares. The oracle's solver sees money in `money_unit`."""
@@ -49,13 +51,13 @@ class Responses:
         self._solver = self._solver or _solver(self.lp)
         return self._add(self._solver.optimum(self.lp.cost(prices) / self._money_unit))
 
-    def cheaper(self, prices: Floats, cost: float) -> int | None:
-        """A response that costs less than this, if there is one. The pool is tried before the oracle."""
+    def cheaper(self, prices: Floats, cost: float) -> list[int]:
+        """A few responses that cost less than this, unless there is none. The pool is tried before the oracle."""
         costs = self.costs(prices)
-        if costs.min(initial=np.inf) < cost:
-            return int(costs.argmin())
+        if len(known := np.flatnonzero(costs < cost)):
+            return list(known[costs[known].argsort(kind="stable")[:_AT_ONCE]].tolist())
         power, own_cost = self.row(best := self.best(prices))
-        return best if prices @ power + own_cost < cost else None
+        return [best] if prices @ power + own_cost < cost else []
 
     def _add(self, point: Floats) -> int:
         key, number = (point.round(10) + 0.0).tobytes(), len(self)

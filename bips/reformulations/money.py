@@ -22,11 +22,10 @@ from bips.basics.own_names import PRIVATE
 from bips.problem.day import Day
 from bips.problem.market import Market
 from bips.reformulations.cuts import payments
-from bips.reformulations.lazy import lazy_rows_of
+from bips.reformulations.lazy import inner_multipliers, lazy_rows_of
 from bips.reformulations.rescaling import divide_row, divided, unit_of
 
 _UNIT = f"{PRIVATE}money_unit"
-WITH_CHOICES_FIXED = f"{PRIVATE}with_choices_fixed"  # The polish's blocks, whose multipliers are money too.
 _ORDINARY_PRICES = 0.1, 1e3  # Within these, the day's own unit will do.
 
 
@@ -74,13 +73,11 @@ def unit_of_money_variable(model: Any, variable: Any) -> float:
 
 
 def _money_variables(model: Any) -> list[Any]:
-    variables = list(model.price.values())
+    variables = [*model.price.values(), *inner_multipliers(model)]
     for block in model.follower.values():
         lazy = lazy_rows_of(block)
         variables += [lazy.value] if lazy else block.dual.multiplier.values()
         variables += payments(block)
-    for block in getattr(model, WITH_CHOICES_FIXED, {}).values():
-        variables += block.dual.multiplier.values()
     # A domain that a user has narrowed, such as to whole numbers, would not scale with its variable.
     return [variable for variable in variables if variable.domain is pyo.Reals]
 

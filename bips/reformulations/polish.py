@@ -9,9 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bips.basics.errors import InputError, SolverError, VerificationError
-from bips.basics.own_names import our_parts, remember_parts
+from bips.basics.own_names import PRIVATE, our_parts, remember_parts
 from bips.lp.analysis import with_fixed
-from bips.lp.blocks import add_primal_and_dual
 from bips.lp.duality import DualProgram
 from bips.lp.program import LinearProgram
 from bips.problem.features import has_squares
@@ -21,8 +20,7 @@ from bips.reformulations import solvers
 from bips.reformulations.assembly import assembly_of, follower_blocks, has_binaries
 from bips.reformulations.edits import Edits
 from bips.reformulations.followers import form_rows
-from bips.reformulations.lazy import LazyRows, lazy_rows, lazy_rows_of
-from bips.reformulations.money import WITH_CHOICES_FIXED
+from bips.reformulations.lazy import LazyRows, add_dual_of, lazy_rows, lazy_rows_of
 from bips.reformulations.values import (
     asset_schedules_in,
     decided_by,
@@ -81,7 +79,7 @@ def _solve_with_choices_fixed(model: Any, variables: list[Any], solver: str, sid
     assembly, solved = assembly_of(model), False
     with ExitStack() as undo:
         rows = undo.enter_context(temporary_rows(model))
-        model.add_component(WITH_CHOICES_FIXED, stand_ins := pyo.Block(pyo.Any))
+        model.add_component(f"{PRIVATE}with_choices_fixed", stand_ins := pyo.Block(pyo.Any))
         undo.callback(model.del_component, stand_ins)
         for variable in variables:
             if variable.is_integer() and not variable.fixed:
@@ -92,7 +90,8 @@ def _solve_with_choices_fixed(model: Any, variables: list[Any], solver: str, sid
                 continue
             lp, kkt = assembly.day.structure.follower(devices[0]).lp, block
             if lazy := lazy_rows_of(block):
-                lp = _write_with_choices_fixed(kkt := stand_ins[devices[0]], lazy, rows)
+                kkt = stand_ins[devices[0]]
+                lp = _write_with_choices_fixed(kkt, lazy)
             for pair, binding in zip(kkt.pairs, sides(kkt, lp), strict=True):
                 rows.add((kkt.slack[pair] if binding else kkt.dual.multiplier[pair]) == 0)
             for row in form_rows(block):
@@ -104,7 +103,7 @@ def _solve_with_choices_fixed(model: Any, variables: list[Any], solver: str, sid
     return solved
 
 
-def _write_with_choices_fixed(kkt: Any, lazy: LazyRows, rows: Any) -> LinearProgram:
+def _write_with_choices_fixed(kkt: Any, lazy: LazyRows) -> LinearProgram:
     """With its integers fixed, a follower is an LP. Give a lazy block that LP's dual, at the answer, and return the LP.
 
     The bill is then exact without any product, and the lazy rows are left to rule out the other integers.
@@ -113,12 +112,10 @@ def _write_with_choices_fixed(kkt: Any, lazy: LazyRows, rows: Any) -> LinearProg
     if lp.integer is not None:
         lp = replace(with_fixed(lp, lp.integer, point), integer=None)
     dual = DualProgram.of(lp)
-    add_primal_and_dual(kkt, dual, lazy.prices)
+    add_dual_of(kkt, lazy, dual)
     remember_parts(kkt)
-    rows.add(lazy.value == kkt.dual.objective)
     for copy, variable in zip(kkt.primal.variable.values(), lazy.primal, strict=True):
         copy.set_value(variable.value, skip_validation=True)
-        rows.add(copy == variable)
     multipliers = dual.multipliers(lp.cost(np.array([price.value for price in lazy.prices], float)))
     for at, multiplier in enumerate(kkt.dual.multiplier.values()):
         multiplier.set_value(0.0 if multipliers is None else float(multipliers[at]), skip_validation=True)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from bips import Day, SolverError
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
+from bips.problem.features import has_duals
 from bips.problem.verifier import answer_zero_weights, exceeds
 from decomposition.column_generation.bound import Bound
 from decomposition.column_generation.diving import DiveEffort, Diver, Effort
@@ -179,7 +180,7 @@ class ColumnGeneration:
     def _polish(self) -> None:
         """Quadratic followers answer the least change of price, so a descent gains where annealing no longer does."""
         incumbent, diver = self._incumbent, self._diver
-        if has_quadratic_followers(self._day) and not incumbent.finished:
+        if has_quadratic_followers(self._day) and has_duals(self._day) and not incumbent.finished:
             diver.master.fix(diver.best_keys)
             diver.master.solve()
             TrustRegion(self._day, incumbent.deadline).offer(incumbent, *diver.answer(), NAME)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from bips import Day, Options, Solution, SolverError
 from bips.basics.deadline import Deadline
 from bips.lp.big_m import NoDerivedM
-from bips.problem.features import has_squares
+from bips.problem.features import has_duals, has_squares
+from bips.reformulations.forms import VALUE_FUNCTION
 from bips.reformulations.forms.registry import registered
 from decomposition.column_generation.passes import ColumnGeneration, is_small
 from decomposition.incumbent import Incumbent
@@ -48,6 +49,8 @@ def auto(day: Day, options: Options, *, passes: PassCount = None, bound: bool = 
 
 
 def _stages(day: Day, passes: int | None) -> list[Callable[[_Solve], None]]:
+    if is_small(day) and not has_duals(day):  # Annealing on MILPs is slow, and the form searches locally itself.
+        return [_branch, _all_passes]
     find_a_solution = [_one_pass, _another_pass_if_unsolved, _alternate]
     if is_small(day):  # Branching will finish, and needs only a good start.
         return [*find_a_solution, _branch]
@@ -103,19 +106,19 @@ def _branch(solve: _Solve) -> None:
 
 
 def _by_exact_form(incumbent: Incumbent, seconds: float, cuts: bool) -> Solution:
-    """Big-M; or where a type has no derived M, SOS1 sets on SCIP."""
+    """Big-M; or on SCIP, SOS1 sets where a type has no derived M, and lazy rows where one has no dual."""
     from bips.reformulations import solvers
 
     options, deadline = incumbent.options, Deadline(seconds)
-    on_scip = (
-        options if options.solver == "scip" else options.model_copy(update={"solver": "scip", "solver_parameters": {}})
-    )
-    if has_squares(incumbent.day) and options.solver in (None, "highs"):
+    is_lazy = not has_duals(incumbent.day)
+    if is_lazy or (has_squares(incumbent.day) and options.solver in (None, "highs")):
         if not solvers.available("scip"):
-            return replace(
-                incumbent.best, notes=(f"exact forms with quadratic costs need SCIP. {solvers.INSTALL_SCIP}",)
-            )
-        options = on_scip
+            which = "integer variables" if is_lazy else "quadratic costs"
+            return replace(incumbent.best, notes=(f"exact forms with {which} need SCIP. {solvers.INSTALL_SCIP}",))
+        options = _on_scip(options)
+    if is_lazy:
+        form = VALUE_FUNCTION.with_options({"cuts": cuts, "kkt": True})
+        return solve_form(incumbent, form, options.within(deadline.left))
     try:
         form = registered("big-m").with_options({"cuts": cuts}, options.big_m)
         return solve_form(incumbent, form, options.within(deadline.left))
@@ -123,7 +126,15 @@ def _by_exact_form(incumbent: Incumbent, seconds: float, cuts: bool) -> Solution
         if not solvers.available("scip"):
             note = f"nothing is proved beyond the bound: {error}. {solvers.INSTALL_SCIP}"
             return replace(incumbent.best, notes=(note,))
-    return solve_form(incumbent, registered("sos1").with_options({"cuts": cuts}), on_scip.within(deadline.left))
+    form = registered("sos1").with_options({"cuts": cuts})
+    return solve_form(incumbent, form, _on_scip(options).within(deadline.left))
+
+
+def _on_scip(options: Options) -> Options:
+    """Another solver's parameters are dropped."""
+    if options.solver == "scip":
+        return options
+    return options.model_copy(update={"solver": "scip", "solver_parameters": {}})
 
 
 def auto_solver(options: Options) -> str | None:

@@ -1,4 +1,7 @@
-"""Improve prices locally, from several starts: by alternating, or with quadratic followers by a trust region."""
+"""Improve prices locally, from several starts: by alternating, or with quadratic followers by a trust region.
+
+Both rest on duals. Where a follower has none, nothing is offered.
+"""
 
 from collections.abc import Sequence
 
@@ -7,6 +10,7 @@ import numpy as np
 from bips import Day
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
+from bips.problem.features import has_duals
 from decomposition.incumbent import Incumbent
 from decomposition.recovery.alternating import Alternation
 from decomposition.recovery.trust_region import TrustRegion
@@ -25,6 +29,8 @@ def has_quadratic_followers(day: Day) -> bool:
 def offer_descents(incumbent: Incumbent, starts: Sequence[Floats], method: str, deadline: Deadline) -> None:
     """Offer where each of these prices leads. Past the deadline it may raise TimeoutError."""
     day = incumbent.day
+    if not has_duals(day):
+        return
     if not has_quadratic_followers(day):
         _alternate(incumbent, Alternation(day, deadline), starts, method)
         return
@@ -58,6 +64,8 @@ def nearest_in_band(day: Day, zone_prices: Floats) -> Floats:
 def descend_from(incumbent: Incumbent, relaxed: Relaxation, deadline: Deadline) -> None:
     """Descend from the prices that come nearest to supporting the dispatch, and then from seeded random ones."""
     day = incumbent.day
+    if not has_duals(day):
+        return
     drawn = random_prices(day, _STARTS - 1, np.random.default_rng(incumbent.options.seed))
     if has_quadratic_followers(day):
         offer_descents(incumbent, [nearest_in_band(day, relaxed.zone_prices), *drawn], _METHOD, deadline)

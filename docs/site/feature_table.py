@@ -7,7 +7,7 @@ from bips.problem.features import FEATURES
 from decomposition.methods.registry import choose
 from decomposition.testing.days import NEEDS
 
-METHODS = ("auto", "dispatch", "big-m", "sos1", "strong-duality", "solver-free", "column-generation")
+METHODS = ("auto", "dispatch", "big-m", "sos1", "strong-duality", "value-function", "solver-free", "column-generation")
 HEADER = "| Feature | What the day has |"
 
 

@@ -20,14 +20,14 @@ def inspect(
     graph: Annotated[bool, Output("--graph", help="Show the graph of merged blocks and prices.")] = False,
     export: Annotated[Path | None, Output(metavar="FILE", help="Write the whole model as .lp or .mps.")] = None,
     form: Annotated[
-        str, Exact(help="big-m, sos1, strong-duality or a plug-in's, with any options: big-m:cuts.")
+        str, Exact(help="big-m, sos1, strong-duality, value-function or a plug-in's, with any options: big-m:cuts.")
     ] = "big-m",
     big_m: BigM = None,
     keep_zero_weights: KeepZeroWeights = False,
     plugin: Plugins = None,
 ) -> None:
     """Show or export a day's sizes, blocks and single-level model."""
-    from bips.lp.big_m import NoDerivedM
+    from bips.basics.errors import Refused
     from bips.problem.doubts import doubts
     from bips.reformulations.assembler import build
     from bips.reformulations.forms.registry import choose_form
@@ -43,7 +43,7 @@ def inspect(
     if export is not None or not signature:
         try:
             model = build(day, chosen, keep_zero_weights)
-        except NoDerivedM as error:
+        except Refused as error:
             if export is not None:
                 raise
             warn(str(error))

@@ -13,10 +13,12 @@ from pyomo.core.expr.visitor import expression_to_string
 from bips import CommunityCost, Day, Device, InputError
 from bips.basics.atomic import replacing
 from bips.basics.display import some
-from bips.basics.errors import unknown
-from bips.lp.big_m import NoDerivedM
+from bips.basics.errors import Refused, unknown
+from bips.basics.own_names import PRIVATE
+from bips.lp.blocks import primal_block
 from bips.reformulations.followers import BlockWriter, form_rows
 from bips.reformulations.forms.registry import Form
+from bips.reformulations.lazy import lazy_rows, lazy_rows_of
 from bips.reformulations.solving import model_size
 from bips.signatures.follower import Follower
 from decomposition import block_graph
@@ -50,6 +52,8 @@ def sizes(day: Day, model: Any | None) -> Iterator[str]:
     if model is not None:
         counts = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in model_size(model).items() if count)
         yield f"{model.assembly.form:<11} {counts}"
+        if lazy := len(lazy_rows(model)):
+            yield f"lazy rows   in {lazy} of its blocks: the solver adds them as it goes, and they are not counted"
 
 
 def graph_lines(day: Day) -> Iterator[str]:
@@ -79,7 +83,7 @@ def _find(day: Day, name: str) -> int | Device:
 
 
 def _short_name(component: Any) -> str:
-    parent, index = component.parent_component().local_name, component.index()
+    parent, index = component.parent_component().local_name.removeprefix(PRIVATE), component.index()
     usual = {"variable": f"{index}", "multiplier": f"y({index})", "price": f"price[{index}]"}
     return usual.get(parent, parent if index is None else f"{parent}({index})")
 
@@ -102,12 +106,26 @@ def _primal_rows(follower: Follower, primal: Any) -> Iterator[str]:
 
 def _asset_lines(day: Day, asset: Device) -> Iterator[str]:
     follower, model = Follower.of(asset.signature, day.horizon), pyo.ConcreteModel()
-    model.kkt = kkt = asset.signature.kkt_block(day.horizon, [0.0] * day.horizon.steps)
+    model.primal = primal = primal_block(follower.lp)
     yield f"the asset {asset.name}: {follower.type_name}, weight {asset.weight:g}"
-    own = "" if follower.lp.own_cost is None else f", and pays the own cost an hour, {_text(kkt.primal.own_cost.expr)}"
+    own = "" if follower.lp.own_cost is None else f", and pays the own cost an hour, {_text(primal.own_cost.expr)}"
     yield "\nPrimal: the leader chooses the power" + own
-    yield from _primal_rows(follower, kkt.primal)
+    yield from _primal_rows(follower, primal)
     yield "\nAn asset answers no price, so a model has neither its dual nor its KKT conditions."
+
+
+def _dual_lines(day: Day, follower: Follower, model: Any) -> Iterator[str]:
+    if not follower.has_linear_dual:
+        yield "\nIt has integer variables, and so neither a dual nor KKT conditions."
+        return
+    model.kkt = kkt = follower.signature.kkt_block(day.horizon, model.price)
+    yield f"\nDual: maximise {_text(kkt.dual.objective.expr)}"
+    if follower.is_quadratic:
+        yield "  this is Dorn's dual, which also chooses the columns that have a square"
+    yield "  y(... .lower) and y(... .upper) are at least 0, and the other multipliers are free"
+    yield from _rows(kkt.dual.stationarity)
+    yield "\nKKT: the primal's and the dual's rows, and"
+    yield from _rows(kkt.complementarity)
 
 
 def signature_lines(day: Day, name: str, form: Form) -> Iterator[str]:
@@ -117,27 +135,25 @@ def signature_lines(day: Day, name: str, form: Form) -> Iterator[str]:
         return
     follower, model = day.structure.follower(device), pyo.ConcreteModel()
     model.price = pyo.Var(range(day.horizon.steps), bounds=lambda _, t: (market.price_min[t], market.price_max[t]))
-    model.kkt = kkt = follower.signature.kkt_block(day.horizon, model.price)
+    model.primal = primal = primal_block(follower.lp)
     yield f"{'/'.join(day.structure.names(device))}: {follower.type_name}, weight {day.weights[device]:g}"
-    own = "" if follower.lp.own_cost is None else f", plus the own cost an hour, {_text(kkt.primal.own_cost.expr)}"
+    own = "" if follower.lp.own_cost is None else f", plus the own cost an hour, {_text(primal.own_cost.expr)}"
     yield "\nPrimal: minimise the sum of price[t] times the power in step t" + own
-    yield from _primal_rows(follower, kkt.primal)
-    yield f"\nDual: maximise {_text(kkt.dual.objective.expr)}"
-    if follower.is_quadratic:
-        yield "  this is Dorn's dual, which also chooses the columns that have a square"
-    yield "  y(... .lower) and y(... .upper) are at least 0, and the other multipliers are free"
-    yield from _rows(kkt.dual.stationarity)
-    yield "\nKKT: the primal's and the dual's rows, and"
-    yield from _rows(kkt.complementarity)
-    yield f"\nThe form {form.name}: the primal's and the dual's rows, and"
+    yield from _primal_rows(follower, primal)
+    yield from _dual_lines(day, follower, model)
     model.follower = block = pyo.Block()
     try:
         BlockWriter(form, market).write(block, follower, list(model.price.values()))
-    except NoDerivedM as error:
-        yield f"  none, because {error}"
+    except Refused as error:
+        yield f"\nThe form {form.name}: the primal's and the dual's rows, and\n  none, because {error}"
         return
+    if lazy := lazy_rows_of(block):
+        yield f"\nThe form {form.name}: the primal's rows, the cuts below, and"
+        yield "  lazy, for every response:  value <= the sum of price[t] times its power in step t, plus its own cost"
+    else:
+        yield f"\nThe form {form.name}: the primal's and the dual's rows, and"
     yield from map(_form_row, form_rows(block))
-    if form.cuts:
+    if form.cuts or lazy:
         yield "\nCuts: paid(t) is at most price[t] times the power in step t"
         yield from map(_form_row, block.cuts.component_data_objects(pyo.Constraint))
 
@@ -164,6 +180,8 @@ def export(model: Any, path: Path) -> None:
     kind = path.suffix.lower().removeprefix(".")
     if kind not in ("lp", "mps"):
         raise InputError(f"{path}: --export writes .lp or .mps")
+    if lazy_rows(model):
+        raise InputError(f"{path}: the form {model.assembly.form} has lazy rows, which a file would lack")
     if kind == "mps" and model_size(model)["sos1_sets"]:
         raise InputError(f"{path}: solvers do not read the SOS1 sets that Pyomo writes in MPS; export as .lp")
     options = {"format": "mps", "int_marker": True} if kind == "mps" else {"format": "cpxlp"}

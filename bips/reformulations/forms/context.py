@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 from bips.basics.arrays import Mask
 from bips.lp.analysis import two_valued
@@ -16,12 +17,13 @@ class FormContext:
     Attributes:
         signature: The follower's signature.
         price_min, price_max: The band, of shape (steps,).
-        has_dual, is_quadratic: Whether the follower has a dual, and whether its own cost has squares.
+        has_dual, is_convex, is_quadratic: Whether the follower has a dual, no whole choices, and squares.
     """
 
     def __init__(self, follower: Follower, market: Market) -> None:
         self.signature, self.price_min, self.price_max = follower.signature, market.price_min, market.price_max
         self.has_dual, self.is_quadratic = follower.has_linear_dual, follower.is_quadratic
+        self.is_convex = follower.is_convex
         self.caveats: dict[str, None] = {}
         self._follower, self._market = follower, market
         self._constants: dict[float | None, Constants] = {}
@@ -32,6 +34,21 @@ class FormContext:
         from bips.reformulations.cuts import power_range
 
         return two_valued(self._follower.lp, *power_range(self._follower.lp))
+
+    @property
+    def has_only_binaries(self) -> bool:
+        """Whether no integer variable has a value between its bounds."""
+        lp = self._follower.lp
+        return lp.integer is None or bool(((lp.upper == lp.lower + 1) | (lp.upper == lp.lower))[lp.integer].all())
+
+    def add_continuous_dual(self, inner: Any, block: Any) -> None:
+        """For a `block` with lazy rows and only binaries, fill an empty one within it as a block with a dual is.
+
+        Complementarity on its `pairs` makes the schedule best among those with the same binaries, and the bill exact.
+        """
+        from bips.reformulations.lazy import add_continuous_dual
+
+        add_continuous_dual(inner, block)
 
     def big_m(self, guess: float | None = None) -> tuple[dict[str, float], dict[str, float]]:
         """The most that each pair's slack, and each pair's multiplier, need ever be; or `guess` for all, with a caveat.

@@ -3,7 +3,8 @@
     sum_t price[t] * power[t] <= bill           bill + own cost <= prices @ response + the response's own cost
 
 The second are the block's lazy rows. For the first, its McCormick rows are exact where a power has two values. Any
-other product is bilinear. A quadratic follower would need rows without end, so it gets KKT conditions as SOS1 sets.
+other product is bilinear. Branching on those of a continuous power hardly ever closes the gap, so by default what is
+continuous gets KKT conditions, as SOS1 sets.
 """
 
 from typing import Any
@@ -12,17 +13,24 @@ from bips.reformulations.forms.context import FormContext
 from bips.reformulations.forms.sos1 import sos1_sets
 
 
-def is_lazy(context: FormContext, *, kkt: bool = False) -> bool:
-    return not context.is_quadratic and not (kkt and context.has_dual)
+def is_lazy(context: FormContext, *, kkt: bool | None = None) -> bool:
+    if kkt is None:
+        return not context.is_convex
+    return not context.has_dual if kkt else not context.is_quadratic
 
 
-def value_function(block: Any, context: FormContext, *, kkt: bool = False) -> None:
-    """With `kkt`, only the followers that have no dual get lazy rows."""
+def value_function(block: Any, context: FormContext, *, kkt: bool | None = None) -> None:
+    """With `kkt`, menus get KKT conditions too. With `kkt=false`, only quadratic followers do."""
     import pyomo.environ as pyo
 
     if not is_lazy(context, kkt=kkt):
         sos1_sets(block, context)
         return
-    paid = block.cuts.paid
-    products = {t: paid[t] >= block.prices[t] * block.power[t] for t in paid if not context.is_two_valued[t]}
-    block.products = pyo.Constraint(list(products), rule=products)
+    steps = [step for step in block.cuts.paid if not context.is_two_valued[step]]
+    if steps and kkt is not False and not context.has_dual and context.has_only_binaries:
+        block.continuous = pyo.Block(concrete=True)
+        context.add_continuous_dual(block.continuous, block)
+        sos1_sets(block.continuous, context)
+    else:
+        products = {step: block.cuts.paid[step] >= block.prices[step] * block.power[step] for step in steps}
+        block.products = pyo.Constraint(steps, rule=products)

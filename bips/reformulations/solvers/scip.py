@@ -59,9 +59,32 @@ def solve(model: Any, request: Request) -> Outcome:
     return Outcome(solved=False, stopped="SCIP gave up on numerical trouble in an LP, even with safer settings")
 
 
-def _attempt(model: Any, request: Request, seconds: float, careful: bool) -> Outcome:
+def _translated(model: Any) -> tuple[Any, Any, Any]:
+    """SCIP's model, Pyomo's interface to it, and its loader of values."""
     interface = ScipDirect()
     scip, loader, _ = interface._create_solver_model(model, interface.config(value={"timer": HierarchicalTimer()}))
+    scip.hideOutput()
+    scip.setParams(_SETTINGS)
+    return scip, interface, loader
+
+
+def _with_lazy_rows(model: Any, scip: Any, interface: Any) -> Any:
+    """Their handler. Unless their schedules are all fixed already, responses are tried as solutions too."""
+    from bips.reformulations.solvers.scip_candidates import Candidates
+    from bips.reformulations.solvers.scip_lazy import Block, LazyHandler
+
+    def handler(scip: Any, interface: Any) -> LazyHandler:
+        column, unit = partial(_column, interface), partial(unit_of_money_variable, model)
+        return LazyHandler(scip, [Block(rows, column, unit) for rows in lazy_rows(model)])
+
+    tree = handler(scip, interface)
+    if not all(variable.fixed for rows in lazy_rows(model) for variable in rows.primal):
+        Candidates(tree, handler(*_translated(model)[:2]))
+    return tree
+
+
+def _attempt(model: Any, request: Request, seconds: float, careful: bool) -> Outcome:
+    scip, interface, loader = _translated(model)
     if careful:
         scip.setEmphasis(pyscipopt.SCIP_PARAMEMPHASIS.NUMERICS)
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
@@ -70,13 +93,7 @@ def _attempt(model: Any, request: Request, seconds: float, careful: bool) -> Out
         "limits/gap": request.gap,
         "limits/absgap": request.absolute_gap,
     }
-    scip.hideOutput()
-    lazy = None
-    if rows := lazy_rows(model):
-        from bips.reformulations.solvers.scip_lazy import Block, LazyHandler
-
-        column, unit = partial(_column, interface), partial(unit_of_money_variable, model)
-        lazy = LazyHandler(scip, [Block(own, column, unit) for own in rows])
+    lazy = _with_lazy_rows(model, scip, interface) if lazy_rows(model) else None
     scip.setParams(_SETTINGS | limits | checked(request.parameters))
     if request.warm:
         start = scip.createPartialSol()

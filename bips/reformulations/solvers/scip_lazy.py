@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from pyscipopt import SCIP_RESULT, Conshdlr, quicksum
+from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, quicksum
 
 from bips.basics.arrays import Floats
 from bips.reformulations.lazy import LazyRows
@@ -19,6 +19,7 @@ _SETTINGS = {
     "constraints/components/maxprerounds": 0,
     "constraints/components/propfreq": -1,
 }
+_FASTER = {"nlp/disable": True, "propagating/obbt/freq": -1}
 _FIRST, _LAST = 10**6, -(10**7)  # Priorities, against SCIP's own handlers.
 
 
@@ -28,6 +29,7 @@ class Block:
     def __init__(self, rows: LazyRows, column: Callable[[Any], Any], unit: Callable[[Any], float]) -> None:
         self.responses = rows.responses
         self.columns = [column(variable) for variable in (rows.value, *rows.prices)]
+        self.primal = [column(variable) for variable in rows.primal]
         self.units = np.array([unit(variable) for variable in (rows.value, *rows.prices)])
 
     def money(self, scip: Any, solution: Any) -> Floats:
@@ -46,9 +48,13 @@ class LazyHandler(Conshdlr):  # type: ignore[misc]
     """SCIP loses what a callback raises. So that is kept as `error`, and the solve is stopped."""
 
     def __init__(self, scip: Any, blocks: Sequence[Block]) -> None:
-        self.blocks = blocks
+        self.blocks, self.rounds = blocks, 0  # How often it has looked for broken rows.
+        self._constraints: set[tuple[Block, int]] = set()
         self.error: BaseException | None = None
-        scip.setParams(_SETTINGS)
+        # Its heuristics' points would break rows that they do not see, and its cuts cost more than they gain.
+        scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+        scip.setSeparating(SCIP_PARAMSETTING.OFF)
+        scip.setParams(_SETTINGS | _FASTER)
         scip.includeConshdlr(self, "lazy_rows", "", enfopriority=_FIRST, chckpriority=_LAST, needscons=False)
 
     def conslock(self, constraint: Any, locktype: int, nlockspos: int, nlocksneg: int) -> None:
@@ -59,36 +65,44 @@ class LazyHandler(Conshdlr):  # type: ignore[misc]
                 self.model.addVarLocksType(self.model.getTransformedVar(column), locktype, locks, locks)
 
     def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
-        return self._guarded(lambda: SCIP_RESULT.INFEASIBLE if any(self._broken(solution)) else SCIP_RESULT.FEASIBLE)
+        return self.guarded(lambda: SCIP_RESULT.INFEASIBLE if any(self._broken(solution)) else SCIP_RESULT.FEASIBLE)
 
     def consenfolp(self, *_: Any) -> dict[str, Any]:
-        return self._guarded(self._add_cuts)
+        return self.guarded(self._add_cuts)
 
     def consenfops(self, *_: Any) -> dict[str, Any]:
-        return self._guarded(self._add_constraints)
+        return self.guarded(self._add_constraints)
 
-    def _guarded(self, callback: Callable[[], int]) -> dict[str, Any]:
+    def optimize(self) -> None:
+        self._constraints.clear()
+        self.model.optimizeNogil()
+        if self.error is not None:
+            raise self.error
+
+    def guarded(self, callback: Callable[[], int], on_error: int = SCIP_RESULT.INFEASIBLE) -> dict[str, Any]:
         if self.error is None:
             try:
                 return {"result": callback()}
             except BaseException as error:
                 self.error = error
         self.model.interruptSolve()
-        return {"result": SCIP_RESULT.INFEASIBLE}
+        return {"result": on_error}
 
-    def _broken(self, solution: Any) -> Iterator[tuple[list[tuple[Any, float]], float]]:
-        """For each block, a row that the point breaks by more than an LP that holds it would."""
+    def _broken(self, solution: Any) -> Iterator[tuple[Block, int]]:
+        """For each block, responses whose rows the point breaks by more than an LP that holds it would."""
+        self.rounds += 1
         tolerance = 2 * self.model.feastol()
         for block in self.blocks:
             money = block.money(self.model, solution)
             value, prices = money[0], money[1:]
             room = tolerance * max(block.units[0], block.responses.largest_own_cost)
-            if (response := block.responses.cheaper(prices, value - room)) is not None:
-                yield block.row(response)
+            for response in block.responses.cheaper(prices, value - room):
+                yield block, response
 
     def _add_cuts(self) -> int:
         scip, result = self.model, SCIP_RESULT.FEASIBLE
-        for terms, most in self._broken(None):
+        for block, response in self._broken(None):
+            terms, most = block.row(response)
             row = scip.createEmptyRowUnspec("response", lhs=None, rhs=most, local=False, removable=True)
             scip.cacheRowExtensions(row)
             for column, factor in terms:
@@ -103,8 +117,10 @@ class LazyHandler(Conshdlr):  # type: ignore[misc]
         return int(result)
 
     def _add_constraints(self) -> int:
-        """At a node without an LP, which takes no cuts."""
-        rows = list(self._broken(None))
-        for terms, most in rows:
+        """At a node without an LP, which takes no cuts. Once a row is a constraint, SCIP's own handler enforces it."""
+        rows = [row for row in self._broken(None) if row not in self._constraints]
+        self._constraints.update(rows)
+        for block, response in rows:
+            terms, most = block.row(response)
             self.model.addCons(quicksum(factor * column for column, factor in terms) <= most)
         return int(SCIP_RESULT.CONSADDED if rows else SCIP_RESULT.FEASIBLE)

@@ -17,6 +17,7 @@ from bips.problem.verifier import exceeds
 from bips.reformulations import solvers
 from bips.reformulations.assembler import add_prices, weight_caveats
 from bips.reformulations.followers import BlockWriter, add_followers
+from bips.reformulations.forms import VALUE_FUNCTION
 from bips.reformulations.forms.registry import Form, choose_form
 from bips.reformulations.leader import row_bodies
 from decomposition.local_search.flat_rules import local_rows
@@ -89,13 +90,15 @@ def solve_group(
 ) -> Verdict:
     """With derived Ms; else with SOS1 sets, if there is SCIP; else with McCormick rows alone, as a relaxation.
 
-    It stops after so many `nodes`, and looks only for values up to `target`.
+    A follower without a dual gets lazy rows, on SCIP. It stops after so many `nodes`, and looks only for values
+    up to `target`.
     """
-    if group.is_quadratic.any() and not solvers.available("scip"):
+    has_duals = day.structure.fleet.has_linear_dual[group.follower].all()
+    if (group.is_quadratic.any() or not has_duals) and not solvers.available("scip"):
         return Verdict(-math.inf)
     try:
         try:
-            form = choose_form("big-m:cuts")
+            form = choose_form("big-m:cuts") if has_duals else VALUE_FUNCTION.with_options({"cuts": True, "kkt": True})
             model, trusted = _model(day, group, objective, form, deadline)
         except NoDerivedM:
             form = choose_form("sos1:cuts") if solvers.available("scip") else _CUTS_ALONE
