@@ -10,5 +10,5 @@ register_method(
     "strong-duality", strong_duality.strong_duality, solver=strong_duality.strong_duality_solver, accepts=WITH_DUALS
 )
 register_method("solver-free", solver_free.solver_free, accepts=LINEAR | {"no_outside_cost", "not_convex"})
-register_method("column-generation", column_generation.column_generation, accepts=WITH_DUALS)
+register_method("column-generation", column_generation.column_generation, accepts=FEATURES)
 seal(but="column-generation")  # Plug-ins could take that name before there was a built-in one, and still may.

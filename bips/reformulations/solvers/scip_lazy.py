@@ -50,6 +50,7 @@ class LazyHandler(Conshdlr):  # type: ignore[misc]
     def __init__(self, scip: Any, blocks: Sequence[Block]) -> None:
         self.blocks, self.rounds = blocks, 0  # How often it has looked for broken rows.
         self._constraints: set[tuple[Block, int]] = set()
+        self._is_milp = all(constraint.isLinear() for constraint in scip.getConss())
         self.error: BaseException | None = None
         # Its heuristics' points would break rows that they do not see, and its cuts cost more than they gain.
         scip.setHeuristics(SCIP_PARAMSETTING.OFF)
@@ -68,7 +69,7 @@ class LazyHandler(Conshdlr):  # type: ignore[misc]
         return self.guarded(lambda: SCIP_RESULT.INFEASIBLE if any(self._broken(solution)) else SCIP_RESULT.FEASIBLE)
 
     def consenfolp(self, *_: Any) -> dict[str, Any]:
-        return self.guarded(self._add_cuts)
+        return self.guarded(self._enforce)
 
     def consenfops(self, *_: Any) -> dict[str, Any]:
         return self.guarded(self._add_constraints)
@@ -98,6 +99,20 @@ class LazyHandler(Conshdlr):  # type: ignore[misc]
             room = tolerance * max(block.units[0], block.responses.largest_own_cost)
             for response in block.responses.cheaper(prices, value - room):
                 yield block, response
+
+    def _enforce(self) -> int:
+        """SCIP would branch on sets and products first. But until its choices are whole, a block's bill is loose."""
+        result = self._add_cuts()
+        if result != SCIP_RESULT.FEASIBLE or self._is_milp:
+            return result
+        scip = self.model
+        choices = {scip.getTransformedVar(column).ptr() for block in self.blocks for column in block.primal}
+        variables, _, fractions, *_ = scip.getLPBranchCands()
+        from_half = {at: abs(fractions[at] - 0.5) for at, own in enumerate(variables) if own.ptr() in choices}
+        if not from_half:
+            return result
+        scip.branchVar(variables[min(from_half, key=from_half.__getitem__)])
+        return int(SCIP_RESULT.BRANCHED)
 
     def _add_cuts(self) -> int:
         scip, result = self.model, SCIP_RESULT.FEASIBLE
