@@ -64,7 +64,10 @@ class Responses:
         if key not in self._numbers:
             if number == len(self._points):
                 self._points, self._rows = np.tile(self._points, (2, 1)), np.tile(self._rows, (2, 1))
-            self._points[number], self._rows[number] = point, np.append(point[: self.lp.steps], self.lp.own_value(point))
+            self._points[number], self._rows[number] = (
+                point,
+                np.append(point[: self.lp.steps], self.lp.own_value(point)),
+            )
             self._numbers[key] = number
             self.largest_own_cost = max(self.largest_own_cost, abs(self.row(number)[1]))
         return self._numbers[key]

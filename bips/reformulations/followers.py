@@ -67,7 +67,9 @@ class BlockWriter:
 
     def _responses_of(self, follower: Follower) -> Responses:
         if follower.is_quadratic:
-            raise Refused(f"the form {self._form.name} cannot have lazy rows for the quadratic type {follower.type_name!r}")
+            raise Refused(
+                f"the form {self._form.name} cannot have lazy rows for the quadratic type {follower.type_name!r}"
+            )
         if follower not in self._responses:
             self._responses[follower] = Responses(follower.lp, money_unit(self._market))
         return self._responses[follower]

@@ -13,7 +13,9 @@ EXAMPLES = (
     "bips price day.json --plot day.png",
     "bips price day.json --method big-m --time-limit 60 --out solution.json",
 )
-_METHODS = "auto, dispatch, big-m, sos1, strong-duality, value-function, solver-free, column-generation, or a plug-in's."
+_METHODS = (
+    "auto, dispatch, big-m, sos1, strong-duality, value-function, solver-free, column-generation, or a plug-in's."
+)
 
 
 @taking(options=method_flags)

@@ -14,7 +14,6 @@ from scipy.optimize import linprog
 from bips import (
     Day,
     Device,
-    Horizon,
     InputError,
     LinearProgram,
     Market,
@@ -28,7 +27,6 @@ from bips import (
     solve_model,
 )
 from bips.basics.errors import Refused
-from bips.lp.analysis import two_valued
 from bips.lp.responses import Responses
 from bips.reformulations import solvers
 from bips.reformulations.forms import registry
@@ -36,7 +34,7 @@ from decomposition import solve
 from decomposition.testing.days import NEEDS, as_stores, example_day
 from runners import read_day
 from tests.decomposition.test_discrete import by_enumeration, faults, tiny_day
-from tests.published import knapsack_day
+from tests.published import knapsack_day, toll_setter
 from tests.shared import INSTANCES, known, needs_shared
 
 pytestmark = pytest.mark.skipif(not solvers.available("scip"), reason="SCIP is not installed")
@@ -120,17 +118,35 @@ def test_a_charger_with_a_least_power(method, money):
 
 def test_auto_takes_an_on_off_type_beside_squares_and_assets():
     needs = NEEDS["no_linear_dual"] | NEEDS["quadratic"] | {"assets", "other_objectives"}
-    day = example_day(needs, np.random.default_rng(1), narrow=False, prosumers=1, steps=3)
+    day = example_day(needs, np.random.default_rng(2), narrow=False, prosumers=1, steps=3)
     assert_proves(solve(day), solve(as_stores(day), "sos1").cost)
 
 
+class Stages(Signature):
+    """Its power is 1 kW, plus that of each stage that is on."""
+
+    stages_kw: tuple[float, ...]
+
+    def primal(self, horizon):
+        model = pyo.ConcreteModel()
+        model.on = pyo.Var(range(len(self.stages_kw)), domain=pyo.Binary)
+        return LinearProgram.from_pyomo(
+            model, power=[1 + sum(kw * model.on[at] for at, kw in enumerate(self.stages_kw))]
+        )
+
+
 @pytest.mark.parametrize(
-    ("options", "expected"),
-    [([[0, 1], [2.5, 1]], [True, True]), ([[0, 1], [2, 3], [1, 3]], [False, True]), ([[1], [2], [1.5]], [False])],
+    ("signature", "products"),
+    [
+        (Stages(stages_kw=[2.5]), 0),
+        (Stages(stages_kw=[1, 1]), 1),
+        (Menu(options=[{"power_kw": [kw]} for kw in (1, 3, 3)]), 0),
+        (Menu(options=[{"power_kw": [kw]} for kw in (1, 3, 2)]), 1),
+    ],
 )
-def test_only_a_power_with_two_values_counts_as_such(options, expected):
-    lp = Menu(options=[{"power_kw": power} for power in options]).primal(Horizon(len(expected), 1))
-    assert two_valued(lp, *lp.ranges(np.arange(lp.steps))).tolist() == expected
+def test_only_a_power_with_more_than_two_values_gets_a_product(signature, products):
+    model = assemble(toll_setter([2], [Device("own", signature)]), "value-function:kkt=false")
+    assert len(model.follower["everybody", "own"].products) == products
 
 
 def test_a_copied_model_keeps_a_users_row_and_takes_a_start(small):
@@ -139,14 +155,15 @@ def test_a_copied_model_keeps_a_users_row_and_takes_a_start(small):
     assert_proves(solve_model(model.clone(), start=replace(best, status="feasible", lower_bound=-99)), optimum)
     model = pickle.loads(pickle.dumps(model))
     model.cap = pyo.Constraint(model.steps, rule={t: model.price["everybody", t] <= 1 for t in model.steps})
-    capped = Day(day.market.model_copy(update={"price_max": np.ones(4)}), day.prosumers, objective=Profit())
+    capped = toll_setter([1] * 4, day.prosumers[0].devices)
     found = solve_model(model, start=best)
     assert_proves(found, solve(capped).cost)
     assert found.cost > optimum + 1 and "the start was not used" in found.notes[0]
 
 
 @pytest.mark.parametrize(
-    ("mishap", "raised"), [(lambda: 1 / 0, SolverError), (lambda: signal.raise_signal(signal.SIGINT), KeyboardInterrupt)]
+    ("mishap", "raised"),
+    [(lambda: 1 / 0, SolverError), (lambda: signal.raise_signal(signal.SIGINT), KeyboardInterrupt)],
 )
 def test_what_happens_in_a_callback_surfaces(small, mishap, raised, monkeypatch):
     monkeypatch.setattr(Responses, "cheaper", lambda *_: mishap() or [])
@@ -163,7 +180,7 @@ def test_other_solvers_and_forms_with_a_dual_are_refused_by_name(small):
 
 def test_without_scip_auto_returns_what_it_can(monkeypatch):
     monkeypatch.setattr(solvers.scip, "available", lambda: False)
-    day, devices, options = tiny_day(3)
+    day, devices, options = tiny_day(9)
     found = solve(day, "auto:passes=1")
     assert found.lower_bound <= by_enumeration(day, devices, options) <= found.cost + 1e-6
     assert "pip install pyscipopt" in found.notes[0]

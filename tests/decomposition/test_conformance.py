@@ -26,7 +26,7 @@ def day_with(names):
 @pytest.mark.parametrize(
     "method",
     [
-        *("auto", "dispatch", "big-m", "sos1", "strong-duality"),
+        *("auto", "dispatch", "big-m", "sos1", "strong-duality", "value-function"),
         *("solver-free:moves=1000", "column-generation:passes=2"),
     ],
 )

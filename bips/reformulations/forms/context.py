@@ -4,6 +4,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from bips.basics.arrays import Mask
 from bips.lp.analysis import two_valued
 from bips.lp.big_m import LARGEST_TRUSTED, Constants
@@ -33,6 +35,9 @@ class FormContext:
         """The steps in which the power is known to be always at its least or its most, of shape (steps,)."""
         from bips.reformulations.cuts import power_range
 
+        if options := self._follower.options:
+            power = options.power
+            return np.asarray(((power == power.min(axis=0)) | (power == power.max(axis=0))).all(axis=0))
         return two_valued(self._follower.lp, *power_range(self._follower.lp))
 
     @property
