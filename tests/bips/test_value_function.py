@@ -31,6 +31,7 @@ from bips.lp.responses import Responses
 from bips.reformulations import solvers
 from bips.reformulations.forms import registry
 from decomposition import solve
+from decomposition.column_generation.passes import ColumnGeneration
 from decomposition.testing.days import NEEDS, as_stores, example_day
 from runners import read_day
 from tests.decomposition.test_discrete import by_enumeration, faults, tiny_day
@@ -178,12 +179,12 @@ def test_other_solvers_and_forms_with_a_dual_are_refused_by_name(small):
         assemble(small[0], "sos1")
 
 
-def test_without_scip_auto_returns_what_it_can(monkeypatch):
+def test_without_scip_auto_goes_on_with_a_note(small, monkeypatch):
     monkeypatch.setattr(solvers.scip, "available", lambda: False)
-    day, devices, options = tiny_day(9)
-    found = solve(day, "auto:passes=1")
-    assert found.lower_bound <= by_enumeration(day, devices, options) <= found.cost + 1e-6
-    assert "pip install pyscipopt" in found.notes[0]
+    searched, (day, optimum) = [], small
+    monkeypatch.setattr(ColumnGeneration, "run", lambda columns: searched.append(columns))  # It is slow to load.
+    found = solve(day)
+    assert len(searched) == 1 and -math.inf < found.lower_bound <= optimum and "pip install pyscipopt" in found.notes[0]
     with pytest.raises(InputError, match="pip install pyscipopt"):
         solve(day, "value-function")
 

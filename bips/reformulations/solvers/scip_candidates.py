@@ -1,8 +1,8 @@
 """The oracle's responses as candidate solutions, by a heuristic within SCIP's tree.
 
 A *candidate* is one response for each block with lazy rows. A twin of the model is solved with those fixed, which
-finds the best prices that support them. The best responses to those prices, and to some nearby, are the next candidates:
-those from the cheapest solution first. So it is a local search. The tree's own prices give it new starts.
+finds the best prices that support them. The best responses to those prices, and to some nearby, are the next
+candidates: those from the cheapest solution first. So it is a local search. The tree's own prices give it new starts.
 """
 
 import heapq
@@ -25,7 +25,7 @@ _KICKS, _KICK = 10, 0.3  # So many times, each price is cut at random by up to t
 _TIE = 1e-7
 
 
-class Candidates(Heur):  # type: ignore[misc]
+class Candidates(Heur):
     """`twin` has the same variables as `tree`, in the same order."""
 
     def __init__(self, tree: LazyHandler, twin: LazyHandler) -> None:

@@ -44,7 +44,7 @@ class Block:
         return terms, own_cost / self.units[0]
 
 
-class LazyHandler(Conshdlr):  # type: ignore[misc]
+class LazyHandler(Conshdlr):
     """SCIP loses what a callback raises. So that is kept as `error`, and the solve is stopped."""
 
     def __init__(self, scip: Any, blocks: Sequence[Block]) -> None:
