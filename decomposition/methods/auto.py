@@ -52,6 +52,8 @@ def _stages(day: Day, passes: int | None) -> list[Callable[[_Solve], None]]:
     if is_small(day) and not has_duals(day):  # Annealing on MILPs is slow, and the form searches locally itself.
         return [_branch, _all_passes]
     find_a_solution = [_one_pass, _another_pass_if_unsolved, _alternate]
+    if is_small(day) and (has_squares(day) or not day.structure.fleet.is_convex.all()):
+        return [_one_pass, _branch, _alternate]  # These descents are slower than branching, and help only without SCIP.
     if is_small(day):  # Branching will finish, and needs only a good start.
         return [*find_a_solution, _branch]
     if passes is not None:
