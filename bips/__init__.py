@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bips.basics.errors import InputError, SolverError, VerificationError
-from bips.basics.fields import Series, Steps
+from bips.basics.fields import Profile, Series, Steps
 from bips.lp.program import LinearProgram
 from bips.problem.day import Day
 from bips.problem.day_file import day_from_dict, day_to_dict
@@ -68,6 +68,7 @@ __all__ = [
     "PriceBlocks",
     "PriceMean",
     "PriceRamp",
+    "Profile",
     "Profit",
     "Prosumer",
     "Rows",

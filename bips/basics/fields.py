@@ -71,6 +71,9 @@ Switches = Annotated[float | tuple[float, ...], PlainValidator(_switches), _AS_I
 _STEP_NUMBERS = object()
 #: A field's type: step numbers, which a scenario states as local hours. 6.0 is understood as 6.
 Steps = Annotated[tuple[Annotated[int, BeforeValidator(lambda value: number(value))], ...], _STEP_NUMBERS]
+_RUN = object()
+#: A field's type: the power in each step of a run, which a scenario states for each hour of it.
+Profile = Annotated[tuple[Number, ...], BeforeValidator(plain), Field(min_length=1), _RUN]
 
 
 def _marks(field: FieldInfo) -> list[Any]:
@@ -85,6 +88,10 @@ def holds_series(field: FieldInfo) -> bool:
 
 def holds_steps(field: FieldInfo) -> bool:
     return any(mark is _STEP_NUMBERS for mark in _marks(field))
+
+
+def holds_profile(field: FieldInfo) -> bool:
+    return any(mark is _RUN for mark in _marks(field))
 
 
 class Settings(BaseModel):

@@ -1,12 +1,11 @@
 """An appliance that runs one fixed programme once, such as a dishwasher."""
 
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field
 
 from bips.basics.errors import InputError
-from bips.basics.fields import NonNegative, Number, Steps, plain
+from bips.basics.fields import NonNegative, Profile, Steps
 from bips.signatures.horizon import Horizon
 from bips.signatures.menus.signature import MenuSignature
 
@@ -20,7 +19,7 @@ class Appliance(MenuSignature, type="appliance"):
         delay_cost: Its own cost for each hour by which it begins after the earliest of those.
     """
 
-    profile_kw: Annotated[tuple[Number, ...], BeforeValidator(plain), Field(min_length=1)]
+    profile_kw: Profile
     starts: Steps
     delay_cost: NonNegative = 0.0
 
@@ -32,7 +31,8 @@ class Appliance(MenuSignature, type="appliance"):
             raise InputError(f"starts: step {starts[0]} is before the day")
         if starts[-1] + length > horizon.steps:
             run = f"a run of {length} steps from step {starts[-1]}"
-            raise InputError(f"starts: {run} passes the end of the day, which has {horizon.steps} steps")
+            over = horizon.step_hours * (starts[-1] + length - horizon.steps)
+            raise InputError(f"starts: {run} passes the end of the day, which has {horizon.steps} steps, by {over:g} h")
         power = np.zeros((len(starts), horizon.steps))
         power[np.arange(len(starts))[:, None], starts[:, None] + np.arange(length)] = self.profile_kw
         return power, self.delay_cost * horizon.step_hours * (starts - starts[0])

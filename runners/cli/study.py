@@ -32,7 +32,8 @@ def study(
     """Run the learning loop, or finish what a study's folder lacks.
 
     Built-in scenarios: default, paper, paper-change, learners, misspecified, lossy, feeders, corridor, quadratic,
-    real-homes, community-battery and retailer. Flags override the scenario, and any input without a file is synthetic.
+    appliances, real-homes, community-battery and retailer. Flags override the scenario, and any input without a file is
+    synthetic.
     """
     from runners import run_study
     from runners.cluster.progress import show_progress

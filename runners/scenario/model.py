@@ -17,7 +17,8 @@ from learning.learners import Noise, habits_of
 from learning.simulation.community import Response
 from runners.readers import ReadOptions
 from runners.scenario.forecast import ERROR
-from runners.scenario.signature import Hours, SignatureSpec
+from runners.scenario.local_time import Hours
+from runners.scenario.signature import SignatureSpec
 
 Share = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, Field(strict=True, ge=0)]

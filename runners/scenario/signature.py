@@ -1,46 +1,54 @@
 """A scenario's recipe for a signature, whose fields may follow the date's inputs and local hours."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
+from pydantic.fields import FieldInfo
 
 from bips import InputError, Signature
-from bips.basics.arrays import Floats, Mask
 from bips.basics.errors import located, unknown
-from bips.basics.fields import Number, Positive, Settings, checked_series, plain
+from bips.basics.fields import (
+    Number,
+    Positive,
+    Settings,
+    checked_series,
+    holds_profile,
+    holds_series,
+    holds_steps,
+    plain,
+)
 from bips.problem.day_file import signature_type
-
-Hour = Annotated[Number, Field(ge=0, le=24)]
-Hours = tuple[Hour, Hour]
+from runners.scenario.local_time import LocalTime, Recipe, item_model
 
 
-def within(hour: Floats, spans: Sequence[Hours]) -> Mask:
-    """Which local hours lie in a span. A span includes its start but not its end, and may run over midnight."""
-    inside = np.zeros(len(hour), bool)
-    for first, last in spans:
-        inside |= (first <= hour) & (hour < last) if first <= last else (first <= hour) | (hour < last)
-    return inside
+def _is_run(value: Any) -> bool:
+    return isinstance(value, dict) and bool(value.keys() & {"kw", "minutes"})
 
 
-class Recipe(Settings):
-    input: Literal["load", "pv", "temperature"] | None = None
-    during: tuple[Hours, ...] | None = None
-    outside: tuple[Hours, ...] | None = None
+def _inputs_in(value: Any) -> Iterator[str]:
+    """Those that a recipe names, at any depth."""
+    if isinstance(value, dict) and value.get("input") in ("load", "pv", "temperature"):
+        yield value["input"]
+    for part in value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ():
+        yield from _inputs_in(part)
 
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
-        if len(self.model_fields_set) != 1:
-            raise ValueError("needs exactly one of input, during and outside")
-        return self
 
-    def values(self, series: Mapping[str, Floats]) -> Floats:
-        if self.input is not None:
-            return series[self.input]
-        inside = within(series["hour"], self.during or self.outside or ())
-        return (inside if self.during is not None else ~inside).astype(float)
+def _scaled(value: Any, field: FieldInfo | None, factor: float) -> Any:
+    """In a list of tables, such as a menu's options, each table's series are scaled."""
+    if field and holds_steps(field):
+        raise InputError("holds times of day, which `varied` cannot scale")
+    if field and (model := item_model(field)) and isinstance(value, list):
+        series = {name for name, own in model.model_fields.items() if holds_series(own)}
+        return [
+            item | {name: _scaled(item[name], None, factor) for name in series & item.keys()}
+            if isinstance(item, dict)
+            else item
+            for item in value
+        ]
+    return np.multiply(checked_series(value), factor)
 
 
 class SignatureSpec(Settings):
@@ -70,7 +78,7 @@ class SignatureSpec(Settings):
     def recipes(self) -> dict[str, Recipe]:
         recipes = {}
         for field, value in (self.model_extra or {}).items():
-            if isinstance(value, dict):
+            if isinstance(value, dict) and not _is_run(value):
                 with located(field):
                     recipes[field] = Recipe.model_validate(value)
         return recipes
@@ -78,7 +86,12 @@ class SignatureSpec(Settings):
     @cached_property
     def inputs(self) -> tuple[str, ...]:
         """The series that the signature depends on, besides the local hours."""
-        return tuple(sorted({recipe.input for recipe in self.recipes.values() if recipe.input}))
+        return tuple(sorted(set(_inputs_in(list((self.model_extra or {}).values())))))
+
+    @property
+    def has_lists(self) -> bool:
+        """Then it may fit days of one length and not of another."""
+        return any(isinstance(value, list | tuple) or _is_run(value) for value in (self.model_extra or {}).values())
 
     @property
     def share_is_a_field(self) -> bool:
@@ -86,19 +99,22 @@ class SignatureSpec(Settings):
         stated = "share" in self.model_fields_set and self.replaces is None
         return stated and "share" in signature_type(self.type).model_fields
 
-    def build(self, series: Mapping[str, Floats], factors: Sequence[float] = ()) -> Signature:
-        """`series` holds the inputs and `hour` for one date and home; `factors` scale the lists in `varied`."""
+    def build(self, time: LocalTime, factors: Sequence[float] = ()) -> Signature:
+        """`time` has the inputs of one date and home; `factors` scale the lists in `varied`."""
         fields: dict[str, Any] = dict(self.model_extra or {})
         if self.share_is_a_field:
             fields["share"] = self.share
-        fields |= {field: recipe.values(series) for field, recipe in self.recipes.items()}
-        for names, factor in zip(self.varied, factors, strict=False):
-            for name in names:
-                with located(name):
-                    fields[name] = np.multiply(checked_series(fields[name]), factor)
         cls = signature_type(self.type)
         known = cls.model_fields
         if cls.model_config.get("extra") == "forbid":
             for name in sorted(fields.keys() - known.keys() - {field.alias for field in known.values()}):
                 raise InputError(f"{name}: {unknown('field', name, [*known, *SignatureSpec.model_fields])}")
+        for name, recipe in self.recipes.items():  # A recipe fills a field of any type that takes a series.
+            if name not in known or not (holds_steps(known[name]) or holds_profile(known[name])):
+                fields[name] = recipe.values(time.series)
+        fields = time.by_step(cls, fields)
+        for names, factor in zip(self.varied, factors, strict=False):
+            for name in names:
+                with located(name):
+                    fields[name] = _scaled(fields[name], known.get(name), factor)
         return cls.model_validate({name: plain(value) for name, value in fields.items()})

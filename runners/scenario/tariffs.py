@@ -7,8 +7,8 @@ import numpy as np
 
 from bips import EV, Horizon, Market, Signature
 from bips.basics.arrays import Floats
+from runners.scenario.local_time import within
 from runners.scenario.model import MarketSettings, Scenario
-from runners.scenario.signature import within
 
 
 def baselines(

@@ -22,6 +22,7 @@ from runners.scenario.entries import OnDate
 from runners.scenario.forecast import error_device
 from runners.scenario.inputs import Inputs, load_inputs
 from runners.scenario.loading import Study
+from runners.scenario.local_time import LocalTime
 from runners.scenario.model import Scenario
 from runners.scenario.signature import SignatureSpec
 from runners.scenario.truth import true_community
@@ -133,8 +134,10 @@ class World:
         return self._last
 
     def check_rules(self) -> None:
-        """Try the leader's entries on a date of each length, so that a clock change cannot stop a study under way."""
-        if self.scenario.rules or self.scenario.assets or len(self.scenario.objective) > 1:
+        """Try what follows the clock on a date of each length, so that a clock change cannot stop a study under way."""
+        scenario = self.scenario
+        has_lists = any(spec.has_lists for spec in (scenario.known | scenario.hidden).values())
+        if has_lists or scenario.rules or scenario.assets or len(scenario.objective) > 1:
             for first in sorted(np.unique(np.diff(self.inputs.starts), return_index=True)[1].tolist()):
                 self.date(first + 1)
 
@@ -156,7 +159,7 @@ class World:
             with located(f"signatures.{name}"):
                 devices[name] = self._devices[key] = earlier.get(key) or self._each(name, spec, series, loads)
                 if spec.replaces is None and spec.type == "ev":
-                    typical.append(spec.build(series | {"load": loads[0]}))
+                    typical.append(spec.build(self._time(series, loads[0])))
         baseline = tariffs.baselines(scenario, series, loads, typical)
         with located("market"):
             planned, full = tariffs.markets(scenario, self.calendar(number).month, series, baseline)
@@ -184,12 +187,15 @@ class World:
             truth = with_costs_alone(truth)
         return Date(number, self.calendar(number), known, truth, truth.with_market(full))
 
+    def _time(self, series: dict[str, Floats], load: Floats) -> LocalTime:
+        return LocalTime(series | {"load": load}, self.scenario.step_minutes)
+
     def _each(self, name: str, spec: SignatureSpec, series: dict[str, Floats], loads: Floats) -> list[Device]:
         """This signature for every prosumer. Those that cannot differ share one object."""
         spread, by_load = self.scenario.community.spread, "load" in spec.inputs
         distinct = len(loads) if spread and (by_load or spec.varied) else len(self.inputs.homes) if by_load else 1
         factors = self._device_factors[name].tolist() if spread else [()] * distinct
-        built = [Device(name, spec.build(series | {"load": loads[at]}, factors[at]), 0.0) for at in range(distinct)]
+        built = [Device(name, spec.build(self._time(series, loads[at]), factors[at]), 0.0) for at in range(distinct)]
         return [built[at % distinct] for at in range(len(loads))]
 
 
