@@ -24,6 +24,7 @@ EXPECTED = {
     "new_learner.py": "learner pessimist",
     "new_method.py": "feasible",
     "new_types.toml": "10 prosumers, 10 days",
+    "on_off_heater.py": "integer block      ok",
     "own_meters.py": "learned [0.99 3.01 1.  ], true [1, 3, 1]",
     "quadratic_types.py": "All checks passed",
     "ties_picture.py": "wrote ties.png",

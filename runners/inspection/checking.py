@@ -31,17 +31,17 @@ def subjects_in_day(day: Day) -> list[Subject]:
 
 
 def built_in_subjects() -> list[Subject]:
-    """The signatures of the paper's case study, and those that `lossy` and `quadratic` change, on a synthetic day.
+    """The signatures of the paper's case study, and those that other scenarios change or add, on a synthetic day.
 
     Then each type of `lossy` once more, with squares beside its losses and linear costs.
     """
-    paper, lossy, quadratic = (
+    paper, *others = (
         subjects_in_day(world_of_date(name, {"prosumers": 1}, datetime.date(2023, 3, 15)).date(1).truth)
-        for name in ("default", "lossy", "quadratic")
+        for name in ("default", "lossy", "quadratic", "appliances")
     )
-    lossy, quadratic = ([subject for subject in others if subject not in paper] for others in (lossy, quadratic))
+    lossy, quadratic, menus = ([subject for subject in own if subject not in paper] for own in others)
     with_both = [(own.model_copy(update={"quadratic_cost": 0.05}), horizons) for own, horizons in _one_a_type(lossy)]
-    return paper + lossy + _one_a_type(quadratic) + with_both
+    return paper + lossy + _one_a_type(quadratic) + with_both + _one_a_type(menus)
 
 
 def _one_a_type(subjects: list[Subject]) -> list[Subject]:

@@ -21,22 +21,25 @@ def _with_fields(own: Signature | Objective) -> str:
     return f"{own.type_name}({fields})"
 
 
-def _own_cost(signature: Signature, horizon: Horizon) -> str:
+def _nature(signature: Signature, horizon: Horizon) -> str:
     try:
         follower = Follower.of(signature, horizon)
     except InputError:
         return ""  # The check of feasibility says what is wrong.
     if follower.is_quadratic:
         return ", with a quadratic own cost"
-    return "" if follower.lp.own_cost is None else ", with an own cost"
+    own_cost = "" if follower.lp.own_cost is None else ", with an own cost"
+    if follower.options:
+        return f", a menu{own_cost}"
+    return own_cost if follower.is_convex else f", a MILP{own_cost}"
 
 
 def on_types(subjects: list[Subject], trials: int, seed: int) -> Iterator[Line]:
     for signature, horizons in subjects:
         steps = ", ".join(str(horizon.steps) for horizon in horizons)
-        yield f"{_with_fields(signature)} on {steps} steps{_own_cost(signature, horizons[0])}", False
+        yield f"{_with_fields(signature)} on {steps} steps{_nature(signature, horizons[0])}", False
         for finding in testing.findings(signature, horizons, trials, seed):
-            yield _line(finding.check, finding.fault, "ok" if finding.offered else "not offered")
+            yield _line(finding.check, finding.fault, "ok" if finding.offered else finding.why_not)
 
 
 def on_methods(methods: list[str], days: int, seed: int) -> Iterator[Line]:
