@@ -106,11 +106,11 @@ def _primal_rows(follower: Follower, primal: Any) -> Iterator[str]:
 
 def _asset_lines(day: Day, asset: Device) -> Iterator[str]:
     follower, model = Follower.of(asset.signature, day.horizon), pyo.ConcreteModel()
-    model.primal = primal = asset.signature.primal_block(day.horizon)
+    model.kkt = kkt = asset.signature.kkt_block(day.horizon, [0.0] * day.horizon.steps)
     yield f"the asset {asset.name}: {follower.type_name}, weight {asset.weight:g}"
-    own = "" if follower.lp.own_cost is None else f", and pays the own cost an hour, {_text(primal.own_cost.expr)}"
+    own = "" if follower.lp.own_cost is None else f", and pays the own cost an hour, {_text(kkt.primal.own_cost.expr)}"
     yield "\nPrimal: the leader chooses the power" + own
-    yield from _primal_rows(follower, primal)
+    yield from _primal_rows(follower, kkt.primal)
     yield "\nAn asset answers no price, so a model has neither its dual nor its KKT conditions."
 
 
@@ -121,20 +121,14 @@ def signature_lines(day: Day, name: str, form: Form) -> Iterator[str]:
         return
     follower, model = day.structure.follower(device), pyo.ConcreteModel()
     model.price = pyo.Var(range(day.horizon.steps), bounds=lambda _, t: (market.price_min[t], market.price_max[t]))
-    model.primal = primal = follower.signature.primal_block(day.horizon)
-    yield f"{'/'.join(day.structure.names(device))}: {follower.type_name}, weight {day.weights[device]:g}"
-    own = "" if follower.lp.own_cost is None else f", plus the own cost an hour, {_text(primal.own_cost.expr)}"
-    yield "\nPrimal: minimise the sum of price[t] times the power in step t" + own
-    yield from _primal_rows(follower, primal)
-    if not follower.has_linear_dual:
-        yield "\nWith integer variables it has no dual and no KKT conditions. The form value-function takes it."
-        return
     model.kkt = kkt = follower.signature.kkt_block(day.horizon, model.price)
+    yield f"{'/'.join(day.structure.names(device))}: {follower.type_name}, weight {day.weights[device]:g}"
+    own = "" if follower.lp.own_cost is None else f", plus the own cost an hour, {_text(kkt.primal.own_cost.expr)}"
+    yield "\nPrimal: minimise the sum of price[t] times the power in step t" + own
+    yield from _primal_rows(follower, kkt.primal)
     yield f"\nDual: maximise {_text(kkt.dual.objective.expr)}"
     if follower.is_quadratic:
         yield "  this is Dorn's dual, which also chooses the columns that have a square"
-    if follower.options:
-        yield "  this is the dual of the options' convex hull, which has the same optimum at any prices"
     yield "  y(... .lower) and y(... .upper) are at least 0, and the other multipliers are free"
     yield from _rows(kkt.dual.stationarity)
     yield "\nKKT: the primal's and the dual's rows, and"
