@@ -11,7 +11,16 @@ from pydantic.fields import FieldInfo
 from bips import InputError, Signature
 from bips.basics.arrays import Floats, Mask
 from bips.basics.errors import located, shown
-from bips.basics.fields import Number, Profile, Settings, checked_series, holds_profile, holds_series, holds_steps
+from bips.basics.fields import (
+    Number,
+    Profile,
+    Settings,
+    checked_series,
+    holds_profile,
+    holds_series,
+    holds_steps,
+    plain,
+)
 
 Hour = Annotated[Number, Field(ge=0, le=24)]
 Hours = tuple[Hour, Hour]
@@ -65,6 +74,10 @@ class _Run(Settings):
         return list((overlap.clip(min=0) / step_minutes @ self.kw).tolist())
 
 
+def is_run(value: Any) -> bool:
+    return isinstance(value, dict) and bool(value.keys() & _Run.model_fields.keys())
+
+
 def item_model(field: FieldInfo) -> type[BaseModel] | None:
     """The model of each item, if the field is a list of tables, such as a menu's options."""
     item = get_args(field.annotation)[0] if get_origin(field.annotation) in (tuple, list) else None
@@ -91,10 +104,7 @@ class LocalTime:
         if holds_steps(field):
             return self._steps(value, of_device)
         if holds_profile(field):
-            if not isinstance(value, dict | list | tuple):
-                raise InputError(f"must be a list with the power in each hour of a run, not {shown(value)}")
-            run = value if isinstance(value, dict) else {"kw": checked_series(value)}
-            return _Run.model_validate(run).by_step(self.minutes)
+            return self._profile(plain(value))
         if holds_series(field):
             return self._series(value, of_device)
         if of_device and (model := item_model(field)) and isinstance(value, list | tuple):
@@ -104,6 +114,13 @@ class LocalTime:
                     items.append(self.by_step(model, item) if isinstance(item, dict) else item)
             return items
         return value
+
+    def _profile(self, value: Any) -> list[float]:
+        if is_run(value):
+            return _Run.model_validate(value).by_step(self.minutes)
+        if not isinstance(value, list | tuple) or not value:
+            raise InputError(f"must be a list of kW, one for each hour of the run, not {shown(value)}")
+        return _Run.model_validate({"kw": checked_series(value)}).by_step(self.minutes)
 
     def _steps(self, hours: Any, of_device: bool) -> list[int]:
         """The steps at which the clock passes one of these hours. One that it skips falls to the next step.

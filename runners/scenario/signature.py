@@ -21,11 +21,7 @@ from bips.basics.fields import (
     plain,
 )
 from bips.problem.day_file import signature_type
-from runners.scenario.local_time import LocalTime, Recipe, item_model
-
-
-def _is_run(value: Any) -> bool:
-    return isinstance(value, dict) and bool(value.keys() & {"kw", "minutes"})
+from runners.scenario.local_time import LocalTime, Recipe, is_run, item_model
 
 
 def _inputs_in(value: Any) -> Iterator[str]:
@@ -38,8 +34,6 @@ def _inputs_in(value: Any) -> Iterator[str]:
 
 def _scaled(value: Any, field: FieldInfo | None, factor: float) -> Any:
     """In a list of tables, such as a menu's options, each table's series are scaled."""
-    if field and holds_steps(field):
-        raise InputError("holds times of day, which `varied` cannot scale")
     if field and (model := item_model(field)) and isinstance(value, list):
         series = {name for name, own in model.model_fields.items() if holds_series(own)}
         return [
@@ -78,7 +72,7 @@ class SignatureSpec(Settings):
     def recipes(self) -> dict[str, Recipe]:
         recipes = {}
         for field, value in (self.model_extra or {}).items():
-            if isinstance(value, dict) and not _is_run(value):
+            if isinstance(value, dict) and not is_run(value):
                 with located(field):
                     recipes[field] = Recipe.model_validate(value)
         return recipes
@@ -91,7 +85,7 @@ class SignatureSpec(Settings):
     @property
     def has_lists(self) -> bool:
         """Then it may fit days of one length and not of another."""
-        return any(isinstance(value, list | tuple) or _is_run(value) for value in (self.model_extra or {}).values())
+        return any(isinstance(value, list | tuple) or is_run(value) for value in (self.model_extra or {}).values())
 
     @property
     def share_is_a_field(self) -> bool:
@@ -109,6 +103,8 @@ class SignatureSpec(Settings):
         if cls.model_config.get("extra") == "forbid":
             for name in sorted(fields.keys() - known.keys() - {field.alias for field in known.values()}):
                 raise InputError(f"{name}: {unknown('field', name, [*known, *SignatureSpec.model_fields])}")
+        for name in (name for names in self.varied for name in names if name in known and holds_steps(known[name])):
+            raise InputError(f"varied: {name} holds times of day, which cannot be scaled")
         for name, recipe in self.recipes.items():  # A recipe fills a field of any type that takes a series.
             if name not in known or not (holds_steps(known[name]) or holds_profile(known[name])):
                 fields[name] = recipe.values(time.series)

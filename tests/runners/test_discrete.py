@@ -105,21 +105,23 @@ def test_a_menu_follows_the_clock_its_inputs_and_the_spread():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"washer.starts": [23]}, "washer: starts: a run of 2 steps from step 23 passes the end of the day.* by 1 h"),
+        ({"washer.starts": [23]}, "'washer': starts: a run of 2 steps from step 23 passes the end of the day.* by 1 h"),
         ({"washer.starts": [0], "washer_dryer.profile_kw": [1] * 24}, f"{SHORT}.*washer_dryer.*passes the end"),
         ({"washer.starts": [8.5]}, "starts: hour 8.5 is not the start of a step of 60 minutes"),
         ({"washer.starts": []}, "starts: needs at least one"),
         ({"washer.profile_kw": [1] * 96}, "profile_kw: 96 values of 60 minutes each are longer than a day"),
-        ({"washer.profile_kw": {"input": "load"}}, "profile_kw: must be a list with the power in each hour"),
-        ({"washer.varied": [["starts"]]}, "starts: holds times of day"),
+        ({"washer.profile_kw": {"input": "load"}}, "profile_kw: must be a list of kW"),
+        ({"washer.varied": [["starts"]]}, "varied: starts holds times of day"),
         ({"water_heater.options": []}, "a menu has 1 to 20,000 options, not 0"),
-        ({"water_heater.options": [{"power_kw": [1, 2]}]}, "options.0: power_kw: has 2 values, but needs one number"),
+        ({"water_heater.options": [{"power_kw": [1, 2]}]}, "options: 0: power_kw: has 2 values, but needs one number"),
     ],
 )
 def test_a_bad_appliance_is_refused_before_the_study_starts(settings, words, tmp_path):
     stated = {f"signatures.{name}": value for name, value in settings.items()}
     with pytest.raises(InputError, match=words):
-        run_study(tmp_path / "out", "appliances", stated | {"prosumers": 1, "start": "2023-03-25", "days": 2})
+        run_study(
+            tmp_path / "out", "appliances", stated | {"prosumers": 1, "start": "2023-03-25", "days": 2}, workers=1
+        )
     assert not (tmp_path / "out").exists()
 
 
