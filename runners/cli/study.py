@@ -32,7 +32,7 @@ def study(
     """Run the learning loop, or finish what a study's folder lacks.
 
     Built-in scenarios: default, paper, paper-change, learners, misspecified, lossy, feeders, corridor, quadratic,
-    appliances, real-homes, community-battery and retailer. Flags override the scenario, and any input without a file is
+    real-homes, community-battery, retailer and appliances. Flags override the scenario, and any input without a file is
     synthetic.
     """
     from runners import run_study

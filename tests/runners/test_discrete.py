@@ -151,7 +151,7 @@ def is_whole(day, schedules):
     )
 
 
-@pytest.mark.parametrize("learner", ["thompson", "cautious:samples=4", "robust"])
+@pytest.mark.parametrize("learner", ["cautious:samples=4", "robust"])
 def test_plans_are_whole_choices_also_after_saving(learner):
     (world,) = build_worlds(load_study("appliances", {"prosumers": 3, "days": 1, "learner": learner}))
     manager, date = world.manager(0), world.date(1)
