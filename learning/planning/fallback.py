@@ -7,6 +7,7 @@ import numpy as np
 from bips import Day, Options, Solution, SolverError
 from bips.basics.arrays import Floats
 from bips.problem.day import softened
+from bips.problem.features import has_duals
 from decomposition import Incumbent, NoDispatch, solve
 from decomposition.column_generation.passes import ColumnGeneration, is_small
 from decomposition.methods.opening import open_by_dispatch
@@ -32,7 +33,7 @@ def searched(day: Day, options: Options, good_gap: float, bound: bool) -> Soluti
         if not incumbent.finished:
             columns = ColumnGeneration(incumbent, proves=bound)
             columns.run_pass()
-            if incumbent.best.gap > good_gap:
+            if incumbent.best.gap > good_gap and has_duals(day):  # Else each of its many moves is a MILP.
                 columns.run_pass()
     return incumbent.result()
 
