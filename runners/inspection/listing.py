@@ -44,6 +44,9 @@ def sizes(day: Day, model: Any | None) -> Iterator[str]:
         yield f"own costs   in {costly} signatures" + (f"; the community {counted} them" if is_community else "")
     if quadratic := int(structure.fleet.is_quadratic[structure.kind].sum()):
         yield f"squares     in {quadratic} own costs, so the model has quadratic terms"
+    if whole := int((~structure.fleet.is_convex)[structure.kind].sum()):
+        menus = int(structure.fleet.is_menu[structure.kind].sum())
+        yield f"choices     whole in {whole} signatures: {menus} menus, and {whole - menus} with integer variables"
     if day.rules:
         book = day.rulebook
         rules = list(zip(book.labels, book.parts, strict=True))[: book.standing + len(day.rules)]
@@ -101,7 +104,8 @@ def _rows(constraints: Any) -> Iterator[str]:
 def _primal_rows(follower: Follower, primal: Any) -> Iterator[str]:
     yield from _rows(primal.row)
     for column, lower, upper in zip(follower.lp.column_names, follower.lp.lower, follower.lp.upper, strict=True):
-        yield f"  {column} == {lower:g}" if lower == upper else f"  {lower:g} <= {column} <= {upper:g}"
+        whole = ", integer" if primal.variable[column].is_integer() else ""
+        yield f"  {column} == {lower:g}" if lower == upper else f"  {lower:g} <= {column} <= {upper:g}{whole}"
 
 
 def _asset_lines(day: Day, asset: Device) -> Iterator[str]:
