@@ -66,6 +66,10 @@ class LinearProgram:
         return np.zeros(len(self.lower)) if self.own_cost is None else self.own_cost / self.step_hours
 
     @property
+    def is_integer(self) -> Mask:
+        return np.zeros(len(self.lower), bool) if self.integer is None else self.integer
+
+    @property
     def square_rate(self) -> Floats:
         return np.zeros(len(self.lower)) if self.square is None else self.square / self.step_hours
 

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from bips.basics.errors import InputError, shown
 
 _SMALLEST_ROW = 1e-4
+_WHOLE = 1e-9  # An integer variable's bound is rounded inwards, unless it is this near a whole number.
 _FLAT = 1e-11  # An eigenvalue is 0 if it is this small a share of the largest.
 UNDERSTOOD = (pyo.Var, pyo.Constraint, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Block)
 
@@ -27,14 +28,14 @@ class _Arrays:
 
     def column(self, variable: Any) -> int:
         if id(variable) not in self.position:
+            lower, upper = variable_range(*[variable.value] * 2 if variable.fixed else variable.bounds)
             if variable.is_integer():
                 self.integer.add(len(self.columns))
+                lower, upper = float(np.ceil(lower - _WHOLE)) + 0.0, float(np.floor(upper + _WHOLE))
             elif not variable.is_continuous():
                 raise InputError(f"the variable {variable.name} is neither continuous nor integer")
             self.position[id(variable)] = len(self.columns)
-            self.columns.append(
-                (variable.name, *variable_range(*[variable.value] * 2 if variable.fixed else variable.bounds))
-            )
+            self.columns.append((variable.name, lower, upper))
         return self.position[id(variable)]
 
     def row(self, name: str, body: Any, lower: float, upper: float, defines: int | None = None) -> None:

@@ -98,9 +98,7 @@ class AssetColumns:
         self.own_rate = np.repeat(weights, sizes) * np.concatenate(
             [lp.tangent(np.zeros(len(lp.lower)))[0] for lp in lps]
         )
-        self.integer = np.concatenate(
-            [np.zeros(len(lp.lower), bool) if lp.integer is None else lp.integer for lp in lps]
-        )
+        self.integer = np.concatenate([lp.is_integer for lp in lps])
         self.square = np.repeat(weights, sizes) * self._joined("square_rate")
 
     def _joined(self, name: str) -> Floats:

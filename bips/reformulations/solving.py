@@ -37,7 +37,7 @@ def model_size(model: Any) -> dict[str, float]:
     return {
         "rows": sum(1 for _ in model.component_data_objects(pyo.Constraint, active=True)),
         "columns": len(variables),
-        "binaries": sum(variable.is_binary() for variable in variables),
+        "binaries": sum(variable.is_integer() for variable in variables),
         "sos1_sets": sum(1 for _ in model.component_data_objects(pyo.SOSConstraint, active=True)),
     }
 

@@ -19,7 +19,7 @@ from bips.lp.squares import most_squares
 from bips.signatures import square_fields, store_lp
 from bips.signatures.base import Signature
 from bips.signatures.horizon import Horizon
-from bips.signatures.menus.options import Options
+from bips.signatures.menus.options import MenuOptions
 from bips.signatures.menus.signature import MenuSignature
 from bips.signatures.store import Store
 from bips.signatures.store_signature import StoreSignature, fitting
@@ -42,11 +42,11 @@ class Follower:
     def __init__(self, signature: Signature, horizon: Horizon) -> None:
         self.signature, self.horizon = signature, horizon
         self.store: Store | None = None
-        self.options: Options | None = None
+        self.options: MenuOptions | None = None
         if isinstance(signature, StoreSignature) and signature.is_store():
             self.store = fitting(self._ask("store"), horizon, signature)
         elif isinstance(signature, MenuSignature) and signature.is_menu():
-            self.options = Options(horizon, *self._two_arrays(self._ask("schedules")))
+            self.options = MenuOptions(horizon, *self._two_arrays(self._ask("schedules")))
         else:
             check_sound(self.lp)
         self.is_convex = self.store is not None or (self.options is None and self.lp.integer is None)

@@ -117,9 +117,8 @@ def _mended(day: Day, blocks: Blocks, schedules: Floats, lagrangian: Lagrangian)
         for block in light[fleet.violations(blocks.follower[light], schedules[light]) > _ROUNDING_KW].tolist():
             schedules[block] = nearest_schedule(fleet.followers[blocks.follower[block]].lp, schedules[block])
     astray = size == 0
-    other = np.flatnonzero(
-        is_convex & ~astray & (schedules != lagrangian.power).any(axis=1)
-    )  # Than the oracle's schedule.
+    differs_from_oracle = (schedules != lagrangian.power).any(axis=1)
+    other = np.flatnonzero(is_convex & ~astray & differs_from_oracle)
     own_costs = day.leader.central.own_costs * fleet.own_costs(blocks.follower[other], schedules[other])
     spent = np.einsum("bt,bt->b", schedules[other], lagrangian.zone_prices[blocks.zone[other]]) + own_costs
     astray[other] = exceeds(blocks.sign[other] * spent, (blocks.sign * lagrangian.least)[other], TOLERANCE / 10)

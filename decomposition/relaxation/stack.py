@@ -57,9 +57,7 @@ class Stack:
 
         self.integer: Mask = np.zeros(free.sum(), bool)
         if not fleet.is_convex[followers].all():
-            self.integer = _joined(
-                (np.zeros(len(lp.lower), bool) if lp.integer is None else lp.integer for lp in lps), bool
-            )[free]
+            self.integer = _joined((lp.is_integer for lp in lps), bool)[free]
         self._squares: Floats | None = None  # Each column's rate and centre.
         if fleet.is_quadratic[followers].any():
             centres = _joined(np.broadcast_to(lp.centre, lp.lower.shape) for lp in lps)

@@ -160,7 +160,7 @@ def adding(name, make):
 
 
 def integer(model):
-    model.on = pyo.Var(domain=pyo.Binary)
+    model.on = pyo.Var(domain=pyo.NonNegativeIntegers)
     model.link = pyo.Constraint(expr=model.power[0] <= model.on)
 
 
@@ -168,7 +168,7 @@ def integer(model):
     ("change", "message"),
     [
         (adding("loss", lambda m: pyo.Constraint(expr=m.power[0] ** 2 <= 1)), "loss is nonlinear"),
-        (integer, "variable on is integer"),
+        (integer, "integer variable on is unbounded"),
         (adding("need", lambda m: pyo.Constraint(expr=sum(m.power.values()) >= 5)), "infeasible: need is missed by 2"),
         (lambda m: m.power[1].setub(None), r"unbounded: nothing limits power\[1\] from above"),
         (lambda m: m.power[2].setlb(3), r"infeasible: power\[2\] has the bounds 3 to 1"),

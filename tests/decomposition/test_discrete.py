@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy.optimize import linprog
 
@@ -13,15 +14,17 @@ from bips import (
     DemandCharge,
     Device,
     FlexibleLoad,
+    LinearProgram,
     Market,
     Menu,
     Profit,
     Prosumer,
+    Signature,
     day_to_dict,
     solution_to_dict,
 )
 from bips.basics.deadline import Deadline
-from bips.basics.errors import Refused
+from bips.basics.errors import InputError, Refused
 from decomposition import Incumbent, cost_if_independent, relax, solve
 from decomposition.column_generation import kicks
 from decomposition.column_generation.passes import ColumnGeneration
@@ -92,7 +95,7 @@ def by_enumeration(day, devices, options):
 @pytest.mark.parametrize("seed", range(12))
 def test_each_method_against_enumeration(seed):
     day, devices, options = tiny_day(seed)
-    optimum, exact = by_enumeration(day, devices, options), ("auto", "big-m", "sos1", "strong-duality:global_solve")
+    optimum, exact = by_enumeration(day, devices, options), ("auto", "big-m", "sos1", "value-function")
     for method in *exact, "dispatch", "column-generation:passes=2":
         try:
             found = solve(day, method)
@@ -166,3 +169,30 @@ def test_kicks_come_near_a_published_optimum_and_never_above_it(monkeypatch):
     first = -incumbent.cost
     columns.kick(Deadline(math.inf))
     assert first < 0.97 * optimum < -incumbent.cost <= 1.0001 * optimum
+
+
+class Batches(Signature):
+    """It draws 3 kWh for each batch, and the number of batches has these bounds."""
+
+    least: float
+    most: float
+
+    def primal(self, horizon):
+        model = pyo.ConcreteModel()
+        model.batches = pyo.Var(domain=pyo.Integers, bounds=(self.least, self.most))
+        model.power = pyo.Var(range(STEPS), bounds=(0, 2))
+        model.energy = pyo.Constraint(expr=sum(model.power.values()) == 3 * model.batches)
+        return LinearProgram.from_pyomo(model, model.power)
+
+
+def test_an_integer_variables_bounds_need_not_be_whole():
+    tariffs = {"import_tariff": 0.2, "export_tariff": 0, "penalty": 1, "capacity_kw": 5}
+    market = Market(spot=[1, 1.5, 2], price_min=0.5, price_max=3, **tariffs)
+
+    def day(least, most):
+        return Day(market, [Prosumer("ann", 20, [Device("mill", Batches(least=least, most=most))])], objective=Profit())
+
+    found = solve(day(0.5, 1.5), "value-function")
+    assert (found.status, found.cost) == ("optimal", pytest.approx(2 * 1.2 + 1.7 - 3 * 3))
+    with pytest.raises(InputError, match="infeasible: batches"):
+        solve(day(0.25, 0.75))

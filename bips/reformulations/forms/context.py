@@ -42,9 +42,10 @@ class FormContext:
 
     @property
     def has_only_binaries(self) -> bool:
-        """Whether no integer variable has a value between its bounds."""
+        """Whether every value of every integer variable is one of its bounds."""
         lp = self._follower.lp
-        return lp.integer is None or bool(((lp.upper == lp.lower + 1) | (lp.upper == lp.lower))[lp.integer].all())
+        lower, upper = lp.lower[lp.is_integer], lp.upper[lp.is_integer]
+        return bool(((lower == np.round(lower)) & np.isin(upper - lower, (0, 1))).all())
 
     def add_continuous_dual(self, inner: Any, block: Any) -> None:
         """For a `block` with lazy rows and only binaries, fill an empty one within it as a block with a dual is.

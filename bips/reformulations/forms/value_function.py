@@ -15,8 +15,12 @@ from bips.reformulations.forms.sos1 import sos1_sets
 
 def is_lazy(context: FormContext, *, kkt: bool | None = None) -> bool:
     if kkt is None:
-        return not context.is_convex
-    return not context.has_dual if kkt else not context.is_quadratic
+        gets_kkt = context.is_convex
+    elif kkt:
+        gets_kkt = context.has_dual
+    else:
+        gets_kkt = context.is_quadratic
+    return not gets_kkt
 
 
 def value_function(block: Any, context: FormContext, *, kkt: bool | None = None) -> None:

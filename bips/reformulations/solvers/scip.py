@@ -71,11 +71,11 @@ def _translated(model: Any) -> tuple[Any, Any, Any]:
 def _with_lazy_rows(model: Any, scip: Any, interface: Any) -> Any:
     """Their handler. Unless their schedules are all fixed already, responses are tried as solutions too."""
     from bips.reformulations.solvers.scip_candidates import Candidates
-    from bips.reformulations.solvers.scip_lazy import Block, LazyHandler
+    from bips.reformulations.solvers.scip_lazy import LazyColumns, LazyHandler
 
     def handler(scip: Any, interface: Any) -> LazyHandler:
         column, unit = partial(_column, interface), partial(unit_of_money_variable, model)
-        return LazyHandler(scip, [Block(rows, column, unit) for rows in lazy_rows(model)])
+        return LazyHandler(scip, [LazyColumns(rows, column, unit) for rows in lazy_rows(model)])
 
     tree = handler(scip, interface)
     if not all(variable.fixed for rows in lazy_rows(model) for variable in rows.primal):

@@ -13,7 +13,7 @@ import numpy as np
 from pyscipopt import SCIP_HEURTIMING, SCIP_LPSOLSTAT, SCIP_RESULT, Heur
 
 from bips.basics.arrays import Floats
-from bips.reformulations.solvers.scip_lazy import Block, LazyHandler
+from bips.reformulations.solvers.scip_lazy import LazyColumns, LazyHandler
 
 Candidate = tuple[int, ...]
 
@@ -89,7 +89,7 @@ class Candidates(Heur):
             scip.setSolVal(solution, own, twin.getSolVal(best, twins))
         return bool(scip.trySol(solution, printreason=False))
 
-    def _neighbours(self, block: Block, prices: Floats) -> list[int]:
+    def _neighbours(self, block: LazyColumns, prices: Floats) -> list[int]:
         """The known best responses to these prices, and those to some prices nearby."""
         costs = block.responses.costs(prices)
         tied = np.flatnonzero(costs <= costs.min() + _TIE * max(block.units[0], abs(costs.min())))

@@ -23,7 +23,7 @@ _FASTER = {"nlp/disable": True, "propagating/obbt/freq": -1}
 _FIRST, _LAST = 10**6, -(10**7)  # Priorities, against SCIP's own handlers.
 
 
-class Block:
+class LazyColumns:
     """One block's lazy rows on SCIP's variables. `units` says what 1 stands for in each, first the value's."""
 
     def __init__(self, rows: LazyRows, column: Callable[[Any], Any], unit: Callable[[Any], float]) -> None:
@@ -47,9 +47,9 @@ class Block:
 class LazyHandler(Conshdlr):
     """SCIP loses what a callback raises. So that is kept as `error`, and the solve is stopped."""
 
-    def __init__(self, scip: Any, blocks: Sequence[Block]) -> None:
+    def __init__(self, scip: Any, blocks: Sequence[LazyColumns]) -> None:
         self.blocks, self.rounds = blocks, 0  # How often it has looked for broken rows.
-        self._constraints: set[tuple[Block, int]] = set()
+        self._constraints: set[tuple[LazyColumns, int]] = set()
         self._is_milp = all(constraint.isLinear() for constraint in scip.getConss())
         self.error: BaseException | None = None
         # Its heuristics' points would break rows that they do not see, and its cuts cost more than they gain.
@@ -89,7 +89,7 @@ class LazyHandler(Conshdlr):
         self.model.interruptSolve()
         return {"result": on_error}
 
-    def _broken(self, solution: Any) -> Iterator[tuple[Block, int]]:
+    def _broken(self, solution: Any) -> Iterator[tuple[LazyColumns, int]]:
         """For each block, responses whose rows the point breaks by more than an LP that holds it would."""
         self.rounds += 1
         tolerance = 2 * self.model.feastol()

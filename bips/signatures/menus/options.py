@@ -27,7 +27,7 @@ def check_count(count: int) -> None:
         raise InputError(f"a menu has 1 to {limits.OPTIONS:,} options, not {count:,}")
 
 
-class Options:
+class MenuOptions:
     """`power` has shape (options, steps), in kW. `own_rate` is each option's own cost an hour."""
 
     def __init__(self, horizon: Horizon, power: Any, own_costs: Any) -> None:

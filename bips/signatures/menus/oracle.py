@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from bips.basics.arrays import Floats, Indices
 from bips.signatures.compiling import compiled, inlined, inner
-from bips.signatures.menus.options import Options
+from bips.signatures.menus.options import MenuOptions
 
 
 class Menus(NamedTuple):
@@ -19,7 +19,7 @@ class Menus(NamedTuple):
     power: Floats  # (entries,)
 
 
-def gathered(menus: Sequence[Options | None]) -> Menus:
+def gathered(menus: Sequence[MenuOptions | None]) -> Menus:
     given = [menu for menu in menus if menu is not None]
     power = sp.csr_array(np.concatenate([menu.power for menu in given]) if given else (0, 0))
     return Menus(

@@ -10,7 +10,7 @@ from bips.basics.arrays import Floats
 from bips.lp.program import LinearProgram
 from bips.signatures.base import Signature
 from bips.signatures.horizon import Horizon
-from bips.signatures.menus.options import Options
+from bips.signatures.menus.options import MenuOptions
 
 
 class MenuSignature(Signature):
@@ -29,13 +29,13 @@ class MenuSignature(Signature):
         return cls.primal is MenuSignature.primal
 
     def primal(self, horizon: Horizon) -> LinearProgram:
-        return Options(horizon, *self.schedules(horizon)).primal()
+        return MenuOptions(horizon, *self.schedules(horizon)).primal()
 
     def multiplier_bounds(
         self, horizon: Horizon, price_min: Floats, price_max: Floats
     ) -> Mapping[str, float] | float | None:
         return (
-            Options(horizon, *self.schedules(horizon)).multiplier_bounds(price_min, price_max)
+            MenuOptions(horizon, *self.schedules(horizon)).multiplier_bounds(price_min, price_max)
             if self.is_menu()
             else None
         )
@@ -43,5 +43,5 @@ class MenuSignature(Signature):
     def best_response(self, horizon: Horizon, prices: Floats) -> Floats | None:
         if not self.is_menu():
             return None
-        options = Options(horizon, *self.schedules(horizon))
+        options = MenuOptions(horizon, *self.schedules(horizon))
         return np.asarray(options.power[(options.power @ horizon.series(prices, "prices") + options.own_rate).argmin()])
