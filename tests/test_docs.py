@@ -70,3 +70,8 @@ def test_the_examples_of_other_leaders_and_followers_are_proved():
     assert retailer["solution"].cost < 0
     alone = cost_if_independent(quadratic["day"], quadratic["solution"])
     assert alone == pytest.approx(quadratic["solution"].cost, rel=2e-3)
+
+
+def test_the_example_of_appliances_keeps_them_apart():
+    solution = first_python("discrete.md")["solution"]
+    assert solution.status == "optimal" and solution.schedules.sum(axis=0).max() == pytest.approx(2.5)
