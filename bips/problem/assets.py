@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bips.basics import limits
-from bips.basics.arrays import Floats, frozen
+from bips.basics.arrays import Floats, Mask, frozen
 from bips.basics.errors import InputError, located, shown
 from bips.basics.fields import number
 from bips.lp.named import NamedLp
@@ -114,6 +114,11 @@ class AssetColumns:
         lp.integer["assets"] = self.integer
         lp.cost[lp.columns["assets"]] += own_share * self.own_rate
         lp.squares["assets"] = lp.squares.get("assets", 0) + own_share * self.square
+
+    def hold(self, lp: NamedLp, schedules: Floats, is_held: Mask) -> None:
+        """Fix the power of these assets at their schedules."""
+        columns = lp.columns["assets"].start + self._power[is_held]
+        lp.lower[columns] = lp.upper[columns] = schedules[is_held]
 
     def schedules(self, lp: NamedLp, point: Floats) -> Floats:
         return np.asarray(point[lp.columns["assets"]][self._power])

@@ -17,7 +17,7 @@ money *an hour* or *by the hour* is the day's money divided by step_hours: LPs l
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -157,14 +157,26 @@ class Leader:
 
     def best_asset_schedules(self, loads: Floats) -> Floats:
         """Those that suit `central` best, for these loads. They break hard limits only as far as they must."""
-        by_zone, lp = np.zeros((self.zones, self.steps)), NamedLp()
+        by_zone, assets = np.zeros((self.zones, self.steps)), self.assets
         np.add.at(by_zone, self.rulebook.zone, loads)
-        self.add_to(lp, Loads({}, by_zone, loads.sum(axis=0)), with_squares=self.assets.are_convex)
-        solver = lp.solver if self.assets.are_convex else lp.branching
+        fixed = Loads({}, by_zone, loads.sum(axis=0))
+        if not assets.are_convex:
+            milp = NamedLp()
+            self.add_to(milp, fixed)
+            chosen = assets.linear.schedules(milp, self._least_breaching(milp, milp.branching))
+            if not assets.exact.square.any():
+                return chosen
+        lp = NamedLp()
+        self.add_to(lp, fixed, with_squares=True)
+        if not assets.are_convex:  # The MILP had secants for the squares, so only its whole choices stand.
+            assets.exact.hold(lp, chosen, ~assets.fleet.is_convex)
+        return assets.exact.schedules(lp, self._least_breaching(lp, lp.solver))
+
+    def _least_breaching(self, lp: NamedLp, solver: Callable[[], Any]) -> Floats:
         if (point := solver().solve()) is None:
             self.add_breaches(lp, self.high_penalties(_PROHIBITIVE))
             point = solver().optimum()
-        return (self.assets.exact if self.assets.are_convex else self.assets.linear).schedules(lp, point)
+        return np.asarray(point)
 
     def largest_variables(self, largest_kw: Floats) -> Floats:
         """Upper bounds on `variables_at` with no assets, for loads up to these sizes, of shape (prosumers, steps)."""

@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 from bips import (
     Appliance,
+    Battery,
     Day,
     DemandCharge,
     Device,
@@ -196,3 +197,14 @@ def test_an_integer_variables_bounds_need_not_be_whole():
     assert (found.status, found.cost) == ("optimal", pytest.approx(2 * 1.2 + 1.7 - 3 * 3))
     with pytest.raises(InputError, match="infeasible: batches"):
         solve(day(0.25, 0.75))
+
+
+def test_a_discrete_asset_leaves_another_assets_squares_exact():
+    tariffs = {"import_tariff": 0.2, "export_tariff": 0, "penalty": 1, "capacity_kw": 5}
+    market = Market(spot=[1, 1.5, 2], price_min=0.5, price_max=3, **tariffs)
+    washer = Device("washer", Appliance(profile_kw=[1], starts=[0, 1]))
+    energy = {"energy_min_kwh": 0, "energy_max_kwh": 4, "energy_initial_kwh": 2}
+    battery = Device("battery", Battery(charge_kw=2, discharge_kw=2, quadratic_cost=0.3, **energy))
+    day = Day(market, [Prosumer("ann", 20, [washer])], assets=[washer, battery])
+    found = solve(day, "dispatch")
+    assert (found.status, found.cost) == ("optimal", pytest.approx(solve(day, "sos1").cost, rel=1e-5))
