@@ -113,7 +113,8 @@ def _first(candidates: Iterator[tuple[str, Solution]]) -> tuple[str, Solution] |
 def make_offer(day: Day, weights: Floats, method: str, options: Options) -> Offer:
     """Price a day for a policy's weights, all within one time limit. The first of these that exists goes out:
 
-    1. the method's prices, or else those of dispatch or of column generation;
+    1. the method's prices, or else those of dispatch (unless the leader's cost depends on prices) or of column
+       generation;
     2. prices that fall short of revenue;
     3. either of those, with a penalty in place of each hard limit on loads;
     4. retail prices.

@@ -1,6 +1,6 @@
 """What each prosumer would pay alone: the least that the market and its own costs come to, when it has one meter and
-an equal share of the capacity. These costs sum to at least the community's, which could run every home that way.
-The leader's objective, assets and rules do not concern a home alone.
+an equal share of the capacity. Without rules, these costs sum to at least the community's, which could run every
+home that way. The leader's objective, assets and rules do not concern a home alone.
 
 A home pays `sell * load + (buy - sell) * import + penalty * overload`. So one central dispatch serves them all, in a
 market that buys and sells at `sell`, under a rule that charges each home the other two terms. Whole choices need

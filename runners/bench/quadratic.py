@@ -51,7 +51,8 @@ def clarabel_seconds(day: Day) -> float:
     settings.verbose = False
 
     def solve_bare() -> None:
-        if "Solved" not in str(clarabel.DefaultSolver(hessian, qp.cost, matrix, rhs, cones, settings).solve().status):
+        found = clarabel.DefaultSolver(hessian, qp.cost, matrix, rhs, cones, settings).solve()
+        if found.status != clarabel.SolverStatus.Solved:
             raise SolverError("Clarabel did not solve the benchmark's QP")
 
     return seconds(solve_bare, 3)

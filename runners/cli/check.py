@@ -20,7 +20,7 @@ def check(
         typer.Argument(metavar="[FILE.py]", help="A plug-in with signature types, objectives, methods or forms."),
     ] = None,
     day: Annotated[
-        Path | None, _Checks(metavar="DAY.json", help="Take the signatures and the objective from it.")
+        Path | None, _Checks(metavar="DAY.json", help="Take the signatures from it, and FILE.py's objective.")
     ] = None,
     method: Annotated[
         list[str] | None, _Checks(metavar="NAME", help="Check this method or form, and no types. It may be repeated.")

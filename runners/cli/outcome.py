@@ -85,7 +85,7 @@ def independence_notes(day: Day, solution: Solution, if_independent: float) -> l
     """Why independent devices do worse than the plan, where that is worth a warning."""
     assert solution.cost is not None
     if ties_are_costly(day, solution, if_independent):
-        return [_cooperation_note(day)]
+        return [cooperation_note(day)]
     if (loss := if_independent - solution.cost) > _NOTABLE_LOSS * max(1, abs(solution.cost)):
         return [
             f"the devices' quadratic costs are so small that an error of {BLUR:g} per kWh in the prices that they see "
@@ -94,7 +94,7 @@ def independence_notes(day: Day, solution: Solution, if_independent: float) -> l
     return []
 
 
-def _cooperation_note(day: Day) -> str:
+def cooperation_note(day: Day) -> str:
     """It does not send a user to a method that refuses the day."""
     note = "these prices rely on cooperation: devices must settle ties in the manager's favour"
     return f"{note}. --method solver-free finds prices that do not" if suits_solver_free(day) else note

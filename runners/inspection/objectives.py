@@ -40,6 +40,8 @@ def _on_days(check: str, objective: Objective, days: Sequence[Day], seed: int) -
             if fault := against_optimum(found, other):
                 return Finding(check, f"day {number}: {found.method} against {other.method}: {fault}")
         solved += all(solution.cost is not None for solution in solutions)
+    if not solved:
+        return Finding(check, "no day was solved by both methods, so nothing was compared")
     return Finding(check, verdict=f"ok, {solved} of {len(days)} days solved")
 
 

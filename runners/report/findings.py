@@ -78,7 +78,7 @@ def _of_a_sweep(variants: list[Figures], done: list[Figures]) -> list[str]:
     least, most = _regret(low), _regret(high)
     if len({own["scenario"]["market"]["currency"] for own in done}) > 1:
         said.append("Their currencies differ, so their regrets are not compared here.")
-    elif len({own["scenario"].get("objective", {}).get("type") for own in done}) > 1:
+    elif any(own["scenario"].get("objective") != low["scenario"].get("objective") for own in done):
         said.append("Their objectives differ, so their regrets are not compared here.")
     elif len(done) == 1:
         said.append(f"The regret of {low['variant']} was {least}.")

@@ -93,11 +93,15 @@ class LocalTime:
 
     def by_step(self, kind: type[BaseModel], stated: Mapping[str, Any]) -> dict[str, Any]:
         """The fields as a day file has them. An unknown one is left for the type to refuse."""
-        fields = dict(stated)
+        fields, of_device = dict(stated), issubclass(kind, Signature)
+        # Only a type with a run states its starts in hours. Another type's lists of steps are step numbers.
+        counts_steps = of_device and not any(map(holds_profile, kind.model_fields.values()))
         for name, field in kind.model_fields.items():
-            if fields.get(name) is not None:
-                with located(name):
-                    fields[name] = self.value(fields[name], field, of_device=issubclass(kind, Signature))
+            value = fields.get(name)
+            if value is None or (counts_steps and holds_steps(field) and not isinstance(value, dict)):
+                continue
+            with located(name):
+                fields[name] = self.value(value, field, of_device)
         return fields
 
     def value(self, value: Any, field: FieldInfo, of_device: bool) -> Any:

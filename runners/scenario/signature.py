@@ -103,8 +103,8 @@ class SignatureSpec(Settings):
         if cls.model_config.get("extra") == "forbid":
             for name in sorted(fields.keys() - known.keys() - {field.alias for field in known.values()}):
                 raise InputError(f"{name}: {unknown('field', name, [*known, *SignatureSpec.model_fields])}")
-        for name in (name for names in self.varied for name in names if name in known and holds_steps(known[name])):
-            raise InputError(f"varied: {name} holds times of day, which cannot be scaled")
+        if timed := [name for names in self.varied for name in names if name in known and holds_steps(known[name])]:
+            raise InputError(f"varied: {timed[0]} holds times of day, which cannot be scaled")
         for name, recipe in self.recipes.items():  # A recipe fills a field of any type that takes a series.
             if name not in known or not (holds_steps(known[name]) or holds_profile(known[name])):
                 fields[name] = recipe.values(time.series)

@@ -21,6 +21,7 @@ from bips import (
     MenuSignature,
     Prosumer,
     Signature,
+    Steps,
     day_to_dict,
 )
 from bips.lp import blocks
@@ -30,6 +31,7 @@ from learning.planning.outside_option import costs_alone
 from learning.simulation.regret import clairvoyant
 from runners import build_day, open_study, run_study
 from runners.scenario.loading import load_study
+from runners.scenario.local_time import LocalTime
 from runners.scenario.world import build_worlds
 
 SHORT, LONG = "2023-03-26", "2023-10-29"
@@ -82,6 +84,15 @@ def test_a_run_keeps_its_local_start_its_length_and_its_energy(date, shift, per_
 def test_starts_in_an_hour_that_is_skipped_or_repeated_and_in_a_window(date, minutes, starts, steps):
     power = options_of("washer", date, step_minutes=minutes, **{"signatures.washer.starts": starts})
     assert (power > 0).argmax(axis=1).tolist() == steps
+
+
+def test_a_type_without_a_run_keeps_its_step_numbers():
+    class Pump(Signature):
+        on: Steps
+
+    time = LocalTime({"hour": np.arange(96) / 4}, 15)
+    assert time.by_step(Pump, {"on": [8, 40]}) == {"on": [8, 40]}
+    assert time.by_step(Appliance, {"starts": [8]}) == {"starts": [32]}
 
 
 def test_a_finer_run_is_averaged_over_each_step():

@@ -20,6 +20,7 @@ from bips import (
     Options,
     Profit,
     Prosumer,
+    Solution,
     day_to_dict,
 )
 from bips.basics.progress import Point
@@ -29,6 +30,7 @@ from runners.bench.assets import bare_lp, with_battery_and_charge
 from runners.cli.outcome import cooperation_note
 from runners.cluster.progress import search_lines
 from runners.comparison.planning import planned
+from runners.inspection import objectives
 
 ODD = "_<b>$x$</b>"
 LOWEST_PEAK = """
@@ -165,6 +167,13 @@ def test_check_passes_a_sound_objective_and_fails_one_without_a_least_value(bips
     sound, endless = (bips("check", tmp_path / name, "--trials", 1) for name in ("sound.py", "endless.py"))
     assert sound.status == 0 and "ok, 1 of 1 days solved" in sound.out
     assert endless.status == 1 and "FAILED" in endless.out and "least" in endless.out
+
+
+def test_the_check_of_an_objective_fails_where_no_day_was_solved(retailer, monkeypatch):
+    unsolved = Solution("no_solution")
+    monkeypatch.setattr(objectives, "solve", lambda *_: unsolved)
+    *_, compared = objectives.findings(Profit(), retailer, count=1, seed=0)
+    assert "nothing was compared" in compared.fault
 
 
 def test_the_benchmarks_bare_lp_has_the_optimum_that_dispatch_proves():
