@@ -168,8 +168,12 @@ def test_a_copied_model_keeps_a_users_row_and_takes_a_start(small):
 )
 def test_what_happens_in_a_callback_surfaces(small, mishap, raised, monkeypatch):
     monkeypatch.setattr(Responses, "cheaper", lambda *_: mishap() or [])
-    with pytest.raises(raised):
-        solve(small[0], "value-function")
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores the signal.
+    try:
+        with pytest.raises(raised):
+            solve(small[0], "value-function")
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_other_solvers_and_forms_with_a_dual_are_refused_by_name(small):

@@ -85,7 +85,7 @@ def test_auto_and_column_generation_both_keep_what_dispatch_finds(monkeypatch):
     """The relaxation's bound is lowered here, so that dispatch's prices are a solution but prove nothing."""
     day = generate("case-study", 3)
     relaxed = relax(day)
-    monkeypatch.setattr(opening, "relax_within", lambda *_: replace(relaxed, bound=relaxed.bound - 1))
+    monkeypatch.setattr(opening, "relax_within", lambda *_, **__: replace(relaxed, bound=relaxed.bound - 1))
     monkeypatch.setattr(ColumnGeneration, "_first_pass", lambda own: None)
     costs = [solve(day, f"{method}:passes=1").cost for method in ("auto", "column-generation")]
     assert np.allclose(costs, relaxed.bound)

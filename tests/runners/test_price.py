@@ -196,7 +196,7 @@ def test_the_profile_counts_only_proofs_in_time_and_only_solutions_in_cost():
 
 def test_check_passes_sound_types_and_shows_a_failing_case(bips, tmp_path):
     built_in = bips("check", "--trials", 4).out
-    assert built_in.count(" ok\n") == 140 and built_in.count("with an own cost") == 8 and "sheddable_load" in built_in
+    assert built_in.count(" ok\n") == 152 and built_in.count("with an own cost") == 10 and "sheddable_load" in built_in
     assert built_in.count("with a quadratic own cost") == 9
     sound = bips("check", WATER_HEATER, "--trials", 8)
     assert sound.status == 0 and "not offered" in sound.out

@@ -62,8 +62,8 @@ def test_an_entry_points_package_reaches_workers_that_lack_it(study, tmp_path, s
 
 
 def test_bad_input_on_a_later_date_is_still_one_message(study, tmp_path, shared_ray):
-    ran = study("a", 2, "--start", "2023-03-25", "--set", f"signatures.pv.production_kw={[0] * 24}")
-    assert ran.status == 2 and "Traceback" not in ran.err and "2023-03-26" in ran.err and "23 steps" in ran.err
+    ran = study("a", 2, "--start", "2023-03-26", "--set", f"signatures.pv.production_kw={[0] * 23}")
+    assert ran.status == 2 and "Traceback" not in ran.err and "2023-03-27" in ran.err and "23 values" in ran.err
 
 
 def test_a_seed_that_kills_its_worker_fails_alone(study, tmp_path, shared_ray, monkeypatch):
