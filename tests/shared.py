@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from bips import day_to_dict, solution_to_dict
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 DATA = SHARED / "data"
 INSTANCES = SHARED / "instances"
@@ -40,6 +42,10 @@ def referee():
 
     module.linprog = again_without_presolve
     return module
+
+
+def referee_faults(day, solution):
+    return referee().judge(day_to_dict(day), solution_to_dict(day, solution))[1]
 
 
 def known(name):

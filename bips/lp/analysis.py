@@ -52,8 +52,8 @@ def check_sound(lp: LinearProgram) -> None:
                 raise InputError(f"the primal is unbounded: nothing limits {lp.column_names[step]} from {side}")
     if lp.integer is not None:
         columns = np.flatnonzero(lp.integer & ~(np.isfinite(lp.lower) & np.isfinite(lp.upper)))
-        for column in columns[np.isinf(lp.ranges(columns)).any(axis=0)].tolist():
-            raise InputError(f"the integer variable {lp.column_names[column]} is unbounded; give it bounds")
+        if unbounded := columns[np.isinf(lp.ranges(columns)).any(axis=0)].tolist():
+            raise InputError(f"the integer variable {lp.column_names[unbounded[0]]} is unbounded; give it bounds")
         if lp.solver().solve() is None:
             raise InputError(
                 "the primal is infeasible: it has schedules only if its integer variables may be fractions"

@@ -57,7 +57,7 @@ def primal_block(lp: LinearProgram) -> Any:
         lp.column_names, bounds=dict(zip(lp.column_names, bounds_of(lp.lower, lp.upper), strict=True))
     )
     variables = list(block.variable.values())
-    for at in () if lp.integer is None else np.flatnonzero(lp.integer).tolist():
+    for at in np.flatnonzero(lp.is_integer).tolist():
         variables[at].domain = pyo.Integers
     rows = zip(lp.row_names, _sums(lp.matrix, variables), bounds_of(lp.row_lower, lp.row_upper), strict=True)
     rules = {

@@ -35,7 +35,7 @@ from decomposition import cost_if_independent, lagrangian_bound, relax, solve
 from decomposition.relaxation.relax import relax_within
 from decomposition.testing.days import Heater, WorstBill, example_day
 from runners import read_day
-from tests.shared import INSTANCES, known, needs_shared, referee
+from tests.shared import INSTANCES, known, needs_shared, referee_faults
 
 EXACT = ["auto", "big-m", "sos1"]
 BATTERY = Battery(charge_kw=1, discharge_kw=1, energy_min_kwh=0, energy_max_kwh=2, energy_initial_kwh=1)
@@ -69,7 +69,7 @@ def test_the_reference_days(name):
         found = solve(day, method)
         assert found.lower_bound - 1e-4 <= optimum <= found.cost + 1e-4
         assert found.status == "optimal" or method not in EXACT
-        assert referee().judge(day_to_dict(day), solution_to_dict(day, found))[1] == []
+        assert referee_faults(day, found) == []
 
 
 @needs_shared
@@ -77,7 +77,7 @@ def test_dispatch_proves_a_real_day_with_assets():
     day = read_day(INSTANCES / "assets_winter_25.json")
     found = solve(day, "dispatch")
     assert (found.status, found.cost) == ("optimal", pytest.approx(known("assets_winter_25")[1]))
-    assert referee().judge(day_to_dict(day), solution_to_dict(day, found))[1] == []
+    assert referee_faults(day, found) == []
 
 
 @pytest.mark.parametrize("method", [*EXACT, "dispatch", "strong-duality", "column-generation:passes=2"])

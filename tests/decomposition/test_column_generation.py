@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bips import Day, Device, Options, day_to_dict, solution_from_dict, solution_to_dict, verify
+from bips import Day, Device, Options, solution_from_dict, solution_to_dict, verify
 from bips.basics.deadline import Deadline
 from bips.basics.progress import watching
 from decomposition import solve
@@ -19,7 +19,7 @@ from decomposition.tasks import in_turn, spreading
 from runners import read_day
 from runners.instances.families import generate
 from tests.builders import TYPES, WATER_HEATER, plugin_type, random_day, random_rules, random_signature
-from tests.shared import INSTANCES, TIGHT_DAYS, known, needs_shared, referee
+from tests.shared import INSTANCES, TIGHT_DAYS, known, needs_shared, referee_faults
 
 METHOD = "column-generation:passes=3"
 
@@ -97,7 +97,7 @@ def test_cost_and_bound_enclose_a_reference_day_s_optimum(name):
     day, optimum = read_day(INSTANCES / f"{name}.json"), known(name)[1]
     assert_encloses(day, found := solve(day, METHOD), optimum)
     assert optimum is None or found.cost <= 1.02 * optimum
-    assert optimum is None or referee().judge(day_to_dict(day), solution_to_dict(day, found))[1] == []
+    assert optimum is None or referee_faults(day, found) == []
 
 
 @needs_shared
@@ -107,7 +107,7 @@ def test_two_passes_come_near_the_best_known_cost_and_bound_of_a_hard_day():
     day, best = read_day(INSTANCES / "corridor_summer_25.json"), float(row["best_known_cost"])
     found = solve(day, "column-generation:passes=2")
     assert 0.97 * best <= found.lower_bound <= best and found.cost <= 1.005 * best
-    assert referee().judge(day_to_dict(day), solution_to_dict(day, found))[1] == []
+    assert referee_faults(day, found) == []
 
 
 @pytest.mark.parametrize("scip", [True, False])

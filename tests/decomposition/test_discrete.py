@@ -21,8 +21,6 @@ from bips import (
     Profit,
     Prosumer,
     Signature,
-    day_to_dict,
-    solution_to_dict,
 )
 from bips.basics.deadline import Deadline
 from bips.basics.errors import InputError, Refused
@@ -33,14 +31,10 @@ from decomposition.relaxation import settling
 from decomposition.testing.days import OnOff
 from runners import read_day
 from tests.published import published_day, published_optima
-from tests.shared import INSTANCES, known, needs_shared, referee
+from tests.shared import INSTANCES, known, needs_shared, referee_faults
 
 STEPS = 3
 ON_TWICE = [(np.array(on, float), 0.0) for on in ((1, 1, 0), (1, 0, 1), (0, 1, 1))]
-
-
-def faults(day, solution):
-    return referee().judge(day_to_dict(day), solution_to_dict(day, solution))[1]
 
 
 def tiny_day(seed):
@@ -116,7 +110,7 @@ def test_auto_proves_the_reference_days(name):
     if optimum is None:
         assert found.status == "infeasible"
     else:
-        assert (found.status, found.cost) == ("optimal", pytest.approx(optimum)) and faults(day, found) == []
+        assert (found.status, found.cost) == ("optimal", pytest.approx(optimum)) and referee_faults(day, found) == []
 
 
 @needs_shared

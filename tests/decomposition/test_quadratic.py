@@ -24,7 +24,6 @@ from bips import (
     assemble,
     day_to_dict,
     register_form,
-    solution_to_dict,
     verify,
 )
 from bips.basics.deadline import Deadline
@@ -33,7 +32,7 @@ from decomposition.relaxation.newton import by_newton
 from decomposition.relaxation.relax import relax_within
 from decomposition.testing.days import example_day
 from runners import read_day
-from tests.shared import INSTANCES, known, needs_shared, referee
+from tests.shared import INSTANCES, known, needs_shared, referee, referee_faults
 
 
 class Ramping(Signature):
@@ -47,10 +46,6 @@ class Ramping(Signature):
         model.energy = pyo.Constraint(expr=sum(model.power.values()) == horizon.steps)
         ramps = sum((model.power[t] - model.power[t - 1]) ** 2 for t in steps[1:])
         return LinearProgram.from_pyomo(model, power=model.power, own_cost=self.dislike * ramps)
-
-
-def faults(day, solution):
-    return referee().judge(day_to_dict(day), solution_to_dict(day, solution))[1]
 
 
 @needs_shared
@@ -71,7 +66,8 @@ def test_auto_proves_the_reference_days(name):
     if optimum is None:
         assert found.status == "infeasible"
     else:
-        assert (found.status, found.cost) == ("optimal", pytest.approx(optimum, abs=2e-5)) and faults(day, found) == []
+        assert (found.status, found.cost) == ("optimal", pytest.approx(optimum, abs=2e-5))
+        assert referee_faults(day, found) == []
 
 
 @needs_shared
@@ -144,7 +140,7 @@ def test_squares_on_an_asset_and_a_negative_weight_keep_the_bound_true():
     rules = [*day.rules, DemandCharge(price=0.2), Feeder(name="line", prosumers=["home"], import_kw=1.5, penalty=1)]
     day = day.with_assets([Device("battery", battery, 2)]).with_rules(rules).with_weights([1, -0.4])
     exact, searched = solve(day, "big-m"), solve(day, "column-generation:passes=2")
-    assert exact.status == "optimal" and faults(day, exact) == faults(day, searched) == []
+    assert exact.status == "optimal" and referee_faults(day, exact) == referee_faults(day, searched) == []
     assert max(relax(day).bound, searched.lower_bound) - 1e-6 <= exact.cost <= searched.cost + 1e-6
 
 

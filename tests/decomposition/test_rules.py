@@ -15,8 +15,6 @@ from bips import (
     PriceBlocks,
     PriceRamp,
     Prosumer,
-    day_to_dict,
-    solution_to_dict,
     verify,
 )
 from decomposition import relax, solve
@@ -24,7 +22,7 @@ from learning import Manager, Prior
 from learning.planning.hedge import hedge
 from runners.bench.measuring import synthetic_world
 from tests.builders import EXAMPLES, plugin_rule, random_day, random_rules
-from tests.shared import SHARED, referee
+from tests.shared import SHARED, referee_faults
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +47,7 @@ def test_no_method_breaks_a_rule_or_claims_too_much(seed):
             assert found.cost >= optimum - 1e-5
             assert found.status == "feasible" or found.cost == pytest.approx(optimum, rel=2e-6, abs=2e-6)
             judged = all(rule.type_name != "fair_savings" for rule in day.rules) and seed % 5 and SHARED.exists()
-            assert not judged or referee().judge(day_to_dict(day), solution_to_dict(day, found))[1] == []
+            assert not judged or referee_faults(day, found) == []
 
 
 @pytest.mark.parametrize("method", ["big-m", "sos1"])
