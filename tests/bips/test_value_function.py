@@ -34,9 +34,9 @@ from decomposition import solve
 from decomposition.column_generation.passes import ColumnGeneration
 from decomposition.testing.days import NEEDS, as_stores, example_day
 from runners import read_day
-from tests.decomposition.test_discrete import by_enumeration, faults, tiny_day
+from tests.decomposition.test_discrete import by_enumeration, tiny_day
 from tests.published import knapsack_day, toll_setter
-from tests.shared import INSTANCES, known, needs_shared
+from tests.shared import INSTANCES, known, needs_shared, referee_faults
 
 pytestmark = pytest.mark.skipif(not solvers.available("scip"), reason="SCIP is not installed")
 KNAPSACK = {
@@ -84,7 +84,7 @@ def test_it_proves_the_reference_days(name):
     day, optimum = read_day(INSTANCES / f"{name}.json"), known(name)[1]
     found = solve(day, "value-function:kkt" if name == "appliances_01" else "value-function")  # That one is slow.
     assert_proves(found, math.inf if optimum is None else optimum)
-    assert optimum is None or faults(day, found) == []
+    assert optimum is None or referee_faults(day, found) == []
 
 
 @pytest.mark.parametrize("seed", [0, 3, 9, 12, 21])
