@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from numbers import Real
 
+import numpy as np
+
 from bips import Day, InputError, Options, Solution, VerificationError, conclude
 from bips.basics.arrays import Floats
 from bips.basics.deadline import OUT_OF_TIME, Deadline
@@ -12,14 +14,15 @@ from bips.basics.progress import report
 from bips.basics.shapes import numbers
 from bips.problem.day import require_day
 from bips.problem.options import GivenOptions
-from bips.problem.verifier import verified, with_bound
+from bips.problem.verifier import margin_of, verified, with_bound
 
 
 class Incumbent:
     """The best solution and the best bound of a method under way, and its clock. Make it first, and end in `result`.
 
     It verifies each solution that it is given, and records each gain in the solve's history. Bounds and verdicts of
-    infeasibility are taken on trust, but one that a verified solution refutes raises VerificationError.
+    infeasibility are taken on trust, but one that a verified solution refutes raises VerificationError. Under the
+    option `tie_proof` it keeps only prices that have the `margin`, with the devices' own responses to them.
 
     Attributes:
         day: The day.
@@ -83,6 +86,10 @@ class Incumbent:
         steps = self.day.horizon.steps
         prices = numbers(prices, "prices", (len(self.day.structure.prosumers), steps))
         schedules = numbers(schedules, "schedules", (len(self.day.weights), steps))
+        if self.options.tie_proof:
+            if not np.isfinite(prices).all() or (margin := margin_of(self.day, prices)) < self.options.margin:
+                return False
+            schedules = self.day.best_responses(prices)
         short = may_fall_short and self.options.allow_shortfall
         try:
             found = conclude(self.day, prices, schedules, short=short, asset_schedules=asset_schedules)
@@ -98,7 +105,15 @@ class Incumbent:
             raise InputError(f"take: needs a Solution, not {type(solution).__name__}")
         if verified(self.day, solution).status == "infeasible" and self._best.status != "infeasible":
             self.declare_infeasible()
-        if solution.cost is not None and solution.cost < self.cost:
+        if self.options.tie_proof and solution.prices is not None and solution.schedules is not None:
+            self.offer(
+                solution.prices,
+                solution.schedules,
+                method=solution.method,
+                may_fall_short=True,
+                asset_schedules=solution.asset_schedules,
+            )
+        elif solution.cost is not None and solution.cost < self.cost:
             self._keep(solution)
         else:  # The method to credit is the one that ends the solve, or else the one whose solution it is.
             credited = solution if solution.status == "optimal" or self._best.cost is None else self._best

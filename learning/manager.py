@@ -29,7 +29,7 @@ from learning.learners import Noise, habits_of, learner_parts
 from learning.meter_table import read_table
 from learning.planning import policies
 from learning.planning.hedge import check_hedgeable
-from learning.planning.offer import PASS_THROUGH, Offer, check_hedging, make_offer
+from learning.planning.offer import PASS_THROUGH, Offer, check_hedging, check_method, make_offer
 from learning.planning.outside_option import with_costs_alone
 from learning.planning.reserve import belief_variance, reserve_for, with_expected_penalty
 from learning.saved import Saved, Setup
@@ -107,12 +107,11 @@ class Manager:
                 reading_limit_kw=reading_limit_kw,
                 seed=seed,
             )
-        if method != PASS_THROUGH:
-            choose(method, setup.options)
+        check_method(method, setup.options)
         self._belief_type, self._policy = learner_parts(learner)
         self._hedges = getattr(self._policy, "func", self._policy) is policies.many
         if self._hedges:
-            check_hedging(method)
+            check_hedging(method, setup.options)
         self._knowledge = self._at_the_prior(len(setup.prosumers))
         self.days = 0  # The days that it has been told.
         self._expected: Floats | None = None  # The open offer's schedules; NaN for those who joined since.

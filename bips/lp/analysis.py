@@ -1,5 +1,4 @@
-"""Questions about one primal that a solver answers: is it sound, how far is a schedule from it, how firm is a
-best response."""
+"""Questions about one primal that a solver answers: is it sound, and how far is a schedule from it."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,6 @@ import scipy.sparse as sp
 
 from bips.basics.arrays import Floats, Mask
 from bips.basics.errors import InputError
-from bips.lp.highs import Simplex
 from bips.lp.named import NamedLp
 from bips.lp.program import LinearProgram
 
@@ -119,21 +117,3 @@ def two_valued(lp: LinearProgram, least: Floats, most: Floats) -> Mask:
                 multiples = np.append(sizes, offset - least[step]) / width[step]
                 found[step] |= np.abs(multiples - multiples.round()).max() < 1e-9
     return np.asarray(found)
-
-
-def response_margin(lp: LinearProgram, prices: Floats, warm: Simplex | None = None) -> float:
-    """How far every price may move before the best response can change: a lower bound, from the optimal basis.
-
-    Each non-basic variable opens an edge. Its change in the bill is linear in the prices, and must keep its sign.
-    """
-    simplex = warm or lp.simplex()
-    simplex.optimum(lp.cost(prices))
-    basic = simplex.basic()
-    full = np.hstack([lp.matrix.toarray(), -np.eye(len(lp.row_names))])
-    leaving = np.flatnonzero(~basic & (np.r_[lp.lower, lp.row_lower] < np.r_[lp.upper, lp.row_upper]))
-    edges = np.zeros((len(basic), len(leaving)))
-    edges[leaving, np.arange(len(leaving))] = 1
-    edges[basic] = -np.linalg.solve(full[:, basic], full[:, leaving])
-    length = np.abs(edges[: lp.steps]).sum(axis=0)
-    moves = length > 1e-9
-    return float(np.min(np.abs(lp.cost(prices) @ edges[: len(lp.lower)])[moves] / length[moves], initial=np.inf))

@@ -153,6 +153,10 @@ def refuse_all_but(accepts: frozenset[str], day: Day, who: str) -> None:
             raise Refused(f"{who} does not accept {name}, {feature.description}, such as {found}; {feature.advice}")
 
 
+def has_only(accepts: frozenset[str], day: Day) -> bool:
+    return not any(feature.find(day) for name, feature in FEATURES.items() if name not in accepts)
+
+
 def has_squares(day: Day) -> bool:
     return _QUADRATIC.find(day) is not None
 

@@ -18,7 +18,12 @@ class Options(Settings):
     big_m: float | None = Field(default=None, gt=0, le=1e12, description="One guessed M, in place of derived ones.")
     keep_zero_weights: bool = Field(default=False, description="Assemble signatures of weight zero too.")
     global_solve: bool = Field(default=False, description="Solve strong-duality globally, on SCIP.")
-    margin: float = Field(default=1e-4, gt=0, description="How far solver-free prices may move and change nothing.")
+    tie_proof: bool = Field(
+        default=False,
+        exclude_if=lambda stated: not stated,
+        description="Return only prices at which every device has one best response.",
+    )
+    margin: float = Field(default=1e-4, gt=0, description="How far tie-proof prices may move and meet no tie.")
     moves: int | None = Field(default=None, gt=0, description="Moves in the solver-free search; by size if not set.")
     seed: int = Field(default=0, ge=0, description="The seed of every random choice.")
     allow_shortfall: bool = Field(default=False, description="Where no prices cover the cost, fall short the least.")

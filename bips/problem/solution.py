@@ -35,7 +35,7 @@ class Solution:
         prices: Per kWh, of shape (prosumers, steps).
         schedules: In kW and unweighted, of shape (devices, steps).
         method: The method that gave the answer.
-        margin: From `solver-free`: how far every price may move before any response can change.
+        margin: Of tie-proof prices: how far every price may move before any device has a tie.
         notes: The method's warnings.
         statistics: Its times and sizes.
         history: The points `(seconds, cost, bound)` that it passed on its way.

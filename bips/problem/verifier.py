@@ -56,6 +56,12 @@ def worse_than_best(day: Day, prices: Floats, schedules: Floats, tolerance: floa
     return worse, best
 
 
+def margin_of(day: Day, prices: Floats) -> float:
+    """How far all prices may move before any device, with a weight or without, has a tie. It is finite, for files."""
+    margins = day.structure.fleet.margins(day.structure.kind, prices[day.structure.owner])
+    return float(margins.min(initial=1 + np.abs(prices).max()))
+
+
 def verify(day: Day, solution: Solution) -> list[str]:
     """Every rule that a solution breaks; none, if it is sound. A `shortfall` is excused from revenue adequacy."""
     require_day(day)

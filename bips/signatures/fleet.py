@@ -14,7 +14,8 @@ import numpy as np
 from bips.basics.arrays import Floats, Indices, Mask
 from bips.basics.errors import Refused
 from bips.basics.shapes import finite_numbers, indices, numbers
-from bips.lp.analysis import least_own_cost, nearest_schedule, response_margin
+from bips.lp.analysis import least_own_cost, nearest_schedule
+from bips.lp.margins import response_margin, squares_fix_the_power
 from bips.signatures.follower import Follower
 from bips.signatures.table import (
     COST,
@@ -51,7 +52,7 @@ def _margin(follower: Follower, prices: Floats) -> float:
         from bips.signatures.menus.oracle import gathered, margin
 
         return margin(gathered([follower.options]), 0, prices, np.empty(len(prices)))
-    return response_margin(follower.lp, prices) if follower.is_convex else 0.0
+    return response_margin(follower.lp, prices)
 
 
 class Fleet:
@@ -130,6 +131,14 @@ class Fleet:
             state_tells_power = (is_open.sum(axis=1) == 1) & (is_open & (self._of_slices(GAIN) != 0)).any(axis=1)
             is_curved |= (self.squares[:, SQUARE] > 0) | ((self.squares[:, STATE_SQUARE] > 0) & state_tells_power)
         return np.asarray(self.is_store & is_curved.all(axis=1))
+
+    @cached_property
+    def can_tie(self) -> Mask:
+        """The followers that may have several best responses at some prices."""
+        can_tie = ~self.is_smooth
+        for kind in np.flatnonzero(self.is_quadratic & can_tie).tolist():
+            can_tie[kind] = not squares_fix_the_power(self.followers[kind].lp)
+        return can_tie
 
     def _checked(self, kinds: Indices) -> Indices:
         return indices(kinds, "kinds", None, len(self.followers), "followers")
@@ -251,15 +260,17 @@ class Fleet:
         return self._completed(worst, kinds, power, _distance)
 
     def margins(self, kinds: Indices, prices: Floats) -> Floats:
-        """How far all prices may move before each best response can change; 0 for a QP or a MILP."""
+        """How far all prices may move before each one has a tie; see `lp.margins`. Infinite if it never has one."""
         from bips.signatures import kernels
 
         kinds = self._checked(kinds)
         prices = finite_numbers(prices, "prices", (len(kinds), self._steps))
-        margins, linear = np.zeros(len(kinds)), ~self.is_quadratic[kinds]
-        kinds, prices = kinds[linear], prices[linear]
-        of_stores = kernels.margins(self.tables, self.keep, kinds, prices)
-        margins[linear] = self._completed(of_stores, kinds, prices, _margin)
+        is_linear_store = self.is_store & ~self.is_quadratic
+        margins, compiled = np.full(len(kinds), np.inf), is_linear_store[kinds]
+        margins[compiled] = kernels.margins(self.tables, self.keep, kinds[compiled], prices[compiled])
+        served = is_linear_store | ~self.can_tie
+        for at, margin in self._one_by_one(kinds, served, prices.__getitem__, _margin).items():
+            margins[at] = margin
         return margins
 
     def _completed(

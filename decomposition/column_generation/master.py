@@ -28,7 +28,7 @@ from bips.problem.rules.community import BILL, NET_LOAD, OWN_COST, PRICE
 from decomposition.local_search.flat_rules import local_rows
 from decomposition.local_search.groups import Column, Group, Objective
 
-FREE = -1  # In place of a price key.
+FREE = -1  # In place of a mix key.
 _HIGH_COST = 1e3  # Of an artificial unit of money. Revenue adequacy's multiplier is often in the hundreds.
 _LARGEST_DENSE = 10_000  # Entries. A smaller matrix is faster as an array.
 
@@ -42,14 +42,17 @@ class Subproblems:
 
 
 class Master:
-    """Columns of equal prices and whole choices have the same *price key*. Only those mix to a solution.
+    """Only columns with the same `Column.mix_key` mix to a solution. Here the keys are numbered.
 
     Attributes:
-        group, price_key, shares: Of each of the `columns`. The shares are those of the last solve.
-        fixed: The price key to which each group is held, or FREE.
+        group, mix_key, shares: Of each of the `columns`. The shares are those of the last solve.
+        fixed: The mix key to which each group is held, or FREE.
         value: The last solve's, divided by step_hours.
         is_artificial: Whether that solve used an artificial variable, and so broke a hard row.
         asset_schedules: Those of that solve.
+        linking: Where the balance, the limits and the rules stand among the LP's rows. The last two are the
+            rulebook's `book_rows`.
+        artificial_costs: One for each of those that is hard.
     """
 
     def __init__(self, day: Day, groups: Sequence[Group], deadline: Deadline) -> None:
@@ -57,48 +60,54 @@ class Master:
         book, leader, hours = day.rulebook, day.leader, day.horizon.step_hours
         self._rules = rules = np.flatnonzero(~local_rows(day) & ~book.on_loads)
         self._on_owed, self._rule_limit = book.on_owed[rules], book.limit[rules] / hours
-        self._matrices = _by_group(day, groups, np.concatenate([leader.limit_rows, rules]))
+        self.book_rows = np.concatenate([leader.limit_rows, rules])
+        self._matrices = _by_group(day, groups, self.book_rows)
 
         self._lp = lp = NamedLp()
         leader.add_to(lp, with_prices=True)
         leader.add_rules(lp, rules, book.limit[rules])
         lp.add_rows("convexity", {"leader": sp.coo_array((len(groups), len(leader.row)))}, equal=1)
         leader.add_breaches(lp, leader.high_penalties(_HIGH_COST), rules)
-        self._artificial_costs = lp.cost[lp.columns["breaches"]]
+        self.artificial_costs = lp.cost[lp.columns["breaches"]]
         self._simplex = lp.simplex().primal()
+        self.linking = slice(lp.rows["balance"].start, lp.rows["rules"].stop)
 
         self._key_numbers: dict[bytes, int] = {}
-        self.group, self.price_key = np.empty((2, 0), np.intp)
+        self.group, self.mix_key = np.empty((2, 0), np.intp)
         self.fixed = np.full(len(groups), FREE)
         self.shares, self.value, self.is_artificial = np.empty(0), np.inf, True
         self.row_duals = np.zeros(len(lp.row_lower))
         self.row_duals[lp.rows["balance"]] = leader.retail
 
+    def entries(self, columns: Sequence[Column]) -> tuple[Floats, Floats]:
+        """The columns' entries in the `linking` rows, of shape (columns, rows); and their costs."""
+        entries, cost = np.zeros((len(columns), self.linking.stop - self.linking.start)), np.zeros(len(columns))
+        for at, column in enumerate(columns):
+            group = self.groups[column.group]
+            in_book_rows = self._matrices[column.group] @ column.quantities(group)
+            entries[at] = np.concatenate([-group.weight @ column.power, in_book_rows])
+            cost[at] = group.weight @ column.own_cost * self.day.leader.cost.own_costs
+        return entries, cost
+
     def add(self, columns: Sequence[Column]) -> None:
         if not columns:
             return
-        entries, cost = np.zeros((len(columns), self._lp.rows["convexity"].start)), np.zeros(len(columns))
-        for at, column in enumerate(columns):
-            group = self.groups[column.group]
-            in_linking_rows = self._matrices[column.group] @ column.quantities(group)
-            entries[at, self._lp.rows["balance"].start :] = np.concatenate(
-                [-group.weight @ column.power, in_linking_rows]
-            )
-            cost[at] = group.weight @ column.own_cost * self.day.leader.cost.own_costs
+        entries, cost = self.entries(columns)
         owners, count = np.array([column.group for column in columns]), len(columns)
         convexity = sp.csr_array((np.ones(count), owners, np.arange(count + 1)), (count, len(self.groups)))
-        self._simplex.add_columns(cost, sp.hstack([sp.csr_array(entries), convexity], format="csr").T)
-        keys = [self._key_numbers.setdefault(column.price_key, len(self._key_numbers)) for column in columns]
+        parts = [sp.csr_array((count, self.linking.start)), sp.csr_array(entries), convexity]
+        self._simplex.add_columns(cost, sp.hstack(parts, format="csr").T)
+        keys = [self._key_numbers.setdefault(column.mix_key, len(self._key_numbers)) for column in columns]
         self.columns += columns
-        self.group, self.price_key = np.append(self.group, owners), np.append(self.price_key, keys)
+        self.group, self.mix_key = np.append(self.group, owners), np.append(self.mix_key, keys)
         self.shares = np.append(self.shares, np.zeros(count))
         if (self.fixed[owners] != FREE).any():
             self.fix(self.fixed)
 
-    def fix(self, price_keys: Indices) -> None:
-        """Hold each group to its price key, unless that is FREE."""
-        self.fixed, count = price_keys.copy(), len(self.columns)
-        allowed = (price_keys[self.group] == FREE) | (price_keys[self.group] == self.price_key)
+    def fix(self, mix_keys: Indices) -> None:
+        """Hold each group to its mix key, unless that is FREE."""
+        self.fixed, count = mix_keys.copy(), len(self.columns)
+        allowed = (mix_keys[self.group] == FREE) | (mix_keys[self.group] == self.mix_key)
         places = len(self._lp.cost) + np.arange(count, dtype=np.int32)
         self._simplex.highs.changeColsBounds(count, places, np.zeros(count), np.where(allowed, np.inf, 0))
 
@@ -106,9 +115,9 @@ class Master:
         self.fix(np.full(len(self.groups), FREE))
 
     def raise_artificial_costs(self, factor: float) -> None:
-        self._artificial_costs = factor * self._artificial_costs
+        self.artificial_costs = factor * self.artificial_costs
         places = np.arange(len(self._lp.cost), dtype=np.int32)[self._lp.columns["breaches"]]
-        self._simplex.highs.changeColsCost(len(places), places, self._artificial_costs)
+        self._simplex.highs.changeColsCost(len(places), places, self.artificial_costs)
 
     def solve(self) -> None:
         """Past the deadline it raises TimeoutError."""
@@ -116,6 +125,13 @@ class Master:
         self.shares, self.value = np.maximum(point[len(lp.cost) :], 0), self._simplex.highs.getObjectiveValue()
         self.is_artificial = bool(point[lp.columns["breaches"]].max(initial=0) > 1e-7)
         self.row_duals, self.asset_schedules = self._simplex.row_duals, self.day.leader.asset_schedules(lp, point)
+        self._point = point[: len(lp.cost)]
+
+    def held_levels(self) -> Floats:
+        """What the assets and the rules' variables put into the `linking` rows in that solve, less the rows' limits."""
+        lp, held = self._lp, self._point.copy()
+        held[lp.columns["leader"]] = held[lp.columns["breaches"]] = 0
+        return np.asarray(lp.matrix() @ held - lp.row_upper)[self.linking]
 
     @property
     def convexity_duals(self) -> Floats:
@@ -123,11 +139,11 @@ class Master:
         return self.row_duals[self._lp.rows["convexity"]]
 
     def heaviest_columns(self, random: np.random.Generator | None = None) -> Indices:
-        """For each group, a column of the price key with the largest share, or else drawn by its share."""
+        """For each group, a column of the mix key with the largest share, or else drawn by its share."""
         share_of: dict[tuple[int, int], float] = defaultdict(float)
         column_of: dict[tuple[int, int], int] = {}
         for column in np.flatnonzero(self.shares > 1e-9).tolist():
-            pair = int(self.group[column]), int(self.price_key[column])
+            pair = int(self.group[column]), int(self.mix_key[column])
             share_of[pair] += self.shares[column]
             column_of.setdefault(pair, column)
         heaviest, most = np.empty(len(self.groups), np.intp), np.zeros(len(self.groups))
@@ -167,15 +183,15 @@ class Master:
         return Subproblems(objectives, float(constant))
 
     def prune(self, keep: Indices, most: int) -> None:
-        """Above `most` columns, drop the half with the highest reduced costs, but none with a price key in `keep`."""
+        """Above `most` columns, drop the half with the highest reduced costs, but none with a mix key in `keep`."""
         if len(self.columns) <= most:
             return
         first = len(self._lp.cost)
         reduced_costs = np.array(self._simplex.highs.getSolution().col_dual)[first:]
-        dropped = (reduced_costs > max(np.median(reduced_costs), 1e-6)) & (self.price_key != keep[self.group])
+        dropped = (reduced_costs > max(np.median(reduced_costs), 1e-6)) & (self.mix_key != keep[self.group])
         self._simplex.highs.deleteCols(int(dropped.sum()), first + np.flatnonzero(dropped).astype(np.int32))
         self.columns = [column for column, gone in zip(self.columns, dropped, strict=True) if not gone]
-        self.group, self.price_key, self.shares = self.group[~dropped], self.price_key[~dropped], self.shares[~dropped]
+        self.group, self.mix_key, self.shares = self.group[~dropped], self.mix_key[~dropped], self.shares[~dropped]
 
 
 def _by_group(day: Day, groups: Sequence[Group], rows: Indices) -> list[Any]:

@@ -7,7 +7,7 @@ import math
 from contextlib import suppress
 from typing import NamedTuple
 
-from bips import Day, SolverError
+from bips import Day, Solution, SolverError
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
 from bips.problem.features import has_duals
@@ -16,9 +16,10 @@ from decomposition.column_generation.bound import Bound
 from decomposition.column_generation.diving import DiveEffort, Diver, Effort
 from decomposition.column_generation.kicks import IteratedSearch
 from decomposition.incumbent import Incumbent
-from decomposition.local_search.groups import Objective, listening_steps
+from decomposition.local_search.groups import Column, Objective, listening_steps
 from decomposition.recovery.candidates import offer_inverse
 from decomposition.recovery.descents import has_quadratic_followers, offer_descents, random_prices
+from decomposition.recovery.ties import avoids_ties
 from decomposition.recovery.trust_region import TrustRegion
 from decomposition.relaxation.infeasibility import highest_cost
 
@@ -68,10 +69,10 @@ class ColumnGeneration:
     def __init__(self, incumbent: Incumbent, most_passes: int | None = None, proves: bool = True) -> None:
         self._incumbent, self._day = incumbent, incumbent.day
         self._most_passes, self._proves = most_passes, proves
-        self._diver = Diver(self._day, incumbent.options.seed, incumbent.deadline)
+        self._diver = Diver(self._day, incumbent.options, incumbent.deadline)
         self._bound: Bound | None = None
         self._passes = self._idle_passes = 0
-        self._failed = False
+        self._failed, self._avoids_ties = False, avoids_ties(self._day, incumbent.options)
 
     @property
     def goes_on(self) -> bool:
@@ -104,6 +105,23 @@ class ColumnGeneration:
         """Iterated local search, on a day with one price group whose first pass found columns."""
         if self._diver.master.columns and not self._failed:
             IteratedSearch(self._incumbent, self._diver.master, NAME).run(deadline)
+
+    def go_on_from(self, solution: Solution) -> None:
+        """Take a solution's prices for a dive's, untied if need be. The first pass must have run."""
+        diver, fleet = self._diver, self._day.structure.fleet
+        if solution.prices is None or solution.schedules is None or self._failed or not diver.master.columns:
+            return
+        columns = []
+        for group in diver.groups:
+            prices, power = solution.prices[group.members[0]].copy(), solution.schedules[group.devices]
+            columns.append(
+                Column(group.number, prices, power, fleet.own_costs(group.follower, power), group.is_discrete)
+            )
+        with suppress(SolverError):
+            diver.master.free()
+            diver.master.solve()
+            if len(columns := diver.adopted(columns)) == len(diver.groups):
+                self._offer_dive(diver.fix_at(columns))
 
     def _first_pass(self) -> None:
         """Only look for a solution, fast."""
@@ -160,17 +178,23 @@ class ColumnGeneration:
         group = self._diver.groups[number]
         verdict = solve_group(self._day, group, Objective.nothing(group), self._incumbent.deadline)
         rules = f"the rules of {self._day.structure.prosumers[group.members[0]]}'s price group"
-        if verdict.column is not None:
-            self._diver.master.add([verdict.column])
-        elif verdict.bound == math.inf:
+        if verdict.column is not None and (columns := self._diver.adopted([verdict.column])):
+            self._diver.master.add(columns)
+            return True
+        if verdict.bound == math.inf:
             self._incumbent.declare_infeasible(f"no prices keep {rules}")
         else:
-            self._incumbent.note(f"no prices were found that keep {rules}")
-        return verdict.column is not None
+            kind = "tie-proof prices" if self._avoids_ties else "prices"
+            self._incumbent.note(f"no {kind} were found that keep {rules}")
+        return False
 
     def _dive(self, again: int) -> None:
         """Dive from the master's solution, and then so many times around the best dive."""
         self._offer_dive(self._diver.dive(_FULL_DIVE))
+        if self._avoids_ties:
+            for _ in range(3):
+                self._offer_dive(self._diver.select(100, 10_000))
+            again //= 5
         for _ in range(again):
             if self._incumbent.finished:
                 break
@@ -231,7 +255,7 @@ class ColumnGeneration:
                 break
             for value in bound.sweep(tolerance, incumbent.options.seed, incumbent.deadline):
                 self._raise_bound(value)
-        self._diver.master.add(bound.take_columns())
+        self._diver.master.add(self._diver.adopted(bound.take_columns()))
         return bound.can_gain(tolerance)
 
     def _raise_bound(self, value: float) -> None:

@@ -18,7 +18,7 @@ from bips.problem.rules.community import PRICE
 from bips.signatures.fleet import Fleet
 from decomposition.local_search.flat_rules import GroupRows, group_rows
 
-_PRICE_DECIMALS, _POWER_DECIMALS = 11, 7  # Numbers that agree to so many are equal.
+_PRICE_DECIMALS, POWER_DECIMALS = 11, 7  # Numbers that agree to so many are equal.
 
 
 class Objective(NamedTuple):
@@ -75,11 +75,18 @@ class Column:
     power: Floats  # (devices, steps)
     own_cost: Floats  # (devices,), an hour
     is_discrete: Mask  # (devices,)
+    responses: bytes | None = None  # At tie-proof prices: those of all linear devices, of weight zero too.
 
     @property
-    def price_key(self) -> bytes:
-        """Equal for columns with equal prices and whole choices. A mix of those is a best response too."""
-        choices = self.power[self.is_discrete].round(_POWER_DECIMALS)
+    def mix_key(self) -> bytes:
+        """Equal for columns whose mix is a column too.
+
+        Those have equal prices and whole choices, for a mix of best responses is one too. Or they are tie-proof and
+        have equal responses, for the prices at which those have a margin are a convex set.
+        """
+        if self.responses is not None:
+            return self.responses
+        choices = self.power[self.is_discrete].round(POWER_DECIMALS)
         return (np.append(self.prices.round(_PRICE_DECIMALS), choices) + 0.0).tobytes()  # Adding 0 turns -0 into 0.
 
     def with_choices_of(self, other: Column) -> Column:

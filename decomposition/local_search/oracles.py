@@ -14,7 +14,7 @@ import numpy as np
 
 from bips.basics.arrays import Floats, Indices, Mask
 from bips.basics.interrupts import held_interrupts
-from bips.lp.analysis import response_margin
+from bips.lp.margins import response_margin
 from bips.signatures.compiling import inlined
 from bips.signatures.fleet import Fleet
 from bips.signatures.kernels import copy, new_flow, respond, workspace

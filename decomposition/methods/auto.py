@@ -17,7 +17,9 @@ from decomposition.incumbent import Incumbent
 from decomposition.methods.column_generation import PassCount
 from decomposition.methods.exact import solve_form
 from decomposition.methods.opening import open_by_dispatch
+from decomposition.methods.tie_proof import search_tie_proof
 from decomposition.recovery.descents import descend_from
+from decomposition.recovery.ties import avoids_ties
 from decomposition.relaxation.relax import Relaxation
 
 _SHARE_TO_ALTERNATE = 0.1  # Of the time that is left, once there is a solution.
@@ -40,7 +42,9 @@ def auto(day: Day, options: Options, *, passes: PassCount = None, bound: bool = 
     incumbent = Incumbent(day, options)
     with suppress(TimeoutError):
         relaxed = open_by_dispatch(incumbent)
-        if not incumbent.finished:
+        if not incumbent.finished and avoids_ties(day, options):
+            search_tie_proof(incumbent, passes, proves=bound)
+        elif not incumbent.finished:
             solve = _Solve(incumbent, relaxed, ColumnGeneration(incumbent, passes, proves=bound))
             for stage in _stages(day, passes):
                 if not incumbent.finished:

@@ -9,16 +9,17 @@ from typing import Any
 from bips import Day, InputError, Options, Solution, SolverError, VerificationError
 from bips.basics import own_options
 from bips.basics.deadline import OUT_OF_TIME, Deadline
-from bips.basics.errors import located, unknown
+from bips.basics.errors import Refused, located, unknown
 from bips.basics.progress import recording
 from bips.problem import features
 from bips.problem.both_ways import running_both_ways
 from bips.problem.day import require_day
 from bips.problem.doubts import doubts
 from bips.problem.options import GivenOptions
-from bips.problem.verifier import verified
+from bips.problem.verifier import margin_of, verified
 from bips.reformulations.forms import VALUE_FUNCTION
 from bips.reformulations.forms import registry as forms
+from decomposition.local_search.forced_ties import forced_tie
 from decomposition.methods.exact import exact
 from decomposition.relaxation.central import NoDispatch
 from decomposition.relaxation.diagnosis import likely_causes
@@ -37,6 +38,7 @@ class _Entry:
     solver: SolverNeeded | None
     accepts: frozenset[str]
     is_ours: bool = False
+    tie_proof: bool = False
 
 
 _METHODS: dict[str, _Entry] = {}
@@ -68,7 +70,12 @@ def seal(but: str) -> None:
 
 
 def register_method(
-    name: str, method: Method, *, solver: SolverNeeded | None = None, accepts: Iterable[str] | None = None
+    name: str,
+    method: Method,
+    *,
+    solver: SolverNeeded | None = None,
+    accepts: Iterable[str] | None = None,
+    tie_proof: bool = False,
 ) -> None:
     """Make `method(day, options)` available by name. Its keyword-only parameters become options of its own.
 
@@ -77,11 +84,12 @@ def register_method(
 
     `accepts` names the features of a day that it can take, such as `own_costs`; a day with any other is refused. By
     default these are all that linear followers and rules can have, under the community's cost and with no assets.
+    `tie_proof` promises that it heeds the option of that name, as an `Incumbent` does. Otherwise that is refused.
     """
     if name in _BUILT_IN:
         raise InputError(f"the method {name!r} is built in; choose another name")
     with located(f"the method {name}"):
-        _METHODS[name] = _Entry(method, (method,), solver, features.declared(accepts))
+        _METHODS[name] = _Entry(method, (method,), solver, features.declared(accepts), tie_proof=tie_proof)
 
 
 def form_behind(name: str) -> forms.Form | None:
@@ -122,6 +130,11 @@ class Choice:
                 solvers.require_parameters(self.options.solver, self.options.solver_parameters)
 
 
+def cannot_be_tie_proof(who: str) -> Refused:
+    able = ", ".join(name for name, entry in _METHODS.items() if entry.tie_proof)
+    return Refused(f"{who} cannot promise tie-proof prices; these methods can: {able}")
+
+
 def choose(text: str, options: Options | None = None) -> Choice:
     """Read `name:option=value`. An option is the method's own, or one of `Options`, which it overrides."""
     name, stated = (text, {}) if text in _METHODS else own_options.split(text)
@@ -135,6 +148,8 @@ def choose(text: str, options: Options | None = None) -> Choice:
             plain = [key for key in common if not key.startswith("solver.")]
             own_options.refuse_unknown(plain, dict.fromkeys([*declared, *Options.model_fields]))
             options = options.overridden(common)
+    if options.tie_proof and not entry.tie_proof:
+        raise cannot_be_tie_proof(f"the method {name}")
     accepts = entry.accepts if options.big_m is None else entry.accepts | {"no_derived_m"}  # A guess stands in.
     solver = entry.solver(options) if entry.solver else None
     return Choice(name, entry.method, options, own, solver, accepts, entry.is_ours)
@@ -148,7 +163,21 @@ def _held_to_its_word(day: Day, choice: Choice, solution: Solution) -> Solution:
     if solution.status == "shortfall" and not choice.options.allow_shortfall:
         raise VerificationError(f"the method {choice.name!r} returned a shortfall that was not allowed")
     # Our methods' incumbents have verified it, and a second check would add a tenth to a study's time.
-    return solution if choice.is_ours else verified(day, solution)
+    if choice.is_ours:
+        return solution
+    verified(day, solution)
+    if choice.options.tie_proof and solution.prices is not None:
+        if (margin := margin_of(day, solution.prices)) < choice.options.margin:
+            raise VerificationError(f"the method {choice.name!r} says tie-proof, but its margin is {margin:.3g}")
+        return replace(solution, margin=margin)
+    return solution
+
+
+def _forced_tie(day: Day, choice: Choice, clock: Deadline) -> str | None:
+    try:
+        return forced_tie(day, clock) if choice.options.tie_proof else None
+    except (TimeoutError, SolverError):
+        return None
 
 
 def _price_rules_conflict(day: Day, clock: Deadline) -> bool:
@@ -178,6 +207,9 @@ def solve(day: Day, method: str = "auto", options: GivenOptions = None) -> Solut
     features.refuse_all_but(choice.accepts, day, f"the method {choice.name}")
     choice.require_solver()
     clock = Deadline(choice.options.time_limit)
+    if cause := _forced_tie(day, choice, clock):
+        statistics = {"build_seconds": 0.0, "solve_seconds": clock.spent}
+        return Solution("infeasible", method=choice.name, notes=(cause,), statistics=statistics)
     try:
         with recording() as history:
             solution = _held_to_its_word(day, choice, choice.method(day, choice.options, **choice.own))

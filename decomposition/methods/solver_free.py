@@ -11,25 +11,32 @@ import numpy as np
 
 from bips import Day, Options, Solution
 from bips.basics.arrays import Floats
-from bips.problem.verifier import broken_rows
+from bips.problem.features import LINEAR
+from bips.problem.verifier import broken_rows, margin_of
 from decomposition.incumbent import Incumbent
 from decomposition.local_search.tie_avoiding.guide import guide_for
 from decomposition.recovery.scaling import has_own_costs, scaled_prices
 
+NAME = "solver-free"
+ACCEPTS = LINEAR | {"no_outside_cost", "not_convex"}
+GOOD_GAP = 0.025
+
 _BANDS = (0.04, 0.015, 0.3, None)  # Shares of the top price. A later one is tried only while there is no solution.
-_RUNS = 4  # In the band that gave a solution, while its gap is above _GOOD_GAP.
-_GOOD_GAP = 0.025
+_RUNS = 4  # In the band that gave a solution, while its gap is above GOOD_GAP.
 _MOVES_A_GROUP, _MOVES_A_GROUP_BY_LP, _MOST_MOVES = 9_500, 1_000, 20_000_000
 _QUICK_SHARE, _QUICK_GAP = 0.24, 0.015  # A run with this share of the moves comes first, and is enough at this gap.
+_LONGER, _IDLE_RUNS = 4, 2
 _LAST_START = 0.15  # With less than this share of the time limit left, no run begins.
 
 
-class _Runs:
+class Runs:
     """Runs of the annealer, each from new prices. `broken` has the rules that their ends broke."""
 
     def __init__(self, incumbent: Incumbent) -> None:
         self._incumbent, self._random = incumbent, np.random.default_rng(incumbent.options.seed)
         self._guide = guide_for(incumbent.day, incumbent.deadline)
+        self._band: float | None = _BANDS[0]
+        self._moves = incumbent.options.moves or _moves_by_size(incumbent.day)
         self.broken: dict[str, None] = {}
         incumbent.raise_bound(self._guide.bound)
 
@@ -37,12 +44,12 @@ class _Runs:
     def in_time(self) -> bool:
         return self._incumbent.seconds_left > _LAST_START * self._incumbent.options.time_limit
 
-    def run(self, band: float | None, moves: int) -> None:
+    def _run(self, moves: int) -> None:
         from decomposition.local_search.tie_avoiding.problem import draws, new_problem
         from decomposition.local_search.tie_avoiding.search import search_prices
 
         incumbent, day, guide = self._incumbent, self._incumbent.day, self._guide
-        problem = new_problem(day, incumbent.options.margin, guide, draws(day, guide.by_group, band))
+        problem = new_problem(day, incumbent.options.margin, guide, draws(day, guide.by_group, self._band))
         self._offer_scaled(search_prices(day, problem, guide, moves, self._random, incumbent.deadline))
 
     def _offer_scaled(self, unscaled: Floats) -> None:
@@ -62,11 +69,33 @@ class _Runs:
         self.broken |= dict.fromkeys(day.rulebook.labels[rule] for rule in day.rulebook.rule[rows])
         if prices is None or len(rows):
             return
-        margins = structure.fleet.margins(structure.kind, prices[structure.owner])
-        at_most = np.abs(prices).max() + options.margin  # Finite, even if nobody has a choice.
-        margin = float(margins.min(initial=at_most))
-        if margin >= options.margin:
-            self._incumbent.offer(prices, schedules, margin=margin, may_fall_short=True)
+        if (margin := margin_of(day, prices)) >= options.margin:
+            self._incumbent.offer(prices, schedules, method=NAME, margin=margin, may_fall_short=True)
+
+    def search(self) -> None:
+        """A quick run, and then full ones in each band in turn, until the gap is good or a band gave a solution."""
+        incumbent, fleet = self._incumbent, self._incumbent.day.structure.fleet
+        # With own costs or types that answer by LP, a quick run is seldom good enough.
+        if incumbent.options.moves is None and fleet.is_store.all() and not fleet.has_own_cost.any():
+            self._run(int(_QUICK_SHARE * self._moves))
+            if incumbent.best.gap <= _QUICK_GAP or not self.in_time:
+                return
+        for band in _BANDS:
+            self._band = band
+            for _ in range(_RUNS):
+                self._run(self._moves)
+                if incumbent.cost == math.inf or incumbent.best.gap <= GOOD_GAP or not self.in_time:
+                    break
+            if incumbent.cost < math.inf or not self.in_time:
+                break
+
+    def search_longer(self) -> None:
+        """After `search`: runs of ever more moves, until the gap is good or several in a row gain nothing."""
+        incumbent, idle = self._incumbent, 0
+        while idle < _IDLE_RUNS and incumbent.best.gap > GOOD_GAP and self.in_time:
+            before, self._moves = incumbent.cost, min(_LONGER * self._moves, _MOST_MOVES)
+            self._run(self._moves)
+            idle = 0 if incumbent.cost < before else idle + 1
 
 
 def _moves_by_size(day: Day) -> int:
@@ -75,26 +104,10 @@ def _moves_by_size(day: Day) -> int:
     return min(max(day.structure.groups, 4) * _MOVES_A_GROUP_BY_LP, _MOST_MOVES)
 
 
-def _search(incumbent: Incumbent, runs: _Runs) -> None:
-    fleet, moves = incumbent.day.structure.fleet, incumbent.options.moves or _moves_by_size(incumbent.day)
-    # With own costs or types that answer by LP, a quick run is seldom good enough.
-    if incumbent.options.moves is None and fleet.is_store.all() and not fleet.has_own_cost.any():
-        runs.run(_BANDS[0], int(_QUICK_SHARE * moves))
-        if incumbent.best.gap <= _QUICK_GAP or not runs.in_time:
-            return
-    for band in _BANDS:
-        for _ in range(_RUNS):
-            runs.run(band, moves)
-            if incumbent.cost == math.inf or incumbent.best.gap <= _GOOD_GAP or not runs.in_time:
-                break
-        if incumbent.cost < math.inf or not runs.in_time:
-            break
-
-
 def solver_free(day: Day, options: Options) -> Solution:
     incumbent = Incumbent(day, options)
-    runs = _Runs(incumbent)
-    _search(incumbent, runs)
+    runs = Runs(incumbent)
+    runs.search()
     for name in sorted({own.type_name for own in day.structure.fleet.followers if not (own.store or own.options)}):
         incumbent.note(f"the type {name!r} has no compiled oracle and falls back on its LP, which is slower")
     if not runs.in_time:

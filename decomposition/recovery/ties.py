@@ -1,11 +1,9 @@
 """What happens when devices settle ties themselves: each sees its prices blurred a little, and minimises that bill."""
 
 import numpy as np
-from scipy.linalg import null_space
 
-from bips import Day, InputError, Solution
+from bips import Day, InputError, Options, Solution
 from bips.basics.arrays import Floats, Mask
-from bips.lp.program import LinearProgram
 from bips.problem.day import require_day
 from bips.problem.solution import plan_of
 
@@ -39,22 +37,14 @@ def relies_on_cooperation(planned: float, independent: float) -> bool:
     return independent > planned + 1e-4 * max(1, abs(planned))
 
 
-def _squares_fix_the_power(lp: LinearProgram) -> bool:
-    """All best responses agree in the columns that have a square. Do the equalities leave the power any freedom?"""
-    free = (lp.square_rate == 0) & (lp.lower < lp.upper)
-    if not free[: lp.steps].any():
-        return True
-    moves = null_space(lp.matrix[lp.row_lower == lp.row_upper][:, free].toarray())
-    return bool(np.abs(moves[: free[: lp.steps].sum()]).max(initial=0) < 1e-9)
-
-
 def can_tie(day: Day) -> Mask:
     """The devices that may have several best responses. The blur moves the others too, but smoothly."""
-    fleet = day.structure.fleet
-    is_smooth = fleet.is_smooth.copy()
-    for kind in np.flatnonzero(fleet.is_quadratic & ~fleet.is_store).tolist():
-        is_smooth[kind] = _squares_fix_the_power(fleet.followers[kind].lp)
-    return ~is_smooth[day.structure.kind]
+    return day.structure.fleet.can_tie[day.structure.kind]
+
+
+def avoids_ties(day: Day, options: Options) -> bool:
+    """Whether a search must keep away from ties. Where no device can have one, all prices are tie-proof."""
+    return options.tie_proof and bool(can_tie(day).any())
 
 
 def ties_are_costly(day: Day, solution: Solution, if_independent: float) -> bool:

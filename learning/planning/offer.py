@@ -8,9 +8,10 @@ import numpy as np
 from bips import Day, InputError, Options, Solution
 from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
+from bips.basics.errors import Refused
 from bips.basics.own_options import split
 from decomposition import solve
-from decomposition.methods.registry import choose
+from decomposition.methods.registry import cannot_be_tie_proof, choose
 from decomposition.relaxation.central import NoDispatch
 from learning.planning.fallback import has_hard_limits, passed_through, searched, with_soft_limits
 from learning.planning.hedge import hedge
@@ -62,9 +63,18 @@ def credited(status: str, sender: str, asked: str) -> str:
     return "stand_in" if sender != asked and status in ("optimal", "feasible") else status
 
 
-def check_hedging(method: str) -> None:
+def check_method(method: str, options: Options) -> None:
+    if method != PASS_THROUGH:
+        choose(method, options)
+    elif options.tie_proof:
+        raise cannot_be_tie_proof(PASS_THROUGH)
+
+
+def check_hedging(method: str, options: Options) -> None:
     if split(method)[0] not in ("dispatch", "auto"):
         raise InputError(f"a learner that plans against many samples needs the method dispatch or auto, not {method}")
+    if choose(method, options).options.tie_proof:
+        raise Refused("a learner that plans against many samples cannot promise tie-proof prices; use another")
 
 
 def _by_method(day: Day, weights: Floats, method: str, options: Options) -> Solution:
@@ -84,8 +94,9 @@ def _candidates(
     def in_its_share(given: Options) -> Options:
         return given.within(_SHARE_OF_TIME * deadline.left)
 
-    name = split(method)[0]
-    if name == "solver-free":  # Prices that need cooperation are no stand-in for prices that were meant to steer.
+    # Prices that need cooperation are no stand-in for prices that were meant to steer.
+    name, chosen = split(method)[0], choose(method, options).options
+    if name == "solver-free" and not chosen.tie_proof:
         limited = in_its_share(options) if has_hard_limits(day) else options.within(deadline.left)
         yield method, _by_method(day, weights, method, limited)
         return
@@ -93,10 +104,12 @@ def _candidates(
     has_searched = name in ("auto", "column-generation") and weights.ndim == 2
     is_from_dispatch = has_searched and found.status == "shortfall" and found.method == "dispatch"
     yield "dispatch" if is_from_dispatch else method, found
-    if name != "dispatch" and not day.leader.is_priced:  # It does not seek the prices that such a leader wants.
+    dispatch_will_do = not (day.leader.is_priced or chosen.tie_proof)
+    if name != "dispatch" and dispatch_will_do:
         yield "dispatch", solve(day, "dispatch", in_its_share(options))
     if not has_searched and found.status != "infeasible":
-        yield "column-generation", searched(day, in_its_share(Options(seed=options.seed)), _GOOD_GAP, bound=False)
+        plain = Options(seed=options.seed, tie_proof=chosen.tie_proof, margin=chosen.margin)
+        yield "column-generation", searched(day, in_its_share(plain), _GOOD_GAP, bound=False)
 
 
 def _first(candidates: Iterator[tuple[str, Solution]]) -> tuple[str, Solution] | None:
@@ -113,15 +126,15 @@ def _first(candidates: Iterator[tuple[str, Solution]]) -> tuple[str, Solution] |
 def make_offer(day: Day, weights: Floats, method: str, options: Options) -> Offer:
     """Price a day for a policy's weights, all within one time limit. The first of these that exists goes out:
 
-    1. the method's prices, or else those of dispatch (unless the leader's cost depends on prices) or of column
-       generation;
+    1. the method's prices, or else those of dispatch (unless the leader's cost depends on prices, or they must be
+       tie-proof) or of column generation;
     2. prices that fall short of revenue;
     3. either of those, with a penalty in place of each hard limit on loads;
     4. retail prices.
     """
     planned, deadline = weights, Deadline(options.time_limit)
     if weights.ndim == 3:
-        check_hedging(method)
+        check_hedging(method, options)
         planned = weights.mean(axis=0)
     day, options = day.with_weights(planned), options.model_copy(update={"allow_shortfall": True})
 

@@ -11,7 +11,11 @@ from typer import Option
 
 from runners.cli.help import Running, under
 
-Solving, Exact, _SolverFree = under("Solving a day"), under("Single-level forms"), under("The method solver-free")
+Solving, Exact, _TieProof = (
+    under("Solving a day"),
+    under("Single-level forms"),
+    under("Prices that need no cooperation"),
+)
 _Community, _Inputs, _Loop = under("The scenario"), under("Input files"), under("The learning loop")
 
 Plugins = Annotated[
@@ -24,6 +28,7 @@ BigM = Annotated[float | None, Exact(help="One guessed M, in place of derived on
 KeepZeroWeights = Annotated[
     bool, Exact("--keep-zero-weights", help="Assemble signatures of weight zero, as the paper does.")
 ]
+_TIE_PROOF = "Only prices at which every device has one best response."
 _Paths = list[Path] | None
 Command = Callable[..., None]
 
@@ -55,6 +60,7 @@ def _given(values: dict[str, Any]) -> dict[str, Any]:
 def method_flags(
     time_limit: Annotated[float | None, Solving(metavar="S", help="Seconds for one day.  [default: 300]")] = None,
     gap: Annotated[float | None, Solving(help="The relative gap that counts as optimal.  [default: 1e-6]")] = None,
+    tie_proof: Annotated[bool, _TieProof("--tie-proof", help=_TIE_PROOF)] = False,
     solver: Annotated[str | None, Exact(help="A Pyomo solver, in place of HiGHS or SCIP.")] = None,
     solver_parameter: Annotated[
         list[str] | None, Exact(metavar="NAME=VALUE", help="One of the solver's own parameters; repeat the flag.")
@@ -63,9 +69,9 @@ def method_flags(
     keep_zero_weights: KeepZeroWeights = False,
     global_solve: Annotated[bool, Exact("--global", help="Solve strong-duality globally, on SCIP.")] = False,
     margin: Annotated[
-        float | None, _SolverFree(help="How far solver-free prices may move, per kWh.  [default: 1e-4]")
+        float | None, _TieProof(help="How far tie-proof prices may move, per kWh.  [default: 1e-4]")
     ] = None,
-    moves: Annotated[int | None, _SolverFree(help="Moves in the solver-free search.")] = None,
+    moves: Annotated[int | None, _TieProof(help="Moves in the solver-free search.")] = None,
     seed: Annotated[int | None, Solving(help="The seed of the method's random choices.  [default: 0]")] = None,
 ) -> dict[str, Any]:
     given = {name: value for name, value in _given(locals()).items() if value is not False}
@@ -133,6 +139,7 @@ def scenario_flags(
     currency: Annotated[str | None, _Inputs(help="The currency to take from the prices, or that they are in.")] = None,
     exchange_rate: Annotated[float | None, _Inputs(help="The market's currency for one unit of the prices'.")] = None,
     method: Annotated[str | None, _Loop(help="Any method of `bips price`, or pass-through.")] = None,
+    tie_proof: Annotated[bool | None, _Loop("--tie-proof", help=_TIE_PROOF)] = None,
     learner: Annotated[
         str | None, _Loop(help="thompson, greedy, structured, cautious, robust, or BELIEF+POLICY.")
     ] = None,
@@ -149,6 +156,6 @@ def scenario_flags(
     names = {name: f"inputs.{name}.files" for name in ("prices", "temperature", "pv", "loads", "weights")}
     names |= {"zone": "inputs.prices.zone", "currency": "inputs.prices.currency", "plugin": "plugins"}
     names |= {"change_day": "change.day", "change_share": "change.share", "reset": "detection.reset"}
-    names |= {"exchange_rate": "market.exchange_rate"}
+    names |= {"exchange_rate": "market.exchange_rate", "tie_proof": "options.tie_proof"}
     by_name = dict(map(_setting, given.pop("setting", [])))
     return by_name | {names.get(flag, flag): value for flag, value in given.items()}

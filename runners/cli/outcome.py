@@ -10,8 +10,11 @@ from decomposition.recovery.ties import BLUR, ties_are_costly
 from runners.cli.terminal import print_table
 from runners.report.wording import Wording
 from runners.study.asset_records import ASSET_FIGURES, asset_figures
-from runners.study.remarks import suits_solver_free
 
+COOPERATION_NOTE = (
+    "these prices rely on cooperation: devices must settle ties in the manager's favour. "
+    "--tie-proof looks for prices that do not"
+)
 _NOTABLE_LOSS = 0.01
 
 
@@ -37,7 +40,8 @@ def _figures(day: Day, solution: Solution, if_independent: float | None) -> dict
             lines[wording.headings[name]] = f"{wording.signed(cost):.5f}"
     lines |= _money(day, solution)
     if math.isfinite(solution.lower_bound):
-        lines[wording.headings["lower_bound"]] = f"{wording.signed(solution.lower_bound):.5f}"
+        of_bound = "" if solution.margin is None else ", of the optimistic problem"
+        lines[wording.headings["lower_bound"]] = f"{wording.signed(solution.lower_bound):.5f}{of_bound}"
     if math.isfinite(solution.gap):
         lines["gap"] = f"{solution.gap:.4%}"
     if solution.schedules is not None and (day.rulebook.has_variables.any() or is_other):  # As under a demand charge.
@@ -85,16 +89,10 @@ def independence_notes(day: Day, solution: Solution, if_independent: float) -> l
     """Why independent devices do worse than the plan, where that is worth a warning."""
     assert solution.cost is not None
     if ties_are_costly(day, solution, if_independent):
-        return [cooperation_note(day)]
+        return [COOPERATION_NOTE]
     if (loss := if_independent - solution.cost) > _NOTABLE_LOSS * max(1, abs(solution.cost)):
         return [
             f"the devices' quadratic costs are so small that an error of {BLUR:g} per kWh in the prices that they see "
             f"loses {loss:.6g}"
         ]
     return []
-
-
-def cooperation_note(day: Day) -> str:
-    """It does not send a user to a method that refuses the day."""
-    note = "these prices rely on cooperation: devices must settle ties in the manager's favour"
-    return f"{note}. --method solver-free finds prices that do not" if suits_solver_free(day) else note

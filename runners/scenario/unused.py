@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from bips.basics.own_options import split
-from decomposition.methods.registry import form_behind
+from decomposition.methods.registry import choose, form_behind
 from runners.scenario.model import Scenario
 
 _EXACT = {"solver", "solver_parameters", "keep_zero_weights"}
@@ -16,9 +16,15 @@ _OPTIONS_READ = {
 }
 
 
-def _reads(method: str, option: str) -> bool:
+def _reads(scenario: Scenario, option: str) -> bool:
     """A plug-in's method may read any option."""
-    name = split(method)[0]
+    name = split(scenario.method)[0]
+    if (
+        name == "auto"
+        and option in _OPTIONS_READ["solver-free"]
+        and choose(scenario.method, scenario.options).options.tie_proof
+    ):
+        return True
     if form := form_behind(name):
         return option in _EXACT | ({"big_m"} & set(form.option_names))
     return option in _OPTIONS_READ.get(name, {option})
@@ -47,6 +53,6 @@ def unused_settings(variants: list[Scenario], default: Scenario) -> Iterator[str
                 yield f"signatures.{name}.share has no effect without `replaces`"
         for name in sorted({name for names in _OPTIONS_READ.values() for name in names}):
             changed = getattr(scenario.options, name) != getattr(default.options, name)
-            if changed and not any(_reads(own.method, name) for own in variants):
+            if changed and not any(_reads(own, name) for own in variants):
                 hint = "; --seeds is the number of runs, and community.seed draws another community" * (name == "seed")
                 yield f"the option {name} has no effect on the method {scenario.method}{hint}"

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from bips import Day
 from bips.basics.display import some
 from bips.basics.own_options import split
-from bips.problem.features import FEATURES
 from decomposition.methods.registry import choose
 from decomposition.recovery.ties import can_tie, relies_on_cooperation
+from learning.planning.offer import PASS_THROUGH
+from runners.scenario.model import Scenario
 from runners.study.results import STANDING_RULES, Results
 
 
@@ -63,10 +63,11 @@ def _yardstick_remarks(figures: dict[str, Any], is_priced: bool) -> list[str]:
     return said
 
 
-def suits_solver_free(day: Day) -> bool:
-    """Advice must not send a user to a method that refuses the day."""
-    accepted = choose("solver-free").accepts
-    return not any(feature.find(day) for name, feature in FEATURES.items() if name not in accepted)
+def _is_tie_proof(scenario: Scenario) -> bool:
+    """Retail prices may have ties, but do not count on how those are settled."""
+    if split(scenario.method)[0] in ("solver-free", PASS_THROUGH):
+        return True
+    return choose(scenario.method, scenario.options).options.tie_proof
 
 
 def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
@@ -78,11 +79,11 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
     if results.unit is None:
         said.append(f"Costs and regrets are values of the objective {results.objective.type_name}, in its own unit.")
     word, first_day = figures["maximises"] or "cost", results.world.date(1).known
-    instead = " The method solver-free finds prices that do not." if suits_solver_free(first_day) else ""
+    instead = " With --tie-proof, the methods auto and column-generation look for prices that do not."
     if can_tie(first_day).any():
         if relies_on_cooperation(figures["cost"], figures["independent_cost"]):
             said.append(f"These prices rely on cooperation: see the {word} if independent.{instead}")
-        elif scenario.response == "independent" and split(scenario.method)[0] not in ("solver-free", "pass-through"):
+        elif scenario.response == "independent" and not _is_tie_proof(scenario):
             said.append(f"These prices rely on cooperation, and got none.{instead}")
     if count := figures["statuses"].get("shortfall"):
         days = counted(count, "seed-day")

@@ -4,7 +4,7 @@ import pytest
 from scipy.optimize import linprog
 
 from bips import Battery, Horizon, Signature
-from bips.lp.analysis import response_margin
+from bips.lp.margins import response_margin
 from bips.reformulations import solvers
 from bips.signatures.fleet import Fleet
 from bips.signatures.follower import Follower

@@ -42,17 +42,32 @@ class Pricer:
         dice = random.random((moves if group.has_oracle.all() else moves // _SLOWER_BY_LP, DICE))
         heat = _HEATS[random.integers(len(_HEATS))] if moves else 0.0
         value, violation = self._callback.run(anneal, group, self._oracles, walk, objective, heat, dice)
-        if violation:
-            return value, None
-        return value, Column(
-            group.number, walk.prices.copy(), walk.power.copy(), walk.own_cost.copy(), group.is_discrete
-        )
+        return value, None if violation else self._present_column()
+
+    def _present_column(self, responses: bytes | None = None) -> Column:
+        group, walk = self.group, self._walk
+        parts = walk.prices.copy(), walk.power.copy(), walk.own_cost.copy()
+        return Column(group.number, *parts, group.is_discrete, responses)
 
     def column_at(
         self, objective: Objective, prices: Floats, random: np.random.Generator
     ) -> tuple[float, Column | None]:
         """The objective at these prices, with the best responses that suit it best; and the column, as in `search`."""
         return self.search(objective, prices, 0, random)
+
+    def variant_of(
+        self, objective: Objective, column: Column, random: np.random.Generator
+    ) -> tuple[float, Column | None]:
+        """The best column that mixes with this one: its convex devices settle their ties anew."""
+        value, variant = self.column_at(objective, column.prices, random)
+        if variant is not None and variant.is_discrete.any():
+            variant = variant.with_choices_of(column)
+            value = objective.of(self.group, variant)
+        return value, variant
+
+    def adopted(self, objective: Objective, column: Column, random: np.random.Generator) -> Column | None:
+        """What the master may take for a column from `search` or from a proof."""
+        return column
 
     def best_prices_for_one_store(self, objective: Objective, column: Column, random: np.random.Generator) -> Floats:
         """The prices that would be best if one store, drawn by its size, answered them and all else kept its schedule.

@@ -110,6 +110,18 @@ def shift_load_rows(problem: Problem, search: Search, stage: Stage, group: int) 
 
 
 @inlined
+def further_row_penalties(problem: Problem, search: Search, stage: Stage, zone: int, t: int, kw: float) -> float:
+    """What more load in one zone and step would add to the row penalties, on top of the `shifts`."""
+    rows, added, column = problem.load_rows, 0.0, zone * len(search.net_kw) + t
+    if len(search.excess) and kw:
+        for entry in range(rows.first_entry[column], rows.first_entry[column + 1]):
+            row = rows.row[entry]
+            excess = search.excess[row] + search.shifts.kw[row]
+            added += stage.row_penalty[row] * (max(excess + rows.value[entry] * kw, 0.0) - max(excess, 0.0))
+    return added
+
+
+@inlined
 def budget(problem: Problem, search: Search, group: int) -> tuple[float, float, float]:
     """The group's `collectible`, `violation` and `factor`, were it to have the prices in `trial`.
 

@@ -3,7 +3,7 @@
 An EV shifts so much power at once that its moves alone stop long before the search is cold. Say that a move takes load
 from step b to step a. A *partner* is a group that swaps its prices of a and b, and so takes load back from a to b.
 
-Most such pairs fail too. So each is judged first by a guess, then by the grid's cost alone, and only then in full.
+Most such pairs fail too. So each is judged first by a guess, then by the cost of the loads alone, and only then in full.
 """
 
 import numpy as np
@@ -14,10 +14,10 @@ from bips.signatures.kernels import copy
 from bips.signatures.table import FIRST_SLICE, HIGH, LOW, SLICE_ROWS
 from decomposition.local_search.oracles import Ask
 from decomposition.local_search.tie_avoiding.cooling import Stage
-from decomposition.local_search.tie_avoiding.merit import grid_costs, step_costs
+from decomposition.local_search.tie_avoiding.merit import further_row_penalties, grid_costs, shift_load_rows, step_costs
 from decomposition.local_search.tie_avoiding.moves import Move, swap
 from decomposition.local_search.tie_avoiding.problem import Problem
-from decomposition.local_search.tie_avoiding.state import Search
+from decomposition.local_search.tie_avoiding.state import ROW_PENALTIES, Search
 from decomposition.local_search.tie_avoiding.trials import HOPE, answer, attempt
 
 _MOST_GUESSED, _MOST_ASKED = 50, 5  # The groups that are considered as a partner, and those whose devices answer.
@@ -42,16 +42,16 @@ def _largest_shift(net_kw: Floats, new_net_kw: Floats) -> tuple[int, int]:
 
 
 @inlined
-def _cost_after_shift(problem: Problem, stage: Stage, net_kw: Floats, gained: int, lost: int, back_kw: float) -> float:
-    """The grid's cost in two steps, with some load taken back from the one that gained to the one that lost."""
-    relieved = step_costs(problem, stage, gained, net_kw[gained] - back_kw)
-    refilled = step_costs(problem, stage, lost, net_kw[lost] + back_kw)
-    return sum(relieved) + sum(refilled)
+def _cost_of_load(problem: Problem, search: Search, stage: Stage, zone: int, t: int, kw: float) -> float:
+    """What it costs to add load to a zone in one step, after the first move."""
+    net_kw = search.net_kw_after_first[t]
+    at_grid = sum(step_costs(problem, stage, t, net_kw + kw)) - sum(step_costs(problem, stage, t, net_kw))
+    return at_grid + further_row_penalties(problem, search, stage, zone, t, kw)
 
 
 @inlined
-def _looks_able(problem: Problem, search: Search, stage: Stage, back: Move, enough: float) -> bool:
-    """Whether the two steps would cost little enough, were the group's largest devices to shift all that they can."""
+def _looks_able(problem: Problem, search: Search, stage: Stage, back: Move, to_save: float) -> bool:
+    """Whether it would save so much, were the group's largest devices to shift all that they can."""
     group, gained, lost = back
     tables, flow = search.oracles.tables, search.flow
     back_kw = 0.0
@@ -67,7 +67,8 @@ def _looks_able(problem: Problem, search: Search, stage: Stage, back: Move, enou
         back_kw += problem.weight[device] * room_kw
         if room_kw <= _NO_KW:
             continue
-        if _cost_after_shift(problem, stage, search.net_kw_after_first, gained, lost, back_kw) <= enough:
+        relief = _cost_of_load(problem, search, stage, problem.zone[device], gained, -back_kw)
+        if relief + _cost_of_load(problem, search, stage, problem.zone[device], lost, back_kw) <= -to_save:
             return True
     return False
 
@@ -85,9 +86,10 @@ def find_partner(
         return Move(NO_PARTNER, gained, lost)
     copy(search.trial, search.prices_after_first)
     copy(search.new_net_kw, search.net_kw_after_first)
-    too_much = sum(grid_costs(problem, search, stage)) + own_costs - limit
-    in_both_steps = _cost_after_shift(problem, stage, search.net_kw_after_first, gained, lost, 0.0)
-    enough = in_both_steps - too_much + HOPE * stage.temperature
+    row_penalties = 0.0
+    if len(search.excess):
+        row_penalties = search.totals[ROW_PENALTIES] + shift_load_rows(problem, search, stage, move.group)
+    to_save = sum(grid_costs(problem, search, stage)) + row_penalties + own_costs - limit - HOPE * stage.temperature
 
     prices, centre, groups = search.prices, problem.draws.centre, len(search.prices)
     other, asked = int(die * groups), 0
@@ -96,11 +98,16 @@ def find_partner(
         back = Move(other, gained, lost)
         has_prices = search.factor[other] > 0
         swap_helps = prices[other, gained] < prices[other, lost] + (centre[other, gained] - centre[other, lost])
-        if other != move.group and has_prices and swap_helps and _looks_able(problem, search, stage, back, enough):
+        if other != move.group and has_prices and swap_helps and _looks_able(problem, search, stage, back, to_save):
             swap(problem, back, prices, search.trial)
             copy(search.net_kw_after_first, search.new_net_kw)
-            both_own_costs = answer(problem, search, stage, back, own_costs, limit, ask)
-            if both_own_costs < np.inf and sum(grid_costs(problem, search, stage)) + both_own_costs <= limit:
+            cost = answer(problem, search, stage, back, own_costs, limit, ask)
+            if cost < np.inf:
+                cost += sum(grid_costs(problem, search, stage)) + row_penalties
+                zone = problem.zone[problem.first_device[other]]  # Its other members may be elsewhere.
+                for t, net_kw in enumerate(search.net_kw_after_first):
+                    cost += further_row_penalties(problem, search, stage, zone, t, search.new_net_kw[t] - net_kw)
+            if cost <= limit:
                 return back
             asked += 1
             if asked == _MOST_ASKED:
