@@ -1,6 +1,6 @@
 """The clock that holds a method to its time limit. It stands still while code is compiled, or loaded from its cache.
 
-Each thread has its own, so that one thread's compiling takes nothing off the time of another's solve.
+Each solve's thread has its own, so that one thread's compiling takes nothing off the time of another's solve.
 """
 
 import threading
@@ -16,11 +16,23 @@ Item = TypeVar("Item")
 class _Clock:
     def __init__(self) -> None:
         self.paused_seconds = 0.0
-        self.stands_at: float | None = None
+        self._stands_at: float | None = None
+        self._pauses, self._lock = 0, threading.Lock()
 
     def read(self) -> float:
-        stands_at = self.stands_at
+        stands_at = self._stands_at
         return time.perf_counter() - self.paused_seconds if stands_at is None else stands_at
+
+    def stop(self) -> None:
+        with self._lock:
+            self._pauses, self._stands_at = self._pauses + 1, self.read()
+
+    def go_on(self) -> None:
+        """Once all that stopped it say so."""
+        with self._lock:
+            self._pauses -= 1
+            if not self._pauses:
+                self.paused_seconds, self._stands_at = time.perf_counter() - self.read(), None
 
 
 class _PerThread(threading.local):
@@ -35,16 +47,11 @@ _THREAD = _PerThread()
 def paused() -> Iterator[None]:
     """Stop this thread's clock, and so all its deadlines, within the block."""
     clock = _THREAD.clock
-    if clock.stands_at is not None:
-        yield
-        return
-    reading = clock.read()
+    clock.stop()
     try:
-        clock.stands_at = reading
         yield
     finally:
-        clock.paused_seconds = time.perf_counter() - reading
-        clock.stands_at = None
+        clock.go_on()
 
 
 def paused_seconds() -> float:
@@ -71,6 +78,10 @@ class Deadline:
     @property
     def left(self) -> float:
         return max(self._seconds - self.spent, 0.0)
+
+    def lend_clock(self) -> None:
+        """Give its clock to the calling thread, which works for its solve."""
+        _THREAD.clock = self._clock
 
 
 def in_time(items: Iterable[Item], deadline: Deadline | None) -> Iterator[Item]:

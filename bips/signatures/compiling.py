@@ -1,6 +1,7 @@
 """The decorators that compile a function with numba, when it is first called.
 
-No deadline counts the time that this takes, and the machine code is kept on disk.
+No deadline counts the time that this takes, and the machine code is kept on disk. It runs without the interpreter's
+lock, so threads can use every core.
 """
 
 from collections.abc import Callable
@@ -86,7 +87,7 @@ numba.core.event.register("numba:compile", _Announcer())
 def _compile(function: Function, dispatcher: type[_Kernel] = _Kernel, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    options = {"nopython": True, "boundscheck": None, "error_model": "numpy", **options}
+    options = {"nopython": True, "nogil": True, "boundscheck": None, "error_model": "numpy", **options}
     kernel = dispatcher(function, targetoptions=options)
     with suppress(RuntimeError):  # Numba finds no folder that it can write, so each process compiles.
         kernel._cache = CodeCache(kernel)  # type: ignore[attr-defined]  # noqa: SLF001

@@ -15,6 +15,7 @@ from bips.problem.verifier import answer_zero_weights, exceeds
 from decomposition.column_generation.bound import Bound
 from decomposition.column_generation.diving import DiveEffort, Diver, Effort
 from decomposition.column_generation.kicks import IteratedSearch
+from decomposition.column_generation.selection.selector import Selector
 from decomposition.incumbent import Incumbent
 from decomposition.local_search.groups import Column, Objective, listening_steps
 from decomposition.recovery.candidates import offer_inverse
@@ -32,28 +33,32 @@ class _Pass(NamedTuple):
     generate: Effort
     sweeps: int  # Over the groups, to prove their bounds.
     dives_a_group: int  # Around the best dive.
+    selections: int  # In their place, where columns are tie-proof.
     raises_artificial_costs: bool  # If the master still needs an artificial variable.
 
 
 _LATER_PASSES = (  # The second, the third, and so on. The last repeats.
-    _Pass(Effort(rounds=60, moves=600), sweeps=2, dives_a_group=1, raises_artificial_costs=False),
-    _Pass(Effort(rounds=40, moves=1_200), sweeps=4, dives_a_group=2, raises_artificial_costs=True),
-    _Pass(Effort(rounds=40, moves=1_800), sweeps=5, dives_a_group=3, raises_artificial_costs=True),
-    _Pass(Effort(rounds=40, moves=2_400), sweeps=5, dives_a_group=3, raises_artificial_costs=False),
+    _Pass(Effort(rounds=25, moves=500), sweeps=3, dives_a_group=1, selections=2, raises_artificial_costs=False),
+    _Pass(Effort(rounds=40, moves=1_000), sweeps=4, dives_a_group=2, selections=6, raises_artificial_costs=True),
+    _Pass(Effort(rounds=40, moves=1_800), sweeps=5, dives_a_group=3, selections=9, raises_artificial_costs=True),
+    _Pass(Effort(rounds=40, moves=2_400), sweeps=5, dives_a_group=3, selections=9, raises_artificial_costs=False),
 )
 _MOVES_TO_BEGIN = 5_000
 _QUICK = Effort(rounds=15, moves=200)
-_AFTER_PROOFS = Effort(rounds=20, moves=600)
+_AFTER_PROOFS = Effort(rounds=10, moves=600)
 _AFTER_UNFIXING, _WHILE_DIVING_AGAIN = Effort(rounds=6, moves=300), Effort(rounds=2, moves=300)
 _QUICK_DIVE = DiveEffort(batches=8, effort=Effort(rounds=1, moves=200))
 _FULL_DIVE = DiveEffort(batches=25, effort=Effort(rounds=2, moves=400))
 _RANDOM_DIVE = DiveEffort(batches=4, effort=Effort(rounds=1, moves=200))
+_QUICK_SELECTION, _FULL_SELECTION = (20, 4_000), (60, 10_000)  # New columns a group, and sweeps.
+_DIVES_TO_MEND = 3  # Around a first dive that broke a hard row.
 _DESCENTS_ON_A_SMALL_DAY = 8
 
 _SMALL = 100  # Steps in which a device has a choice, summed over the devices. Up to here, branching can finish.
 _FEW_GROUPS, _MANY_GROUPS = 10, 50  # Dives are counted as for at least and at most so many groups.
 _IDLE_PASSES = 6  # It stops after so many in a row that gain nothing and leave no proof worth more work.
 _COSTLIER_BY = 30  # The factor by which the artificial variables' costs rise.
+_COST_LAGS = 0.25  # The cost is worth work once its part of the gap is this share of the bound's.
 _WORTH_PROVING = 0.05  # Of the gap that would remain if every group's proof were complete.
 _CLEARLY_ABOVE = 1e-2  # A bound must pass the highest cost by this share, far more than any tolerance.
 
@@ -72,7 +77,10 @@ class ColumnGeneration:
         self._diver = Diver(self._day, incumbent.options, incumbent.deadline)
         self._bound: Bound | None = None
         self._passes = self._idle_passes = 0
-        self._failed, self._avoids_ties = False, avoids_ties(self._day, incumbent.options)
+        self._failed = False
+        self._selector = (
+            Selector(self._diver, incumbent.deadline) if avoids_ties(self._day, incumbent.options) else None
+        )
 
     @property
     def goes_on(self) -> bool:
@@ -124,39 +132,55 @@ class ColumnGeneration:
                 self._offer_dive(diver.fix_at(columns))
 
     def _first_pass(self) -> None:
-        """Only look for a solution, fast."""
+        """A first bound and a first solution, fast."""
         market, diver = self._day.market, self._diver
         for group in diver.begin([market.price_max, self._day.leader.retail, market.price_min], _MOVES_TO_BEGIN):
             if not self._add_column_by_milp(group):
                 self._failed = True
                 return
         diver.generate(_QUICK)
+        if self._proves and (bound := Bound(diver.master)).goes_by_paths:
+            self._sweep(bound)
         self._offer_dive(diver.dive(_QUICK_DIVE))
+        if self._selector is not None and not self._incumbent.finished:
+            self._offer_dive(self._selector.run(*_QUICK_SELECTION))
+        for _ in range(_DIVES_TO_MEND):
+            if diver.best_is_artificial and self._selector is None and not self._incumbent.finished:
+                self._offer_dive(diver.dive_around_best(_AFTER_UNFIXING, _WHILE_DIVING_AGAIN))
         self._polish()
 
     def _later_pass(self) -> bool:
-        """Generate columns, prove a bound, and dive for solutions. Say whether the proofs can gain more."""
+        """Generate columns, and then work on the larger part of the gap. Say whether the proofs can gain more.
+
+        The master's value parts the gap in two. Dives can close what lies above it, and proofs what lies below.
+        """
         incumbent, diver = self._incumbent, self._diver
         work = _LATER_PASSES[min(self._passes, len(_LATER_PASSES)) - 1]
-        dives = work.dives_a_group * min(max(len(diver.groups), _FEW_GROUPS), _MANY_GROUPS)
         bound = self._generate_for_bound(work)
-
-        # The second pass dives before it proves, for a good solution is wanted sooner than a bound.
-        dives_first = self._passes == 1
-        if dives_first:  # With many groups, one dive is close to the master's value already.
-            self._dive(again=dives if len(diver.groups) <= _MANY_GROUPS else 0)
-        proofs_can_gain = self._proves and self._prove(bound, work.sweeps)
-        # Proving finds columns too, so a dive after it is worth while even if there was one before.
-        if (self._proves or not dives_first) and not incumbent.finished:
+        has_dived = False
+        for _ in range(work.sweeps if self._proves else 0):
+            if not has_dived and self._cost_lags(bound):
+                self._dive()
+                has_dived = True
+            self._sweep(bound)
+        if self._proves and not incumbent.finished:  # Proving finds columns too.
+            diver.master.add(diver.adopted(bound.take_columns()))
             diver.master.free()
             diver.generate(_AFTER_PROOFS)
-            self._dive(again=dives)
+        self._dive()
+        self._improve_dive(work, bound)
 
         if not incumbent.finished and is_small(self._day):
             self._descend(_DESCENTS_ON_A_SMALL_DAY)
         elif not incumbent.finished and incumbent.cost == math.inf:
             self._descend(1)
-        return proofs_can_gain
+        return self._proves and bound.can_gain(self._tolerance(bound))
+
+    def _cost_lags(self, bound: Bound) -> bool:
+        """Whether the best solution is the better place to work, and not the proofs."""
+        if not self._proves or not bound.can_gain(self._tolerance(bound)):
+            return True
+        return self._incumbent.cost - bound.attainable > _COST_LAGS * (bound.attainable - self._incumbent.bound)
 
     def _generate_for_bound(self, work: _Pass) -> Bound:
         """Generate columns with all groups free. The bound moves to the new duals only if they promise much more."""
@@ -168,7 +192,7 @@ class ColumnGeneration:
             diver.best_value, self._bound = math.inf, None
         diver.generate(work.generate)
         if self._bound is None or self._bound.is_outdated_by(master):
-            self._bound = Bound(master)
+            self._bound = Bound(master, self._bound)
         return self._bound
 
     def _add_column_by_milp(self, number: int) -> bool:
@@ -184,21 +208,26 @@ class ColumnGeneration:
         if verdict.bound == math.inf:
             self._incumbent.declare_infeasible(f"no prices keep {rules}")
         else:
-            kind = "tie-proof prices" if self._avoids_ties else "prices"
+            kind = "prices" if self._selector is None else "tie-proof prices"
             self._incumbent.note(f"no {kind} were found that keep {rules}")
         return False
 
-    def _dive(self, again: int) -> None:
-        """Dive from the master's solution, and then so many times around the best dive."""
-        self._offer_dive(self._diver.dive(_FULL_DIVE))
-        if self._avoids_ties:
-            for _ in range(3):
-                self._offer_dive(self._diver.select(100, 10_000))
-            again //= 5
-        for _ in range(again):
-            if self._incumbent.finished:
+    def _dive(self) -> None:
+        """From the master's solution."""
+        if not self._incumbent.finished:
+            self._offer_dive(self._diver.dive(_FULL_DIVE))
+
+    def _improve_dive(self, work: _Pass, bound: Bound) -> None:
+        """Dive around the best dive, or select among tie-proof columns, as long as the cost lags."""
+        groups = len(self._diver.groups)
+        dives = work.dives_a_group * min(max(groups, _FEW_GROUPS), _MANY_GROUPS)
+        for _ in range(dives if self._selector is None else work.selections):
+            if self._incumbent.finished or not self._cost_lags(bound):
                 break
-            self._offer_dive(self._diver.dive_around_best(_AFTER_UNFIXING, _WHILE_DIVING_AGAIN))
+            if self._selector is None:
+                self._offer_dive(self._diver.dive_around_best(_AFTER_UNFIXING, _WHILE_DIVING_AGAIN))
+            else:
+                self._offer_dive(self._selector.run(*_FULL_SELECTION))
         self._polish()
 
     def _polish(self) -> None:
@@ -244,19 +273,19 @@ class ColumnGeneration:
         with suppress(SolverError):
             offer_descents(self._incumbent, starts, NAME, self._incumbent.deadline)
 
-    def _prove(self, bound: Bound, sweeps: int) -> bool:
-        """Sweep over the groups whose proofs are worth more work. Say whether any still is."""
+    def _tolerance(self, bound: Bound) -> float:
+        """What the proofs may leave open, in all."""
         incumbent = self._incumbent
         cost = bound.attainable if incumbent.cost == math.inf else incumbent.cost
         asked_for = max(incumbent.options.gap, 1e-7) * max(1, abs(cost)) / 2
-        tolerance = max(asked_for, _WORTH_PROVING * (cost - bound.attainable))
-        for _ in range(sweeps):
-            if incumbent.finished:
-                break
-            for value in bound.sweep(tolerance, incumbent.options.seed, incumbent.deadline):
+        return max(asked_for, _WORTH_PROVING * (cost - bound.attainable))
+
+    def _sweep(self, bound: Bound) -> None:
+        """One task for each group whose proof is worth more work."""
+        incumbent = self._incumbent
+        if not incumbent.finished:
+            for value in bound.sweep(self._tolerance(bound), incumbent.options.seed, incumbent.deadline):
                 self._raise_bound(value)
-        self._diver.master.add(self._diver.adopted(bound.take_columns()))
-        return bound.can_gain(tolerance)
 
     def _raise_bound(self, value: float) -> None:
         """No solution costs more than `highest_cost`, so a bound above that proves that there is none."""

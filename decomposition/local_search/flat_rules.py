@@ -22,6 +22,19 @@ class GroupRows(NamedTuple):
     at: Indices  # (entries,): the step of a price, and else the prosumer's place in the accounts
     value: Floats  # (entries,): the coefficient
 
+    def of_group(self, group: int) -> "GroupRows":
+        """One group's rows, as if it were the only one."""
+        first, end = self.first_row[group : group + 2]
+        first_entry = self.first_entry[first : end + 1]
+        entries = slice(first_entry[0], first_entry[-1])
+        terms = self.quantity[entries], self.at[entries], self.value[entries]
+        return GroupRows(np.array([0, end - first]), self.limit[first:end], first_entry - first_entry[0], *terms)
+
+    @property
+    def row(self) -> Indices:
+        """Each entry's."""
+        return np.repeat(np.arange(len(self.limit)), np.diff(self.first_entry))
+
 
 def local_rows(day: Day) -> Mask:
     """The rulebook's rows that hold nothing but one price group's prices, bills and own costs."""

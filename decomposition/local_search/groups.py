@@ -63,7 +63,7 @@ class Group(NamedTuple):
     low: Floats  # (steps,): with `high`, the band, narrowed to what the steps of a block have in common
     high: Floats
     block: Indices  # (steps,): steps with the same number must share a price
-    rows: GroupRows  # Those of all groups.
+    rows: GroupRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,13 +123,13 @@ def twins(day: Day, group: Group, objective: Objective) -> list[list[int]]:
     return list(sets.values())
 
 
-def _blocks(rows: GroupRows, group: int, steps: int) -> Indices:
+def _blocks(rows: GroupRows, steps: int) -> Indices:
     """A number for each step. Two steps share it where one row says p <= q of their prices, and another q <= p."""
     ordered_pairs = set()
-    for row in range(rows.first_row[group], rows.first_row[group + 1]):
+    for row in np.flatnonzero(rows.limit == 0).tolist():
         entries = slice(rows.first_entry[row], rows.first_entry[row + 1])
         on_two_prices = rows.quantity[entries].tolist() == [PRICE, PRICE]
-        if on_two_prices and rows.limit[row] == 0 and rows.value[entries].sum() == 0:
+        if on_two_prices and rows.value[entries].sum() == 0:
             ordered_pairs.add(tuple(rows.at[entries][rows.value[entries].argsort()]))
     block = np.arange(steps)
     for first, second in ordered_pairs:
@@ -152,13 +152,14 @@ def price_groups(day: Day) -> list[Group]:
     place = np.empty(len(structure.group), np.intp)  # Of each prosumer, among its group's members.
     for members in members_by_group:
         place[members] = np.arange(len(members))
-    rows, listens = group_rows(day, place), listening_steps(fleet)
+    all_rows, listens = group_rows(day, place), listening_steps(fleet)
     groups = []
     for number, members in enumerate(members_by_group):
         devices = np.concatenate([np.arange(*structure.starts[member : member + 2]) for member in members])
         devices = devices[day.weights[devices] != 0]
         follower = structure.kind[devices]
-        block = _blocks(rows, number, day.horizon.steps)
+        rows = all_rows.of_group(number)
+        block = _blocks(rows, day.horizon.steps)
         low, high = _band_of_blocks(day, block)
         groups.append(
             Group(

@@ -41,8 +41,8 @@ def bench(
 
     import pandas as pd
 
+    from bips.basics.cores import usable_cores
     from bips.basics.errors import unknown
-    from runners.cluster.cores import usable_cores
     from runners.files.writing import check_writable, write_csv
 
     chosen = [name.replace("-", "_") for name in names or _NAMES]

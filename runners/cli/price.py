@@ -27,7 +27,7 @@ def price(
     plot: Annotated[Path | None, Output(metavar="FILE", help="Draw prices, loads and limits: PNG, PDF or SVG.")] = None,
     plugin: Plugins = None,
     workers: Annotated[
-        int | None, Running(min=1, help="Ray tasks at once, for column generation's bound.  [default: 1]")
+        int | None, Running(min=1, help="Column generation's tasks at once. By default, one for each core.")
     ] = None,
     ray_address: RayAddress = None,
 ) -> None:

@@ -20,11 +20,12 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from bips import InputError
+from bips.basics.cores import usable_cores
 from bips.basics.deadline import Deadline, leave_out, paused_seconds
 from bips.basics.progress import COMPILING, announce_compiling
 from bips.lp.highs import use_one_thread
+from decomposition.tasks import using_cores
 from runners.cluster import starting
-from runners.cluster.cores import usable_cores
 from runners.cluster.loopback import unchecked_release
 from runners.files.plugins import Plugin
 
@@ -77,7 +78,8 @@ class _InProcess(Pool):
 
     def take(self) -> tuple[Any, Any]:
         tag, function, arguments = self._waiting.popleft()
-        return tag, function(self._context, *arguments)
+        with using_cores(1):
+            return tag, function(self._context, *arguments)
 
 
 class _CompilingFlag:
@@ -118,7 +120,8 @@ def _on_worker(shared: list[Any], function: Callable[..., Any], *arguments: Any)
     """The result, and the seconds that went on compiling."""
     before = paused_seconds()
     try:
-        result = function(_prepared(shared[0]), *arguments)
+        with using_cores(1):
+            result = function(_prepared(shared[0]), *arguments)
     except InputError as error:
         result = error  # Ray would bury its message in a traceback.
     return result, paused_seconds() - before

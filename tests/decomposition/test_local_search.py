@@ -104,7 +104,7 @@ def test_a_group_s_rows_on_its_accounts_are_those_of_the_rulebook_at_any_factor(
         accounts, own_prices = new_accounts(len(group.members)), prices[group.number]
         for device, member, weight in zip(group.devices, group.member, group.weight, strict=True):
             charge(accounts, member, weight, own_prices, schedules[device, None], own_costs[device])
-        rows, in_book = range(*group.rows.first_row[group.number :][:2]), local_rows(day) & (book.group == group.number)
+        rows, in_book = range(len(group.rows.limit)), local_rows(day) & (book.group == group.number)
         whole, halved = (book.excess(day.quantities(f * prices[structure.group], schedules)) for f in (1, 0.5))
         excess = [row_excess(group.rows, row, own_prices, accounts) for row in rows]
         slope, room = np.array([row_when_scaled(group.rows, row, own_prices, accounts) for row in rows]).T

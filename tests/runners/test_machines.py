@@ -14,8 +14,9 @@ import pytest
 
 import bips as package
 from bips import InputError
+from bips.basics import cores
 from runners.bench import measuring
-from runners.cluster import cores, loopback, pool, starting
+from runners.cluster import loopback, pool, starting
 from tests.builders import EXAMPLES
 from tests.studies import SMALL
 

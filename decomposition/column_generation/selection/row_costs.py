@@ -44,7 +44,7 @@ def _of_grid_variables(leader: Leader, account: Account, rows: int) -> Floats:
 
 
 class Landscape:
-    """The row costs around the master's last solution. The `true` ones judge a choice, and `eased` ones guide the search."""
+    """The row costs around the master's last solution. The `true` ones judge, and `eased` ones guide the search."""
 
     def __init__(self, master: Master) -> None:
         leader, book, steps = master.day.leader, master.day.rulebook, master.day.horizon.steps

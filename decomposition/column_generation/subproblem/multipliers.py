@@ -36,6 +36,9 @@ class CopyMultipliers:
     mixed: list[Path] = field(default_factory=list)  # Those in the last bundle LP's solution,
     shares: Floats = field(default_factory=lambda: np.empty(0))  # and the share of each.
 
+    def without_paths(self) -> "CopyMultipliers":
+        return CopyMultipliers(self.knot_step, self.knot_price, self.slopes)
+
     def hinges(self, prices: Floats) -> Floats:
         """How far the prices are above each knot: from shape (..., steps) to (..., knots)."""
         return np.asarray(np.maximum(prices[..., self.knot_step] - self.knot_price, 0))

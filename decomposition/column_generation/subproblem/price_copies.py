@@ -23,7 +23,7 @@ from decomposition.column_generation.subproblem.multipliers import CopyMultiplie
 from decomposition.column_generation.subproblem.paths import new_trail, shortest_path
 from decomposition.local_search.groups import Column, Group, Objective, twins
 
-_FIRST_ROUNDS, _ROUNDS = 5, 150  # There is no bound until every group has one, so the first try is short.
+_ROUNDS = 150
 _SMOOTHING = 0.7  # The weight of the best slopes so far in those that are tried next.
 _RADIUS, _GROWTH = 0.1, 1.05  # Of the trust region around the best slopes.
 _LEAST_BAND, _LEAST_SLOPE = 1e-9, 1e-6  # So that the radius is finite, and not zero.
@@ -88,6 +88,14 @@ class PriceCopies:
             slopes[self._room_kw.argmax(axis=0), steps] += left
         return CopyMultipliers(knot_step=steps, knot_price=self._group.low, slopes=slopes)
 
+    def fits(self, multipliers: CopyMultipliers) -> bool:
+        """Any slopes give a bound, if there are some for each store and none where it has no choice."""
+        slopes = multipliers.slopes
+        return len(slopes) == len(self._stores) and not slopes[~self._listens[:, multipliers.knot_step]].any()
+
+    def bound_at(self, multipliers: CopyMultipliers) -> float:
+        return self._evaluate(multipliers, multipliers.grid(self._group.high), multipliers.slopes)[0]
+
     def _evaluate(self, multipliers: CopyMultipliers, grid: Floats, slopes: Floats) -> tuple[float, list[Path]]:
         """The bound with these slopes at the multipliers' knots, and each store's shortest path."""
         by_knot = slopes[:, :, None] * multipliers.hinges_on_grid(grid)  # (stores, knots, points)
@@ -114,9 +122,9 @@ class PriceCopies:
 
         bundle = BundleLp(multipliers, grid, self._linear, self._listens)
         bundle.add(multipliers.recent + multipliers.mixed + paths)
-        multipliers.settled = bool(multipliers.mixed)  # The first call is a short one, and each later one a full try.
+        multipliers.settled = True
         radius = self._radius[:, multipliers.knot_step]
-        for _ in range(_ROUNDS if multipliers.settled else _FIRST_ROUNDS):
+        for _ in range(_ROUNDS):
             value, proposed = bundle.solve(multipliers.slopes, radius, deadline)
             promised, gap = value + self._constant - multipliers.bound, target - multipliers.bound
             if gap <= 0 or promised < _ENOUGH * gap:

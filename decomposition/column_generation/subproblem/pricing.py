@@ -16,6 +16,7 @@ from decomposition.local_search.tie_seeking.moves import DICE
 from decomposition.local_search.tie_seeking.walk import break_ties, new_walk, tie_break_sizes
 
 _SLOWER_BY_LP = 25  # A group with a type that has no oracle gets so many times fewer moves.
+_FROM_ONE_STORE = 0.35  # The share of annealing runs that begin at the prices that are best for one store.
 _HEATS = (0.003, 0.02, 0.1)  # Each run draws one. They are temperatures, as shares of the mean uphill move.
 
 
@@ -69,7 +70,14 @@ class Pricer:
         """What the master may take for a column from `search` or from a proof."""
         return column
 
-    def best_prices_for_one_store(self, objective: Objective, column: Column, random: np.random.Generator) -> Floats:
+    def annealed(self, objective: Objective, start: Column, moves: int, random: np.random.Generator) -> Floats:
+        """The prices of a `search` from a column, or from `_best_prices_for_one_store`."""
+        prices = start.prices
+        if random.random() < _FROM_ONE_STORE:
+            prices = self._best_prices_for_one_store(objective, start, random)
+        return (self.search(objective, prices, moves, random)[1] or start).prices
+
+    def _best_prices_for_one_store(self, objective: Objective, column: Column, random: np.random.Generator) -> Floats:
         """The prices that would be best if one store, drawn by its size, answered them and all else kept its schedule.
 
         Annealing seldom finds these, for they can need many steps to tie at once.

@@ -43,6 +43,19 @@ class Proof:
             self.best, self.upper = column, value
             self.found.append(column)
 
+    def __post_init__(self) -> None:
+        if not self.group.is_store.all() or self.group.is_quadratic.any():
+            self.gain_by_paths = 0.0
+
+    def inherit(self, other: Proof) -> None:
+        """Begin with the knots and slopes of this group's proof for another objective."""
+        if other.multipliers is not None and other.multipliers.settled:
+            self.multipliers = other.multipliers.without_paths()
+
+    @property
+    def goes_by_paths(self) -> bool:
+        return self.gain_by_paths >= self.gain_by_milp and self.gain_by_paths > 0
+
     @property
     def gap(self) -> float:
         return self.upper - self.lower
@@ -57,9 +70,12 @@ class Proof:
 def _by_paths(day: Day, proof: Proof, target: float, seed: int, deadline: Deadline) -> bool:
     """Raise the bound, and anneal from the stores' copies of the prices. Say whether more of this could gain."""
     copies = PriceCopies(day, proof.group, proof.objective, proof.best)
-    if proof.multipliers is None:
+    if proof.multipliers is None or not copies.fits(proof.multipliers):
         proof.multipliers = copies.first_multipliers()
     multipliers = proof.multipliers
+    if proof.lower == -np.inf:  # There is no bound until every group has one, so the first task only evaluates.
+        proof.lower = copies.bound_at(multipliers)
+        return proof.lower > -np.inf
     knots_before, lower_before = len(multipliers.knot_price), proof.lower
     try:
         if multipliers.settled:
@@ -100,10 +116,8 @@ def _gain(proof: Proof, gap_before: float) -> float:
 
 def advance(day: Day, proof: Proof, tolerance: float, seed: int, deadline: Deadline) -> Proof:
     """One task, by shortest paths or by a MILP, whichever gained more last time. It aims at a gap of `tolerance`."""
-    if not proof.group.is_store.all() or proof.group.is_quadratic.any():
-        proof.gain_by_paths = 0.0
     target, gap_before = proof.upper - tolerance, proof.gap
-    if proof.gain_by_paths >= proof.gain_by_milp:
+    if proof.goes_by_paths:
         can_gain = _by_paths(day, proof, target, seed, deadline)
         proof.gain_by_paths = _gain(proof, gap_before) if can_gain else 0.0
     else:

@@ -16,15 +16,9 @@ _MARGIN_RESERVE = 1.001  # So that rounding cannot take a margin below what was 
 def _with_room_to_untie(group: Group, width: float) -> Group:
     """Tighten the group's rows, such as a ramp, that could be broken by lowering some prices by this much."""
     rows = group.rows
-    own = slice(rows.first_row[group.number], rows.first_row[group.number + 1])
-    first_entry = rows.first_entry[own.start : own.stop + 1]
-    entries = slice(first_entry[0], first_entry[-1])
-    row = np.repeat(np.arange(len(first_entry) - 1), np.diff(first_entry))
-    rises = np.maximum(-rows.value[entries], 0) * (rows.quantity[entries] == PRICE)
-    reserve = width * np.bincount(row, rises, len(first_entry) - 1)
-    limit = rows.limit.copy()
-    limit[own] -= np.where(limit[own] > 2 * reserve, reserve, 0)  # A block of equal prices has no room to give.
-    return group._replace(rows=rows._replace(limit=limit))
+    reserve = width * np.bincount(rows.row, np.maximum(-rows.value, 0) * (rows.quantity == PRICE), len(rows.limit))
+    has_room = rows.limit > 2 * reserve  # A block of equal prices has none to give.
+    return group._replace(rows=rows._replace(limit=rows.limit - reserve * has_room))
 
 
 class TieProofPricer(Pricer):

@@ -3,7 +3,7 @@
 An EV shifts so much power at once that its moves alone stop long before the search is cold. Say that a move takes load
 from step b to step a. A *partner* is a group that swaps its prices of a and b, and so takes load back from a to b.
 
-Most such pairs fail too. So each is judged first by a guess, then by the cost of the loads alone, and only then in full.
+Most such pairs fail too. So each is judged first by a guess, then by the loads' cost alone, and only then in full.
 """
 
 import numpy as np

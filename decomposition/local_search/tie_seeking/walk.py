@@ -50,7 +50,7 @@ class Walk(NamedTuple):
 def new_walk(group: Group, fleet: Fleet) -> Walk:
     devices, steps = group.listens.shape
     flow = new_flow(fleet.tables)
-    rows = group.rows.first_row[group.number + 1] - group.rows.first_row[group.number]
+    rows = len(group.rows.limit)
     return Walk(
         tie_break=np.zeros((devices, steps)),
         own_share=np.ones(devices),
@@ -135,9 +135,9 @@ def evaluate(
             load_value += objective.load[member, t] * power[device, t]
         value += weight * (load_value + objective.bill[member] * bill + objective.own_cost[member] * own_cost)
 
-    violation, first_row = 0.0, group.rows.first_row[group.number]
+    violation = 0.0
     for row in range(len(walk.excess)):
-        walk.new_excess[row] = row_excess(group.rows, first_row + row, trial, walk.accounts)
+        walk.new_excess[row] = row_excess(group.rows, row, trial, walk.accounts)
         if walk.new_excess[row] > ROW_TOLERANCE:
             violation += walk.new_excess[row]
     return value, violation
