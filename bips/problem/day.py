@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike, fspath
 from typing import Any
@@ -150,11 +150,7 @@ class Day:
     @property
     def prosumers(self) -> tuple[Prosumer, ...]:
         """The prosumers, with this day's weights."""
-        weights = iter(self.weights.tolist())
-        return tuple(
-            replace(prosumer, devices=tuple(replace(device, weight=next(weights)) for device in prosumer.devices))
-            for prosumer in self._prosumers
-        )
+        return prosumers_of(self, range(len(self._prosumers)))
 
     def best_responses(self, prices: Any) -> Floats:
         """A cheapest schedule for every device, whatever its weight."""
@@ -264,6 +260,17 @@ class Day:
         variables = self.leader.variables_at(shapes.numbers(net_kw, "net_kw", (self.horizon.steps,)), None)
         energy, penalties = Account(energy=1, penalties=0, own_costs=0), Account(energy=0, penalties=1, own_costs=0)
         return self.leader.value(energy, variables), self.leader.value(penalties, variables)
+
+
+def prosumers_of(day: Day, numbers: Iterable[int]) -> tuple[Prosumer, ...]:
+    """Some of `day.prosumers`, without building the rest."""
+    chosen = []
+    for number in numbers:
+        given = day._prosumers[number]  # noqa: SLF001
+        weights = day.weights[day.structure.starts[number] : day.structure.starts[number + 1]].tolist()
+        devices = (replace(device, weight=weight) for device, weight in zip(given.devices, weights, strict=True))
+        chosen.append(replace(given, devices=tuple(devices)))
+    return tuple(chosen)
 
 
 def softened(day: Day, per_kwh: float) -> Day:

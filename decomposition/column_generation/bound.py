@@ -23,22 +23,23 @@ _WORTH_A_TASK = 1 / 4  # What a group's task must promise, as a share of the mea
 class Bound:
     """The Lagrangian at the master's present duals. Its money is for the day, and that of its proofs by the hour."""
 
-    def __init__(self, master: Master, earlier: "Bound | None" = None) -> None:
+    def __init__(self, master: Master, families: list[list[int]], earlier: "Bound | None" = None) -> None:
         """The proofs of an `earlier` bound are void, but their multipliers are a good start."""
         subproblems, heaviest = master.subproblems(master.row_duals), master.heaviest_columns()
         self._day, self._hours, self._constant = master.day, master.day.horizon.step_hours, subproblems.constant
-        self.proofs = list[Proof]()
+        self.proofs, self._families = list[Proof](), families
         for group, objective in zip(master.groups, subproblems.objectives, strict=True):
             column = master.columns[heaviest[group.number]]
             self.proofs.append(Proof(group, objective, column, objective.of(group, column)))
+        self._proved = np.full(len(self.proofs), -np.inf)
         if earlier is not None:
             for proof, old in zip(self.proofs, earlier.proofs, strict=True):
-                proof.inherit(old)
+                proof.learn_from(old)
 
     @property
     def value(self) -> float:
         """What is proved so far."""
-        terms = np.array([self._constant, *(min(proof.lower, proof.upper) for proof in self.proofs)])
+        terms = np.append(self._proved, self._constant)
         return self._hours * float(terms.sum() - _ROUNDING * np.abs(terms).sum())
 
     @property
@@ -60,17 +61,31 @@ class Bound:
         return bool(self._worth_a_task(self._of_a_group(tolerance)))
 
     def sweep(self, tolerance: float, seed: int, deadline: Deadline) -> Iterator[float]:
-        """Run a task for each group that is worth one, and yield the value as each ends."""
+        """Run a task for each group that is worth one, and yield the value as each ends.
+
+        One of each family goes ahead, and its kin begin with its multipliers.
+        """
         each = self._of_a_group(tolerance)
-        chosen = [self.proofs[at] for at in self._worth_a_task(each)]
+        chosen, gap = set(self._worth_a_task(each)), self.attainable - self.value
         # A task that aims at only a part of the gap ends sooner, and the next sweep may not be needed.
-        aim = max(each, _OF_THE_GAP * (self.attainable - self.value) / self._hours / len(self.proofs))
-        by_paths, by_milp = ([proof for proof in chosen if proof.goes_by_paths == way] for way in (True, False))
-        for proofs, compiled in (by_paths, True), (by_milp, False):
-            tasks = [(proof, (aim if aim < np.inf else each) / 2, seed) for proof in proofs]
-            for proof in spread(advance, self._day, tasks, deadline, compiled=compiled):
-                self.proofs[proof.group.number] = proof
-                yield self.value
+        aim = max(each, self._of_a_group(_OF_THE_GAP * gap) if gap < np.inf else 0) / 2
+        by_paths = {at for at in chosen if self.proofs[at].goes_by_paths}
+        families = [own for family in self._families if (own := [at for at in family if at in by_paths])]
+        yield from self._run([family[0] for family in families], aim, seed, deadline)
+        for first, *kin in families:
+            for at in kin:
+                self.proofs[at].learn_from(self.proofs[first])
+        yield from self._run([at for family in families for at in family[1:]], aim, seed, deadline)
+        yield from self._run(sorted(chosen - by_paths), aim, seed, deadline)
+
+    def _run(self, groups: list[int], aim: float, seed: int, deadline: Deadline) -> Iterator[float]:
+        tasks, compiled = (
+            [(self.proofs[at], aim, seed) for at in groups],
+            all(self.proofs[at].goes_by_paths for at in groups),
+        )
+        for proof in spread(advance, self._day, tasks, deadline, compiled=compiled):
+            self.proofs[proof.group.number], self._proved[proof.group.number] = proof, min(proof.lower, proof.upper)
+            yield self.value
 
     def take_columns(self) -> list[Column]:
         """Those that the tasks have found since the last call."""

@@ -8,6 +8,7 @@ import numpy as np
 from bips import Day, Options
 from bips.basics.arrays import Floats, Indices
 from bips.basics.deadline import OUT_OF_TIME, Deadline
+from decomposition.column_generation.kin import families
 from decomposition.column_generation.master import FREE, Master
 from decomposition.column_generation.subproblem.requests import Adopt, Begin, Improve, Request, ask
 from decomposition.local_search.groups import Column, price_groups
@@ -16,16 +17,22 @@ _COLUMNS_A_GROUP, _COLUMNS_BESIDES = 80, 200  # With more than these, the master
 _SMOOTHING = 0.5  # How much of the earlier duals the annealing still sees.
 _GROUPS_FREED = (3, 4, 6, 8, 12)
 _DRAWN_DIVES = 0.3  # The share of dives around the best that draw their prices.
-_PATIENCE = 3  # Rounds in a row that find nothing.
+# Kin share their finds. In a family of more than so many, each anneals less, down to this share of the moves.
+_SMALL_FAMILY, _FEWEST_MOVES = 4, 0.4
+_PATIENCE = 3  # Idle rounds in a row.
 _ROUNDS_BETWEEN_TIES = 4  # Only in each so many rounds do the fixed groups get columns too.
 _GRACE_SECONDS = 0.5  # After the time limit no columns are generated, but a dive has this long to reach a solution.
 
 
 class Effort(NamedTuple):
-    """So many rounds of the master at most, in each of which every free group anneals for so many moves."""
+    """So many rounds of the master at most, in each of which every free group anneals for so many moves.
+
+    A round is idle if it finds nothing, or gains less than the share `least_gain` of the master's value.
+    """
 
     rounds: int
     moves: int
+    least_gain: float = -np.inf
 
 
 class DiveEffort(NamedTuple):
@@ -50,6 +57,8 @@ class Diver:
         )
         self.groups = price_groups(day)
         self.master = Master(day, self.groups, Deadline(deadline.left + _GRACE_SECONDS))
+        self.families = families(day, self.groups)
+        self._family_of = {group: family for family in self.families for group in family}
         room_kw = day.structure.fleet.room_kw.max(axis=1, initial=0)
         self.sizes_kw = np.array([np.abs(group.weight) @ room_kw[group.follower] for group in self.groups])
         self.best_keys, self.best_value = np.full(len(self.groups), FREE), np.inf
@@ -88,10 +97,11 @@ class Diver:
             smoothed_duals = _SMOOTHING * smoothed_duals + (1 - _SMOOTHING) * master.row_duals
             asks_all = not len(free) or number % _ROUNDS_BETWEEN_TIES == 0
             found = self._round(smoothed_duals, effort.moves, np.arange(len(self.groups)) if asks_all else free)
-            idle = 0 if found else idle + 1
+            before = master.value
             master.prune(self.best_keys, _COLUMNS_A_GROUP * len(self.groups) + _COLUMNS_BESIDES)
             master.add(found)
             master.solve()
+            idle = 0 if found and before - master.value >= effort.least_gain * max(1, abs(before)) else idle + 1
 
     def _round(self, smoothed_duals: Floats, moves: int, groups: Indices) -> list[Column]:
         """These groups' columns of negative reduced cost."""
@@ -103,10 +113,13 @@ class Diver:
         start_of = dict(zip(master.group[in_use].tolist(), in_use.tolist(), strict=True))
         requests = []
         for at, objective in zip(groups.tolist(), master.subproblems(master.row_duals, groups).objectives, strict=True):
-            start, to_beat = master.columns[start_of[at]], master.convexity_duals[at]
-            requests.append(
-                Improve(self.groups[at], objective, smoothed.get(at), start, to_beat, moves * (at in smoothed))
-            )
+            family, start = self._family_of[at], master.columns[start_of[at]]
+            relative = family[self.random.integers(len(family))]
+            hint = None if relative == at else master.columns[start_of[relative]].prices
+            share = min(max((_SMALL_FAMILY / len(family)) ** 0.5, _FEWEST_MOVES), 1)
+            own_moves = int(share * moves) if at in smoothed else 0
+            to_beat = master.convexity_duals[at]
+            requests.append(Improve(self.groups[at], objective, smoothed.get(at), start, hint, to_beat, own_moves))
         return self.ask(requests)
 
     def dive(self, dive: DiveEffort, drawn: bool = False) -> bool:

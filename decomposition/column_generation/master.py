@@ -20,11 +20,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from bips import Day
-from bips.basics.arrays import Floats, Indices
+from bips.basics.arrays import Floats, Indices, Mask
 from bips.basics.deadline import Deadline
 from bips.lp.named import NamedLp
 from bips.problem.leader import Multipliers
 from bips.problem.rules.community import BILL, NET_LOAD, OWN_COST, PRICE
+from decomposition.column_generation.teams import TeamLp
 from decomposition.local_search.flat_rules import local_rows
 from decomposition.local_search.groups import Column, Group, Objective
 
@@ -66,18 +67,25 @@ class Master:
         self._lp = lp = NamedLp()
         leader.add_to(lp, with_prices=True)
         leader.add_rules(lp, rules, book.limit[rules])
-        lp.add_rows("convexity", {"leader": sp.coo_array((len(groups), len(leader.row)))}, equal=1)
         leader.add_breaches(lp, leader.high_penalties(_HIGH_COST), rules)
         self.artificial_costs = lp.cost[lp.columns["breaches"]]
-        self._simplex = lp.simplex().primal()
+        self.row_duals = np.zeros(len(lp.row_lower))
+        self.row_duals[lp.rows["balance"]] = leader.retail
+        self._teams = TeamLp(lp, len(groups))
         self.linking = slice(lp.rows["balance"].start, lp.rows["rules"].stop)
 
         self._key_numbers: dict[bytes, int] = {}
-        self.group, self.mix_key = np.empty((2, 0), np.intp)
+        self.mix_key = np.empty(0, np.intp)
         self.fixed = np.full(len(groups), FREE)
-        self.shares, self.value, self.is_artificial = np.empty(0), np.inf, True
-        self.row_duals = np.zeros(len(lp.row_lower))
-        self.row_duals[lp.rows["balance"]] = leader.retail
+        self.value, self.is_artificial = np.inf, True
+
+    @property
+    def group(self) -> Indices:
+        return self._teams.group
+
+    @property
+    def shares(self) -> Floats:
+        return self._teams.shares
 
     def entries(self, columns: Sequence[Column]) -> tuple[Floats, Floats]:
         """The columns' entries in the `linking` rows, of shape (columns, rows); and their costs."""
@@ -93,23 +101,22 @@ class Master:
         if not columns:
             return
         entries, cost = self.entries(columns)
-        owners, count = np.array([column.group for column in columns]), len(columns)
-        convexity = sp.csr_array((np.ones(count), owners, np.arange(count + 1)), (count, len(self.groups)))
-        parts = [sp.csr_array((count, self.linking.start)), sp.csr_array(entries), convexity]
-        self._simplex.add_columns(cost, sp.hstack(parts, format="csr").T)
-        keys = [self._key_numbers.setdefault(column.mix_key, len(self._key_numbers)) for column in columns]
+        owners, matrix = np.array([column.group for column in columns]), sp.csr_array(entries)
+        placed = matrix.data, matrix.indices + self.linking.start, matrix.indptr
+        keys = np.array([self._key_numbers.setdefault(own.mix_key, len(self._key_numbers)) for own in columns])
+        self._teams.add(
+            owners, cost, sp.csr_array(placed, (len(cost), len(self.row_duals))), self._allows(owners, keys)
+        )
         self.columns += columns
-        self.group, self.mix_key = np.append(self.group, owners), np.append(self.mix_key, keys)
-        self.shares = np.append(self.shares, np.zeros(count))
-        if (self.fixed[owners] != FREE).any():
-            self.fix(self.fixed)
+        self.mix_key = np.append(self.mix_key, keys)
+
+    def _allows(self, groups: Indices, mix_keys: Indices) -> Mask:
+        return np.asarray((self.fixed[groups] == FREE) | (self.fixed[groups] == mix_keys))
 
     def fix(self, mix_keys: Indices) -> None:
         """Hold each group to its mix key, unless that is FREE."""
-        self.fixed, count = mix_keys.copy(), len(self.columns)
-        allowed = (mix_keys[self.group] == FREE) | (mix_keys[self.group] == self.mix_key)
-        places = len(self._lp.cost) + np.arange(count, dtype=np.int32)
-        self._simplex.highs.changeColsBounds(count, places, np.zeros(count), np.where(allowed, np.inf, 0))
+        self.fixed = mix_keys.copy()
+        self._teams.allow(self._allows(self.group, self.mix_key))
 
     def free(self) -> None:
         self.fix(np.full(len(self.groups), FREE))
@@ -117,15 +124,22 @@ class Master:
     def raise_artificial_costs(self, factor: float) -> None:
         self.artificial_costs = factor * self.artificial_costs
         places = np.arange(len(self._lp.cost), dtype=np.int32)[self._lp.columns["breaches"]]
-        self._simplex.highs.changeColsCost(len(places), places, self.artificial_costs)
+        self._teams.simplex.highs.changeColsCost(len(places), places, self.artificial_costs)
 
     def solve(self) -> None:
         """Past the deadline it raises TimeoutError."""
-        point, lp = self._simplex.within(self._deadline).optimum(), self._lp
-        self.shares, self.value = np.maximum(point[len(lp.cost) :], 0), self._simplex.highs.getObjectiveValue()
-        self.is_artificial = bool(point[lp.columns["breaches"]].max(initial=0) > 1e-7)
-        self.row_duals, self.asset_schedules = self._simplex.row_duals, self.day.leader.asset_schedules(lp, point)
-        self._point = point[: len(lp.cost)]
+        self._point, self.row_duals = self._teams.solve(self.row_duals, self._deadline)
+        self.value = self._teams.simplex.highs.getObjectiveValue()
+        self.is_artificial = bool(self._point[self._lp.columns["breaches"]].max(initial=0) > 1e-7)
+        self.asset_schedules = self.day.leader.asset_schedules(self._lp, self._point)
+
+    def worst_breach(self) -> list[str]:
+        """Name the hard row that the last solve broke most dearly, if it broke any."""
+        book, costs = self.day.rulebook, self.artificial_costs * self._point[self._lp.columns["breaches"]]
+        if not self.is_artificial:
+            return []
+        row = self.book_rows[book.hard[self.book_rows]][costs.argmax()]
+        return [f"no prices keep every rule; the responses that came nearest break {book.name(row)}"]
 
     def held_levels(self) -> Floats:
         """What the assets and the rules' variables put into the `linking` rows in that solve, less the rows' limits."""
@@ -136,7 +150,7 @@ class Master:
     @property
     def convexity_duals(self) -> Floats:
         """A group's column improves the LP if its objective is below this."""
-        return self.row_duals[self._lp.rows["convexity"]]
+        return self._teams.convexity_duals
 
     def heaviest_columns(self, random: np.random.Generator | None = None) -> Indices:
         """For each group, a column of the mix key with the largest share, or else drawn by its share."""
@@ -186,12 +200,11 @@ class Master:
         """Above `most` columns, drop the half with the highest reduced costs, but none with a mix key in `keep`."""
         if len(self.columns) <= most:
             return
-        first = len(self._lp.cost)
-        reduced_costs = np.array(self._simplex.highs.getSolution().col_dual)[first:]
-        dropped = (reduced_costs > max(np.median(reduced_costs), 1e-6)) & (self.mix_key != keep[self.group])
-        self._simplex.highs.deleteCols(int(dropped.sum()), first + np.flatnonzero(dropped).astype(np.int32))
+        reduced_costs, is_kept = self._teams.reduced_costs, (self.mix_key == keep[self.group]) | (self.shares > 0)
+        dropped = (reduced_costs > max(np.median(reduced_costs), 1e-6)) & ~is_kept
+        self._teams.drop(dropped)
         self.columns = [column for column, gone in zip(self.columns, dropped, strict=True) if not gone]
-        self.group, self.mix_key, self.shares = self.group[~dropped], self.mix_key[~dropped], self.shares[~dropped]
+        self.mix_key = self.mix_key[~dropped]
 
 
 def _by_group(day: Day, groups: Sequence[Group], rows: Indices) -> list[Any]:

@@ -5,6 +5,7 @@ A pass is measured in moves, rounds and nodes, so a seed gives one sequence of r
 
 import math
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 from bips import Day, Solution, SolverError
@@ -34,18 +35,17 @@ class _Pass(NamedTuple):
     sweeps: int  # Over the groups, to prove their bounds.
     dives_a_group: int  # Around the best dive.
     selections: int  # In their place, where columns are tie-proof.
-    raises_artificial_costs: bool  # If the master still needs an artificial variable.
 
 
 _LATER_PASSES = (  # The second, the third, and so on. The last repeats.
-    _Pass(Effort(rounds=25, moves=500), sweeps=3, dives_a_group=1, selections=2, raises_artificial_costs=False),
-    _Pass(Effort(rounds=40, moves=1_000), sweeps=4, dives_a_group=2, selections=6, raises_artificial_costs=True),
-    _Pass(Effort(rounds=40, moves=1_800), sweeps=5, dives_a_group=3, selections=9, raises_artificial_costs=True),
-    _Pass(Effort(rounds=40, moves=2_400), sweeps=5, dives_a_group=3, selections=9, raises_artificial_costs=False),
+    _Pass(Effort(40, 600, least_gain=5e-4), sweeps=3, dives_a_group=1, selections=2),
+    _Pass(Effort(40, 1_000, least_gain=2e-5), sweeps=4, dives_a_group=2, selections=6),
+    _Pass(Effort(40, 1_800), sweeps=5, dives_a_group=3, selections=9),
+    _Pass(Effort(40, 2_400), sweeps=5, dives_a_group=3, selections=9),
 )
 _MOVES_TO_BEGIN = 5_000
 _QUICK = Effort(rounds=15, moves=200)
-_AFTER_PROOFS = Effort(rounds=10, moves=600)
+_AFTER_PROOFS = Effort(rounds=10, moves=600, least_gain=1e-4)
 _AFTER_UNFIXING, _WHILE_DIVING_AGAIN = Effort(rounds=6, moves=300), Effort(rounds=2, moves=300)
 _QUICK_DIVE = DiveEffort(batches=8, effort=Effort(rounds=1, moves=200))
 _FULL_DIVE = DiveEffort(batches=25, effort=Effort(rounds=2, moves=400))
@@ -57,7 +57,7 @@ _DESCENTS_ON_A_SMALL_DAY = 8
 _SMALL = 100  # Steps in which a device has a choice, summed over the devices. Up to here, branching can finish.
 _FEW_GROUPS, _MANY_GROUPS = 10, 50  # Dives are counted as for at least and at most so many groups.
 _IDLE_PASSES = 6  # It stops after so many in a row that gain nothing and leave no proof worth more work.
-_COSTLIER_BY = 30  # The factor by which the artificial variables' costs rise.
+_COSTLIER_BY, _MOST_RAISES = 30, 2  # While the master needs artificial variables, their costs rise by this factor.
 _COST_LAGS = 0.25  # The cost is worth work once its part of the gap is this share of the bound's.
 _WORTH_PROVING = 0.05  # Of the gap that would remain if every group's proof were complete.
 _CLEARLY_ABOVE = 1e-2  # A bound must pass the highest cost by this share, far more than any tolerance.
@@ -76,7 +76,7 @@ class ColumnGeneration:
         self._most_passes, self._proves = most_passes, proves
         self._diver = Diver(self._day, incumbent.options, incumbent.deadline)
         self._bound: Bound | None = None
-        self._passes = self._idle_passes = 0
+        self._passes = self._idle_passes = self._raises = 0
         self._failed = False
         self._selector = (
             Selector(self._diver, incumbent.deadline) if avoids_ties(self._day, incumbent.options) else None
@@ -139,13 +139,14 @@ class ColumnGeneration:
                 self._failed = True
                 return
         diver.generate(_QUICK)
-        if self._proves and (bound := Bound(diver.master)).goes_by_paths:
+        if self._proves and (bound := Bound(diver.master, diver.families)).goes_by_paths:
             self._sweep(bound)
+        mix_keeps_rows = not diver.master.is_artificial
         self._offer_dive(diver.dive(_QUICK_DIVE))
         if self._selector is not None and not self._incumbent.finished:
             self._offer_dive(self._selector.run(*_QUICK_SELECTION))
-        for _ in range(_DIVES_TO_MEND):
-            if diver.best_is_artificial and self._selector is None and not self._incumbent.finished:
+        for _ in range(_DIVES_TO_MEND if mix_keeps_rows and self._selector is None else 0):
+            if diver.best_is_artificial and not self._incumbent.finished:
                 self._offer_dive(diver.dive_around_best(_AFTER_UNFIXING, _WHILE_DIVING_AGAIN))
         self._polish()
 
@@ -159,7 +160,7 @@ class ColumnGeneration:
         bound = self._generate_for_bound(work)
         has_dived = False
         for _ in range(work.sweeps if self._proves else 0):
-            if not has_dived and self._cost_lags(bound):
+            if not has_dived and not diver.master.is_artificial and self._cost_lags(bound):
                 self._dive()
                 has_dived = True
             self._sweep(bound)
@@ -186,13 +187,14 @@ class ColumnGeneration:
         """Generate columns with all groups free. The bound moves to the new duals only if they promise much more."""
         diver, master = self._diver, self._diver.master
         master.free()
-        master.solve()
-        if master.is_artificial and work.raises_artificial_costs:
-            master.raise_artificial_costs(_COSTLIER_BY)
-            diver.best_value, self._bound = math.inf, None
         diver.generate(work.generate)
+        may_fall_short = self._incumbent.options.allow_shortfall and self._passes == 1
+        while master.is_artificial and self._raises < _MOST_RAISES and not may_fall_short:
+            master.raise_artificial_costs(_COSTLIER_BY)
+            diver.best_value, self._bound, self._raises = math.inf, None, self._raises + 1
+            diver.generate(work.generate)
         if self._bound is None or self._bound.is_outdated_by(master):
-            self._bound = Bound(master, self._bound)
+            self._bound = Bound(master, diver.families, self._bound)
         return self._bound
 
     def _add_column_by_milp(self, number: int) -> bool:
@@ -287,12 +289,16 @@ class ColumnGeneration:
             for value in bound.sweep(self._tolerance(bound), incumbent.options.seed, incumbent.deadline):
                 self._raise_bound(value)
 
+    @cached_property
+    def _highest_cost(self) -> float:
+        return highest_cost(self._day)
+
     def _raise_bound(self, value: float) -> None:
         """No solution costs more than `highest_cost`, so a bound above that proves that there is none."""
         incumbent = self._incumbent
         if incumbent.best.status == "infeasible":
             return
-        if incumbent.cost == math.inf and exceeds(value, highest_cost(self._day), _CLEARLY_ABOVE):
-            incumbent.declare_infeasible()  # `solve` looks for the cause.
+        if incumbent.cost == math.inf and exceeds(value, self._highest_cost, _CLEARLY_ABOVE):
+            incumbent.declare_infeasible(*self._diver.master.worst_breach())  # `solve` looks for further causes.
         else:
             incumbent.raise_bound(value)

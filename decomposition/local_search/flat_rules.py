@@ -35,6 +35,13 @@ class GroupRows(NamedTuple):
         """Each entry's."""
         return np.repeat(np.arange(len(self.limit)), np.diff(self.first_entry))
 
+    def on_prices_alone(self, steps: int) -> tuple[Floats, Floats]:
+        """Those of one group's rows that hold only prices, as `matrix @ prices <= limit`."""
+        matrix, is_price = np.zeros((len(self.limit), steps)), self.quantity == PRICE
+        np.add.at(matrix, (self.row[is_price], self.at[is_price]), self.value[is_price])
+        alone = np.bincount(self.row[~is_price], minlength=len(self.limit)) == 0
+        return matrix[alone], self.limit[alone]
+
 
 def local_rows(day: Day) -> Mask:
     """The rulebook's rows that hold nothing but one price group's prices, bills and own costs."""

@@ -14,7 +14,6 @@ import numpy as np
 
 from bips import Day
 from bips.basics.arrays import Floats, Indices, Mask
-from bips.problem.rules.community import PRICE
 from bips.signatures.fleet import Fleet
 from decomposition.local_search.flat_rules import GroupRows, group_rows
 
@@ -60,7 +59,7 @@ class Group(NamedTuple):
     is_quadratic: Mask  # (devices,)
     is_discrete: Mask  # (devices,)
     listens: Mask  # (devices, steps): whether that step's price can matter to the response
-    low: Floats  # (steps,): with `high`, the band, narrowed to what the steps of a block have in common
+    low: Floats  # (steps,): with `high`, the band, narrowed to what the rules on prices allow
     high: Floats
     block: Indices  # (steps,): steps with the same number must share a price
     rows: GroupRows
@@ -123,14 +122,11 @@ def twins(day: Day, group: Group, objective: Objective) -> list[list[int]]:
     return list(sets.values())
 
 
-def _blocks(rows: GroupRows, steps: int) -> Indices:
+def _blocks(matrix: Floats, limit: Floats) -> Indices:
     """A number for each step. Two steps share it where one row says p <= q of their prices, and another q <= p."""
-    ordered_pairs = set()
-    for row in np.flatnonzero(rows.limit == 0).tolist():
-        entries = slice(rows.first_entry[row], rows.first_entry[row + 1])
-        on_two_prices = rows.quantity[entries].tolist() == [PRICE, PRICE]
-        if on_two_prices and rows.value[entries].sum() == 0:
-            ordered_pairs.add(tuple(rows.at[entries][rows.value[entries].argsort()]))
+    orders_two = (limit == 0) & (np.count_nonzero(matrix, axis=1) == 2) & (matrix.sum(axis=1) == 0)
+    ordered_pairs = {(row.argmin(), row.argmax()) for row in matrix[orders_two]}
+    steps = matrix.shape[1]
     block = np.arange(steps)
     for first, second in ordered_pairs:
         if (second, first) in ordered_pairs:
@@ -138,12 +134,23 @@ def _blocks(rows: GroupRows, steps: int) -> Indices:
     return block
 
 
-def _band_of_blocks(day: Day, block: Indices) -> tuple[Floats, Floats]:
-    """For each step, the lowest and the highest price that all steps of its block allow."""
-    low, high = np.full(len(block), -np.inf), np.full(len(block), np.inf)
-    np.maximum.at(low, block, day.market.price_min)
-    np.minimum.at(high, block, day.market.price_max)
-    return low[block], high[block]
+def _narrowed_band(day: Day, matrix: Floats, limit: Floats) -> tuple[Floats, Floats]:
+    """The lowest and the highest price in each step that each row of `matrix @ prices <= limit` allows, given the rest.
+
+    A block's prices get what its steps have in common, and a ramp takes the peaks off.
+    """
+    low, high = day.market.price_min.copy(), day.market.price_max.copy()
+    row, step = np.nonzero(matrix)
+    value = matrix[row, step]
+    for _ in range(day.horizon.steps if len(value) else 0):
+        least = np.minimum(value * low[step], value * high[step])
+        of_others = np.bincount(row, least, len(limit))[row] - least
+        edge, before = (limit[row] - of_others) / value, (low.copy(), high.copy())
+        np.minimum.at(high, step[value > 0], edge[value > 0])
+        np.maximum.at(low, step[value < 0], edge[value < 0])
+        if np.allclose((low, high), before, rtol=0, atol=1e-12):
+            break
+    return np.minimum(low, high), high  # Where no prices keep the rows, the rows themselves will tell.
 
 
 def price_groups(day: Day) -> list[Group]:
@@ -153,14 +160,17 @@ def price_groups(day: Day) -> list[Group]:
     for members in members_by_group:
         place[members] = np.arange(len(members))
     all_rows, listens = group_rows(day, place), listening_steps(fleet)
-    groups = []
+    groups, shapes = [], dict[bytes, tuple[Indices, Floats, Floats]]()
     for number, members in enumerate(members_by_group):
         devices = np.concatenate([np.arange(*structure.starts[member : member + 2]) for member in members])
         devices = devices[day.weights[devices] != 0]
         follower = structure.kind[devices]
         rows = all_rows.of_group(number)
-        block = _blocks(rows, day.horizon.steps)
-        low, high = _band_of_blocks(day, block)
+        matrix, limit = rows.on_prices_alone(day.horizon.steps)
+        if (key := matrix.tobytes() + limit.tobytes()) not in shapes:
+            block, (low, high) = _blocks(matrix, limit), _narrowed_band(day, matrix, limit)
+            shapes[key] = block, low[block], high[block]
+        block, low, high = shapes[key]
         groups.append(
             Group(
                 number=number,

@@ -13,14 +13,14 @@ import pyomo.environ as pyo
 from bips import Day, SolverError
 from bips.basics.deadline import Deadline
 from bips.lp.big_m import NoDerivedM
+from bips.problem.day import prosumers_of
+from bips.problem.rules.community import BILL, OWN_COST, PRICE
 from bips.problem.verifier import exceeds
 from bips.reformulations import solvers
 from bips.reformulations.assembler import add_prices, weight_caveats
 from bips.reformulations.followers import BlockWriter, add_followers
 from bips.reformulations.forms import VALUE_FUNCTION
 from bips.reformulations.forms.registry import Form, choose_form
-from bips.reformulations.leader import row_bodies
-from decomposition.local_search.flat_rules import local_rows
 from decomposition.local_search.groups import Column, Group, Objective, twins
 
 _GAP = 1e-9
@@ -38,8 +38,8 @@ class Verdict(NamedTuple):
 
 def _model(day: Day, group: Group, objective: Objective, form: Form, deadline: Deadline) -> tuple[Any, bool]:
     """The model, and whether its bound can be trusted."""
-    prosumers, book, hours = day.prosumers, day.rulebook, day.horizon.step_hours
-    alone = Day(day.market, [prosumers[at] for at in group.members], hours)
+    hours = day.horizon.step_hours
+    alone = Day(day.market, prosumers_of(day, group.members), hours)
     model = pyo.ConcreteModel()
     add_prices(model, alone)
     place = np.flatnonzero(alone.weights).tolist()  # Of each of the group's devices, among those of `alone`.
@@ -47,17 +47,25 @@ def _model(day: Day, group: Group, objective: Objective, form: Form, deadline: D
     writer = BlockWriter(form, day.market, deadline)
     add_followers(model, alone, blocks, writer)
 
-    model.rows = pyo.ConstraintList()
-    own_rows = np.flatnonzero(local_rows(day) & (book.group == group.number)).tolist()
-    for row, body in row_bodies(model, day, own_rows).items():
-        model.rows.add(body <= float(book.limit[row]))
+    quantities = {  # All members have the first one's prices. Money is counted by the hour.
+        PRICE: list(model.price[model.prosumers.first(), :]),
+        BILL: [model.bill[name] / hours for name in model.prosumers],
+        OWN_COST: [model.own_cost[name] / hours for name in model.prosumers],
+    }
+    for price, low, high in zip(quantities[PRICE], group.low.tolist(), group.high.tolist(), strict=True):
+        price.bounds = low, high
+    model.rows, rows = pyo.ConstraintList(), group.rows
+    for row, limit in enumerate(rows.limit.tolist()):
+        entries = range(rows.first_entry[row], rows.first_entry[row + 1])
+        model.rows.add(
+            sum(float(rows.value[at]) * quantities[rows.quantity[at]][rows.at[at]] for at in entries) <= limit
+        )
 
-    first = model.prosumers.first()  # All members have its prices.
-    terms = [value * model.price[first, t] for t, value in enumerate(objective.price.tolist())]
+    terms = [value * price for value, price in zip(objective.price.tolist(), quantities[PRICE], strict=True)]
     for member, name in enumerate(model.prosumers):
         terms += [value * model.net_load[name, t] for t, value in enumerate(objective.load[member].tolist())]
-        terms.append(float(objective.bill[member]) / hours * model.bill[name])
-        terms.append(float(objective.own_cost[member]) / hours * model.own_cost[name])
+        terms.append(float(objective.bill[member]) * quantities[BILL][member])
+        terms.append(float(objective.own_cost[member]) * quantities[OWN_COST][member])
     model.objective = pyo.Objective(expr=pyo.quicksum(terms))
     return model, not writer.caveats and not weight_caveats(alone)
 

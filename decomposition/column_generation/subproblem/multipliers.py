@@ -27,6 +27,8 @@ class Path(NamedTuple):
 class CopyMultipliers:
     """The best multipliers so far, and what the search for better ones goes on from."""
 
+    followers: list[int]  # Each store's.
+    linear: Floats  # (steps,): the objective's part that is linear in the common price
     knot_step: Indices  # (knots,)
     knot_price: Floats  # (knots,)
     slopes: Floats  # (stores, knots)
@@ -36,8 +38,14 @@ class CopyMultipliers:
     mixed: list[Path] = field(default_factory=list)  # Those in the last bundle LP's solution,
     shares: Floats = field(default_factory=lambda: np.empty(0))  # and the share of each.
 
-    def without_paths(self) -> "CopyMultipliers":
-        return CopyMultipliers(self.knot_step, self.knot_price, self.slopes)
+    @property
+    def left(self) -> Floats:
+        """The common price's own slope at each knot: what the stores leave of `linear`."""
+        return np.asarray(np.pad(self.linear, (0, len(self.knot_step) - len(self.linear))) - self.slopes.sum(axis=0))
+
+    def as_hint(self) -> "CopyMultipliers":
+        """Without the paths, which are of no use elsewhere."""
+        return CopyMultipliers(self.followers, self.linear, self.knot_step, self.knot_price, self.slopes)
 
     def hinges(self, prices: Floats) -> Floats:
         """How far the prices are above each knot: from shape (..., steps) to (..., knots)."""

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bips import Day
-from bips.basics.arrays import Floats
+from bips.basics.arrays import Floats, Indices
 from bips.basics.deadline import Deadline
 from decomposition.column_generation.subproblem.arcs import Costs
 from decomposition.column_generation.subproblem.bundle import BundleLp
@@ -64,6 +64,7 @@ class PriceCopies:
             )
             for follower, member, weight in zip(group.follower[firsts], group.member[firsts], weights, strict=True)
         ]
+        self._followers = group.follower[firsts].tolist()
         self._listens = group.listens[firsts]  # (stores, steps)
         self._room_kw = np.abs(weights)[:, None] * fleet.room_kw[group.follower[firsts]]  # (stores, steps)
 
@@ -82,19 +83,34 @@ class PriceCopies:
 
     def first_multipliers(self) -> CopyMultipliers:
         """Linear ones. They cancel each store's bill, and in each step the largest store pays what is left."""
-        slopes, steps = -self._bill_slopes, np.arange(len(self._linear))
+        steps = np.arange(len(self._linear))
+        return self._multipliers(steps, self._group.low, -self._bill_slopes, left=np.zeros(len(steps)))
+
+    def multipliers_like(self, other: CopyMultipliers) -> CopyMultipliers:
+        """From those of another objective, or of another group. A store that it has too takes its slopes.
+
+        Any other cancels its bill. The largest in each step makes up the difference, so that the common price has the
+        same term as there.
+        """
+        slopes = np.zeros((len(self._stores), len(other.knot_step)))
+        slopes[:, : len(self._linear)] = -self._bill_slopes
+        for at, follower in enumerate(self._followers):
+            if follower in other.followers:
+                slopes[at] = other.slopes[other.followers.index(follower)]
+        return self._multipliers(other.knot_step, other.knot_price, slopes, other.left)
+
+    def _multipliers(self, knot_step: Indices, knot_price: Floats, slopes: Floats, left: Floats) -> CopyMultipliers:
+        """With these slopes, but that the largest store in each step pays all except what is to be `left`."""
+        multipliers = CopyMultipliers(self._followers, self._linear, knot_step, knot_price, slopes)
         if self._stores:
-            left = (self._linear - slopes.sum(axis=0)) * self._listens.any(axis=0)
-            slopes[self._room_kw.argmax(axis=0), steps] += left
-        return CopyMultipliers(knot_step=steps, knot_price=self._group.low, slopes=slopes)
+            unpaid = (multipliers.left - left) * self._listens[:, knot_step].any(axis=0)
+            slopes[self._room_kw.argmax(axis=0)[knot_step], np.arange(len(knot_step))] += unpaid
+        return multipliers
 
-    def fits(self, multipliers: CopyMultipliers) -> bool:
-        """Any slopes give a bound, if there are some for each store and none where it has no choice."""
-        slopes = multipliers.slopes
-        return len(slopes) == len(self._stores) and not slopes[~self._listens[:, multipliers.knot_step]].any()
-
-    def bound_at(self, multipliers: CopyMultipliers) -> float:
-        return self._evaluate(multipliers, multipliers.grid(self._group.high), multipliers.slopes)[0]
+    def evaluated(self, multipliers: CopyMultipliers) -> CopyMultipliers:
+        """Set their `bound`."""
+        multipliers.bound = self._evaluate(multipliers, multipliers.grid(self._group.high), multipliers.slopes)[0]
+        return multipliers
 
     def _evaluate(self, multipliers: CopyMultipliers, grid: Floats, slopes: Floats) -> tuple[float, list[Path]]:
         """The bound with these slopes at the multipliers' knots, and each store's shortest path."""

@@ -70,6 +70,11 @@ class Pricer:
         """What the master may take for a column from `search` or from a proof."""
         return column
 
+    def better_of(self, objective: Objective, column: Column, prices: Floats, random: np.random.Generator) -> Column:
+        """The column, or the one at these prices."""
+        value, other = self.search(objective, prices, 0, random)
+        return other if other and value < objective.of(self.group, column) else column
+
     def annealed(self, objective: Objective, start: Column, moves: int, random: np.random.Generator) -> Floats:
         """The prices of a `search` from a column, or from `_best_prices_for_one_store`."""
         prices = start.prices

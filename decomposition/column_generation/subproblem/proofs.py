@@ -30,6 +30,7 @@ class Proof:
     upper: float
     lower: float = -np.inf
     multipliers: CopyMultipliers | None = None
+    hint: CopyMultipliers | None = None
     found: list[Column] = field(default_factory=list)  # For the master to take.
     # The share of the gap that paths and the MILP closed in their last tasks, which decides the next. The MILP is
     # far slower, so at first it is tried only once the paths gain less than this.
@@ -47,10 +48,14 @@ class Proof:
         if not self.group.is_store.all() or self.group.is_quadratic.any():
             self.gain_by_paths = 0.0
 
-    def inherit(self, other: Proof) -> None:
-        """Begin with the knots and slopes of this group's proof for another objective."""
-        if other.multipliers is not None and other.multipliers.settled:
-            self.multipliers = other.multipliers.without_paths()
+    def learn_from(self, other: Proof) -> None:
+        """Try its multipliers next, if they have been worked on. It is of another objective, or of a group's kin."""
+        if (
+            other.multipliers is not None
+            and other.multipliers.settled
+            and np.array_equal(other.group.low, self.group.low)
+        ):
+            self.hint = other.multipliers.as_hint()
 
     @property
     def goes_by_paths(self) -> bool:
@@ -70,13 +75,15 @@ class Proof:
 def _by_paths(day: Day, proof: Proof, target: float, seed: int, deadline: Deadline) -> bool:
     """Raise the bound, and anneal from the stores' copies of the prices. Say whether more of this could gain."""
     copies = PriceCopies(day, proof.group, proof.objective, proof.best)
-    if proof.multipliers is None or not copies.fits(proof.multipliers):
-        proof.multipliers = copies.first_multipliers()
-    multipliers = proof.multipliers
-    if proof.lower == -np.inf:  # There is no bound until every group has one, so the first task only evaluates.
-        proof.lower = copies.bound_at(multipliers)
+    is_first, lower_before = proof.multipliers is None, proof.lower
+    multipliers = proof.multipliers or copies.evaluated(copies.first_multipliers())
+    if proof.hint is not None:
+        multipliers = max(multipliers, copies.evaluated(copies.multipliers_like(proof.hint)), key=lambda own: own.bound)
+    proof.multipliers, proof.hint, proof.lower = multipliers, None, max(proof.lower, multipliers.bound)
+    if is_first or proof.lower >= target:  # There is no bound until every group has one, so the first task ends here.
         return proof.lower > -np.inf
-    knots_before, lower_before = len(multipliers.knot_price), proof.lower
+
+    knots_before = len(multipliers.knot_price)
     try:
         if multipliers.settled:
             copies.refine(multipliers)

@@ -51,6 +51,7 @@ class Improve(NamedTuple):
     objective: Objective
     smoothed: Objective | None
     start: Column
+    hint: Floats | None  # Prices of a group with the same devices, which may be a better start.
     to_beat: float
     moves: int
 
@@ -58,7 +59,8 @@ class Improve(NamedTuple):
         if self.smoothed is None:
             value, column = pricer.variant_of(self.objective, self.start, random)
         else:
-            prices = pricer.annealed(self.smoothed, self.start, self.moves, random)
+            start = self.start if self.hint is None else pricer.better_of(self.smoothed, self.start, self.hint, random)
+            prices = pricer.annealed(self.smoothed, start, self.moves, random)
             value, column = pricer.column_at(self.objective, prices, random)
         return [column] if column and value < self.to_beat - 1e-9 * max(1, abs(value)) else []
 
