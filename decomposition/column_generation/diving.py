@@ -83,6 +83,17 @@ class Diver:
         pairs = zip(columns, self.master.subproblems(self.master.row_duals, groups).objectives, strict=True)
         return self.ask([Adopt(self.groups[column.group], objective, column) for column, objective in pairs])
 
+    def columns_at(self, prices: Floats) -> list[Column]:
+        """For each group whose rows allow it, a column at or near these prices, of shape (prosumers, steps)."""
+        fleet, columns = self._day.structure.fleet, []
+        self.master.free()
+        self.master.solve()
+        for group in self.groups:
+            own = prices[group.members[:1]]
+            power, own_cost = fleet.minimise(group.follower, own, np.zeros_like(group.follower))
+            columns.append(Column(group.number, own[0], power, own_cost, group.is_discrete))
+        return self.adopted(columns)
+
     def generate(self, effort: Effort) -> None:
         """Solve the master and add columns, for at most the effort's rounds, and while some are found.
 

@@ -133,13 +133,11 @@ class Master:
         self.is_artificial = bool(self._point[self._lp.columns["breaches"]].max(initial=0) > 1e-7)
         self.asset_schedules = self.day.leader.asset_schedules(self._lp, self._point)
 
-    def worst_breach(self) -> list[str]:
-        """Name the hard row that the last solve broke most dearly, if it broke any."""
+    def worst_breach(self) -> str:
+        """Name the hard row that the last solve broke most dearly."""
         book, costs = self.day.rulebook, self.artificial_costs * self._point[self._lp.columns["breaches"]]
-        if not self.is_artificial:
-            return []
         row = self.book_rows[book.hard[self.book_rows]][costs.argmax()]
-        return [f"no prices keep every rule; the responses that came nearest break {book.name(row)}"]
+        return f"no prices keep every rule; the responses that came nearest break {book.name(row)}"
 
     def held_levels(self) -> Floats:
         """What the assets and the rules' variables put into the `linking` rows in that solve, less the rows' limits."""

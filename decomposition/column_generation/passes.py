@@ -5,25 +5,25 @@ A pass is measured in moves, rounds and nodes, so a seed gives one sequence of r
 
 import math
 from contextlib import suppress
-from functools import cached_property
 from typing import NamedTuple
 
-from bips import Day, Solution, SolverError
-from bips.basics.arrays import Floats
+from bips import Day, SolverError
+from bips.basics.arrays import Floats, Indices
 from bips.basics.deadline import Deadline
 from bips.problem.features import has_duals
-from bips.problem.verifier import answer_zero_weights, exceeds
+from bips.problem.verifier import answer_zero_weights
 from decomposition.column_generation.bound import Bound
 from decomposition.column_generation.diving import DiveEffort, Diver, Effort
+from decomposition.column_generation.feasibility import PhaseOne
 from decomposition.column_generation.kicks import IteratedSearch
 from decomposition.column_generation.selection.selector import Selector
 from decomposition.incumbent import Incumbent
-from decomposition.local_search.groups import Column, Objective, listening_steps
+from decomposition.local_search.groups import Objective, listening_steps
+from decomposition.recovery.breaking_even import try_breaking_even
 from decomposition.recovery.candidates import offer_inverse
 from decomposition.recovery.descents import has_quadratic_followers, offer_descents, random_prices
 from decomposition.recovery.ties import avoids_ties
 from decomposition.recovery.trust_region import TrustRegion
-from decomposition.relaxation.infeasibility import highest_cost
 
 NAME = "column-generation"
 
@@ -60,7 +60,6 @@ _IDLE_PASSES = 6  # It stops after so many in a row that gain nothing and leave 
 _COSTLIER_BY, _MOST_RAISES = 30, 2  # While the master needs artificial variables, their costs rise by this factor.
 _COST_LAGS = 0.25  # The cost is worth work once its part of the gap is this share of the bound's.
 _WORTH_PROVING = 0.05  # Of the gap that would remain if every group's proof were complete.
-_CLEARLY_ABOVE = 1e-2  # A bound must pass the highest cost by this share, far more than any tolerance.
 
 
 def is_small(day: Day) -> bool:
@@ -76,6 +75,7 @@ class ColumnGeneration:
         self._most_passes, self._proves = most_passes, proves
         self._diver = Diver(self._day, incumbent.options, incumbent.deadline)
         self._bound: Bound | None = None
+        self._phase_one: PhaseOne | None = None
         self._passes = self._idle_passes = self._raises = 0
         self._failed = False
         self._selector = (
@@ -114,22 +114,15 @@ class ColumnGeneration:
         if self._diver.master.columns and not self._failed:
             IteratedSearch(self._incumbent, self._diver.master, NAME).run(deadline)
 
-    def go_on_from(self, solution: Solution) -> None:
-        """Take a solution's prices for a dive's, untied if need be. The first pass must have run."""
-        diver, fleet = self._diver, self._day.structure.fleet
-        if solution.prices is None or solution.schedules is None or self._failed or not diver.master.columns:
+    def go_on_from(self, prices: Floats) -> None:
+        """Take these prices for a dive's, untied if need be. The first pass must have run."""
+        diver = self._diver
+        if self._failed or not diver.master.columns or self._incumbent.finished:
             return
-        columns = []
-        for group in diver.groups:
-            prices, power = solution.prices[group.members[0]].copy(), solution.schedules[group.devices]
-            columns.append(
-                Column(group.number, prices, power, fleet.own_costs(group.follower, power), group.is_discrete)
-            )
         with suppress(SolverError):
-            diver.master.free()
-            diver.master.solve()
-            if len(columns := diver.adopted(columns)) == len(diver.groups):
+            if len(columns := diver.columns_at(prices)) == len(diver.groups):
                 self._offer_dive(diver.fix_at(columns))
+                self._polish(diver.master.fixed)
 
     def _first_pass(self) -> None:
         """A first bound and a first solution, fast."""
@@ -148,7 +141,9 @@ class ColumnGeneration:
         for _ in range(_DIVES_TO_MEND if mix_keeps_rows and self._selector is None else 0):
             if diver.best_is_artificial and not self._incumbent.finished:
                 self._offer_dive(diver.dive_around_best(_AFTER_UNFIXING, _WHILE_DIVING_AGAIN))
-        self._polish()
+        if self._incumbent.cost == math.inf and not self._incumbent.finished:
+            try_breaking_even(self._incumbent, NAME, self._proves and not mix_keeps_rows)
+        self._polish(diver.best_keys)
 
     def _later_pass(self) -> bool:
         """Generate columns, and then work on the larger part of the gap. Say whether the proofs can gain more.
@@ -157,10 +152,12 @@ class ColumnGeneration:
         """
         incumbent, diver = self._incumbent, self._diver
         work = _LATER_PASSES[min(self._passes, len(_LATER_PASSES)) - 1]
-        bound = self._generate_for_bound(work)
-        has_dived = False
-        for _ in range(work.sweeps if self._proves else 0):
-            if not has_dived and not diver.master.is_artificial and self._cost_lags(bound):
+        may_be_infeasible = self._generate_within_rows(work)
+        if self._bound is None or self._bound.is_outdated_by(diver.master):
+            self._bound = Bound(diver.master, diver.families, self._bound)
+        bound, has_dived = self._bound, False
+        for _ in range(work.sweeps if self._proves and not may_be_infeasible else 0):
+            if not has_dived and self._cost_lags(bound):
                 self._dive()
                 has_dived = True
             self._sweep(bound)
@@ -169,13 +166,14 @@ class ColumnGeneration:
             diver.master.free()
             diver.generate(_AFTER_PROOFS)
         self._dive()
-        self._improve_dive(work, bound)
+        if not may_be_infeasible:
+            self._improve_dive(work, bound)
 
         if not incumbent.finished and is_small(self._day):
             self._descend(_DESCENTS_ON_A_SMALL_DAY)
         elif not incumbent.finished and incumbent.cost == math.inf:
             self._descend(1)
-        return self._proves and bound.can_gain(self._tolerance(bound))
+        return may_be_infeasible or (self._proves and bound.can_gain(self._tolerance(bound)))
 
     def _cost_lags(self, bound: Bound) -> bool:
         """Whether the best solution is the better place to work, and not the proofs."""
@@ -183,19 +181,26 @@ class ColumnGeneration:
             return True
         return self._incumbent.cost - bound.attainable > _COST_LAGS * (bound.attainable - self._incumbent.bound)
 
-    def _generate_for_bound(self, work: _Pass) -> Bound:
-        """Generate columns with all groups free. The bound moves to the new duals only if they promise much more."""
-        diver, master = self._diver, self._diver.master
+    def _generate_within_rows(self, work: _Pass) -> bool:
+        """Generate columns with all groups free, if need be until their mix keeps the hard rows.
+
+        Say whether it is a proof of infeasibility that is now worth work.
+        """
+        incumbent, diver, master = self._incumbent, self._diver, self._diver.master
         master.free()
         diver.generate(work.generate)
-        may_fall_short = self._incumbent.options.allow_shortfall and self._passes == 1
+        if master.is_artificial and self._proves and incumbent.cost == math.inf:
+            self._phase_one = self._phase_one or PhaseOne(incumbent, master.columns)
+            master.add(diver.adopted(self._phase_one.advance(work.generate, work.sweeps)))
+            master.solve()
+            if self._phase_one.can_gain:
+                return True
+        may_fall_short = incumbent.options.allow_shortfall and self._passes == 1
         while master.is_artificial and self._raises < _MOST_RAISES and not may_fall_short:
             master.raise_artificial_costs(_COSTLIER_BY)
             diver.best_value, self._bound, self._raises = math.inf, None, self._raises + 1
             diver.generate(work.generate)
-        if self._bound is None or self._bound.is_outdated_by(master):
-            self._bound = Bound(master, diver.families, self._bound)
-        return self._bound
+        return False
 
     def _add_column_by_milp(self, number: int) -> bool:
         """For a group whose own rows the annealing could not keep. Say whether there is a column now."""
@@ -230,15 +235,16 @@ class ColumnGeneration:
                 self._offer_dive(self._diver.dive_around_best(_AFTER_UNFIXING, _WHILE_DIVING_AGAIN))
             else:
                 self._offer_dive(self._selector.run(*_FULL_SELECTION))
-        self._polish()
+        self._polish(self._diver.best_keys)
 
-    def _polish(self) -> None:
+    def _polish(self, mix_keys: Indices) -> None:
         """Quadratic followers answer the least change of price, so a descent gains where annealing no longer does."""
         incumbent, diver = self._incumbent, self._diver
         if has_quadratic_followers(self._day) and has_duals(self._day) and not incumbent.finished:
-            diver.master.fix(diver.best_keys)
+            diver.master.fix(mix_keys)
             diver.master.solve()
-            TrustRegion(self._day, incumbent.deadline).offer(incumbent, *diver.answer(), NAME)
+            margin = 0.0 if self._selector is None else incumbent.options.margin
+            TrustRegion(self._day, incumbent.deadline, margin).offer(incumbent, *diver.answer(), NAME)
 
     def _offer_dive(self, is_best_dive: bool) -> None:
         """Offer the master's solution, if it may be better than the incumbent's."""
@@ -254,8 +260,9 @@ class ColumnGeneration:
 
     def _repair(self, prices: Floats, schedules: Floats) -> None:
         """Other prices for a dive's schedules may keep a row that it broke, or earn more. It may do as a shortfall."""
-        with suppress(TimeoutError, SolverError):
-            offer_inverse(self._incumbent, schedules, method=NAME, may_fall_short=False)
+        if self._selector is None:  # The inverse LP's prices lie at ties.
+            with suppress(TimeoutError, SolverError):
+                offer_inverse(self._incumbent, schedules, method=NAME, may_fall_short=False)
         if self._incumbent.options.allow_shortfall:
             self._incumbent.offer(prices, schedules, method=NAME, may_fall_short=True)
 
@@ -287,18 +294,4 @@ class ColumnGeneration:
         incumbent = self._incumbent
         if not incumbent.finished:
             for value in bound.sweep(self._tolerance(bound), incumbent.options.seed, incumbent.deadline):
-                self._raise_bound(value)
-
-    @cached_property
-    def _highest_cost(self) -> float:
-        return highest_cost(self._day)
-
-    def _raise_bound(self, value: float) -> None:
-        """No solution costs more than `highest_cost`, so a bound above that proves that there is none."""
-        incumbent = self._incumbent
-        if incumbent.best.status == "infeasible":
-            return
-        if incumbent.cost == math.inf and exceeds(value, self._highest_cost, _CLEARLY_ABOVE):
-            incumbent.declare_infeasible(*self._diver.master.worst_breach())  # `solve` looks for further causes.
-        else:
-            incumbent.raise_bound(value)
+                incumbent.raise_bound(value)

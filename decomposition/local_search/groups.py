@@ -150,7 +150,8 @@ def _narrowed_band(day: Day, matrix: Floats, limit: Floats) -> tuple[Floats, Flo
         np.maximum.at(low, step[value < 0], edge[value < 0])
         if np.allclose((low, high), before, rtol=0, atol=1e-12):
             break
-    return np.minimum(low, high), high  # Where no prices keep the rows, the rows themselves will tell.
+    high = np.maximum(high, day.market.price_min)  # Where no prices keep the rows, the rows themselves will tell.
+    return np.minimum(low, high), high
 
 
 def price_groups(day: Day) -> list[Group]:

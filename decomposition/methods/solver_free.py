@@ -25,32 +25,39 @@ _BANDS = (0.04, 0.015, 0.3, None)  # Shares of the top price. A later one is tri
 _RUNS = 4  # In the band that gave a solution, while its gap is above GOOD_GAP.
 _MOVES_A_GROUP, _MOVES_A_GROUP_BY_LP, _MOST_MOVES = 9_500, 1_000, 20_000_000
 _QUICK_SHARE, _QUICK_GAP = 0.24, 0.015  # A run with this share of the moves comes first, and is enough at this gap.
-_LONGER, _IDLE_RUNS = 4, 2
+_LONGER, _IDLE_RUNS = 2, 4
 _LAST_START = 0.15  # With less than this share of the time limit left, no run begins.
 
 
 class Runs:
-    """Runs of the annealer, each from new prices. `broken` has the rules that their ends broke."""
+    """Runs of the annealer, each from new prices. `broken` has the rules that their ends broke.
 
-    def __init__(self, incumbent: Incumbent) -> None:
+    Given a `stand_in` with the same followers, it anneals on that day, and only scales the prices for the true one.
+    """
+
+    def __init__(self, incumbent: Incumbent, stand_in: Day | None = None) -> None:
         self._incumbent, self._random = incumbent, np.random.default_rng(incumbent.options.seed)
-        self._guide = guide_for(incumbent.day, incumbent.deadline)
+        self._day = stand_in or incumbent.day
+        self._guide = guide_for(self._day, incumbent.deadline)
         self._band: float | None = _BANDS[0]
         self._moves = incumbent.options.moves or _moves_by_size(incumbent.day)
         self.broken: dict[str, None] = {}
-        incumbent.raise_bound(self._guide.bound)
+        if stand_in is None:
+            incumbent.raise_bound(self._guide.bound)
 
     @property
     def in_time(self) -> bool:
         return self._incumbent.seconds_left > _LAST_START * self._incumbent.options.time_limit
 
-    def _run(self, moves: int) -> None:
+    def _run(self, moves: int, is_hot: bool = False) -> None:
+        from decomposition.local_search.tie_avoiding.cooling import HOT, MILD, Schedule
         from decomposition.local_search.tie_avoiding.problem import draws, new_problem
         from decomposition.local_search.tie_avoiding.search import search_prices
 
-        incumbent, day, guide = self._incumbent, self._incumbent.day, self._guide
+        incumbent, day, guide = self._incumbent, self._day, self._guide
         problem = new_problem(day, incumbent.options.margin, guide, draws(day, guide.by_group, self._band))
-        self._offer_scaled(search_prices(day, problem, guide, moves, self._random, incumbent.deadline))
+        schedule = Schedule(day, problem, guide, HOT if is_hot else MILD)
+        self._offer_scaled(search_prices(day, problem, schedule, moves, self._random, incumbent.deadline))
 
     def _offer_scaled(self, unscaled: Floats) -> None:
         """Scale each group's prices to the rules, no further down than the margin allows."""
@@ -90,11 +97,11 @@ class Runs:
                 break
 
     def search_longer(self) -> None:
-        """After `search`: runs of ever more moves, until the gap is good or several in a row gain nothing."""
+        """After `search`: hot runs of ever more moves, until the gap is good or several in a row gain nothing."""
         incumbent, idle = self._incumbent, 0
         while idle < _IDLE_RUNS and incumbent.best.gap > GOOD_GAP and self.in_time:
             before, self._moves = incumbent.cost, min(_LONGER * self._moves, _MOST_MOVES)
-            self._run(self._moves)
+            self._run(self._moves, is_hot=True)
             idle = 0 if incumbent.cost < before else idle + 1
 
 

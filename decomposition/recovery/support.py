@@ -23,6 +23,8 @@ from bips.lp.analysis import cheapest_point
 from bips.lp.named import NamedLp
 from bips.problem.features import require_linear_dual
 
+_AT_LIMIT_KW = 1e-7
+
 
 class Support:
     """`group` gives each of the `devices` its price vector, numbered from 0 up to `groups`.
@@ -56,7 +58,8 @@ class Support:
         self._objectives: Any = sp.block_diag([none, *objectives])
         # A follower's first columns are its power, so its first rows of stationarity hold its group's prices.
         first_row, steps = np.cumsum([0, *(len(dual.primal.lower) for dual in duals)]), np.arange(day.horizon.steps)
-        rows, columns = (first_row[:-1, None] + steps).ravel(), (len(steps) * group[:, None] + steps).ravel()
+        self._power_rows = first_row[:-1, None] + steps
+        rows, columns = self._power_rows.ravel(), (len(steps) * group[:, None] + steps).ravel()
         self._prices = sp.coo_array((np.ones(len(rows)), (rows, columns)), shape=(first_row[-1], groups * len(steps)))
 
     def lp(self) -> NamedLp:
@@ -78,3 +81,19 @@ class Support:
         """The terms and the constant of a row for each device, whose schedules have shape (devices, steps)."""
         terms = {"prices": self.at_prices(schedules, self._group), "multipliers": -self._objectives}
         return terms, self._fleet.own_costs(self._followers, schedules) - self._tangent_constants
+
+    def handicap(self, lp: NamedLp, schedules: Floats, amount: float) -> Floats:
+        """Let each device see prices that are higher by `amount` where it uses all it can, and lower where the least.
+
+        If it keeps its schedule even so, that has a margin at the true prices, as a rule. This changes the rows
+        `stationarity`, and returns what it adds to the constant of the `gaps`.
+        """
+        fleet = self._fleet
+        least = np.array([fleet.followers[follower].lowest_kw for follower in self._followers])
+        most = least + fleet.room_kw[self._followers]
+        for at in np.flatnonzero(~fleet.has_oracle[self._followers]).tolist():
+            most[at] = fleet.followers[self._followers[at]].lp.upper[: most.shape[1]]
+        added = amount * (1.0 * (schedules >= most - _AT_LIMIT_KW) - (schedules <= least + _AT_LIMIT_KW))
+        for side in lp.row_lower, lp.row_upper:
+            side[lp.rows["stationarity"].start + self._power_rows] += added
+        return np.asarray((added * schedules).sum(axis=1))

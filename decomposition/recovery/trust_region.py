@@ -28,6 +28,7 @@ _FIRST_RADIUS, _LAST_RADIUS = 0.02, 1e-7  # As shares of the band's width.
 _GROWTH, _SHRINKING = 1.4, 0.4
 _PATIENCE, _LEAST_GAIN = 12, 1e-6  # It stops once so many steps gain less than this share.
 _KEPT = 1e-7
+_MARGINS_OF_LEAD = 4
 
 
 class _Point(NamedTuple):
@@ -41,12 +42,15 @@ class _Point(NamedTuple):
 
 
 class TrustRegion:
-    def __init__(self, day: Day, deadline: Deadline) -> None:
+    """With a `margin`, the linear followers' schedules, also at weight zero, must stay best by about that much."""
+
+    def __init__(self, day: Day, deadline: Deadline, margin: float = 0.0) -> None:
         structure, book, self._day, self._deadline = day.structure, day.rulebook, day, deadline
         is_quadratic = structure.fleet.is_quadratic[structure.kind]
         has_choice = (~structure.fleet.has_oracle | (structure.fleet.room_kw.sum(axis=1) > 0))[structure.kind]
         self._moving = np.flatnonzero(is_quadratic & (day.weights != 0))
-        self._held = np.flatnonzero(~is_quadratic & has_choice & (day.weights != 0))
+        self._held = np.flatnonzero(~is_quadratic & has_choice & ((day.weights != 0) | (margin > 0)))
+        self._lead = _MARGINS_OF_LEAD * margin
         groups = structure.group[structure.owner[self._held]]
         self._support = Support(day, self._held.tolist(), groups, structure.groups, deadline)
         self._rules = np.flatnonzero(~book.on_loads)
@@ -135,6 +139,8 @@ class TrustRegion:
         lp.cost[prices] = leader.cost.own_costs * slopes[community.own_cost].sum(axis=0) / leader.hours
         if len(self._held):
             gaps, own_costs = self._support.gaps(point.schedules[self._held])
+            if self._lead:
+                own_costs = own_costs + self._support.handicap(lp, point.schedules[self._held], self._lead)
             lp.add_rows("gaps", gaps, upper=1e-9 - own_costs)
 
         in_zone = (steps * day.rulebook.zone[:, None] + np.arange(steps)).ravel(), community.net_load.ravel()

@@ -80,11 +80,6 @@ def most_spent(day: Day) -> Floats:
     return np.where(np.isfinite(outside_costs), outside_costs, most)
 
 
-def highest_cost(day: Day) -> float:
-    """No solution costs more: the bills cover what is owed, and with own costs stay within the outside costs."""
-    return float(most_spent(day).sum()) + _most_unpaid(day)
-
-
 def against_revenue(day: Day, lower_bound: float) -> list[str]:
     """Whether a proved bound on the cost leaves more to pay than all the outside costs together."""
     outside_costs, to_pay = most_spent(day), lower_bound - _most_unpaid(day)

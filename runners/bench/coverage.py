@@ -2,7 +2,7 @@
 
 import datetime
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache
@@ -24,10 +24,11 @@ from runners.scenario.single_day import world_of_date
 from runners.scenario.tariffs import with_corridor
 
 FEATURES = ("corridor", "one price", "own costs", "feeders", "quadratic", "discrete", "profit", "assets")
+HEADER = ("features", "tie-proof", "status", "cost", "gap", "if independent", "seconds")
 _DEVICES_FROM = {"own costs": "lossy", "quadratic": "quadratic", "discrete": "appliances"}  # Built-in scenarios.
 _DATE = datetime.date(2023, 1, 11)
-_GOOD_GAP = 0.01  # A row ends here.
-_SECONDS, _SECONDS_IF_UNANSWERED = 4, 60
+_GOOD_GAP = 0.01  # A row ends here, and its status is then `optimal`.
+_SECONDS, _SECONDS_IF_UNANSWERED = 4, 30
 
 
 @cache
@@ -84,6 +85,13 @@ def table(quick: bool) -> pd.DataFrame:
     cases = list(itertools.product([(), ("quadratic",)] if quick else every, (False, True)))
     with ProcessPoolExecutor(usable_cores(), get_context("spawn"), _on_one_core) as executor:
         return pd.DataFrame(executor.map(row, *zip(*cases, strict=True)))
+
+
+def cells(row: Mapping[Any, Any]) -> tuple[str, ...]:
+    """Under the `HEADER`."""
+    formats = {"cost": ",.1f", "gap": ".1%", "cost_if_independent": ",.1f", "seconds": ".1f"}
+    numbers = ("" if pd.isna(row[name]) else format(row[name], shown) for name, shown in formats.items())
+    return row["features"], "yes" if row["tie_proof"] else "no", row["status"], *numbers
 
 
 def ratios(rows: pd.DataFrame) -> list[Ratio]:

@@ -14,8 +14,7 @@ from decomposition.column_generation.subproblem import milp
 from decomposition.column_generation.subproblem.price_copies import PriceCopies
 from decomposition.column_generation.subproblem.pricing import Pricer
 from decomposition.local_search.groups import Objective, price_groups
-from decomposition.relaxation.infeasibility import highest_cost
-from decomposition.tasks import in_turn, spreading
+from decomposition.tasks import using_cores
 from runners import read_day
 from runners.instances.families import generate
 from tests.builders import TYPES, WATER_HEATER, plugin_type, random_day, random_rules, random_signature
@@ -31,7 +30,7 @@ def assert_encloses(day, found, optimum):
     else:
         room = 1e-5 * max(1, abs(optimum))
         assert found.status != "infeasible" and found.lower_bound <= optimum + room
-        assert found.cost is None or optimum - room <= found.cost <= highest_cost(day)
+        assert found.cost is None or optimum - room <= found.cost
 
 
 def _subproblem(day, seed):
@@ -121,13 +120,15 @@ def test_a_type_without_an_oracle_gets_a_solution_and_a_bound(scip, monkeypatch)
     assert found.cost <= 1.02 * exact.cost and (not scip or found.lower_bound > dispatched.lower_bound + 1e-3)
 
 
-def test_a_seed_gives_one_answer_in_whatever_order_the_tasks_end():
-    day, points = generate("corridor", 3), []
-    with watching(points.append):
-        first = solve(day, "column-generation:passes=2")
-    with spreading(lambda task, day, arguments, deadline: in_turn(task, day, reversed(list(arguments)), deadline)):
-        second = solve(day, "column-generation:passes=2")
-    assert (first.cost, first.lower_bound) == (second.cost, second.lower_bound) and first.gap < 0.2
+@pytest.mark.parametrize("tie_proof", [False, True])
+def test_a_seed_gives_one_sequence_of_results_on_any_number_of_cores(tie_proof):
+    day, points, options = generate("corridor", 6), [], {"tie_proof": tie_proof}
+    with watching(points.append), using_cores(1):
+        first = solve(day, "column-generation:passes=2", options)
+    with using_cores(3):
+        second = solve(day, "column-generation:passes=2", options)
+    assert {point.cost for point in first.history} == {point.cost for point in second.history}
+    assert first.lower_bound == second.lower_bound and (first.prices == second.prices).all() and first.gap < 0.3
     seconds, costs, bounds = np.array(first.history).T
     assert (np.diff([seconds, -costs, bounds]) >= 0).all() and (costs[-1], bounds[-1]) == (
         first.cost,

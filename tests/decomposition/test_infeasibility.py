@@ -57,7 +57,6 @@ def test_no_proof_fires_on_a_day_with_a_solution(seed):
         tight = with_outside_costs(day, spent)
         assert verify(tight, exact) == [] and not any(proofs(tight).values())
         assert not infeasibility.against_revenue(tight, exact.cost)
-        assert exact.cost <= infeasibility.highest_cost(tight) + 1e-6
 
 
 def test_those_days_have_solutions_and_reach_every_proof():

@@ -19,7 +19,7 @@ from decomposition.local_search.flat_rules import local_rows
 from decomposition.local_search.groups import Objective, price_groups
 from decomposition.local_search.tie_avoiding import state
 from decomposition.local_search.tie_avoiding.annealing import anneal
-from decomposition.local_search.tie_avoiding.cooling import Schedule
+from decomposition.local_search.tie_avoiding.cooling import MILD, Schedule
 from decomposition.local_search.tie_avoiding.guide import guide_for
 from decomposition.local_search.tie_avoiding.moves import DICE
 from decomposition.local_search.tie_avoiding.problem import draws, new_problem
@@ -121,7 +121,7 @@ def test_the_merit_of_a_cold_search_follows_the_leader_s_cost_and_what_is_owed(r
     guide, fleet, hours = guide_for(day, Deadline(60)), day.structure.fleet, day.horizon.step_hours
     problem = new_problem(day, 1e-4, guide, draws(day, guide.by_group, None))
     search = state.new_search(problem, oracles.new_oracles(fleet), random)
-    cold = Schedule(day, problem, guide).stage(1.0)  # With an int, numba would compile the annealer again.
+    cold = Schedule(day, problem, guide, MILD).stage(1.0)  # With an int, numba would compile the annealer again.
     callback = oracles.Callback(fleet, search.oracles, use_best_response=True)
     callback.run(anneal, problem, search, cold, random.random((500, DICE)))
 

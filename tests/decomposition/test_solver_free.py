@@ -5,6 +5,7 @@ from bips import Day, Feeder, Options, Prosumer, Rows, Rule, verify
 from bips.basics.deadline import Deadline
 from bips.problem.tiers import Tiers
 from decomposition import cost_if_independent, relax, solve
+from decomposition.local_search.tie_avoiding.cooling import MILD, Schedule
 from decomposition.local_search.tie_avoiding.guide import guide_for
 from decomposition.local_search.tie_avoiding.problem import draws, new_problem
 from decomposition.local_search.tie_avoiding.search import search_prices
@@ -108,7 +109,9 @@ def test_spacing_stands_in_for_the_check_on_ties_only_where_that_is_safe(day, ma
     by_rank = {structure.fleet.followers[kind].type_name for kind in np.flatnonzero(problem.by_rank)}
     assert by_rank >= {"battery", "ev", "flexible_load"} and "heat_pump" not in by_rank if spaced else not by_rank
     if spaced:
-        prices = search_prices(day, problem, guide, 10_000, np.random.default_rng(0), Deadline(60))
+        prices = search_prices(
+            day, problem, Schedule(day, problem, guide, MILD), 10_000, np.random.default_rng(0), Deadline(60)
+        )
         margins = structure.fleet.margins(structure.kind, prices[structure.group[structure.owner]])
         assert problem.least_factor * margins.min() >= margin
 

@@ -27,7 +27,6 @@ from bips.basics.progress import Point
 from decomposition import solve
 from runners import build_day, compare_methods, load_plugins, plot_day
 from runners.bench.assets import bare_lp, with_battery_and_charge
-from runners.cli.outcome import cooperation_note
 from runners.cluster.progress import search_lines
 from runners.comparison.planning import planned
 from runners.inspection import objectives
@@ -83,11 +82,6 @@ def test_price_speaks_of_a_profit_and_shows_the_assets(bips, retailer, tmp_path)
 def test_progress_speaks_of_a_profit_too(capsys):
     search_lines("profit")(Point(3, cost=-20, bound=-25))
     assert capsys.readouterr().err.split() == ["3", "s", "profit", "20.00", "bound", "25.00", "gap", "25.00%"]
-
-
-def test_no_note_advises_a_method_that_refuses_the_day(retailer):
-    plain = Day(retailer.market, retailer.prosumers)
-    assert "solver-free" in cooperation_note(plain) and "solver-free" not in cooperation_note(retailer)
 
 
 def test_a_notebook_shows_assets_and_the_profit(retailer):

@@ -153,14 +153,14 @@ def test_a_task_that_waited_in_the_queue_gets_only_the_time_that_is_left(shared_
         time.sleep(deadline.left + 0.2)
 
     day = generate("corridor", 2)
-    with on_workers(day, [], 4, None, print):  # Four tasks in flight, on two CPUs.
+    with on_workers(day, [], 4, "auto", print):  # Four tasks in flight, on two CPUs.
         deadline = Deadline(600)
         ends = dict(spread(end_of, day, [(name, 0.6) for name in "abcd"], deadline))
         end = deadline.left + time.time()
-        assert sorted(ends) == list("abcd") and all(end - 60 < own < end + 0.3 for own in ends.values())
+        assert list(ends) == list("abcd") and all(end - 60 < own < end + 0.3 for own in ends.values())
 
         next(iter(spread(end_of, day, [("abandoned", 0)] * 4, deadline)))
-        assert [name for name, _ in spread(end_of, day, [("wanted", 0)], deadline)] == ["wanted"]
+        assert [name for name, _ in spread(end_of, day, [("slow", 0.3), ("fast", 0)], deadline)] == ["slow", "fast"]
         assert len(list(spread(use_up, day, [()] * 6, Deadline(0.3)))) <= 2
 
 
@@ -319,10 +319,11 @@ def test_a_cluster_that_grows_from_no_cpus_and_loses_a_node_gives_the_rows_of_on
     assert same_results(tmp_path / "single", tmp_path / "cluster")
 
 
-def test_two_workers_prove_the_bound_of_one(bips, tmp_path, shared_ray, monkeypatch):
-    taken, take = [], pool._OnRay.take
-    monkeypatch.setattr(pool._OnRay, "take", lambda own: taken.append(len(own)) or take(own))
-    bips("instances", "corridor", "--prosumers", 3, "--count", 1, "--out", tmp_path)
-    day, method = tmp_path / "corridor_p3_01.json", "column-generation:passes=2"
-    one, two = (bips("price", day, "--method", method, "--workers", workers) for workers in (1, 2))
-    assert (one.status, one.out) == (0, two.out) and max(taken) == 2
+def test_a_cluster_searches_and_proves_as_one_core_does(bips, tmp_path, shared_ray, monkeypatch):
+    tasks, submit = set(), pool._OnRay.submit
+    monkeypatch.setattr(pool._OnRay, "submit", lambda own, *call: tasks.add(call[3].__name__) or submit(own, *call))
+    bips("instances", "corridor", "--prosumers", 5, "--count", 1, "--out", tmp_path)
+    command = "price", tmp_path / "corridor_p5_01.json", "--method", "column-generation:passes=2"
+    one, two = (bips(*command, "--workers", workers) for workers in (1, 2))
+    assert (one.status, one.out, tasks) == (0, two.out, set())
+    assert bips(*command, "--ray-address", "auto").out == one.out and tasks == {"_answer_batch", "advance"}

@@ -5,6 +5,7 @@ over      prices in the band that keep the group's own rows, and schedules that 
 """
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,12 +40,13 @@ class Verdict(NamedTuple):
 def _model(day: Day, group: Group, objective: Objective, form: Form, deadline: Deadline) -> tuple[Any, bool]:
     """The model, and whether its bound can be trusted."""
     hours = day.horizon.step_hours
-    alone = Day(day.market, prosumers_of(day, group.members), hours)
+    market = replace(day.market, price_min=group.low, price_max=group.high)
+    alone = Day(market, prosumers_of(day, group.members), hours)
     model = pyo.ConcreteModel()
     add_prices(model, alone)
     place = np.flatnonzero(alone.weights).tolist()  # Of each of the group's devices, among those of `alone`.
     blocks = [tuple(place[device] for device in devices) for devices in twins(day, group, objective)]
-    writer = BlockWriter(form, day.market, deadline)
+    writer = BlockWriter(form, market, deadline)
     add_followers(model, alone, blocks, writer)
 
     quantities = {  # All members have the first one's prices. Money is counted by the hour.
@@ -52,8 +54,6 @@ def _model(day: Day, group: Group, objective: Objective, form: Form, deadline: D
         BILL: [model.bill[name] / hours for name in model.prosumers],
         OWN_COST: [model.own_cost[name] / hours for name in model.prosumers],
     }
-    for price, low, high in zip(quantities[PRICE], group.low.tolist(), group.high.tolist(), strict=True):
-        price.bounds = low, high
     model.rows, rows = pyo.ConstraintList(), group.rows
     for row, limit in enumerate(rows.limit.tolist()):
         entries = range(rows.first_entry[row], rows.first_entry[row + 1])

@@ -1,6 +1,6 @@
 """The cooling schedule. As the progress x goes from 0 to 1, the temperature falls, and each penalty rises as
 
-    min(penalty, shadow price + start ** (1 - w) * penalty ** w),     w = x ** 2.5
+    min(penalty, shadow price + start ** (1 - w) * penalty ** w),     w = x ** delay
 
 So at first an overload costs little more than its shadow price, and the search can cross it. The unit of temperatures
 and of the start is the *stakes*: about what it gains to move a kWh from one step to another.
@@ -16,11 +16,21 @@ from decomposition.local_search.tie_avoiding.guide import Guide
 from decomposition.local_search.tie_avoiding.problem import Problem
 
 _STAKES_OF_PRICE = 0.15  # The stakes are this share of the mean retail price, plus its distance from the marginal one.
-_PROGRESS, _TEMPERATURES = (0, 0.85, 1), (3, 0.12, 0.02)  # Between these points it falls geometrically.
-_PENALTY_START, _PENALTY_DELAY = 1.5, 2.5  # The start, and the power of x.
+_PROGRESS = (0, 0.85, 1)  # Between these points the temperature falls geometrically.
+_PENALTY_START = 1.5
 # In the end a hard limit is `_HARD` times as dear to break as all tiers, or as so many stakes if that is more.
 _HARD, _LEAST_STAKES_OF_TIERS = 10, 50
 _BUDGET_PENALTY_START, _BUDGET_PENALTY_RISE = 2, 20
+
+
+class Cooling(NamedTuple):
+    temperatures: tuple[float, float, float]
+    delay: float
+
+
+MILD = Cooling(temperatures=(3, 0.12, 0.02), delay=2.5)
+# Where few homes must even each other out, as on a feeder, the largest devices need heat while the penalties rise.
+HOT = Cooling(temperatures=(20, 3, 0.05), delay=1)
 
 
 class Stage(NamedTuple):
@@ -33,11 +43,11 @@ class Stage(NamedTuple):
 
 
 class Schedule:
-    def __init__(self, day: Day, problem: Problem, guide: Guide) -> None:
+    def __init__(self, day: Day, problem: Problem, guide: Guide, cooling: Cooling) -> None:
         leader, tiers, size = day.leader, problem.tiers, problem.load_rows.size
         scarcity = guide.at_grid - tiers.buy
         self._stakes = np.abs(scarcity).mean() + _STAKES_OF_PRICE * np.abs(tiers.buy).mean() or 1.0
-        self._tiers = tiers
+        self._tiers, self._cooling = tiers, cooling
         self._step_shadow_price = np.maximum(scarcity, 0)
         self._step_penalty = tiers.penalty.sum(axis=1)
         per_kwh_if_hard = _HARD * max(self._step_penalty.max(), _LEAST_STAKES_OF_TIERS * self._stakes)
@@ -46,7 +56,7 @@ class Schedule:
         self._row_penalty = size * penalties / leader.hours
 
     def stage(self, progress: float) -> Stage:
-        temperature = self._stakes * np.exp(np.interp(progress, _PROGRESS, np.log(_TEMPERATURES)))
+        temperature = self._stakes * np.exp(np.interp(progress, _PROGRESS, np.log(self._cooling.temperatures)))
         return Stage(
             temperature=float(temperature),
             tier_penalty=self._tiers.up_to(self._eased(self._step_shadow_price, self._step_penalty, progress)),
@@ -55,6 +65,6 @@ class Schedule:
         )
 
     def _eased(self, shadow_price: Floats, penalty: Floats, progress: float) -> Floats:
-        weight = progress**_PENALTY_DELAY
+        weight = progress**self._cooling.delay
         rising: Floats = shadow_price + (_PENALTY_START * self._stakes) ** (1 - weight) * penalty**weight
         return np.minimum(penalty, rising)

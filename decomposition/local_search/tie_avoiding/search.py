@@ -8,7 +8,6 @@ from bips.basics.deadline import Deadline
 from decomposition.local_search.oracles import Callback, new_oracles
 from decomposition.local_search.tie_avoiding.annealing import anneal
 from decomposition.local_search.tie_avoiding.cooling import Schedule
-from decomposition.local_search.tie_avoiding.guide import Guide
 from decomposition.local_search.tie_avoiding.moves import DICE
 from decomposition.local_search.tie_avoiding.problem import Problem
 from decomposition.local_search.tie_avoiding.state import new_search
@@ -25,13 +24,12 @@ def _progress_by_clock(clock: Deadline) -> float:
 
 
 def search_prices(
-    day: Day, problem: Problem, guide: Guide, moves: int, random: np.random.Generator, deadline: Deadline
+    day: Day, problem: Problem, schedule: Schedule, moves: int, random: np.random.Generator, deadline: Deadline
 ) -> Floats:
     """Each group's prices, of shape (groups, steps), before they are scaled."""
     fleet = day.structure.fleet
     search = new_search(problem, new_oracles(fleet), random)
     callback = Callback(fleet, search.oracles, use_best_response=True)
-    schedule = Schedule(day, problem, guide)
     batch = int(np.clip(moves // _LEAST_STAGES, 1, _LONGEST_BATCH if fleet.has_oracle.all() else _LONGEST_BATCH_BY_LP))
     clock = Deadline(_SHARE_OF_TIME * deadline.left)
     for done in range(batch, moves + batch, batch):
