@@ -28,7 +28,6 @@ BigM = Annotated[float | None, Exact(help="One guessed M, in place of derived on
 KeepZeroWeights = Annotated[
     bool, Exact("--keep-zero-weights", help="Assemble signatures of weight zero, as the paper does.")
 ]
-_TIE_PROOF = "Only prices at which every device has one best response."
 _Paths = list[Path] | None
 Command = Callable[..., None]
 
@@ -60,7 +59,9 @@ def _given(values: dict[str, Any]) -> dict[str, Any]:
 def method_flags(
     time_limit: Annotated[float | None, Solving(metavar="S", help="Seconds for one day.  [default: 300]")] = None,
     gap: Annotated[float | None, Solving(help="The relative gap that counts as optimal.  [default: 1e-6]")] = None,
-    tie_proof: Annotated[bool, _TieProof("--tie-proof", help=_TIE_PROOF)] = False,
+    tie_proof: Annotated[
+        bool, _TieProof("--tie-proof", help="Only prices at which every device has one best response.")
+    ] = False,
     solver: Annotated[str | None, Exact(help="A Pyomo solver, in place of HiGHS or SCIP.")] = None,
     solver_parameter: Annotated[
         list[str] | None, Exact(metavar="NAME=VALUE", help="One of the solver's own parameters; repeat the flag.")
@@ -139,7 +140,6 @@ def scenario_flags(
     currency: Annotated[str | None, _Inputs(help="The currency to take from the prices, or that they are in.")] = None,
     exchange_rate: Annotated[float | None, _Inputs(help="The market's currency for one unit of the prices'.")] = None,
     method: Annotated[str | None, _Loop(help="Any method of `bips price`, or pass-through.")] = None,
-    tie_proof: Annotated[bool | None, _Loop("--tie-proof", help=_TIE_PROOF)] = None,
     learner: Annotated[
         str | None, _Loop(help="thompson, greedy, structured, cautious, robust, or BELIEF+POLICY.")
     ] = None,
@@ -156,6 +156,6 @@ def scenario_flags(
     names = {name: f"inputs.{name}.files" for name in ("prices", "temperature", "pv", "loads", "weights")}
     names |= {"zone": "inputs.prices.zone", "currency": "inputs.prices.currency", "plugin": "plugins"}
     names |= {"change_day": "change.day", "change_share": "change.share", "reset": "detection.reset"}
-    names |= {"exchange_rate": "market.exchange_rate", "tie_proof": "options.tie_proof"}
+    names |= {"exchange_rate": "market.exchange_rate"}
     by_name = dict(map(_setting, given.pop("setting", [])))
     return by_name | {names.get(flag, flag): value for flag, value in given.items()}
