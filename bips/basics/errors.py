@@ -1,8 +1,7 @@
 """The errors that the product raises on purpose, and how they say where the cause lies."""
 
 import difflib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 from pydantic import ValidationError
 
@@ -49,12 +48,19 @@ def _first_problem(error: ValidationError) -> str:
     return f"{field}: {text}" if field else text
 
 
-@contextmanager
-def located(where: object) -> Iterator[None]:
-    """Put `where` in front of any complaint about input from the block."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
-    except ValidationError as error:
-        raise InputError(f"{where}: {_first_problem(error)}") from None
+class located:
+    """Put `where` in front of any complaint about input from the block. As a class, it is cheap to enter."""
+
+    def __init__(self, where: object) -> None:
+        self._where = where
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is None:
+            return
+        if isinstance(error, InputError):
+            raise InputError(f"{self._where}: {error}") from None
+        if isinstance(error, ValidationError):
+            raise InputError(f"{self._where}: {_first_problem(error)}") from None

@@ -1,5 +1,6 @@
 """Numbers and series as users give them, checked and turned into read-only arrays."""
 
+from functools import lru_cache
 from numbers import Real
 from types import UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
@@ -76,6 +77,7 @@ _RUN = object()
 Profile = Annotated[tuple[Number, ...], BeforeValidator(plain), Field(min_length=1), _RUN]
 
 
+@lru_cache(maxsize=1024)
 def _marks(field: FieldInfo) -> list[Any]:
     """What annotates a field, optional or not, but not the items within it."""
     optional = get_origin(field.annotation) in (Union, UnionType)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sized
 from functools import cached_property, partial
+from hashlib import sha256
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -25,7 +26,7 @@ from bips.signatures.store import Store
 from bips.signatures.store_signature import StoreSignature, fitting
 from bips.signatures.table import LOW
 
-_IN_USE: WeakValueDictionary[tuple[type, str, int, float], Follower] = WeakValueDictionary()
+_IN_USE: WeakValueDictionary[tuple[type, bytes, int, float], Follower] = WeakValueDictionary()
 
 
 class Follower:
@@ -63,7 +64,8 @@ class Follower:
         """Equal signatures get the same follower, so that identity tells which blocks merge."""
         if not isinstance(signature, Signature):
             raise InputError(f"must be a Signature, not {type(signature).__name__}")
-        key = (type(signature), signature.model_dump_json(), horizon.steps, horizon.step_hours)
+        digest = sha256(signature.model_dump_json().encode()).digest()  # The text would take as much room as the LP.
+        key = (type(signature), digest, horizon.steps, horizon.step_hours)
         follower = _IN_USE.get(key)
         if follower is None:
             follower = _IN_USE[key] = cls(signature, horizon)

@@ -92,8 +92,10 @@ class HeatPump(StoreSignature, type="heat_pump"):
     def doubts(self, horizon: Horizon) -> list[str]:
         fields = ("outdoor_c", "temp_min_c", "temp_max_c", "temp_initial_c", "temp_end_c")
         given = {field: getattr(self, field) for field in fields}
-        given["temp_preferred_c"] = float(np.max(stated(self, horizon, "temp_preferred_c")))
-        peaks = {field: max(value) if isinstance(value, tuple) else value for field, value in given.items()}
+        given["temp_preferred_c"] = stated(self, horizon, "temp_preferred_c")
+        peaks = {
+            field: max(value) if isinstance(value, tuple | np.ndarray) else value for field, value in given.items()
+        }
         return [
             f"{field}: reaches {peak:g} °C; is it in {'kelvin' if peak > 200 else 'Fahrenheit'}?"
             for field, peak in peaks.items()

@@ -34,7 +34,8 @@ class PV(StoreSignature, type="pv"):
         return Store(horizon, [Slice("power", power, power)], end=horizon.step_hours * power.sum())
 
     def doubts(self, horizon: Horizon) -> list[str]:
-        least, most = np.min(self.production_kw), np.max(self.production_kw)
+        production = self.production_kw if isinstance(self.production_kw, tuple) else (self.production_kw,)
+        least, most = min(production), max(production)
         if least < -_STANDBY_SHARE * most:
             return [f"production_kw: goes down to {least:g}, which is consumption; production is a positive number"]
         return []

@@ -62,7 +62,7 @@ class Slice(NamedTuple):
 
 def _fill(row: Floats, value: Any, field: str) -> None:
     try:
-        if not isinstance(value, float | int) and (isinstance(value, str) or np.shape(value) not in ((), row.shape)):
+        if not isinstance(value, float) and (isinstance(value, str) or np.shape(value) not in ((), row.shape)):
             raise ValueError
         row[:] = value
     except (TypeError, ValueError):
@@ -154,12 +154,15 @@ class Store:
                 self.table[row, -1] = tighter(float(limit), self.table[row, -1])
 
     def _fill_slices(self, slices: Sequence[Slice]) -> None:
-        low, high, gain, cost, rate = (self.of_slices(row) for row in (LOW, HIGH, GAIN, COST, RATE))
+        low, high, gain, cost, rate = map(self.of_slices, (LOW, HIGH, GAIN, COST, RATE))
         for at, own in enumerate(slices):
             for rows, value, field in zip((low, high, gain, cost), own[1:], own._fields[1:], strict=True):
                 _fill(rows[at], value, f"slice {own.name}: {field}")
         rate[:] = 0
-        if not np.abs(self.table[DRIFT:]).max() <= limits.MAGNITUDE or (low > high).any() or cost.any():
+        # A large day has thousands of stores, and on such small arrays `count_nonzero` is far faster than `any`.
+        numbers = self.table[DRIFT:]
+        are_finite = np.count_nonzero(np.abs(numbers) <= limits.MAGNITUDE) == numbers.size
+        if not are_finite or np.count_nonzero(low > high) or np.count_nonzero(cost):
             self._check_numbers()
             cost[low < 0] *= -1
         gain *= self.step_hours
@@ -204,7 +207,7 @@ class Store:
         """The least and the greatest state that each step can end in. It refuses a store that has no schedule."""
         gain, keep, reached = self.of_slices(GAIN), self.keep, []
         ends = gain * self.of_slices(LOW), gain * self.of_slices(HIGH)
-        added = ((extreme(*ends).sum(axis=0) + self.table[DRIFT]).tolist() for extreme in (np.minimum, np.maximum))
+        added = (sum(extreme(*ends), self.table[DRIFT]).tolist() for extreme in (np.minimum, np.maximum))
         lowest = highest = 0.0
         for step, (least, most, floor, ceiling) in enumerate(zip(*added, *self.table[:DRIFT].tolist(), strict=True)):
             lowest, highest = keep * lowest + least, keep * highest + most

@@ -1,12 +1,10 @@
 """A scenario's recipe for a signature, whose fields may follow the date's inputs and local hours."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Self
 
-import numpy as np
-from pydantic import ConfigDict, Field, model_validator
-from pydantic.fields import FieldInfo
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from bips import InputError, Signature
 from bips.basics.errors import located, unknown
@@ -32,17 +30,18 @@ def _inputs_in(value: Any) -> Iterator[str]:
         yield from _inputs_in(part)
 
 
-def _scaled(value: Any, field: FieldInfo | None, factor: float) -> Any:
-    """In a list of tables, such as a menu's options, each table's series are scaled."""
-    if field and (model := item_model(field)) and isinstance(value, list):
-        series = {name for name, own in model.model_fields.items() if holds_series(own)}
+def _scaled(value: Any, kind: type[BaseModel], name: str, factor: float) -> Any:
+    """The field `name` of `kind`. In a list of tables, such as a menu's options, each table's series are scaled."""
+    if isinstance(value, list) and name in kind.model_fields and (model := item_model(kind.model_fields[name])):
+        series = {own for own, field in model.model_fields.items() if holds_series(field)}
         return [
-            item | {name: _scaled(item[name], None, factor) for name in series & item.keys()}
+            item | {own: _scaled(item[own], model, own, factor) for own in series & item.keys()}
             if isinstance(item, dict)
             else item
             for item in value
         ]
-    return np.multiply(checked_series(value), factor)
+    values = checked_series(value)
+    return [factor * own for own in values] if isinstance(values, tuple) else factor * values
 
 
 class SignatureSpec(Settings):
@@ -93,8 +92,8 @@ class SignatureSpec(Settings):
         stated = "share" in self.model_fields_set and self.replaces is None
         return stated and "share" in signature_type(self.type).model_fields
 
-    def build(self, time: LocalTime, factors: Sequence[float] = ()) -> Signature:
-        """`time` has the inputs of one date and home; `factors` scale the lists in `varied`."""
+    def fields_at(self, time: LocalTime) -> dict[str, Any]:
+        """The type's fields as a day file has them. `time` has the inputs of one date and home."""
         fields: dict[str, Any] = dict(self.model_extra or {})
         if self.share_is_a_field:
             fields["share"] = self.share
@@ -108,9 +107,13 @@ class SignatureSpec(Settings):
         for name, recipe in self.recipes.items():  # A recipe fills a field of any type that takes a series.
             if name not in known or not (holds_steps(known[name]) or holds_profile(known[name])):
                 fields[name] = recipe.values(time.series)
-        fields = time.by_step(cls, fields)
+        return {name: plain(value) for name, value in time.by_step(cls, fields).items()}
+
+    def build(self, fields: Mapping[str, Any], factors: Sequence[float] = ()) -> Signature:
+        """`fields` are from `fields_at`, and `factors` scale the lists in `varied`."""
+        cls, scaled = signature_type(self.type), dict(fields)
         for names, factor in zip(self.varied, factors, strict=False):
             for name in names:
                 with located(name):
-                    fields[name] = _scaled(fields[name], known.get(name), factor)
-        return cls.model_validate({name: plain(value) for name, value in fields.items()})
+                    scaled[name] = _scaled(scaled[name], cls, name, factor)
+        return cls.model_validate(scaled)

@@ -1,7 +1,7 @@
 """A scenario with its inputs: it builds each date's problem, as the manager knows it and as it really is."""
 
 import datetime
-from collections.abc import Hashable
+from collections.abc import Hashable, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from bips.basics.collector import collector_paused
 from bips.basics.deadline import Deadline
 from bips.basics.errors import located
 from bips.problem.structure import check_size
+from bips.signatures.follower import Follower
 from decomposition.relaxation.infeasibility import against_price_rules
 from learning import Manager
 from learning.planning.outside_option import with_costs_alone
@@ -86,9 +87,10 @@ class World:
     def forget(self) -> None:
         self._last: Date | None = None
         self._devices: dict[Hashable, list[Device]] = {}
+        self._followers: list[Follower] = []  # While they are held, `Follower.of` need not build them again.
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_last": None, "_devices": {}}
+        return {**vars(self), "_last": None, "_devices": {}, "_followers": []}
 
     def _factors(self, name: str, count: int) -> Floats:
         community = self.scenario.community
@@ -152,14 +154,18 @@ class World:
             "hour": self.inputs.hour[steps]
         }
         loads, hours = series["loads"].T[self._home] * self._load_factors, scenario.step_minutes / 60
-        earlier, self._devices = self._devices, {}
-        devices, typical = {}, list[Signature]()
-        for name, spec in (scenario.known | scenario.hidden).items():
-            key = (name, *(series["loads" if used == "load" else used].tobytes() for used in ("hour", *spec.inputs)))
+        specs, devices, typical = scenario.known | scenario.hidden, {}, list[Signature]()
+        keys = {
+            name: (name, *(series["loads" if used == "load" else used].tobytes() for used in ("hour", *spec.inputs)))
+            for name, spec in specs.items()
+        }
+        self._keep_only(set(keys.values()))
+        for name, spec in specs.items():
             with located(f"signatures.{name}"):
-                devices[name] = self._devices[key] = earlier.get(key) or self._each(name, spec, series, loads)
+                devices[name] = self._devices.get(keys[name]) or self._each(name, spec, series, loads)
+                self._devices[keys[name]] = devices[name]
                 if spec.replaces is None and spec.type == "ev":
-                    typical.append(spec.build(self._time(series, loads[0])))
+                    typical.append(spec.build(self._fields(spec, series, loads[0])))
         baseline = tariffs.baselines(scenario, series, loads, typical)
         with located("market"):
             planned, full = tariffs.markets(scenario, self.calendar(number).month, series, baseline)
@@ -187,15 +193,24 @@ class World:
             truth = with_costs_alone(truth)
         return Date(number, self.calendar(number), known, truth, truth.with_market(full))
 
-    def _time(self, series: dict[str, Floats], load: Floats) -> LocalTime:
-        return LocalTime(series | {"load": load}, self.scenario.step_minutes)
+    def _keep_only(self, keys: Set[Hashable]) -> None:
+        """Let go of the last date before the next is built, but for these devices and their followers."""
+        self._devices = {key: devices for key, devices in self._devices.items() if key in keys}
+        if self._last is not None:
+            kept = {id(device.signature) for devices in self._devices.values() for device in devices}
+            self._followers = [own for own in self._last.truth.structure.fleet.followers if id(own.signature) in kept]
+        self._last = None
+
+    def _fields(self, spec: SignatureSpec, series: dict[str, Floats], load: Floats) -> dict[str, Any]:
+        return spec.fields_at(LocalTime(series | {"load": load}, self.scenario.step_minutes))
 
     def _each(self, name: str, spec: SignatureSpec, series: dict[str, Floats], loads: Floats) -> list[Device]:
         """This signature for every prosumer. Those that cannot differ share one object."""
         spread, by_load = self.scenario.community.spread, "load" in spec.inputs
         distinct = len(loads) if spread and (by_load or spec.varied) else len(self.inputs.homes) if by_load else 1
         factors = self._device_factors[name].tolist() if spread else [()] * distinct
-        built = [Device(name, spec.build(self._time(series, loads[at]), factors[at]), 0.0) for at in range(distinct)]
+        fields = [self._fields(spec, series, load) for load in loads[: distinct if by_load else 1]]
+        built = [Device(name, spec.build(fields[at % len(fields)], factors[at]), 0.0) for at in range(distinct)]
         return [built[at % distinct] for at in range(len(loads))]
 
 
