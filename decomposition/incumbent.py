@@ -87,7 +87,8 @@ class Incumbent:
         prices = numbers(prices, "prices", (len(self.day.structure.prosumers), steps))
         schedules = numbers(schedules, "schedules", (len(self.day.weights), steps))
         if self.options.tie_proof:
-            if not np.isfinite(prices).all() or (margin := margin_of(self.day, prices)) < self.options.margin:
+            margin = margin_of(self.day, prices, self.options.margin) if np.isfinite(prices).all() else 0.0
+            if margin < self.options.margin:
                 return False
             schedules = self.day.best_responses(prices)
         short = may_fall_short and self.options.allow_shortfall

@@ -2,18 +2,15 @@
 
     margin  =  least, over the schedules y of another power, of  (what y costs more than x) / sum of |y - x|
 
-So it is above 0 exactly where the best response is unique. Squares let a response slide without any tie, so the
-columns that have one are held where they are.
+So it is above 0 exactly where the best response is unique. Squares that fix the power rule out every tie. Where they
+do not, the response slides with the prices and may meet a tie on its way, so no margin is known.
 """
-
-from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import null_space
 
 from bips.basics.arrays import Floats
-from bips.lp.analysis import with_fixed
 from bips.lp.highs import Simplex
 from bips.lp.named import NamedLp
 from bips.lp.program import LinearProgram
@@ -34,11 +31,7 @@ def response_margin(lp: LinearProgram, prices: Floats, warm: Simplex | None = No
     """A lower bound on the margin. `warm` may be an LP's `solver`, with the basis of earlier prices."""
     if lp.integer is not None:
         return _by_branching(lp, prices)
-    if lp.square is not None:
-        lp = replace(with_fixed(lp, lp.square > 0, lp.optimum(prices)), square=None)
-        warm = lp.simplex()
-        warm.tighten(1e-7)  # The held columns are only so exact.
-    return _from_basis(lp, prices, warm or lp.simplex())
+    return _from_basis(lp, prices, warm or lp.simplex()) if lp.square is None else 0.0
 
 
 def _from_basis(lp: LinearProgram, prices: Floats, simplex: Simplex) -> float:

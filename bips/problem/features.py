@@ -168,3 +168,12 @@ def has_duals(day: Day) -> bool:
 def require_linear_dual(day: Day, part: str) -> None:
     if found := _NO_LINEAR_DUAL.find(day):
         raise Refused(f"{part} needs followers with a linear dual, unlike {found}")
+
+
+def require_margins(day: Day) -> None:
+    fleet = day.structure.fleet
+    if found := _follower(day, fleet.is_quadratic & fleet.can_tie):
+        raise Refused(
+            f"tie_proof cannot take {found}: its quadratic cost leaves its power free in some steps, so that no "
+            "margin is known; give it a quadratic cost in every step, or in none"
+        )

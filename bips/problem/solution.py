@@ -41,6 +41,7 @@ class Solution:
         history: The points `(seconds, cost, bound)` that it passed on its way.
         asset_schedules: In kW and unweighted, of shape (assets, steps); None on a day without assets.
         maximises: The objective's word for minus the cost, such as `profit`, if it has one.
+        tie_proof: Whether that option was set. `infeasible` then says only that no tie-proof prices exist.
     """
 
     status: Status
@@ -55,6 +56,7 @@ class Solution:
     history: tuple[Point, ...] = field(default=(), repr=False)
     asset_schedules: Floats | None = field(default=None, repr=False)
     maximises: str | None = field(default=None, repr=False)
+    tie_proof: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.status not in get_args(Status):
@@ -146,6 +148,8 @@ def solution_to_dict(day: Day, solution: Solution) -> dict[str, Any]:
         data["history"] = history_to_lists(solution)
     if day.objective.maximises:
         data["maximises"] = day.objective.maximises
+    if solution.tie_proof:
+        data["tie_proof"] = True
     if margin is not None:
         data["margin"] = margin
     if solution.prices is not None and solution.schedules is not None:
@@ -180,6 +184,7 @@ def solution_from_dict(data: Mapping[str, Any]) -> Solution:
             ),
             frozen(data["asset_schedules"]) if data.get("asset_schedules") else None,
             data.get("maximises"),
+            bool(data.get("tie_proof")),
         )
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"this is not a solution file: {error}") from None

@@ -56,10 +56,13 @@ def worse_than_best(day: Day, prices: Floats, schedules: Floats, tolerance: floa
     return worse, best
 
 
-def margin_of(day: Day, prices: Floats) -> float:
-    """How far all prices may move before any device, with a weight or without, has a tie. It is finite, for files."""
+def margin_of(day: Day, prices: Floats, wanted: float = 0.0) -> float:
+    """How far all prices may move before any device, with a weight or without, has a tie.
+
+    Files need a finite number, so it is cut off somewhere above the `wanted` margin and the prices themselves.
+    """
     margins = day.structure.fleet.margins(day.structure.kind, prices[day.structure.owner])
-    return float(margins.min(initial=1 + np.abs(prices).max()))
+    return float(margins.min(initial=1 + np.abs(prices).max(initial=wanted)))
 
 
 def verify(day: Day, solution: Solution) -> list[str]:

@@ -16,7 +16,7 @@ from decomposition.tasks import spread
 
 _ROUNDING = 1e-9  # The terms are far larger than their sum, so this share of each is given up.
 _WORTH_NEW_DUALS = 1 / 4  # What new duals must promise, as a share of what the present proofs still lack.
-_OF_THE_GAP = 1 / 3
+_OF_THE_GAP = 1 / 3  # A sweep aims at leaving no more than this share of the gap.
 _WORTH_A_TASK = 1 / 4  # What a group's task must promise, as a share of the mean over the open groups.
 
 
@@ -79,10 +79,8 @@ class Bound:
         yield from self._run(sorted(chosen - by_paths), aim, seed, deadline)
 
     def _run(self, groups: list[int], aim: float, seed: int, deadline: Deadline) -> Iterator[float]:
-        tasks, compiled = (
-            [(self.proofs[at], aim, seed) for at in groups],
-            all(self.proofs[at].goes_by_paths for at in groups),
-        )
+        tasks = [(self.proofs[at], aim, seed) for at in groups]
+        compiled = all(self.proofs[at].goes_by_paths for at in groups)
         for proof in spread(advance, self._day, tasks, deadline, compiled=compiled):
             self.proofs[proof.group.number], self._proved[proof.group.number] = proof, min(proof.lower, proof.upper)
             yield self.value
@@ -102,3 +100,8 @@ class Bound:
         promises = {at: proof.expected_gain for at, proof in enumerate(self.proofs) if proof.expected_gain > tolerance}
         total = sum(promises.values())
         return [at for at, promise in promises.items() if promise >= _WORTH_A_TASK * total / len(promises)]
+
+
+def up_to_date(bound: Bound | None, master: Master, families: list[list[int]]) -> Bound:
+    """The same bound, unless the master's present duals are worth starting anew."""
+    return Bound(master, families, bound) if bound is None or bound.is_outdated_by(master) else bound

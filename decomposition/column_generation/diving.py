@@ -49,12 +49,8 @@ class Diver:
     """`best_keys` has each group's mix key in the best dive so far, and `best_value` the master's value with them."""
 
     def __init__(self, day: Day, options: Options, deadline: Deadline) -> None:
-        self._day, self._options, self._deadline, self.random = (
-            day,
-            options,
-            deadline,
-            np.random.default_rng(options.seed),
-        )
+        self._day, self._options, self._deadline = day, options, deadline
+        self.random = np.random.default_rng(options.seed)
         self.groups = price_groups(day)
         self.master = Master(day, self.groups, Deadline(deadline.left + _GRACE_SECONDS))
         self.families = families(day, self.groups)

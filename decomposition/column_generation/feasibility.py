@@ -1,23 +1,27 @@
-"""Prove that a day has no solution, where the master cannot do without its artificial variables.
+"""What to do while the master cannot do without its artificial variables: prove that no solution can, or pay more.
 
 Take away the objective, so that every solution would cost 0. A Lagrangian bound above 0 then shows that there is none.
 This is phase one of the simplex method, and the master's duals are the multipliers of Farkas' lemma.
 """
 
+import math
 from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 
 from bips import Community, Objective, Rows
-from decomposition.column_generation.bound import Bound
+from decomposition.column_generation.bound import Bound, up_to_date
 from decomposition.column_generation.diving import Diver, Effort
 from decomposition.column_generation.master import Master
 from decomposition.incumbent import Incumbent
 from decomposition.local_search.groups import Column
+from decomposition.relaxation.infeasibility import SAFE
 
-_SAFE = 1e-5  # Of the size of the Lagrangian's terms. A proof must clear the verifier's tolerance.
-_OF_THE_BREACH = 0.25  # The groups' proofs may leave this share of it open.
+# The groups' proofs may leave this share of the breach open. It is small enough for a task that promises little, such
+# as a first MILP, to be worth trying.
+_OF_THE_BREACH = 0.002
+_COSTLIER_BY, _MOST_RAISES = 30, 2  # The artificial variables' costs rise by this factor.
 
 
 class _NoAim(Objective):
@@ -35,7 +39,7 @@ def _size_of_terms(master: Master) -> float:
     return float(np.abs(master.row_duals[master.linking]) @ (1 + master.shares[used] @ np.abs(entries)))
 
 
-class PhaseOne:
+class _PhaseOne:
     def __init__(self, incumbent: Incumbent, columns: Sequence[Column]) -> None:
         day, options = incumbent.day, incumbent.options.model_copy(update={"tie_proof": False})
         aimless = day.with_objective(_NoAim() if day.objective.revenue_adequacy else _NoAimAndNoBudget())
@@ -53,10 +57,9 @@ class PhaseOne:
         self.can_gain = master.is_artificial
         if not master.is_artificial:
             return nearest
-        if self._bound is None or self._bound.is_outdated_by(master):
-            self._bound = Bound(master, self._diver.families, self._bound)
-            self._enough = _SAFE * _size_of_terms(master) * master.day.horizon.step_hours
-        bound = self._bound
+        bound = up_to_date(self._bound, master, self._diver.families)
+        if bound is not self._bound:
+            self._bound, self._enough = bound, SAFE * _size_of_terms(master) * master.day.horizon.step_hours
         for _ in range(sweeps):
             tolerance = _OF_THE_BREACH * (bound.attainable - self._enough)
             if tolerance <= 0:  # The proofs have found columns that these duals do not allow for.
@@ -68,3 +71,29 @@ class PhaseOne:
             self.can_gain = bound.can_gain(tolerance)
         master.add(found := bound.take_columns())
         return nearest + found
+
+
+class HardRows:
+    def __init__(self, incumbent: Incumbent, diver: Diver) -> None:
+        self._incumbent, self._diver = incumbent, diver
+        self._phase_one: _PhaseOne | None = None
+        self._raises = 0
+
+    def try_phase_one(self, effort: Effort, sweeps: int) -> bool:
+        """The master gets its columns too. Say whether a proof of infeasibility is worth more work."""
+        master = self._diver.master
+        if not master.is_artificial or self._incumbent.cost < math.inf:
+            return False
+        self._phase_one = self._phase_one or _PhaseOne(self._incumbent, master.columns)
+        master.add(self._diver.adopted(self._phase_one.advance(effort, sweeps)))
+        master.solve()
+        return self._phase_one.can_gain
+
+    def enforce(self, effort: Effort) -> bool:
+        """Raise the artificial costs and generate columns, until their mix keeps the rows. Say whether any rose."""
+        diver, before = self._diver, self._raises
+        while diver.master.is_artificial and self._raises < _MOST_RAISES:
+            diver.master.raise_artificial_costs(_COSTLIER_BY)
+            diver.best_value, self._raises = math.inf, self._raises + 1
+            diver.generate(effort)
+        return self._raises > before

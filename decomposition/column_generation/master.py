@@ -123,13 +123,12 @@ class Master:
 
     def raise_artificial_costs(self, factor: float) -> None:
         self.artificial_costs = factor * self.artificial_costs
-        places = np.arange(len(self._lp.cost), dtype=np.int32)[self._lp.columns["breaches"]]
-        self._teams.simplex.highs.changeColsCost(len(places), places, self.artificial_costs)
+        self._teams.change_costs(self._lp.columns["breaches"], self.artificial_costs)
 
     def solve(self) -> None:
         """Past the deadline it raises TimeoutError."""
         self._point, self.row_duals = self._teams.solve(self.row_duals, self._deadline)
-        self.value = self._teams.simplex.highs.getObjectiveValue()
+        self.value = self._teams.value
         self.is_artificial = bool(self._point[self._lp.columns["breaches"]].max(initial=0) > 1e-7)
         self.asset_schedules = self.day.leader.asset_schedules(self._lp, self._point)
 

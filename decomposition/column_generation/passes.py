@@ -8,24 +8,18 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from bips import Day, SolverError
-from bips.basics.arrays import Floats, Indices
+from bips.basics.arrays import Floats
 from bips.basics.deadline import Deadline
-from bips.problem.features import has_duals
-from bips.problem.verifier import answer_zero_weights
-from decomposition.column_generation.bound import Bound
+from decomposition.column_generation.bound import Bound, up_to_date
 from decomposition.column_generation.diving import DiveEffort, Diver, Effort
-from decomposition.column_generation.feasibility import PhaseOne
+from decomposition.column_generation.feasibility import HardRows
 from decomposition.column_generation.kicks import IteratedSearch
-from decomposition.column_generation.selection.selector import Selector
+from decomposition.column_generation.offers import NAME, Offers
+from decomposition.column_generation.selection.selector import SelectionEffort, Selector
 from decomposition.incumbent import Incumbent
 from decomposition.local_search.groups import Objective, listening_steps
 from decomposition.recovery.breaking_even import try_breaking_even
-from decomposition.recovery.candidates import offer_inverse
-from decomposition.recovery.descents import has_quadratic_followers, offer_descents, random_prices
 from decomposition.recovery.ties import avoids_ties
-from decomposition.recovery.trust_region import TrustRegion
-
-NAME = "column-generation"
 
 
 class _Pass(NamedTuple):
@@ -49,15 +43,14 @@ _AFTER_PROOFS = Effort(rounds=10, moves=600, least_gain=1e-4)
 _AFTER_UNFIXING, _WHILE_DIVING_AGAIN = Effort(rounds=6, moves=300), Effort(rounds=2, moves=300)
 _QUICK_DIVE = DiveEffort(batches=8, effort=Effort(rounds=1, moves=200))
 _FULL_DIVE = DiveEffort(batches=25, effort=Effort(rounds=2, moves=400))
-_RANDOM_DIVE = DiveEffort(batches=4, effort=Effort(rounds=1, moves=200))
-_QUICK_SELECTION, _FULL_SELECTION = (20, 4_000), (60, 10_000)  # New columns a group, and sweeps.
+_QUICK_SELECTION = SelectionEffort(new_columns=20, sweeps=4_000)
+_FULL_SELECTION = SelectionEffort(new_columns=60, sweeps=10_000)
 _DIVES_TO_MEND = 3  # Around a first dive that broke a hard row.
 _DESCENTS_ON_A_SMALL_DAY = 8
 
 _SMALL = 100  # Steps in which a device has a choice, summed over the devices. Up to here, branching can finish.
 _FEW_GROUPS, _MANY_GROUPS = 10, 50  # Dives are counted as for at least and at most so many groups.
 _IDLE_PASSES = 6  # It stops after so many in a row that gain nothing and leave no proof worth more work.
-_COSTLIER_BY, _MOST_RAISES = 30, 2  # While the master needs artificial variables, their costs rise by this factor.
 _COST_LAGS = 0.25  # The cost is worth work once its part of the gap is this share of the bound's.
 _WORTH_PROVING = 0.05  # Of the gap that would remain if every group's proof were complete.
 
@@ -74,9 +67,9 @@ class ColumnGeneration:
         self._incumbent, self._day = incumbent, incumbent.day
         self._most_passes, self._proves = most_passes, proves
         self._diver = Diver(self._day, incumbent.options, incumbent.deadline)
+        self._offers, self._hard_rows = Offers(incumbent, self._diver), HardRows(incumbent, self._diver)
         self._bound: Bound | None = None
-        self._phase_one: PhaseOne | None = None
-        self._passes = self._idle_passes = self._raises = 0
+        self._passes = self._idle_passes = 0
         self._failed = False
         self._selector = (
             Selector(self._diver, incumbent.deadline) if avoids_ties(self._day, incumbent.options) else None
@@ -121,8 +114,8 @@ class ColumnGeneration:
             return
         with suppress(SolverError):
             if len(columns := diver.columns_at(prices)) == len(diver.groups):
-                self._offer_dive(diver.fix_at(columns))
-                self._polish(diver.master.fixed)
+                self._offers.offer_dive(diver.fix_at(columns))
+                self._offers.polish(diver.master.fixed)
 
     def _first_pass(self) -> None:
         """A first bound and a first solution, fast."""
@@ -132,18 +125,19 @@ class ColumnGeneration:
                 self._failed = True
                 return
         diver.generate(_QUICK)
-        if self._proves and (bound := Bound(diver.master, diver.families)).goes_by_paths:
+        if self._wants_a_bound() and (bound := Bound(diver.master, diver.families)).goes_by_paths:
             self._sweep(bound)
         mix_keeps_rows = not diver.master.is_artificial
-        self._offer_dive(diver.dive(_QUICK_DIVE))
+        self._offers.offer_dive(diver.dive(_QUICK_DIVE))
         if self._selector is not None and not self._incumbent.finished:
-            self._offer_dive(self._selector.run(*_QUICK_SELECTION))
+            self._offers.offer_dive(self._selector.run(_QUICK_SELECTION))
         for _ in range(_DIVES_TO_MEND if mix_keeps_rows and self._selector is None else 0):
             if diver.best_is_artificial and not self._incumbent.finished:
-                self._offer_dive(diver.dive_around_best(_AFTER_UNFIXING, _WHILE_DIVING_AGAIN))
+                self._offers.offer_dive(diver.dive_around_best(_AFTER_UNFIXING, _WHILE_DIVING_AGAIN))
         if self._incumbent.cost == math.inf and not self._incumbent.finished:
-            try_breaking_even(self._incumbent, NAME, self._proves and not mix_keeps_rows)
-        self._polish(diver.best_keys)
+            with suppress(SolverError):
+                try_breaking_even(self._incumbent, NAME, self._proves and not mix_keeps_rows)
+        self._offers.polish(diver.best_keys)
 
     def _later_pass(self) -> bool:
         """Generate columns, and then work on the larger part of the gap. Say whether the proofs can gain more.
@@ -152,11 +146,15 @@ class ColumnGeneration:
         """
         incumbent, diver = self._incumbent, self._diver
         work = _LATER_PASSES[min(self._passes, len(_LATER_PASSES)) - 1]
-        may_be_infeasible = self._generate_within_rows(work)
-        if self._bound is None or self._bound.is_outdated_by(diver.master):
-            self._bound = Bound(diver.master, diver.families, self._bound)
-        bound, has_dived = self._bound, False
-        for _ in range(work.sweeps if self._proves and not may_be_infeasible else 0):
+        diver.master.free()
+        diver.generate(work.generate)
+        may_be_infeasible = self._proves and self._hard_rows.try_phase_one(work.generate, work.sweeps)
+        may_fall_short = incumbent.options.allow_shortfall and self._passes == 1
+        if not may_be_infeasible and not may_fall_short and self._hard_rows.enforce(work.generate):
+            self._bound = None
+        self._bound = bound = up_to_date(self._bound, diver.master, diver.families)
+        wants_a_bound, has_dived = self._wants_a_bound(), False
+        for _ in range(work.sweeps if wants_a_bound else 0):
             if not has_dived and self._cost_lags(bound):
                 self._dive()
                 has_dived = True
@@ -170,37 +168,20 @@ class ColumnGeneration:
             self._improve_dive(work, bound)
 
         if not incumbent.finished and is_small(self._day):
-            self._descend(_DESCENTS_ON_A_SMALL_DAY)
+            self._offers.descend(_DESCENTS_ON_A_SMALL_DAY)
         elif not incumbent.finished and incumbent.cost == math.inf:
-            self._descend(1)
-        return may_be_infeasible or (self._proves and bound.can_gain(self._tolerance(bound)))
+            self._offers.descend(1)
+        return may_be_infeasible or (wants_a_bound and bound.can_gain(self._tolerance(bound)))
+
+    def _wants_a_bound(self) -> bool:
+        """A bound at the duals of artificial variables is valid, but with no solution to cap it, it says nothing."""
+        return self._proves and (self._incumbent.cost < math.inf or not self._diver.master.is_artificial)
 
     def _cost_lags(self, bound: Bound) -> bool:
         """Whether the best solution is the better place to work, and not the proofs."""
         if not self._proves or not bound.can_gain(self._tolerance(bound)):
             return True
         return self._incumbent.cost - bound.attainable > _COST_LAGS * (bound.attainable - self._incumbent.bound)
-
-    def _generate_within_rows(self, work: _Pass) -> bool:
-        """Generate columns with all groups free, if need be until their mix keeps the hard rows.
-
-        Say whether it is a proof of infeasibility that is now worth work.
-        """
-        incumbent, diver, master = self._incumbent, self._diver, self._diver.master
-        master.free()
-        diver.generate(work.generate)
-        if master.is_artificial and self._proves and incumbent.cost == math.inf:
-            self._phase_one = self._phase_one or PhaseOne(incumbent, master.columns)
-            master.add(diver.adopted(self._phase_one.advance(work.generate, work.sweeps)))
-            master.solve()
-            if self._phase_one.can_gain:
-                return True
-        may_fall_short = incumbent.options.allow_shortfall and self._passes == 1
-        while master.is_artificial and self._raises < _MOST_RAISES and not may_fall_short:
-            master.raise_artificial_costs(_COSTLIER_BY)
-            diver.best_value, self._bound, self._raises = math.inf, None, self._raises + 1
-            diver.generate(work.generate)
-        return False
 
     def _add_column_by_milp(self, number: int) -> bool:
         """For a group whose own rows the annealing could not keep. Say whether there is a column now."""
@@ -222,7 +203,7 @@ class ColumnGeneration:
     def _dive(self) -> None:
         """From the master's solution."""
         if not self._incumbent.finished:
-            self._offer_dive(self._diver.dive(_FULL_DIVE))
+            self._offers.offer_dive(self._diver.dive(_FULL_DIVE))
 
     def _improve_dive(self, work: _Pass, bound: Bound) -> None:
         """Dive around the best dive, or select among tie-proof columns, as long as the cost lags."""
@@ -232,55 +213,10 @@ class ColumnGeneration:
             if self._incumbent.finished or not self._cost_lags(bound):
                 break
             if self._selector is None:
-                self._offer_dive(self._diver.dive_around_best(_AFTER_UNFIXING, _WHILE_DIVING_AGAIN))
+                self._offers.offer_dive(self._diver.dive_around_best(_AFTER_UNFIXING, _WHILE_DIVING_AGAIN))
             else:
-                self._offer_dive(self._selector.run(*_FULL_SELECTION))
-        self._polish(self._diver.best_keys)
-
-    def _polish(self, mix_keys: Indices) -> None:
-        """Quadratic followers answer the least change of price, so a descent gains where annealing no longer does."""
-        incumbent, diver = self._incumbent, self._diver
-        if has_quadratic_followers(self._day) and has_duals(self._day) and not incumbent.finished:
-            diver.master.fix(mix_keys)
-            diver.master.solve()
-            margin = 0.0 if self._selector is None else incumbent.options.margin
-            TrustRegion(self._day, incumbent.deadline, margin).offer(incumbent, *diver.answer(), NAME)
-
-    def _offer_dive(self, is_best_dive: bool) -> None:
-        """Offer the master's solution, if it may be better than the incumbent's."""
-        incumbent = self._incumbent
-        if is_best_dive or incumbent.cost == math.inf:
-            prices, schedules = self._diver.answer()
-            assets = self._diver.master.asset_schedules
-            if self._day.cost(schedules, prices=prices, asset_schedules=assets) < incumbent.cost:
-                schedules = answer_zero_weights(self._day, prices, schedules)
-                verifies = incumbent.offer(prices, schedules, method=NAME, asset_schedules=assets)
-                if is_best_dive and (not verifies or self._day.leader.is_priced):
-                    self._repair(prices, schedules)
-
-    def _repair(self, prices: Floats, schedules: Floats) -> None:
-        """Other prices for a dive's schedules may keep a row that it broke, or earn more. It may do as a shortfall."""
-        if self._selector is None:  # The inverse LP's prices lie at ties.
-            with suppress(TimeoutError, SolverError):
-                offer_inverse(self._incumbent, schedules, method=NAME, may_fall_short=False)
-        if self._incumbent.options.allow_shortfall:
-            self._incumbent.offer(prices, schedules, method=NAME, may_fall_short=True)
-
-    def _descend(self, count: int) -> None:
-        """Start the alternating method from so many drawn dives.
-
-        Few groups mix badly, and a budget may need prices between those of two columns. Alternating finds those.
-        """
-        diver, starts = self._diver, list[Floats]()
-        for _ in range(count):
-            diver.master.free()
-            diver.master.solve()
-            self._offer_dive(diver.dive(_RANDOM_DIVE, drawn=True))
-            starts.append(diver.answer()[0])
-        if self._incumbent.cost == math.inf and count > 1:
-            starts += random_prices(self._day, count, diver.random)
-        with suppress(SolverError):
-            offer_descents(self._incumbent, starts, NAME, self._incumbent.deadline)
+                self._offers.offer_dive(self._selector.run(_FULL_SELECTION))
+        self._offers.polish(self._diver.best_keys)
 
     def _tolerance(self, bound: Bound) -> float:
         """What the proofs may leave open, in all."""

@@ -15,6 +15,7 @@ from bips.lp.named import NamedLp
 from bips.problem.rules.community import PRICE
 from bips.signatures.table import COST, DRIFT, FIRST_SLICE, GAIN, HIGH, LOW, SLICE_ROWS, STATE_MAX, STATE_MIN
 from decomposition.local_search.groups import Group, price_groups
+from decomposition.relaxation.infeasibility import against_price_rules
 
 
 def _free_moves(table: Floats, shares_next_price: Mask) -> Indices:
@@ -50,11 +51,27 @@ def _can_bar_all(table: Floats, moves: Indices, deadline: Deadline) -> bool:
     return branching.solve() is not None
 
 
-def _what_holds_prices_equal(day: Day, group: Group) -> str:
-    book = day.rulebook
-    rows = (book.group == group.number) & (book.limit == 0) & ~book.rows_with(book.quantity != PRICE)
-    has_blocks = len(np.unique(group.block)) < len(group.block)
-    return f"the rule {book.labels[book.rule[rows][0]]!r}" if has_blocks else "the band"
+def _what_holds_prices_equal(day: Day, group: Group, moves: Indices) -> str:
+    book, is_pinned = day.rulebook, day.market.price_min == day.market.price_max
+    on_prices_alone = (book.group == group.number) & ~book.rows_with(book.quantity != PRICE)
+    causes: dict[str, None] = {}
+    for step in moves.tolist():
+        rows = on_prices_alone & book.rows_with((book.step == step) | (book.step == step + 1))
+        if group.block[step] == group.block[step + 1]:
+            rows &= book.limit == 0
+        by_band = is_pinned[step : step + 2].all() or not rows.any()
+        causes["the band" if by_band else f"the rule {book.labels[book.rule[rows][0]]!r}"] = None
+    return " with ".join(causes)
+
+
+def _described(day: Day, group: Group, device: int, moves: Indices) -> str:
+    kind = day.structure.follower(device).type_name
+    if day.weights[device] == 0:
+        kind += " of weight zero"
+    return (
+        f"no prices are tie-proof: {_what_holds_prices_equal(day, group, moves)} gives some steps one price, and "
+        f"{'/'.join(day.structure.names(device))}, a {kind}, can move load between those at no cost"
+    )
 
 
 def forced_tie(day: Day, deadline: Deadline) -> str | None:
@@ -72,11 +89,9 @@ def forced_tie(day: Day, deadline: Deadline) -> str | None:
         for device in sorted(devices.tolist(), key=lambda device: day.weights[device] == 0):
             follower = int(structure.kind[device])
             moves = _free_moves(fleet.tables[follower], shares_next_price)
-            if (follower, moves.tobytes()) not in tried and not _can_bar_all(fleet.tables[follower], moves, deadline):
-                name, weight = "/".join(structure.names(device)), " of weight zero" * bool(day.weights[device] == 0)
-                return (
-                    f"no prices are tie-proof: {_what_holds_prices_equal(day, group)} gives some steps one price, and "
-                    f"{name}, a {structure.follower(device).type_name}{weight}, can move load between those at no cost"
-                )
-            tried.add((follower, moves.tobytes()))
+            if len(moves) and (follower, moves.tobytes()) not in tried:
+                tried.add((follower, moves.tobytes()))
+                if not _can_bar_all(fleet.tables[follower], moves, deadline):
+                    # Where the rules allow no prices at all, that is the cause to be told of.
+                    return next(iter(against_price_rules(day, deadline)), _described(day, group, device, moves))
     return None

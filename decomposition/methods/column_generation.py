@@ -7,7 +7,8 @@ from typing import Annotated
 from pydantic import Field
 
 from bips import Day, Options, Solution
-from decomposition.column_generation.passes import NAME, ColumnGeneration
+from decomposition.column_generation.offers import NAME
+from decomposition.column_generation.passes import ColumnGeneration
 from decomposition.incumbent import Incumbent
 from decomposition.methods.opening import open_by_dispatch
 
@@ -15,7 +16,7 @@ PassCount = Annotated[int | None, Field(gt=0)]
 
 
 def column_generation(day: Day, options: Options, *, passes: PassCount = None, bound: bool = True) -> Solution:
-    """With `passes`, it stops after that many; a bound takes two. Without `bound`, it only looks for solutions."""
+    """With `passes`, it stops after that many. Without `bound`, it only looks for solutions."""
     incumbent = Incumbent(day, options)
     with suppress(TimeoutError):
         open_by_dispatch(incumbent)

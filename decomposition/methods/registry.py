@@ -132,7 +132,7 @@ class Choice:
 
 def cannot_be_tie_proof(who: str) -> Refused:
     able = ", ".join(name for name, entry in _METHODS.items() if entry.tie_proof)
-    return Refused(f"{who} cannot promise tie-proof prices; these methods can: {able}")
+    return Refused(f"{who} cannot promise tie-proof prices; set the method to one that can: {able}")
 
 
 def choose(text: str, options: Options | None = None) -> Choice:
@@ -167,15 +167,15 @@ def _held_to_its_word(day: Day, choice: Choice, solution: Solution) -> Solution:
         return solution
     verified(day, solution)
     if choice.options.tie_proof and solution.prices is not None:
-        if (margin := margin_of(day, solution.prices)) < choice.options.margin:
+        if (margin := margin_of(day, solution.prices, choice.options.margin)) < choice.options.margin:
             raise VerificationError(f"the method {choice.name!r} says tie-proof, but its margin is {margin:.3g}")
         return replace(solution, margin=margin)
     return solution
 
 
-def _forced_tie(day: Day, choice: Choice, clock: Deadline) -> str | None:
+def _forced_tie(day: Day, clock: Deadline) -> str | None:
     try:
-        return forced_tie(day, clock) if choice.options.tie_proof else None
+        return forced_tie(day, clock)
     except (TimeoutError, SolverError):
         return None
 
@@ -206,13 +206,16 @@ def solve(day: Day, method: str = "auto", options: GivenOptions = None) -> Solut
     choice = choose(method, Options.of(options))
     features.refuse_all_but(choice.accepts, day, f"the method {choice.name}")
     choice.require_solver()
-    clock = Deadline(choice.options.time_limit)
-    if cause := _forced_tie(day, choice, clock):
-        statistics = {"build_seconds": 0.0, "solve_seconds": clock.spent}
-        return Solution("infeasible", method=choice.name, notes=(cause,), statistics=statistics)
+    options, clock = choice.options, Deadline(choice.options.time_limit)
+    if options.tie_proof:
+        features.require_margins(day)
+        if cause := _forced_tie(day, clock):
+            statistics = {"build_seconds": 0.0, "solve_seconds": clock.spent}
+            return Solution("infeasible", method=choice.name, notes=(cause,), statistics=statistics, tie_proof=True)
+        options = options.within(clock.left)
     try:
         with recording() as history:
-            solution = _held_to_its_word(day, choice, choice.method(day, choice.options, **choice.own))
+            solution = _held_to_its_word(day, choice, choice.method(day, options, **choice.own))
         if choice.is_ours and solution.status == "no_solution" and _price_rules_conflict(day, clock):
             solution = replace(solution, status="infeasible", notes=())
         causes = _causes_of_infeasibility(day, choice, solution, clock) if solution.status == "infeasible" else ()
@@ -240,5 +243,6 @@ def solve(day: Day, method: str = "auto", options: GivenOptions = None) -> Solut
         statistics=statistics,
         notes=notes,
         maximises=day.objective.maximises,
+        tie_proof=options.tie_proof,
         history=points if history.points else (),
     )

@@ -76,7 +76,7 @@ class Runs:
         self.broken |= dict.fromkeys(day.rulebook.labels[rule] for rule in day.rulebook.rule[rows])
         if prices is None or len(rows):
             return
-        if (margin := margin_of(day, prices)) >= options.margin:
+        if (margin := margin_of(day, prices, options.margin)) >= options.margin:
             self._incumbent.offer(prices, schedules, method=NAME, margin=margin, may_fall_short=True)
 
     def search(self) -> None:

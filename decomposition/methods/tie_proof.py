@@ -1,8 +1,9 @@
 """What `auto` does under the option `tie_proof`, once the marginal prices have proved to have a tie."""
 
+from contextlib import suppress
 from dataclasses import replace
 
-from bips import CommunityCost, Day, Options, Solution
+from bips import CommunityCost, Day, InputError, Options, Rule, Solution
 from bips.problem.features import has_only
 from decomposition.column_generation.passes import ColumnGeneration, is_small
 from decomposition.incumbent import Incumbent
@@ -19,9 +20,13 @@ def _with_ties(day: Day, method: str, options: Options, seconds: float) -> Solut
 
 def _as_a_community(day: Day) -> Day:
     """The same followers without the leader's assets, variables and objective, for `solver-free`."""
-    book = day.rulebook
-    plain = [rule for at, rule in enumerate(day.rules) if book.standing + at not in day.leader.variables.rule]
-    return day.with_objective(CommunityCost()).with_rules(plain).with_assets([])
+    bare = day.with_objective(CommunityCost()).with_rules([]).with_assets([])
+    plain = list[Rule]()
+    for at, rule in enumerate(day.rules, start=day.rulebook.standing):
+        if at not in day.leader.variables.rule:
+            with suppress(InputError):  # It may speak of the assets.
+                plain += bare.with_rules([rule]).rules
+    return bare.with_rules(plain)
 
 
 def search_tie_proof(incumbent: Incumbent, passes: int | None, proves: bool) -> None:

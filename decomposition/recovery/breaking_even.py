@@ -21,9 +21,8 @@ from bips.problem.day import prosumers_of
 from bips.problem.verifier import answer_zero_weights
 from decomposition.incumbent import Incumbent
 from decomposition.recovery.descents import nearest_in_band
+from decomposition.relaxation.infeasibility import SAFE
 from decomposition.relaxation.relax import relax_within
-
-_SAFE = 1e-5  # A proof must clear the verifier's tolerance.
 
 
 class _Thrifty(Objective):
@@ -58,7 +57,7 @@ def try_breaking_even(incumbent: Incumbent, method: str, proves: bool) -> None:
         return
     if proves and (day.weights >= 0).all():
         costs = _costs_alone(day, deadline)
-        if relaxed.bound > sum(costs) + _SAFE * (np.abs(costs).sum() + len(day.weights)):
+        if relaxed.bound > sum(costs) + SAFE * (np.abs(costs).sum() + len(day.weights)):
             incumbent.declare_infeasible(
                 f"revenue adequacy: what is owed and the own costs come to at least {relaxed.bound:.6g}, but at any "
                 f"prices in the band the prosumers can keep their bills and own costs to {sum(costs):.6g}"

@@ -13,7 +13,7 @@ from bips.problem.verifier import exceeds
 from bips.signatures.table import COST, FIRST_SLICE, HIGH, LOW, SLICE_ROWS
 
 MOST_NAMED = 3
-_SAFE = 1e-5  # A proof must clear the verifier's tolerance.
+SAFE = 1e-5  # A proof must clear the verifier's tolerance.
 
 
 def least_spent(day: Day) -> Floats:
@@ -40,7 +40,7 @@ def against_outside_costs(day: Day) -> list[str]:
     return [
         f"individual rationality: at any prices in the band, {structure.prosumers[at]} pays at least "
         f"{least[at]:.6g}, but its outside cost is {structure.outside_costs[at]:.6g}"
-        for at in np.flatnonzero(exceeds(least, structure.outside_costs, _SAFE))[:MOST_NAMED]
+        for at in np.flatnonzero(exceeds(least, structure.outside_costs, SAFE))[:MOST_NAMED]
     ]
 
 
@@ -84,7 +84,7 @@ def against_revenue(day: Day, lower_bound: float) -> list[str]:
     """Whether a proved bound on the cost leaves more to pay than all the outside costs together."""
     outside_costs, to_pay = most_spent(day), lower_bound - _most_unpaid(day)
     # The verifier's tolerance applies to each outside cost, and to the revenue.
-    if to_pay <= outside_costs.sum() + _SAFE * (np.maximum(np.abs(outside_costs), 1).sum() + abs(lower_bound)):
+    if to_pay <= outside_costs.sum() + SAFE * (np.maximum(np.abs(outside_costs), 1).sum() + abs(lower_bound)):
         return []
     limit = "the outside costs sum to" if np.isfinite(day.structure.outside_costs).all() else "they can reach only"
     return [f"revenue adequacy: the bills must cover at least {to_pay:.6g}, but {limit} {outside_costs.sum():.6g}"]
@@ -102,7 +102,7 @@ def against_price_rules(day: Day, deadline: Deadline) -> list[str]:
     lp.add_columns("excess", lower=np.zeros(len(rows)), cost=1)
     lp.add_rows("rules", {"prices": matrix[rows], "excess": -sp.eye_array(len(rows))}, upper=room[rows])
     excess = lp.simplex().within(deadline).optimum()[lp.columns["excess"]]
-    if excess.max() <= _SAFE * max(1, np.abs(band).max()):
+    if excess.max() <= SAFE * max(1, np.abs(band).max()):
         return []
     worst = rows[excess.argmax()]
     return [f"no prices in the band keep {book.name(worst)}; the nearest miss by {excess.max() * book.unit[worst]:.6g}"]

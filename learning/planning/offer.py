@@ -70,10 +70,14 @@ def check_method(method: str, options: Options) -> None:
         raise cannot_be_tie_proof(PASS_THROUGH)
 
 
+def wants_tie_proof(method: str, options: Options) -> bool:
+    return method != PASS_THROUGH and choose(method, options).options.tie_proof
+
+
 def check_hedging(method: str, options: Options) -> None:
     if split(method)[0] not in ("dispatch", "auto"):
         raise InputError(f"a learner that plans against many samples needs the method dispatch or auto, not {method}")
-    if choose(method, options).options.tie_proof:
+    if wants_tie_proof(method, options):
         raise Refused("a learner that plans against many samples cannot promise tie-proof prices; use another")
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from bips import CommunityCost, Day, Solution
 from bips.basics.arrays import Floats
-from decomposition.recovery.ties import BLUR, ties_are_costly
+from decomposition.recovery.ties import BLUR, can_tie, ties_are_costly
 from runners.cli.terminal import print_table
 from runners.report.wording import Wording
 from runners.study.asset_records import ASSET_FIGURES, asset_figures
@@ -40,14 +40,14 @@ def _figures(day: Day, solution: Solution, if_independent: float | None) -> dict
             lines[wording.headings[name]] = f"{wording.signed(cost):.5f}"
     lines |= _money(day, solution)
     if math.isfinite(solution.lower_bound):
-        of_bound = "" if solution.margin is None else ", of the optimistic problem"
+        of_bound = ", of the optimistic problem" if solution.tie_proof or solution.margin is not None else ""
         lines[wording.headings["lower_bound"]] = f"{wording.signed(solution.lower_bound):.5f}{of_bound}"
     if math.isfinite(solution.gap):
         lines["gap"] = f"{solution.gap:.4%}"
     if solution.schedules is not None and (day.rulebook.has_variables.any() or is_other):  # As under a demand charge.
         lines["highest import"] = f"{max(0, day.net_import(solution.schedules, solution.asset_schedules).max()):.3f} kW"
     if solution.margin is not None:
-        lines["margin"] = f"{solution.margin:.3g} per kWh"
+        lines["margin"] = f"{solution.margin:.3g} per kWh" if can_tie(day).any() else "any: no device can have a tie"
     return lines
 
 
@@ -89,7 +89,9 @@ def independence_notes(day: Day, solution: Solution, if_independent: float) -> l
     """Why independent devices do worse than the plan, where that is worth a warning."""
     assert solution.cost is not None
     if ties_are_costly(day, solution, if_independent):
-        return [COOPERATION_NOTE]
+        if solution.margin is None:
+            return [COOPERATION_NOTE]
+        return [f"the margin is below the error of {BLUR:g} per kWh with which independent devices see their prices"]
     if (loss := if_independent - solution.cost) > _NOTABLE_LOSS * max(1, abs(solution.cost)):
         return [
             f"the devices' quadratic costs are so small that an error of {BLUR:g} per kWh in the prices that they see "

@@ -27,7 +27,8 @@ def price(
     plot: Annotated[Path | None, Output(metavar="FILE", help="Draw prices, loads and limits: PNG, PDF or SVG.")] = None,
     plugin: Plugins = None,
     workers: Annotated[
-        int | None, Running(min=1, help="Column generation's tasks at once. By default, one for each core.")
+        int | None,
+        Running(min=1, help="Column generation's threads, or Ray tasks at once. By default, all cores."),
     ] = None,
     ray_address: RayAddress = None,
 ) -> None:

@@ -51,6 +51,8 @@ def row_of(content: Any, method: str, options: Options) -> Row:
     row: Row = {**solution.statistics, "status": solution.status, "notes": "; ".join(solution.notes)}
     row["lower_bound"] = solution.lower_bound if math.isfinite(solution.lower_bound) else None
     row["history"] = history_to_lists(solution)
+    if solution.tie_proof:
+        row["tie_proof"] = True
     if solution.cost is None:
         row.pop("first_solution_seconds", None)  # What the solver found did not pass the verifier.
     else:

@@ -69,8 +69,12 @@ def _marked(row: Row, witness: Row | None) -> Row:
 def _judged(rows: list[Row]) -> list[Row]:
     """A refuted run keeps its solution, if it has one. Its bounds go, and its notes say what it claimed."""
     rows = [_without_shortfall_cost(row) for row in rows]
-    cheapest = _cheapest_solutions(rows)
-    return [_marked(row, cheapest.get(row["day"])) for row in rows]
+    cheapest, tie_proof = _cheapest_solutions(rows), _cheapest_solutions(row for row in rows if row.get("tie_proof"))
+    judged = []
+    for row in rows:  # That no tie-proof prices exist says nothing of other prices.
+        witnesses = tie_proof if row.get("tie_proof") and row["status"] == "infeasible" else cheapest
+        judged.append(_marked(row, witnesses.get(row["day"])))
+    return judged
 
 
 def as_table(rows: list[Row]) -> pd.DataFrame:

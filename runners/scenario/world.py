@@ -14,8 +14,10 @@ from bips.basics.deadline import Deadline
 from bips.basics.errors import located
 from bips.problem.structure import check_size
 from bips.signatures.follower import Follower
+from decomposition.local_search.forced_ties import forced_tie
 from decomposition.relaxation.infeasibility import against_price_rules
 from learning import Manager
+from learning.planning.offer import wants_tie_proof
 from learning.planning.outside_option import with_costs_alone
 from learning.streams import stream
 from runners.scenario import tariffs
@@ -145,7 +147,10 @@ class World:
 
     def impossible_prices(self) -> list[str]:
         """Why the first day has no solution at any weights, if its rules on prices alone show that."""
-        causes = against_price_rules(self.date(1).known, Deadline(np.inf))
+        day, scenario = self.date(1).known, self.scenario
+        causes = against_price_rules(day, Deadline(np.inf))
+        if not causes and wants_tie_proof(scenario.method, scenario.options):
+            causes = [cause] if (cause := forced_tie(day, Deadline(np.inf))) else []
         return [f"on {self.calendar(1)}, {cause}. On such a day retail prices go out" for cause in causes]
 
     def _build(self, number: int) -> Date:

@@ -4,9 +4,8 @@ from typing import Any
 
 from bips.basics.display import some
 from bips.basics.own_options import split
-from decomposition.methods.registry import choose
 from decomposition.recovery.ties import can_tie, relies_on_cooperation
-from learning.planning.offer import PASS_THROUGH
+from learning.planning.offer import PASS_THROUGH, wants_tie_proof
 from runners.scenario.model import Scenario
 from runners.study.results import STANDING_RULES, Results
 
@@ -63,11 +62,16 @@ def _yardstick_remarks(figures: dict[str, Any], is_priced: bool) -> list[str]:
     return said
 
 
-def _is_tie_proof(scenario: Scenario) -> bool:
+def _tie_remarks(scenario: Scenario, figures: dict[str, Any]) -> list[str]:
     """Retail prices may have ties, but do not count on how those are settled."""
-    if split(scenario.method)[0] in ("solver-free", PASS_THROUGH):
-        return True
-    return choose(scenario.method, scenario.options).options.tie_proof
+    wanted = wants_tie_proof(scenario.method, scenario.options)
+    advice = "" if wanted else " With --tie-proof, the methods auto and column-generation look for prices that do not."
+    if relies_on_cooperation(figures["cost"], figures["independent_cost"]):
+        return [f"These prices rely on cooperation: see the {figures['maximises'] or 'cost'} if independent.{advice}"]
+    plans_on_ties = not wanted and split(scenario.method)[0] not in ("solver-free", PASS_THROUGH)
+    if scenario.response == "independent" and plans_on_ties:
+        return [f"These prices rely on cooperation, and got none.{advice}"]
+    return []
 
 
 def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
@@ -79,12 +83,8 @@ def remarks(results: Results, figures: dict[str, Any]) -> list[str]:
     if results.unit is None:
         said.append(f"Costs and regrets are values of the objective {results.objective.type_name}, in its own unit.")
     word, first_day = figures["maximises"] or "cost", results.world.date(1).known
-    instead = " With --tie-proof, the methods auto and column-generation look for prices that do not."
     if can_tie(first_day).any():
-        if relies_on_cooperation(figures["cost"], figures["independent_cost"]):
-            said.append(f"These prices rely on cooperation: see the {word} if independent.{instead}")
-        elif scenario.response == "independent" and not _is_tie_proof(scenario):
-            said.append(f"These prices rely on cooperation, and got none.{instead}")
+        said += _tie_remarks(scenario, figures)
     if count := figures["statuses"].get("shortfall"):
         days = counted(count, "seed-day")
         said.append(f"On {days} no prices were found that cover the planned cost (status shortfall).")

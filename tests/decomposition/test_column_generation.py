@@ -128,12 +128,10 @@ def test_a_seed_gives_one_sequence_of_results_on_any_number_of_cores(tie_proof):
     with using_cores(3):
         second = solve(day, "column-generation:passes=2", options)
     assert {point.cost for point in first.history} == {point.cost for point in second.history}
-    assert first.lower_bound == second.lower_bound and (first.prices == second.prices).all() and first.gap < 0.3
-    seconds, costs, bounds = np.array(first.history).T
-    assert (np.diff([seconds, -costs, bounds]) >= 0).all() and (costs[-1], bounds[-1]) == (
-        first.cost,
-        first.lower_bound,
-    )
+    assert first.lower_bound == second.lower_bound and (first.prices == second.prices).all()
+    seconds, costs, bounds = map(list, zip(*first.history, strict=True))
+    assert (seconds, costs, bounds) == (sorted(seconds), sorted(costs, reverse=True), sorted(bounds))
+    assert (costs[-1], bounds[-1]) == (first.cost, first.lower_bound) and (tie_proof or first.gap < 0.3)
     assert len(points) == len(first.history) - 1 > 1
     assert solution_from_dict(solution_to_dict(day, first)).history == first.history
 

@@ -27,7 +27,7 @@ def changed(*edits):
     [
         ([("prosumers", 1, "outside_cost", 1)], "individual rationality: at any prices in the band, house_2 pays"),
         ([("prosumers", 0, "outside_cost", -40)], "house_1"),
-        ([("market", "price_min", 0), ("market", "price_max", 0.2)], "revenue adequacy: some prices"),
+        ([("market", "price_min", 0), ("market", "price_max", 0.2)], "revenue adequacy: some prices in the band"),
         (
             [
                 ("market", "price_min", 0),

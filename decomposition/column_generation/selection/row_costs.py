@@ -16,13 +16,11 @@ from bips.basics.arrays import Floats
 from bips.problem.leader import Account, Leader
 from decomposition.column_generation.master import Master
 
-_GIVEN_UP, _ADDED = (
-    0.25,
-    0.5,
-)  # In the end, a hard row's room earns this share of its dual less, and a breach costs more.
+# In the end, a hard row's room earns this share of its dual less, and a breach costs this share more.
+_GIVEN_UP, _ADDED = 0.25, 0.5
 _FIRST_KINKS, _KINKS_GROWN = 0.06, 0.7  # Their share of the true size at first, and the progress at which they have it.
 _PROHIBITIVE = 1e3  # Times the artificial costs: no choice that breaks a hard row is better than one that keeps it.
-_DELAY = 2.5  # A hard row's own penalty comes in with this power of the progress.
+_DELAY = 2.5  # A hard row's own penalty grows from 1 to its size, on a log scale, with this power of the progress.
 
 
 class RowCosts(NamedTuple):
@@ -72,7 +70,8 @@ class Landscape:
         of_penalties = max(progress - _KINKS_GROWN, 0) / (1 - _KINKS_GROWN)
         cost, duals = self.true.cost.copy(), self.duals[self._hard]
         cost[self._hard, 0] = duals * (1 - _GIVEN_UP * of_penalties)
-        cost[self._hard, 1] = duals * (_GIVEN_UP + _ADDED) * of_penalties + self._penalties**of_penalties**_DELAY
+        grown_penalties = np.exp(np.log(self._penalties) * of_penalties**_DELAY)
+        cost[self._hard, 1] = duals * (_GIVEN_UP + _ADDED) * of_penalties + grown_penalties
         cost *= of_kinks
         cost[:, 0] += (1 - of_kinks) * self.duals
         return self.true._replace(cost=cost, owed=of_kinks * self.true.owed)

@@ -30,7 +30,7 @@ class Proof:
     upper: float
     lower: float = -np.inf
     multipliers: CopyMultipliers | None = None
-    hint: CopyMultipliers | None = None
+    hint: CopyMultipliers | None = None  # Another proof's multipliers, to be tried in the next task.
     found: list[Column] = field(default_factory=list)  # For the master to take.
     # The share of the gap that paths and the MILP closed in their last tasks, which decides the next. The MILP is
     # far slower, so at first it is tried only once the paths gain less than this.
@@ -39,22 +39,19 @@ class Proof:
     nodes: int = _FIRST_NODES  # For the next MILP.
     tasks: int = 0
 
+    def __post_init__(self) -> None:
+        if not self.group.is_store.all() or self.group.is_quadratic.any():
+            self.gain_by_paths = 0.0
+
     def consider(self, column: Column | None) -> None:
         if column is not None and (value := self.objective.of(self.group, column)) < self.upper:
             self.best, self.upper = column, value
             self.found.append(column)
 
-    def __post_init__(self) -> None:
-        if not self.group.is_store.all() or self.group.is_quadratic.any():
-            self.gain_by_paths = 0.0
-
     def learn_from(self, other: Proof) -> None:
         """Try its multipliers next, if they have been worked on. It is of another objective, or of a group's kin."""
-        if (
-            other.multipliers is not None
-            and other.multipliers.settled
-            and np.array_equal(other.group.low, self.group.low)
-        ):
+        has_same_band = np.array_equal((other.group.low, other.group.high), (self.group.low, self.group.high))
+        if other.multipliers is not None and other.multipliers.settled and has_same_band:
             self.hint = other.multipliers.as_hint()
 
     @property

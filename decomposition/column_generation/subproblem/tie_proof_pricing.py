@@ -31,11 +31,11 @@ class TieProofPricer(Pricer):
         watched = followers[fleet.can_tie[followers]]
         self._watch = Watch(
             follower=watched,
-            is_linear_store=(fleet.is_store & ~fleet.is_quadratic)[watched],
+            is_store=fleet.is_store[watched],
             flow=np.zeros((len(watched), *self._walk.flow.shape)),
             margin=_MARGIN_RESERVE * margin,
         )
-        self._is_linear = not (group.is_quadratic.any() or fleet.is_quadratic[watched].any())
+        self._is_linear = not group.is_quadratic.any()
         # Distances halve from the band's width down to the margin. A follower without an oracle is too slow for many.
         halvings = np.log2(max((group.high - group.low).max() / margin, 1))
         distances = margin * 2.0 ** np.arange(np.ceil(halvings), -2, -1)
@@ -57,14 +57,16 @@ class TieProofPricer(Pricer):
         self, objective: Objective, column: Column, random: np.random.Generator
     ) -> tuple[float, Column | None]:
         """Better prices for the same responses."""
-        order = self._true_group.block[np.argsort(-column.prices)]
-        value, variant = self._pushed(objective, column.prices, order)
+        value, variant = self._pushed_from(objective, column)
         return value, variant if variant is not None and variant.mix_key == column.mix_key else None
 
     def adopted(self, objective: Objective, column: Column, random: np.random.Generator) -> Column | None:
         """The column at its own prices if those are tie-proof, and else near them."""
-        order = self._true_group.block[np.argsort(-column.prices)]
-        return self._pushed(objective, column.prices, order)[1] or self.column_at(objective, column.prices, random)[1]
+        return self._pushed_from(objective, column)[1] or self.column_at(objective, column.prices, random)[1]
+
+    def _pushed_from(self, objective: Objective, column: Column) -> tuple[float, Column | None]:
+        dearest_blocks_first = self._true_group.block[np.argsort(-column.prices)]
+        return self._pushed(objective, column.prices, dearest_blocks_first)
 
     def _pushed(self, objective: Objective, prices: Floats, order: Indices) -> tuple[float, Column | None]:
         group, walk, watch, run = self._true_group, self._walk, self._watch, self._callback.run
@@ -77,6 +79,6 @@ class TieProofPricer(Pricer):
             return value, None
         if not self._is_linear:  # Its responses slide with the prices, so only equal prices mix.
             return value, self._present_column()
-        if not watch.is_linear_store.all():  # Such a follower may have been pushed to another response.
+        if not watch.is_store.all():  # Such a follower may have been pushed to another response.
             run(is_tie_proof, self._oracles, watch, walk.prices, True)
         return value, self._present_column((watch.flow.sum(axis=1).round(POWER_DECIMALS) + 0.0).tobytes())

@@ -23,7 +23,7 @@ class Watch(NamedTuple):
     """The group's followers that can tie, with a weight or without, and their responses."""
 
     follower: Indices  # (watched,)
-    is_linear_store: Mask  # (watched,)
+    is_store: Mask  # (watched,)
     flow: Floats  # (watched, slices, steps)
     margin: float
 
@@ -58,7 +58,7 @@ def is_tie_proof(oracles: Oracles, watch: Watch, prices: Floats, answers_anew: b
     for at, follower in enumerate(watch.follower):
         if answers_anew:
             best_response(oracles, follower, prices, 1.0, watch.flow[at], ask)
-        if watch.is_linear_store[at]:
+        if watch.is_store[at]:
             has_margin = holds(oracles.tables[follower], oracles.keep[follower], prices, watch.flow[at], watch.margin)
         else:
             has_margin = margin_of_other(oracles, follower, prices, ask) > watch.margin
