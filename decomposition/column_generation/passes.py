@@ -71,6 +71,8 @@ class ColumnGeneration:
         self._bound: Bound | None = None
         self._passes = self._idle_passes = 0
         self._failed = False
+        # Few of them then mix different prices in the master, so a quick dive loses next to nothing.
+        self._has_many_groups = len(self._diver.groups) > _MANY_GROUPS
         self._selector = (
             Selector(self._diver, incumbent.deadline) if avoids_ties(self._day, incumbent.options) else None
         )
@@ -155,7 +157,7 @@ class ColumnGeneration:
         self._bound = bound = up_to_date(self._bound, diver.master, diver.families)
         wants_a_bound, has_dived = self._wants_a_bound(), False
         for _ in range(work.sweeps if wants_a_bound else 0):
-            if not has_dived and self._cost_lags(bound):
+            if not has_dived and (self._has_many_groups or self._cost_lags(bound)):
                 self._dive()
                 has_dived = True
             self._sweep(bound)
@@ -203,7 +205,7 @@ class ColumnGeneration:
     def _dive(self) -> None:
         """From the master's solution."""
         if not self._incumbent.finished:
-            self._offers.offer_dive(self._diver.dive(_FULL_DIVE))
+            self._offers.offer_dive(self._diver.dive(_QUICK_DIVE if self._has_many_groups else _FULL_DIVE))
 
     def _improve_dive(self, work: _Pass, bound: Bound) -> None:
         """Dive around the best dive, or select among tie-proof columns, as long as the cost lags."""

@@ -68,7 +68,9 @@ def _stages(day: Day, passes: int | None) -> list[Callable[[_Solve], None]]:
         return [*find_a_solution, _branch_with_cuts, _all_passes, _branch]
     if day.structure.groups == 1:  # One price group does not decompose.
         return [_one_pass, _branch_with_cuts, *find_a_solution, _all_passes, _branch]
-    return [*find_a_solution, _all_passes, _branch]
+    if has_squares(day) or day.leader.is_priced:
+        return [*find_a_solution, _all_passes, _branch]
+    return [_one_pass, _another_pass_if_unsolved, _alternate_if_unsolved, _all_passes, _alternate, _branch]
 
 
 def _one_pass(solve: _Solve) -> None:
@@ -87,6 +89,12 @@ def _alternate(solve: _Solve) -> None:
     share = 1 if incumbent.cost == math.inf else _SHARE_TO_ALTERNATE
     with suppress(TimeoutError, SolverError):
         descend_from(incumbent, solve.relaxed, Deadline(share * incumbent.seconds_left))
+
+
+def _alternate_if_unsolved(solve: _Solve) -> None:
+    """For a community of linear followers, passes gain far more in that time."""
+    if solve.incumbent.cost == math.inf:
+        _alternate(solve)
 
 
 def _kick(solve: _Solve) -> None:

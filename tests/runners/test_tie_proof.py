@@ -29,7 +29,7 @@ def test_prices_with_ties_do_not_refute_that_none_are_tie_proof(bips, tmp_path):
     (tmp_path / "day.json").write_text(json.dumps(day))
     methods = "--methods", "auto,auto:tie_proof"
     assert bips("compare", tmp_path / "day.json", *methods, "--workers", 1, "--out", tmp_path / "out").status == 0
-    assert pd.read_csv(tmp_path / "out" / "table.csv")["status"].tolist() == ["optimal", "infeasible"]
+    assert pd.read_csv(tmp_path / "out" / "compare.csv")["status"].tolist() == ["optimal", "infeasible"]
 
 
 def test_a_study_names_a_forced_tie_and_sends_no_stand_in_that_needs_cooperation(bips, tmp_path, no_report):
