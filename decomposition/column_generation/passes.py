@@ -49,6 +49,7 @@ _DIVES_TO_MEND = 3  # Around a first dive that broke a hard row.
 _DESCENTS_ON_A_SMALL_DAY = 8
 
 _SMALL = 100  # Steps in which a device has a choice, summed over the devices. Up to here, branching can finish.
+_LARGE = 1_200  # Prices. Above this, a full dive takes too long for what it gains over a quick one.
 _FEW_GROUPS, _MANY_GROUPS = 10, 50  # Dives are counted as for at least and at most so many groups.
 _IDLE_PASSES = 6  # It stops after so many in a row that gain nothing and leave no proof worth more work.
 _COST_LAGS = 0.25  # The cost is worth work once its part of the gap is this share of the bound's.
@@ -71,8 +72,8 @@ class ColumnGeneration:
         self._bound: Bound | None = None
         self._passes = self._idle_passes = 0
         self._failed = False
-        # Few of them then mix different prices in the master, so a quick dive loses next to nothing.
-        self._has_many_groups = len(self._diver.groups) > _MANY_GROUPS
+        self._is_small = is_small(self._day)
+        self._is_large = len(self._diver.groups) * self._day.horizon.steps > _LARGE
         self._selector = (
             Selector(self._diver, incumbent.deadline) if avoids_ties(self._day, incumbent.options) else None
         )
@@ -155,12 +156,14 @@ class ColumnGeneration:
         if not may_be_infeasible and not may_fall_short and self._hard_rows.enforce(work.generate):
             self._bound = None
         self._bound = bound = up_to_date(self._bound, diver.master, diver.families)
-        wants_a_bound, has_dived = self._wants_a_bound(), False
+        wants_a_bound, has_dived = self._wants_a_bound(), self._passes > 1
         for _ in range(work.sweeps if wants_a_bound else 0):
-            if not has_dived and (self._has_many_groups or self._cost_lags(bound)):
+            if not has_dived and (self._is_large or self._cost_lags(bound)):
                 self._dive()
                 has_dived = True
             self._sweep(bound)
+            if bound.attainable - bound.value < incumbent.cost - bound.attainable < math.inf and not self._is_small:
+                break
         if self._proves and not incumbent.finished:  # Proving finds columns too.
             diver.master.add(diver.adopted(bound.take_columns()))
             diver.master.free()
@@ -169,7 +172,7 @@ class ColumnGeneration:
         if not may_be_infeasible:
             self._improve_dive(work, bound)
 
-        if not incumbent.finished and is_small(self._day):
+        if not incumbent.finished and self._is_small:
             self._offers.descend(_DESCENTS_ON_A_SMALL_DAY)
         elif not incumbent.finished and incumbent.cost == math.inf:
             self._offers.descend(1)
@@ -205,7 +208,7 @@ class ColumnGeneration:
     def _dive(self) -> None:
         """From the master's solution."""
         if not self._incumbent.finished:
-            self._offers.offer_dive(self._diver.dive(_QUICK_DIVE if self._has_many_groups else _FULL_DIVE))
+            self._offers.offer_dive(self._diver.dive(_QUICK_DIVE if self._is_large else _FULL_DIVE))
 
     def _improve_dive(self, work: _Pass, bound: Bound) -> None:
         """Dive around the best dive, or select among tie-proof columns, as long as the cost lags."""

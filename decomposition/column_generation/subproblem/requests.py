@@ -3,8 +3,10 @@
 Groups are asked in batches. Which batches there are, and their seeds, does not depend on where they run.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from decomposition.tasks import spread
 _WORK_A_BATCH = 30_000  # Moves times steps, which take a few milliseconds.
 _MOST_BATCHES = 64
 _MOVES_TO_A_NEIGHBOUR = 200
+_IDLE_PRICERS: WeakKeyDictionary[Day, dict[tuple[int, float | None], Pricer]] = WeakKeyDictionary()
 
 
 class Begin(NamedTuple):
@@ -102,14 +105,24 @@ class Adopt(NamedTuple):
 Request = Begin | Improve | Vary | Adopt
 
 
+@contextmanager
+def _pricer(day: Day, group: Group, margin: float | None) -> Iterator[Pricer]:
+    """Making one takes as long as a short search, so it is kept. Not so with an LP's basis, which is a history."""
+    idle, key = _IDLE_PRICERS.setdefault(day, {}), (group.number, margin)
+    pricer = idle.pop(key, None) or (Pricer(day, group) if margin is None else TieProofPricer(day, group, margin))
+    yield pricer
+    if day.structure.fleet.has_oracle.all():
+        idle[key] = pricer
+
+
 def _answer_batch(
     day: Day, batch: Sequence[Request], margin: float | None, seed: int, deadline: Deadline
 ) -> list[Column]:
     random, found = np.random.default_rng(seed), list[Column]()
     for request in batch:
         if deadline.left:
-            pricer = Pricer(day, request.group) if margin is None else TieProofPricer(day, request.group, margin)
-            found += request.answer(pricer, random)
+            with _pricer(day, request.group, margin) as pricer:
+                found += request.answer(pricer, random)
     return found
 
 
