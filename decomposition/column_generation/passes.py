@@ -61,6 +61,12 @@ def is_small(day: Day) -> bool:
     return bool(listening_steps(day.structure.fleet)[followers].sum() <= _SMALL)
 
 
+def _for_steps(effort: Effort, steps: int) -> Effort:
+    """With more steps than hours, proofs grow far dearer than columns. So the duals are first brought nearer."""
+    factor = max(steps / 24, 1)
+    return Effort(int(effort.rounds * factor**0.5), effort.moves, effort.least_gain / factor**2)
+
+
 class ColumnGeneration:
     """All that it finds goes to the incumbent. Without `proves`, it only looks for solutions."""
 
@@ -150,7 +156,7 @@ class ColumnGeneration:
         incumbent, diver = self._incumbent, self._diver
         work = _LATER_PASSES[min(self._passes, len(_LATER_PASSES)) - 1]
         diver.master.free()
-        diver.generate(work.generate)
+        diver.generate(_for_steps(work.generate, self._day.horizon.steps))
         may_be_infeasible = self._proves and self._hard_rows.try_phase_one(work.generate, work.sweeps)
         may_fall_short = incumbent.options.allow_shortfall and self._passes == 1
         if not may_be_infeasible and not may_fall_short and self._hard_rows.enforce(work.generate):
