@@ -162,14 +162,8 @@ class ColumnGeneration:
         if not may_be_infeasible and not may_fall_short and self._hard_rows.enforce(work.generate):
             self._bound = None
         self._bound = bound = up_to_date(self._bound, diver.master, diver.families)
-        wants_a_bound, has_dived = self._wants_a_bound(), self._passes > 1
-        for _ in range(work.sweeps if wants_a_bound else 0):
-            if not has_dived and (self._is_large or self._cost_lags(bound)):
-                self._dive()
-                has_dived = True
-            self._sweep(bound)
-            if bound.attainable - bound.value < incumbent.cost - bound.attainable < math.inf and not self._is_small:
-                break
+        if wants_a_bound := self._wants_a_bound():
+            self._prove(bound, work.sweeps)
         if self._proves and not incumbent.finished:  # Proving finds columns too.
             diver.master.add(diver.adopted(bound.take_columns()))
             diver.master.free()
@@ -183,6 +177,18 @@ class ColumnGeneration:
         elif not incumbent.finished and incumbent.cost == math.inf:
             self._offers.descend(1)
         return may_be_infeasible or (wants_a_bound and bound.can_gain(self._tolerance(bound)))
+
+    def _prove(self, bound: Bound, sweeps: int) -> None:
+        """Sweep until the proofs leave the smaller part of the gap. To know that, the second pass also dives once."""
+        incumbent, has_dived = self._incumbent, self._passes > 1
+        for number in range(sweeps):
+            if not has_dived and (self._is_large or self._cost_lags(bound)):
+                self._dive()
+                has_dived = True
+            below, above = bound.attainable - bound.value, incumbent.cost - bound.attainable
+            if number and below < above < math.inf and not self._is_small:
+                break
+            self._sweep(bound)
 
     def _wants_a_bound(self) -> bool:
         """A bound at the duals of artificial variables is valid, but with no solution to cap it, it says nothing."""

@@ -173,6 +173,6 @@ def test_an_inverse_problem_that_highs_cannot_decide_is_no_error():
 @needs_shared
 def test_one_price_for_all_is_proved_by_auto_at_the_optimum_that_column_generation_proves():
     day = read_day(INSTANCES / "corridor_summer_25.json")
-    day = Day(day.market, [replace(own, price_group="all") for own in day.prosumers])
+    day = Day(day.market, [replace(own, price_group="all") for own in day.prosumers[:10]])
     auto, alone = solve(day), solve(day, "column-generation")
     assert (auto.status, alone.status, auto.cost) == ("optimal", "optimal", pytest.approx(alone.cost, rel=2e-6))

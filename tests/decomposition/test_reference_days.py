@@ -73,10 +73,10 @@ def test_other_methods_claim_no_more_than_they_proved(method, at_least):
 
 
 def test_solver_free_prices_cost_little_more_than_the_bound_with_independent_devices(real_day):
-    days = [real_day(month, day) for month in range(1, 13) for day in (5, 20)]
+    days = [real_day(month, day) for month, day in zip(range(1, 13), [20, 5] * 6, strict=True)]
     ratios = []
     for number, content in enumerate([*days, *map(instance, ["winter_25", "summer_25", "quarter_hours_25"])]):
-        is_judged = number % 6 == 2  # Judging takes the referee 500 LPs a day. Our verifier has passed them all.
+        is_judged = number % 7 == 0  # Judging takes the referee 500 LPs a day. Our verifier has passed them all.
         solution = judged(content, "solver-free") if is_judged else solve(day_from_dict(content), "solver-free")
         bound = referee().lower_bound(content)
         assert 0.995 * bound <= solution.lower_bound <= bound

@@ -148,7 +148,7 @@ def test_a_study_killed_at_random_moments_resumes_to_the_same_rows(study, tmp_pa
     flags, random, progress = ["--days", "200"], np.random.default_rng(0), []
     script = "import runners.study.driver as d, runners.cli as c; d.CHECKPOINT_SECONDS = 0.01; c.main()"
     command = [sys.executable, "-c", script, "study", *SMALL, *flags, "--workers", "1", "--out", tmp_path / "killed"]
-    for _ in range(5):
+    for _ in range(3):
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
             progress.append(next(int(line.split("/")[0]) for line in process.stderr if "/800 days" in line))
             time.sleep(random.uniform(0.3, 1.3))

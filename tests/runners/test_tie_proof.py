@@ -5,13 +5,14 @@ import json
 import pandas as pd
 import pytest
 
-from bips import Options, day_to_dict
+from bips import Options, PriceBlocks, day_to_dict
 from bips.basics.errors import Refused
 from bips.problem.verifier import margin_of
 from learning import Manager
 from runners.bench import coverage
 from runners.bench.measuring import synthetic_world
-from tests.builders import EXAMPLE_DAY, example_day
+from runners.instances.families import generate
+from tests.builders import EXAMPLE_DAY
 
 
 def test_price_says_whose_bound_it_is_and_how_large_the_margin(bips, tmp_path):
@@ -25,7 +26,7 @@ def test_price_says_whose_bound_it_is_and_how_large_the_margin(bips, tmp_path):
 
 
 def test_prices_with_ties_do_not_refute_that_none_are_tie_proof(bips, tmp_path):
-    day = example_day() | {"format": 2, "rules": [{"type": "price_blocks", "starts": [0]}]}
+    day = day_to_dict(generate("case-study", 3).with_rules([PriceBlocks(starts=[0])]))
     (tmp_path / "day.json").write_text(json.dumps(day))
     methods = "--methods", "auto,auto:tie_proof"
     assert bips("compare", tmp_path / "day.json", *methods, "--workers", 1, "--out", tmp_path / "out").status == 0
