@@ -71,8 +71,11 @@ class _Inverse:
         self.rules.add_to(lp, rows, cost_share=0 if short else 1)
         lp.add_term("rules", "shortfall", -book.on_owed[rows, None])
         simplex = lp.simplex().within(self.deadline)
-        if self.day.structure.fleet.is_menu.any():  # It turns each option's multiplier into a plain row on the prices.
+        is_menu = self.day.structure.fleet.is_menu
+        if is_menu.any():  # It turns each option's multiplier into a plain row on the prices.
             simplex.highs.setOptionValue("presolve", "on")
+        if is_menu.any() and not is_menu.all():  # With other followers' rows too, the dual simplex method can stall.
+            simplex.highs.setOptionValue("solver", "ipm")
         point = simplex.solve()
         return None if point is None else self.in_band(point[lp.columns["prices"]].reshape(-1, self.steps)[self.group])
 
