@@ -135,6 +135,7 @@ def test_lasting_numerical_trouble_gives_no_solution_and_a_note(day, monkeypatch
 def test_solves_in_threads_agree_and_leave_the_output_alone(optimum):
     names = [name for name in ("highs", "scip", "cbc") if solvers.available(name)] * 3
     script = (
+        "import sys; sys.setswitchinterval(1e-5)  # So that a race shows.\n"
         "from concurrent.futures import ThreadPoolExecutor\n"
         "from bips import Options, assemble, day_from_dict, solve_model\n"
         "from tests.builders import example_day\n"

@@ -1,12 +1,16 @@
 """What a solver is asked, and what it answers. Each is a function `solve(model, request) -> Outcome`."""
 
 import math
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from bips.basics.progress import Point
+
+# Pyomo reads expressions with one visitor a process. Two threads in it would mix up their variables.
+PYOMO_LOCK = threading.RLock()
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 
 from bips.basics.deadline import OUT_OF_TIME
 from bips.lp.highs import run_interruptibly
-from bips.reformulations.solvers.contract import Outcome, Request
+from bips.reformulations.solvers.contract import PYOMO_LOCK, Outcome, Request
 from bips.reformulations.solvers.parameters import GAP, LOG, TIME, out_of_range, typed
 
 _STATUS = highspy.HighsModelStatus
@@ -63,7 +63,8 @@ def _translated(model: Any) -> tuple[Any, dict[int, Any]]:
 
 
 def solve(model: Any, request: Request) -> Outcome:
-    highs, columns = _translated(model)
+    with PYOMO_LOCK:
+        highs, columns = _translated(model)
     limits = {
         "time_limit": float(request.seconds),
         "mip_rel_gap": float(request.gap),

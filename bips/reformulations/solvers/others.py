@@ -3,7 +3,6 @@
 import logging
 import math
 import subprocess
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from functools import cache
@@ -18,7 +17,7 @@ from pyomo.contrib.solver.common.util import IncompatibleModelError
 
 from bips.basics.deadline import OUT_OF_TIME, Deadline
 from bips.basics.errors import InputError
-from bips.reformulations.solvers.contract import Outcome, Request
+from bips.reformulations.solvers.contract import PYOMO_LOCK, Outcome, Request
 from bips.reformulations.solvers.records import kept_logs, log_file
 
 # The older interface has no common name for the gaps. A solver whose gaps are not set proves nothing.
@@ -32,13 +31,12 @@ _GAP_OPTIONS = {
 _TIME_OPTIONS = {"cplex_direct": "timelimit"}  # Where Pyomo does not pass its own `timelimit` on.
 _CPLEX_ABORTED = (13, 113, 114)  # CPLEX takes Ctrl-C for itself, and Pyomo calls these statuses an error.
 _LONGEST_SECONDS = 2e6  # Programs, and Python's wait for them, count milliseconds in 32 bits.
-_ONE_AT_A_TIME = threading.RLock()
 
 
 @contextmanager
 def _pyomo_to_ourselves() -> Iterator[None]:
     """Pyomo's capture of output, its log and its stack of temporary files each belong to the whole process."""
-    with _ONE_AT_A_TIME, LoggingIntercept(module="pyomo", level=logging.WARNING), TempfileManager:
+    with PYOMO_LOCK, LoggingIntercept(module="pyomo", level=logging.WARNING), TempfileManager:
         yield
 
 

@@ -17,7 +17,7 @@ from bips.basics.deadline import OUT_OF_TIME, Deadline
 from bips.basics.interrupts import held_interrupts
 from bips.reformulations.lazy import lazy_rows
 from bips.reformulations.money import unit_of_money_variable
-from bips.reformulations.solvers.contract import Outcome, Request
+from bips.reformulations.solvers.contract import PYOMO_LOCK, Outcome, Request
 from bips.reformulations.solvers.parameters import GAP, TIME, out_of_range, typed
 
 _SETTINGS = {"numerics/feastol": 1e-7, "misc/catchctrlc": False}
@@ -62,7 +62,9 @@ def solve(model: Any, request: Request) -> Outcome:
 def _translated(model: Any) -> tuple[Any, Any, Any]:
     """SCIP's model, Pyomo's interface to it, and its loader of values."""
     interface = ScipDirect()
-    scip, loader, _ = interface._create_solver_model(model, interface.config(value={"timer": HierarchicalTimer()}))
+    config = interface.config(value={"timer": HierarchicalTimer()})
+    with PYOMO_LOCK:
+        scip, loader, _ = interface._create_solver_model(model, config)
     scip.hideOutput()
     scip.setParams(_SETTINGS)
     return scip, interface, loader
