@@ -62,7 +62,7 @@ class Slice(NamedTuple):
 
 def _fill(row: Floats, value: Any, field: str) -> None:
     try:
-        if not isinstance(value, float) and (isinstance(value, str) or np.shape(value) not in ((), row.shape)):
+        if not isinstance(value, float | int) and (isinstance(value, str) or np.shape(value) not in ((), row.shape)):
             raise ValueError
         row[:] = value
     except (TypeError, ValueError):

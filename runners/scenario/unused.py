@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from bips.basics.own_options import split
-from decomposition.methods.registry import choose, form_behind
+from decomposition.methods.registry import form_behind
+from learning.planning.offer import wants_tie_proof
 from runners.scenario.model import Scenario
 
 _EXACT = {"solver", "solver_parameters", "keep_zero_weights"}
@@ -19,11 +20,7 @@ _OPTIONS_READ = {
 def _reads(scenario: Scenario, option: str) -> bool:
     """A plug-in's method may read any option."""
     name = split(scenario.method)[0]
-    if (
-        name == "auto"
-        and option in _OPTIONS_READ["solver-free"]
-        and choose(scenario.method, scenario.options).options.tie_proof
-    ):
+    if name == "auto" and option in _OPTIONS_READ["solver-free"] and wants_tie_proof(scenario.method, scenario.options):
         return True
     if form := form_behind(name):
         return option in _EXACT | ({"big_m"} & set(form.option_names))
