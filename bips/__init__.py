@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from bips.basics.errors import InputError, SolverError, VerificationError
 from bips.basics.fields import Profile, Series, Steps
+from bips.basics.public_names import not_exported
 from bips.lp.program import LinearProgram
 from bips.problem.day import Day
 from bips.problem.day_file import day_from_dict, day_to_dict
@@ -98,8 +99,9 @@ __all__ = [
 # Pyomo takes most of a second to import, and most days never need it.
 _NEED_PYOMO = {"assemble": "bips.reformulations.assembler", "solve_model": "bips.reformulations.solving"}
 
+if not TYPE_CHECKING:  # A type checker that saw this function would accept any name.
 
-def __getattr__(name: str) -> Any:
-    if name not in _NEED_PYOMO:
-        raise AttributeError(f"module 'bips' has no attribute {name!r}")
-    return getattr(import_module(_NEED_PYOMO[name]), name)
+    def __getattr__(name: str) -> Any:
+        if name not in _NEED_PYOMO:
+            raise not_exported(__name__, name)
+        return getattr(import_module(_NEED_PYOMO[name]), name)

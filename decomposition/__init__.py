@@ -1,5 +1,8 @@
 """Ways to price a day by the problem's structure, and the parts from which to write another."""
 
+from typing import TYPE_CHECKING, NoReturn
+
+from bips.basics.public_names import not_exported
 from decomposition.incumbent import Incumbent
 from decomposition.methods.registry import method_names, register_method, solve
 from decomposition.recovery.recover import recover_prices
@@ -23,3 +26,8 @@ __all__ = [
     "relax",
     "solve",
 ]
+
+if not TYPE_CHECKING:  # A type checker that saw this function would accept any name.
+
+    def __getattr__(name: str) -> NoReturn:
+        raise not_exported(__name__, name)

@@ -19,7 +19,7 @@ class SolverError(RuntimeError):
 
 
 class VerificationError(RuntimeError):
-    """A method's answer breaks a rule of the bilevel problem, so it was not returned."""
+    """A method's answer breaks a constraint of the bilevel problem, so it was not returned."""
 
 
 def shown(value: object) -> str:

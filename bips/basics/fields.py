@@ -112,7 +112,7 @@ def per_step(value: Any, steps: int, field: str) -> Floats:
 
 
 def require(holds: Mask, problem: str) -> None:
-    """Refuse a rule that fails in some step, naming the first."""
+    """Refuse an input for which a condition fails in some step, naming the first."""
     if not holds.all():
         raise InputError(f"{problem} in step {int(holds.argmin())}")
 

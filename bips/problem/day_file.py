@@ -10,7 +10,16 @@ from bips.basics.errors import InputError, located, shown, unknown
 from bips.problem.day import Day
 from bips.problem.market import SERIES, Market
 from bips.problem.prosumer import Device, Prosumer
-from bips.problem.rules import CommunityCost, DemandCharge, Objective, PriceMean, Rule, objective_types, rule_types
+from bips.problem.rules import (
+    CommunityCost,
+    DemandCharge,
+    Objective,
+    PriceMean,
+    Rule,
+    WithReserve,
+    objective_types,
+    rule_types,
+)
 from bips.problem.structure import check_size
 from bips.signatures import (
     EV,
@@ -182,7 +191,7 @@ def _needs_format_3(day: Day) -> bool:
         or _sets(day, _FORMAT_3_FIELDS)
         or day.objective != CommunityCost()
         or bool(np.isinf(day.structure.outside_costs).any())
-        or any(isinstance(rule, PriceMean | DemandCharge) for rule in day.rules)
+        or any(isinstance(rule, PriceMean | DemandCharge | WithReserve) for rule in day.rules)
     )
 
 

@@ -77,10 +77,11 @@ def _number_variables(parts: Sequence[Rows], community: Community) -> None:
 def _sides(parts: Sequence[Rows]) -> Iterator[tuple[Any, ...]]:
     """For each rule, its rows' finite upper sides and then their lower ones, as the rulebook's arrays of those names:
 
-    row, column, value, limit, penalty, rule, source
+    row, column, value, limit, penalty, rule, source, sign
     """
     first_row, no_indices, no_floats = 0, np.empty(0, np.intp), np.empty(0)
-    yield no_indices, no_indices, no_floats, no_floats, no_floats, no_indices, no_indices  # A day may have no row.
+    # A day may have no row.
+    yield no_indices, no_indices, no_floats, no_floats, no_floats, no_indices, no_indices, no_indices
     for number, part in enumerate(parts):
         for sign, limit in (1, part.upper), (-1, -part.lower):
             finite = limit < np.inf
@@ -89,8 +90,9 @@ def _sides(parts: Sequence[Rows]) -> Iterator[tuple[Any, ...]]:
                 continue
             used = finite[part.row]
             row = first_row + (finite.cumsum() - 1)[part.row[used]]
-            rule = np.full(len(source), number)
-            yield row, part.column[used], sign * part.value[used], limit[source], part.penalty[source], rule, source
+            entries = row, part.column[used], sign * part.value[used]
+            rule, signs = np.full(len(source), number), np.full(len(source), sign)
+            yield *entries, limit[source], part.penalty[source], rule, source, signs
             first_row += len(source)
 
 
@@ -113,6 +115,7 @@ class Rulebook:
             the objective is the last if it has rows or variables.
         weights: The objective's, on what is paid, what is owed and the own costs. The rest of it is on its variables.
         limit: Of each row. `rule` and `source` say of which rule, and of which of its rows, it is a side.
+        sign: Of each row: 1 for an upper side, and -1 for a lower one.
         unit: Of each row. Multiply an excess by it before a user sees it.
         penalty: Money for each unit by which a row is broken; infinite where that is forbidden.
         on_loads: The rows that hold nothing but loads, the assets' power, and variables of a rule whose variables
@@ -124,7 +127,7 @@ class Rulebook:
         self.community, self.objective = community, objective
         self._gather(rules)
         joined = map(np.concatenate, zip(*_sides(self.parts), strict=True))
-        self.row, self.column, value, limit, penalty, self.rule, self.source = joined
+        self.row, self.column, value, limit, penalty, self.rule, self.source, self.sign = joined
         self.unit = _units(self.row, value, limit)
         self.value, self.limit, self.penalty = value / self.unit[self.row], limit / self.unit, penalty * self.unit
         self.quantity, self.prosumer, self.step = community.locate(self.column)

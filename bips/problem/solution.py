@@ -29,7 +29,7 @@ class Solution:
 
     Attributes:
         status: `optimal` and `infeasible` are proved; `feasible` and `no_solution` are not. `shortfall` keeps every
-            rule but revenue adequacy, and comes only with the option `allow_shortfall`.
+            constraint but revenue adequacy, and comes only with the option `allow_shortfall`.
         lower_bound: The best bound on the cost that was proved.
         cost: The objective's value: the community's cost by default, and minus the profit for a retailer.
         prices: Per kWh, of shape (prosumers, steps).

@@ -1,4 +1,4 @@
-"""The verifier: every rule of the bilevel problem, checked on prices and schedules alone.
+"""The verifier: every constraint of the bilevel problem, checked on prices and schedules alone.
 
 It shares no code with the reformulations. Best responses come from the exact oracle, or else from a solver.
 """
@@ -66,7 +66,7 @@ def margin_of(day: Day, prices: Floats, wanted: float = 0.0) -> float:
 
 
 def verify(day: Day, solution: Solution) -> list[str]:
-    """Every rule that a solution breaks; none, if it is sound. A `shortfall` is excused from revenue adequacy."""
+    """Each constraint that a solution breaks; none, if it is sound. A `shortfall` is excused from revenue adequacy."""
     require_day(day)
     prices, schedules, structure, market = solution.prices, solution.schedules, day.structure, day.market
     if prices is None or schedules is None or solution.cost is None:
@@ -90,12 +90,12 @@ def verify(day: Day, solution: Solution) -> list[str]:
         "the schedule is not a best response": worse_than_best(day, prices, schedules)[0],
     }
     faults = [
-        f"{structure.prosumers[at]}: {rule}"
-        for rule, broken in by_prosumer.items()
+        f"{structure.prosumers[at]}: {fault}"
+        for fault, broken in by_prosumer.items()
         for at in np.flatnonzero(broken.any(axis=1))
     ]
-    for rule, broken in by_device.items():
-        faults += [f"{'/'.join(structure.names(at))}: {rule}" for at in np.flatnonzero(broken).tolist()]
+    for fault, broken in by_device.items():
+        faults += [f"{'/'.join(structure.names(at))}: {fault}" for at in np.flatnonzero(broken).tolist()]
     if day.assets:
         infeasible = np.flatnonzero(exceeds(day.leader.assets.violations(assets), 0)).tolist()
         faults += [f"the asset {day.assets[at].name}: the schedule is infeasible" for at in infeasible]

@@ -1,6 +1,6 @@
 """The BiPS assembler: the manager's problem, composed with the followers' blocks of optimality conditions.
 
-Pyomo keeps a component's rule, so rules are dictionaries here and in the forms: a lambda could not be pickled.
+Pyomo keeps what it is given as `rule=`, so that is a dictionary here and in the forms: a lambda could not be pickled.
 """
 
 from typing import Any

@@ -1,6 +1,6 @@
 """A solver sees money in a unit in which prices are near 1.
 
-Its tolerances are absolute. With prices near 0.01, a row on prices or multipliers is held a hundred times less firmly,
+Its tolerances are absolute. With prices near 0.01, a row on prices or multipliers is held a hundred times more loosely,
 and the solver takes for a best response what is none. Its cost may then be below the true optimum. With prices in the
 millions, rounding alone breaks those rows, and it may call a feasible model infeasible.
 """

@@ -38,7 +38,7 @@ _Sides = Callable[[Any, LinearProgram], list[bool]]  # For each pair of a block,
 
 
 def polished(model: Any, edits: Edits, solver: str) -> Solution:
-    """Raises VerificationError where the answer breaks a rule or an edit."""
+    """Raises VerificationError where the answer breaks a constraint of the day, or an edit."""
     # A transformed disjunction keeps its binaries outside the model's blocks.
     variables = [*model.component_data_objects(pyo.Var), *edits.variables()]
     settle(variables)

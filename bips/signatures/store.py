@@ -4,7 +4,7 @@
     state[t] = keep * state[t-1] + drift[t] + step_hours * sum over slices of gain[t] * flow[t]
 
 Its own cost is linear in the flows, plus any squares of the power and of the state. The primal, the
-multiplier bounds and the exact best response all follow; docs/methods.md derives the last two.
+multiplier bounds and the exact best response all follow; docs/proofs.md derives the last two.
 """
 
 from __future__ import annotations

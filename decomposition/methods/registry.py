@@ -102,6 +102,11 @@ def _entry(name: str) -> _Entry:
         method = partial(exact, name)
         is_ours = is_built_in(name) or form is VALUE_FUNCTION
         return _Entry(method, form.declarers, lambda given: given.solver or form.solver, form.accepts, is_ours)
+    if name == "pass-through" and name not in _METHODS:
+        raise InputError(
+            "pass-through is not a method, but a study's baseline: it does no pricing, and passes the retail tariff "
+            f"on. Run it with `bips study --method pass-through`. The methods are: {', '.join(method_names())}"
+        )
     if name not in _METHODS:
         raise unknown("method", name, method_names())
     return _METHODS[name]

@@ -50,6 +50,9 @@ class Alternation:
             self._lp.branching().settling_for(_GAP, _NODES) if self._stack.integer.any() else self._lp.simplex()
         )
         self._simplex.tighten(1e-9)
+        variables = day.leader.variables
+        self._most_gained = variables.most_gained()[~day.rulebook.on_loads]
+        self._prices_depend_on_penalty = self._most_gained.any() or not variables.on_loads.all()
 
     def keep_near(self, schedules: Floats, radius_kw: float) -> bool:
         """Allow only schedules this near to these, and say whether there are any."""
@@ -76,7 +79,7 @@ class Alternation:
         """The prices of least cost plus `penalty` times the duality gaps and the rules' violations, and their sum."""
         day, group, hours = self._day, self._day.structure.group, self._day.horizon.step_hours
         lp, rows = self._support.lp(), np.flatnonzero(~day.rulebook.on_loads)
-        weights = _VIOLATION_WEIGHT * (1 + day.leader.variables.most_gained()[rows] / penalty)
+        weights = _VIOLATION_WEIGHT * (1 + self._most_gained / penalty)
         lp.add_columns("violations", lower=np.zeros(len(rows)), cost=weights)
         PriceRules(day, schedules, group).add_to(lp, rows, unit=hours, cost_share=1 / (penalty * hours))
         lp.add_term("rules", "violations", -sp.eye_array(len(rows)))
@@ -89,11 +92,16 @@ class Alternation:
 
     def descend(self, prices: Floats, first_penalty: int = 0) -> tuple[Floats, Floats] | None:
         """The prices and schedules to which these prices lead, or None if the highest penalty leaves a violation."""
+        priced: Floats | None = None  # Most rounds repeat their schedules, and would then get the same prices.
         for penalty in _PENALTIES[first_penalty:]:
             last = np.inf
+            if self._prices_depend_on_penalty:
+                priced = None
             for _ in range(_ROUNDS_A_PENALTY):
                 schedules = self.schedules_for(prices, penalty)
-                prices, violation = self.prices_for(schedules, penalty)
+                if priced is None or not np.array_equal(schedules, priced):
+                    prices, violation = self.prices_for(schedules, penalty)
+                    priced = schedules
                 if violation < _MET:
                     idle = self._day.weights[:, None] == 0
                     return prices, np.where(idle, self._day.best_responses(prices), schedules)

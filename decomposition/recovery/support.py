@@ -85,7 +85,7 @@ class Support:
     def handicap(self, lp: NamedLp, schedules: Floats, amount: float) -> Floats:
         """Let each device see prices that are higher by `amount` where it uses all it can, and lower where the least.
 
-        If it keeps its schedule even so, that has a margin at the true prices, as a rule. This changes the rows
+        If it keeps its schedule even so, that usually has a margin at the true prices. This changes the rows
         `stationarity`, and returns what it adds to the constant of the `gaps`.
         """
         fleet = self._fleet

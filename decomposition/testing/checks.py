@@ -27,7 +27,7 @@ class Finding(NamedTuple):
     verdict: str = "ok"  # What to say where there is no fault.
 
 
-def yardstick_for(method: str) -> str:
+def exact_form_for(method: str) -> str:
     """The exact form that gives the optimum. It is not the method itself, unless SCIP is missing."""
     return "sos1" if choose(method).name in ("big-m", "auto") and solvers.available("scip") else "big-m"
 
@@ -63,18 +63,18 @@ def _against_second_run(method: str, day: Day, options: Options, first: Solution
 
 
 @lru_cache(maxsize=512)
-def _solved_day(features: frozenset[str], seed: int, number: int, yardstick: str) -> tuple[Day, Solution]:
+def _solved_day(features: frozenset[str], seed: int, number: int, exact_form: str) -> tuple[Day, Solution]:
     """Every second day has a narrow band."""
     random = np.random.default_rng([seed, number, *"".join(sorted(features)).encode()])
     steps = 3 if "quadratic" in features else 4  # With squares, exact forms are far slower.
     day = example_day(features, random, narrow=number % 2 == 1, steps=steps)
-    return day, solve(as_stores(day), yardstick, Options(time_limit=_SECONDS_FOR_A_SMALL_DAY))
+    return day, solve(as_stores(day), exact_form, Options(time_limit=_SECONDS_FOR_A_SMALL_DAY))
 
 
 def _on_small_days(check: str, method: str, features: set[str], days: int, seed: int) -> Finding:
     solved = 0
     for number in range(days):
-        day, exact = _solved_day(frozenset(features), seed, number, yardstick_for(method))
+        day, exact = _solved_day(frozenset(features), seed, number, exact_form_for(method))
         options = Options(time_limit=_SECONDS_FOR_A_SMALL_DAY, seed=seed + number)
         try:
             found = solve(day, method, options)

@@ -9,6 +9,7 @@ from bips.problem.rules.feeder import Feeder
 from bips.problem.rules.network import Network
 from bips.problem.rules.objectives import CommunityCost, Profit
 from bips.problem.rules.price_shapes import PriceBlocks, PriceMean, PriceRamp
+from bips.problem.rules.reserve import WithReserve
 from bips.problem.rules.rows import Rows
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "Profit",
     "Rows",
     "Rule",
+    "WithReserve",
     "objective_types",
     "rule_types",
 ]

@@ -16,7 +16,8 @@ from bips.problem.rules.rows import Rows
 
 _TYPES: dict[str, type[Rule]] = {}
 _OBJECTIVES: dict[str, type[Objective]] = {}
-_NEWER_TYPES = {"price_mean", "demand_charge"}  # A plug-in may have had such a name before BiPS did, and keeps it.
+# A plug-in may have had such a name before BiPS did, and keeps it.
+_NEWER_TYPES = {"price_mean", "demand_charge", "with_reserve"}
 
 
 def rule_types() -> Mapping[str, type[Rule]]:
@@ -29,7 +30,7 @@ def objective_types() -> Mapping[str, type[Objective]]:
 
 
 class Rule(Settings):
-    """The base class of a rule: linear rows over prices, loads and bills, which every method keeps.
+    """The base class of a rule: linear rows over prices, loads and bills, which a method keeps or refuses.
 
     Subclass it with `type="name"`, declare Pydantic fields, and write `rows`. Results call a rule by its `name`, or
     else by its type.

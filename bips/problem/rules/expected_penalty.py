@@ -27,7 +27,8 @@ def error_exceeded(chance: Floats) -> Floats:
 
 
 @cache
-def _mean_errors() -> Floats:
+def tier_errors() -> Floats:
+    """The mean error within each tier of `CHANCES`, in standard deviations."""
     return np.asarray(
         error_exceeded(CHANCES.cumsum()[:, None] - np.outer(CHANCES, np.arange(0.5, 200) / 200)).mean(axis=1)
     )
@@ -50,6 +51,6 @@ class ExpectedPenalty(Rule, type="expected_penalty"):
         return Rows(
             [tiers, range(horizon.steps)],
             [(row, community.net_import, 1)],
-            upper=community.market.capacity_kw - bias - np.outer(_mean_errors(), spread),
+            upper=community.market.capacity_kw - bias - np.outer(tier_errors(), spread),
             penalty=horizon.step_hours * np.outer(CHANCES, penalty),
         )

@@ -10,15 +10,15 @@ from decomposition.local_search.groups import POWER_DECIMALS, Column, Group, Obj
 from decomposition.local_search.tie_seeking.untying import Watch, dearest_first, is_tie_proof, parted, push, usual_width
 from decomposition.local_search.tie_seeking.walk import break_ties
 
-_MARGIN_RESERVE = 1.001  # So that rounding cannot take a margin below what was asked for.
+_MARGIN_SAFETY = 1.001  # So that rounding cannot take a margin below what was asked for.
 
 
 def _with_room_to_untie(group: Group, width: float) -> Group:
     """Tighten the group's rows, such as a ramp, that could be broken by lowering some prices by this much."""
     rows = group.rows
-    reserve = width * np.bincount(rows.row, np.maximum(-rows.value, 0) * (rows.quantity == PRICE), len(rows.limit))
-    has_room = rows.limit > 2 * reserve  # A block of equal prices has none to give.
-    return group._replace(rows=rows._replace(limit=rows.limit - reserve * has_room))
+    needed = width * np.bincount(rows.row, np.maximum(-rows.value, 0) * (rows.quantity == PRICE), len(rows.limit))
+    has_room = rows.limit > 2 * needed  # A block of equal prices has none to give.
+    return group._replace(rows=rows._replace(limit=rows.limit - needed * has_room))
 
 
 class TieProofPricer(Pricer):
@@ -33,7 +33,7 @@ class TieProofPricer(Pricer):
             follower=watched,
             is_store=fleet.is_store[watched],
             flow=np.zeros((len(watched), *self._walk.flow.shape)),
-            margin=_MARGIN_RESERVE * margin,
+            margin=_MARGIN_SAFETY * margin,
         )
         self._is_linear = not group.is_quadratic.any()
         # Distances halve from the band's width down to the margin. A follower without an oracle is too slow for many.

@@ -1,6 +1,6 @@
 """Simulated annealing on all groups' prices, at one stage of the cooling schedule.
 
-By the Metropolis rule, a move that raises the merit by d is kept with probability exp(-d / temperature). That is drawn
+By Metropolis's test, a move that raises the merit by d is kept with probability exp(-d / temperature). That is drawn
 beforehand, as a limit on the new merit: the old one less temperature * log(uniform). So a trial can be given up as soon
 as it passes the limit. No move is kept that brings a device near a tie.
 """

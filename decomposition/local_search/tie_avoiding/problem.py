@@ -22,8 +22,8 @@ from decomposition.local_search.tie_avoiding.guide import Guide
 from decomposition.recovery.scaling import has_own_costs
 
 _LEAP = 0.35  # As a share of the mean marginal price.
-_MARGIN_RESERVE, _SPACING_RESERVE = 1.001, 1.002  # So that rounding cannot take a margin below what was asked for.
-_FACTOR_RESERVE = 0.7  # The margin must survive this share of the factor that is expected,
+_MARGIN_SAFETY, _SPACING_SAFETY = 1.001, 1.002  # So that rounding cannot take a margin below what was asked for.
+_FACTOR_SAFETY = 0.7  # The margin must survive this share of the factor that is expected,
 _LOWEST_FACTOR, _FACTOR_WITHOUT_REVENUE = 0.1, 0.5  # but no less than the first; and the second, where none is.
 
 
@@ -111,7 +111,7 @@ def _least_factor(day: Day, drawn: Draws, bound: float) -> float:
     revenue = day.bills(dearest, day.best_responses(dearest)).sum()
     if revenue <= 0:
         return _FACTOR_WITHOUT_REVENUE
-    return float(np.clip(_FACTOR_RESERVE * bound / revenue, _LOWEST_FACTOR, 1))
+    return float(np.clip(_FACTOR_SAFETY * bound / revenue, _LOWEST_FACTOR, 1))
 
 
 def new_problem(day: Day, margin: float, guide: Guide, drawn: Draws) -> Problem:
@@ -123,7 +123,7 @@ def new_problem(day: Day, margin: float, guide: Guide, drawn: Draws) -> Problem:
     owner = structure.owner[devices]
     groups_and_end = np.arange(structure.groups + 1)
     least_factor = _least_factor(day, drawn, guide.bound)
-    spacing = _spacing(drawn, _SPACING_RESERVE * margin / least_factor)
+    spacing = _spacing(drawn, _SPACING_SAFETY * margin / least_factor)
     return Problem(
         first_device=structure.group[owner].searchsorted(groups_and_end),
         first_member=structure.group[members].searchsorted(groups_and_end),
@@ -140,7 +140,7 @@ def new_problem(day: Day, margin: float, guide: Guide, drawn: Draws) -> Problem:
         price_min=day.market.price_min,
         price_max=day.market.price_max,
         scalable=~has_own_costs(day, np.ones(len(day.weights), bool)),
-        margin=_MARGIN_RESERVE * margin,
+        margin=_MARGIN_SAFETY * margin,
         least_factor=least_factor,
         spacing=spacing,
         by_rank=_answers_by_rank(fleet) & (spacing > 0),

@@ -1,7 +1,7 @@
 """One price group under trial prices: what its devices answer, and whether the search may keep that.
 
-A trial is kept if its merit is within a `limit`, and every device's response is *firm*: it is the only best one, by the
-margin. The cheapest tests come first, and only the responses that no longer hold are computed again.
+A trial is kept if its merit is within a `limit`, and its prices are tie-proof: each device has one best response, by
+the margin. The cheapest tests come first, and only the responses that no longer hold are computed again.
 """
 
 import numpy as np
@@ -62,7 +62,7 @@ def answer(
 
 
 @inlined
-def _is_firm(problem: Problem, search: Search, move: Move, factor: float, ask: Ask) -> bool:
+def _is_tie_proof(problem: Problem, search: Search, move: Move, factor: float, ask: Ask) -> bool:
     """Whether each of the group's devices, with a weight or without, keeps the margin at `trial` times the factor."""
     oracles, trial, margin = search.oracles, search.trial, problem.margin / factor
     is_new = search.factor[move.group] == 0
@@ -76,16 +76,16 @@ def _is_firm(problem: Problem, search: Search, move: Move, factor: float, ask: A
         table, keep = oracles.tables[follower], oracles.keep[follower]
         flow = search.new_flow[device] if search.changed[device] else search.flow[device]
         if not oracles.is_store[follower]:
-            is_firm = margin_of_other(oracles, follower, trial, ask) > margin
+            has_margin = margin_of_other(oracles, follower, trial, ask) > margin
         elif problem.weight[device] != 0:
-            is_firm = holds(table, keep, trial, flow, margin)
+            has_margin = holds(table, keep, trial, flow, margin)
         else:  # `answer` left it out, so its flow is at best a guess, kept from some earlier trial.
             has_guess = not (is_new or problem.by_rank[follower])
-            is_firm = has_guess and holds(table, keep, trial, flow, margin)
-            if not is_firm:
+            has_margin = has_guess and holds(table, keep, trial, flow, margin)
+            if not has_margin:
                 respond(table, keep, trial, 1.0, flow, oracles.queue, oracles.offers)
-                is_firm = holds(table, keep, trial, flow, margin)
-        if not is_firm:
+                has_margin = holds(table, keep, trial, flow, margin)
+        if not has_margin:
             return False
     return True
 
@@ -94,9 +94,9 @@ def _is_firm(problem: Problem, search: Search, move: Move, factor: float, ask: A
 def take(
     problem: Problem, search: Search, stage: Stage, move: Move, own_costs: float, limit: float, undo: bool, ask: Ask
 ) -> bool:
-    """Keep `trial` and its `answer`, if the merit is then within the limit and all responses are firm. Say if so.
+    """Keep `trial` and its `answer`, if the merit is then within the limit and the prices are tie-proof. Say if so.
 
-    `undo` marks a return to earlier prices, which are known to be firm.
+    `undo` marks a return to earlier prices, which are known to be tie-proof.
     """
     group, totals = move.group, search.totals
     trade, tier_penalties = grid_costs(problem, search, stage)
@@ -117,7 +117,7 @@ def take(
     all_collectible = totals[COLLECTIBLE] + collectible - search.collectible[group]
     all_violation = totals[VIOLATION] + violation - search.violation[group]
     new_merit = merit(stage, cost + own_costs, owed, all_collectible, all_violation)
-    if new_merit > limit or not (undo or _is_firm(problem, search, move, factor, ask)):
+    if new_merit > limit or not (undo or _is_tie_proof(problem, search, move, factor, ask)):
         return False
 
     for device in range(problem.first_device[group], problem.first_device[group + 1]):
