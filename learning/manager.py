@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,32 +14,34 @@ import numpy as np
 from bips import Day, InputError, Options
 from bips.basics.arrays import Floats, Mask
 from bips.basics.atomic import replacing
-from bips.basics.display import some
-from bips.basics.errors import located, shown, unknown
+from bips.basics.deadline import Deadline
+from bips.basics.errors import Refused, located, shown, unknown
 from bips.problem.day import require_day
 from bips.problem.features import refuse_all_but
 from bips.problem.options import GivenOptions
 from decomposition.methods.registry import choose
-from learning.beliefs.base import Belief, Readings
+from learning.beliefs.base import Belief
 from learning.beliefs.change import Detection
-from learning.beliefs.glitches import ReadingLimit, glitches, plausible_kw
-from learning.beliefs.members import carried_over
+from learning.beliefs.glitches import ReadingLimit, described, glitches, plausible_kw
+from learning.beliefs.meters import GivenMeters, Meters, joined, left
 from learning.beliefs.prior import Prior
 from learning.knowledge import Knowledge
 from learning.learners import Noise, habits_of, learner_parts
 from learning.meter_table import read_table
 from learning.planning import policies
+from learning.planning.fallback import price_of_a_breach
 from learning.planning.hedge import check_hedgeable
 from learning.planning.offer import PASS_THROUGH, Offer, check_hedging, check_method, make_offer
 from learning.planning.outside_option import with_costs_alone
 from learning.planning.reserve import belief_variance, reserve_for, with_expected_penalty
+from learning.planning.rule_reserve import limits_on_loads, row_errors, with_rule_reserves
 from learning.saved import Saved, Setup
 from learning.streams import stream
 
 
 @dataclass(frozen=True)
 class Alarms:
-    """What one day's readings showed, as the names of prosumers.
+    """What one day's readings showed, as the names of meters. A home's own meter has the home's name.
 
     Attributes:
         surprising: Those whose readings the belief did not expect.
@@ -65,9 +68,12 @@ class Manager:
         clip_samples: Raise negative weights to zero before pricing.
         costs_alone: Replace a day's outside costs by what each prosumer would pay alone at the planned weights.
         noise: `"learned"` to learn each home's error, or `"fixed"`. The default is the learner's.
-        reserve: Plan for the least expected penalty. The default is the learner's.
+        reserve: Keep room for errors under the capacity, and under every rule on loads. The default is the learner's.
         reading_limit_kw: A reading beyond this, in either direction, is left out with a warning. `"auto"` sets each
-            home's limit by its signatures, and `None` learns from every reading.
+            home's limit by its signatures, and `None` learns from every reading. A shared meter has the sum of its
+            homes' limits.
+        meters: `"own"` for a meter in each home, `"community"` for one in all, or the homes behind each shared meter,
+            as `{"north": ["anna", "bo"]}`. A home that is not named there keeps a meter of its own.
         seed: The seed of every random choice.
     """
 
@@ -86,6 +92,7 @@ class Manager:
         noise: Noise | None = None,
         reserve: bool | None = None,
         reading_limit_kw: ReadingLimit = "auto",
+        meters: GivenMeters = "own",
         seed: int = 0,
     ) -> None:
         if isinstance(prosumers, str):
@@ -105,6 +112,7 @@ class Manager:
                 noise=habits.noise if noise is None else noise,
                 reserve=habits.reserve if reserve is None else reserve,
                 reading_limit_kw=reading_limit_kw,
+                meters=meters,
                 seed=seed,
             )
         check_method(method, setup.options)
@@ -112,13 +120,19 @@ class Manager:
         self._hedges = getattr(self._policy, "func", self._policy) is policies.many
         if self._hedges:
             check_hedging(method, setup.options)
-        self._knowledge = self._at_the_prior(len(setup.prosumers))
+        self._knowledge = self._at_the_prior(setup)
         self.days = 0  # The days that it has been told.
-        self._expected: Floats | None = None  # The open offer's schedules; NaN for those who joined since.
+        self._expected: Floats | None = None  # The open offer's schedules; NaN where a reading would be of no use.
 
-    def _at_the_prior(self, prosumers: int) -> Knowledge:
-        setup, belief = self._setup, self._belief_type(self._setup.prior, prosumers)
-        return Knowledge(belief, prosumers, setup.detection, setup.noise_sd_kw, setup.noise == "learned")
+    def _at_the_prior(self, setup: Setup) -> Knowledge:
+        meters, new_belief = Meters(setup.meters, setup.prosumers), partial(self._belief_type, setup.prior)
+        # A subclass does not inherit that consent, since its own code would be passed over.
+        if meters.shared and not vars(type(new_belief(1))).get("takes_shared_meters"):
+            raise Refused(
+                f"the learner {setup.learner} cannot take shared meters: its belief treats homes as independent. "
+                "Use another learner, or set the belief's takes_shared_meters"
+            )
+        return Knowledge(new_belief, meters, setup.detection, setup.noise_sd_kw, setup.noise == "learned")
 
     @property
     def belief(self) -> Belief:
@@ -127,12 +141,19 @@ class Manager:
 
     @belief.setter
     def belief(self, belief: Belief) -> None:
-        self._knowledge.belief = belief
+        if self._knowledge.shared:
+            raise InputError("a manager with shared meters cannot be given another belief")
+        self._knowledge.own = belief
 
     @property
     def prosumers(self) -> tuple[str, ...]:
-        """The members, in the order that days and readings must have."""
+        """The members, in the order that days must have."""
         return self._setup.prosumers
+
+    @property
+    def meters(self) -> dict[str, tuple[str, ...]]:
+        """Each meter's homes, in the order that readings must have: the shared meters, and then the others."""
+        return self._knowledge.meters.homes()
 
     @property
     def reading_limit_kw(self) -> ReadingLimit:
@@ -143,27 +164,31 @@ class Manager:
     def reading_limit_kw(self, limit: ReadingLimit) -> None:
         self._setup = self._setup.changed(reading_limit_kw=limit)
 
-    def join(self, name: str) -> None:
-        """Add a member after the others, at the prior. If an offer is open, its readings on that day are not used."""
+    def join(self, name: str, meter: str | None = None) -> None:
+        """Add a member after the others, at the prior. If an offer is open, its meter's readings that day are not used.
+
+        It goes behind the shared `meter`, which may be new. Without one it has its own, unless `meters="community"`.
+        """
         if name in self.prosumers:
             raise InputError(f"{shown(name)} is a member already")
-        self._change_members((*self.prosumers, name))
+        self._change_members((*self.prosumers, name), joined(self._setup.meters, self.prosumers, name, meter))
 
     def leave(self, name: str) -> None:
-        """Forget a member. If an offer is open, `tell` then takes the readings of those who stay."""
+        """Forget a member. If an offer is open, `tell` takes the meters that stay, but does not use one it shared."""
         if name not in self.prosumers:
             raise unknown("member", name, self.prosumers)
         if len(self.prosumers) == 1:
             raise InputError(f"{shown(name)} is the last member, and cannot leave")
-        self._change_members(tuple(own for own in self.prosumers if own != name))
+        self._change_members(tuple(own for own in self.prosumers if own != name), left(self._setup.meters, name))
 
-    def _change_members(self, names: tuple[str, ...]) -> None:
-        setup, knowledge = self._setup.changed(prosumers=names), self._at_the_prior(len(names))
-        place = {name: at for at, name in enumerate(self.prosumers)}
-        source = np.array([place.get(name, -1) for name in names])  # Each one's old place; -1 for a newcomer.
-        knowledge.restore(carried_over(self._knowledge.state(), knowledge.state(), source))
+    def _change_members(self, names: tuple[str, ...], meters: GivenMeters) -> None:
+        setup = self._setup.changed(prosumers=names, meters=meters)
+        knowledge, before = self._at_the_prior(setup), set(self.meters.values())
+        knowledge.carry_over(self._knowledge)
         if self._expected is not None:
-            self._expected = np.where(source[:, None, None] < 0, np.nan, self._expected[source])
+            sent, unused = dict(zip(self.prosumers, self._expected, strict=True)), np.nan * self._expected[0]
+            as_before = {home for homes in knowledge.meters.homes().values() if homes in before for home in homes}
+            self._expected = np.array([sent[name] if name in as_before else unused for name in names])
         self._setup, self._knowledge = setup, knowledge
 
     def next_weights(self) -> Floats:
@@ -173,7 +198,7 @@ class Manager:
         shape = (len(setup.prosumers), len(setup.prior.signatures))
         if weights.ndim > 3 or weights.shape[-2:] != shape or not np.isfinite(weights).all():
             raise InputError(f"the policy must return finite weights of shape {shape}, not {weights.shape}")
-        return np.maximum(weights, 0) if setup.clip_samples else weights
+        return self._knowledge.meters.clipped(weights) if setup.clip_samples else weights
 
     def next_options(self) -> Options:
         """The options of the next `ask`, with that day's own seed."""
@@ -190,12 +215,17 @@ class Manager:
         count, steps = len(self.prosumers), day.horizon.steps
         typical = day.best_responses(np.tile(day.leader.retail, (count, 1))).reshape(count, -1, steps)
         from_weights = belief_variance(self.belief, typical).mean() if weights.ndim == 2 else 0.0  # A hedge sees it.
-        return with_expected_penalty(day, *self._load_error(steps, from_weights))
+        careful = with_expected_penalty(day, *self._load_error(steps, from_weights))
+        if not len(limits_on_loads(day)):
+            return careful
+        random = stream(self._setup.seed, self.days + 1, "reserve")
+        errors = row_errors(day, self.belief, typical, self._knowledge.home_errors(steps), weights.ndim == 3, random)
+        return with_rule_reserves(careful, errors, price_of_a_breach(day), self._setup.options.time_limit / 3)
 
     def _load_error(self, steps: int, from_weights: Floats | float) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of the community's load less the plan's."""
-        error, count = self._knowledge.error, len(self.prosumers)
-        return error.bias(count, steps), np.sqrt(error.variance(count, steps) + from_weights)
+        bias, variance = self._knowledge.community_error(steps)
+        return bias, np.sqrt(variance + from_weights)
 
     def check_leader(self, day: Day) -> None:
         """Refuse, without pricing it, a day that the method or the learner cannot take at any weights."""
@@ -215,8 +245,9 @@ class Manager:
             )
         if signatures != {setup.prior.signatures}:
             raise InputError(f"every prosumer needs these signatures, in order: {', '.join(setup.prior.signatures)}")
-        weights = self.next_weights()
-        offer = make_offer(self.planned_day(day, weights), weights, setup.method, self.next_options())
+        weights, deadline = self.next_weights(), Deadline(setup.options.time_limit)
+        planned, options = self.planned_day(day, weights), self.next_options()
+        offer = make_offer(planned, weights, setup.method, options.within(deadline.left) if setup.reserve else options)
         self._expected = offer.schedules
         if not setup.reserve:
             return offer
@@ -224,53 +255,43 @@ class Manager:
         return replace(offer, spread_kw=spread, reserve_kw=reserve_for(day, bias, spread))
 
     def tell(self, readings_kw: Any) -> Alarms:
-        """Learn from the meters on the last offer's day: shape (prosumers, steps), with NaN or None where missing.
+        """Learn from the last offer's day: readings of shape (meters, steps), with NaN or None where missing.
 
-        A DataFrame, in either orientation, or a dict is read by the members' names, and in the order of its times.
+        A DataFrame, in either orientation, or a dict is read by the meters' names, and in the order of its times.
         """
         if self._expected is None:
             raise InputError("there is no offer that these readings answer: call ask before each tell")
+        meters = self._knowledge.meters
         with located("readings"):
-            kw = read_table(readings_kw, self.prosumers, self._expected.shape[2])
-        kw[np.isnan(self._expected).any(axis=(1, 2))] = np.nan  # Those who joined since were sent no prices.
+            kw = read_table(readings_kw, meters.names, self._expected.shape[2], "meter" if meters.shared else "member")
+        kw[meters.of_home[np.isnan(self._expected).any(axis=(1, 2))]] = np.nan  # Their homes changed since the offer.
         schedules = np.nan_to_num(self._expected)
-        left_out = self._glitches(Readings(schedules, kw))
+        left_out = self._glitches(schedules, kw)
         kw[left_out] = np.nan
         glitched = np.asarray(left_out.any(axis=1))
-        alarm, reset = self._knowledge.learn(Readings(schedules, kw), glitched, self.days + 1)
+        alarm, reset = self._knowledge.learn(schedules, kw, glitched, self.days + 1)
         self.days, self._expected = self.days + 1, None
         return Alarms(self._named(alarm), self._named(reset), self._named(glitched))
 
-    def _glitches(self, readings: Readings) -> Mask:
-        """Warn of the readings that no home could have, and mark them."""
-        setup, limit = self._setup, self._setup.reading_limit_kw
+    def _glitches(self, schedules: Floats, kw: Floats) -> Mask:
+        """Warn of the readings that a meter's homes could not have, and mark them."""
+        setup, limit, meters = self._setup, self._setup.reading_limit_kw, self._knowledge.meters
         if limit == "auto":
-            limits_kw = plausible_kw(setup.prior, self.belief, readings.schedules, setup.noise_sd_kw)
+            limits_kw = meters.summed(plausible_kw(setup.prior, self.belief, schedules, setup.noise_sd_kw))
         else:
-            limits_kw = np.full(len(self.prosumers), np.inf if limit is None else limit)
-        marked = glitches(readings.kw, limits_kw)
-        cases = []
-        for at in np.flatnonzero(marked.any(axis=1)):
-            step = np.nanargmax(np.abs(readings.kw[at]))
-            cases.append(
-                f"{marked[at].sum()} of {shown(self.prosumers[at])} "
-                f"({readings.kw[at, step]:g} kW in step {step}, where its limit is {limits_kw[at]:.0f})"
-            )
-        if cases:
-            warnings.warn(
-                f"day {self.days + 1}: readings that no home could have are left out as glitches: {some(cases)}. "
-                "If they are real, raise the manager's reading_limit_kw, or set it to None",
-                stacklevel=3,
-            )
+            limits_kw = meters.summed(np.full(len(self.prosumers), np.inf if limit is None else limit))
+        marked = glitches(kw, limits_kw)
+        if marked.any():
+            warnings.warn(f"day {self.days + 1}: {described(kw, marked, limits_kw, meters.names)}", stacklevel=3)
         return marked
 
     @property
     def badly_explained(self) -> tuple[str, ...]:
-        """The prosumers that keep raising alarms: the signatures lack what they have, or they changed with no reset."""
-        return self._named(self._knowledge.detector.badly_explained)
+        """The meters that keep raising alarms: the signatures lack what is behind them, or it changed with no reset."""
+        return self._named(self._knowledge.badly_explained)
 
     def _named(self, marked: Mask) -> tuple[str, ...]:
-        return tuple(self._setup.prosumers[at] for at in np.flatnonzero(marked))
+        return tuple(self._knowledge.meters.names[at] for at in np.flatnonzero(marked))
 
     def to_bytes(self) -> bytes:
         """All that `save` writes, an open offer included."""

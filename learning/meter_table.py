@@ -20,14 +20,16 @@ _DATE_AND_TIME = re.compile(r"(?i)\d\d?[./-]\d\d?[./-]\d{4},? \d\d?:\d\d(:\d\d)?
 _CLOCK_OF_TWELVE = re.compile(r"(?i)(\d\d?)((?:[:.]\d\d)*) ?([ap])\.?m\b")
 
 
-def read_table(table: Any, members: Sequence[str], steps: int) -> Floats:
-    """The readings in kW, of shape (members, steps), with NaN where one is missing."""
+def read_table(table: Any, members: Sequence[str], steps: int, noun: str = "member") -> Floats:
+    """The readings in kW, of shape (members, steps), with NaN where one is missing. Errors call a member `noun`."""
     shape = (len(members), steps)
     try:
+        if len(members) == 1 and _is_one_row(table, steps):
+            table = [table]
         if isinstance(table, np.ndarray) and table.dtype != object:
             readings = _unmasked(table)
         else:
-            rows = _rows(table, members, steps)
+            rows = _rows(table, members, steps, noun)
             readings = np.array([_row(row, steps) for row in rows])
             _require_same_times(rows, members)
     except InputError:
@@ -35,30 +37,37 @@ def read_table(table: Any, members: Sequence[str], steps: int) -> Floats:
     except (TypeError, ValueError):
         raise InputError(f"must be numbers of shape {shape}, with NaN or None where missing") from None
     if readings.shape != shape:
-        raise InputError(f"must have the shape (prosumers, steps) = {shape}, not {readings.shape}")
+        rows_are = "prosumers" if noun == "member" else f"{noun}s"
+        raise InputError(f"must have the shape ({rows_are}, steps) = {shape}, not {readings.shape}")
     if (np.abs(readings) > limits.MAGNITUDE).any():
         raise InputError(f"must be within ±{limits.MAGNITUDE:g} kW; mark a missing one with NaN")
     return readings
 
 
-def _rows(table: Any, members: Sequence[str], steps: int) -> list[Any]:
+def _is_one_row(table: Any, steps: int) -> bool:
+    if not isinstance(table, list | tuple | np.ndarray | pd.Series) or len(table) != steps or steps == 1:
+        return False
+    return all(np.ndim(value) == 0 for value in table)
+
+
+def _rows(table: Any, members: Sequence[str], steps: int, noun: str) -> list[Any]:
     """A row for each member, in their order."""
     if hasattr(table, "to_pandas"):  # The labelled tables of other libraries.
         table = table.to_pandas()
     if isinstance(table, pd.DataFrame):
         frame = table.T if _members_are_columns(table, members, steps) else table
         rows = list(frame.to_numpy(float, na_value=np.nan)[:, _oldest_first(frame.columns)])
-        return _by_name(rows, _labels(frame.index), members) if _holds_members(frame.index, members) else rows
+        return _by_name(rows, _labels(frame.index), members, noun) if _holds_members(frame.index, members) else rows
     if isinstance(table, Mapping):
-        return _by_name(list(table.values()), [str(key) for key in table], members)
+        return _by_name(list(table.values()), [str(key) for key in table], members, noun)
     if isinstance(table, pd.Series) and table.dtype == object and _holds_members(table.index, members):
-        return _by_name(list(table), _labels(table.index), members)
+        return _by_name(list(table), _labels(table.index), members, noun)
     rows = list(table)
     names = [row.name if isinstance(row, pd.Series) else None for row in rows]
     labels = [str(name) for name in names]
     # A name that all share, such as "kW", says what the rows are, and not whose.
     tell_apart = all(isinstance(name, str) for name in names) and len(set(labels)) > 1
-    return _by_name(rows, labels, members) if tell_apart or set(labels) & set(members) else rows
+    return _by_name(rows, labels, members, noun) if tell_apart or set(labels) & set(members) else rows
 
 
 def _require_same_times(rows: list[Any], members: Sequence[str]) -> None:
@@ -88,11 +97,11 @@ def _unmasked(values: Any) -> Floats:
     return np.where(np.ma.getmask(values), np.nan, np.asarray(values, dtype=float))
 
 
-def _by_name(rows: list[Any], labels: Sequence[Any], members: Sequence[str]) -> list[Any]:
+def _by_name(rows: list[Any], labels: Sequence[Any], members: Sequence[str], noun: str) -> list[Any]:
     counts, known = Counter(labels), set(members)
     for label, count in counts.items():
         if label not in known:
-            raise unknown("member", label, members)
+            raise unknown(noun, label, members)
         if count > 1:
             raise InputError(f"{shown(label)} stands there {count} times")
     for member in members:

@@ -1,7 +1,7 @@
 """A manager's settings, and the file that holds them with all that it has learned.
 
 Format 1 lacks the settings `costs_alone`, `noise` and `reserve`, and what those learn. Format 2 lacks
-`reading_limit_kw`. Each opens with the defaults below.
+`reading_limit_kw`, and format 3 lacks `meters`. Each opens with the defaults below.
 """
 
 from collections import Counter
@@ -18,10 +18,11 @@ from bips.basics.fields import Positive, Settings
 from learning.archive import pack, unpack
 from learning.beliefs.change import Detection
 from learning.beliefs.glitches import ReadingLimit
+from learning.beliefs.meters import StatedMeters
 from learning.beliefs.prior import Prior
 from learning.learners import Noise
 
-FORMAT = 3
+FORMAT = 4
 
 
 class Setup(Settings):
@@ -39,6 +40,7 @@ class Setup(Settings):
     noise: Noise = "fixed"
     reserve: bool = False
     reading_limit_kw: ReadingLimit = "auto"
+    meters: StatedMeters = "own"
     seed: int = Field(ge=0)
 
     @field_validator("prosumers")

@@ -52,12 +52,23 @@ def test_a_manager_of_format_3_keeps_its_limit_and_older_ones_get_the_default():
     assert manager.belief.mean() == pytest.approx(before) and before[0, 3] == pytest.approx(1.45045161)
 
 
+def test_a_manager_of_format_4_keeps_its_meters_and_older_ones_have_one_a_home():
+    older, manager = (Manager.load(STORED.with_name(name) / "manager.npz") for name in ("format_3", "format_4"))
+    assert older.meters == {"house_1": ("house_1",)}
+    assert manager.meters == {"street": ("house_1", "house_3"), "house_2": ("house_2",)}
+    manager.tell(np.ones((2, 24)))
+    assert manager.belief.mean()[:, 3] == pytest.approx([1.5095821, 1.42659892, 1.5095821])
+
+
 def test_a_scenario_extends_its_study_folder(bips, tmp_path, no_report):
     shutil.copy(STORED / "checkpoints.sqlite", tmp_path)
     flags = "--prosumers", 1, "--days", 3, "--seeds", 1, "--workers", 1
     ran = bips("study", STORED / "scenario.toml", *flags, "--out", tmp_path)
     assert ran.status == 0 and "4/6 days" in ran.err
     assert rows(tmp_path)["cost"].tolist()[:2] == pytest.approx([545.417701, 92.196947]) and len(rows(tmp_path)) == 3
+    # The stored days had no optimum.
+    assert bips("study", STORED / "scenario.toml", *flags, "--out", tmp_path / "anew").status == 0
+    assert rows(tmp_path)["optimal_cost"].tolist() == pytest.approx(rows(tmp_path / "anew")["optimal_cost"].tolist())
 
 
 def test_a_folder_of_an_earlier_feeders_goes_on_with_its_own_community(bips, tmp_path, no_report):

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -74,11 +74,30 @@ def gaussian_update(mean: Floats, covariance: Floats, evidence: Evidence) -> tup
     return mean + np.matvec(after, evidence.moment - np.matvec(evidence.gram, mean)), np.asarray(after, float)
 
 
+class Estimate(Protocol):
+    """The part of a `Belief` that learning from a day's readings needs."""
+
+    def mean(self) -> Floats: ...
+
+    def covariance(self) -> Floats: ...
+
+    def update(self, evidence: Evidence) -> None: ...
+
+    def reset(self, prosumers: Mask, /) -> None: ...
+
+
 class Belief(ABC):
     """The base class of a distribution over all prosumers' weights, independent from one prosumer to the next.
 
     A subclass is built as `Subclass(prior, prosumers)`, with a `Prior` and the number of prosumers.
+
+    Attributes:
+        takes_shared_meters: Set it to let one Gaussian, with this belief's prior mean and covariance, stand in for it
+            behind each shared meter. The belief itself then covers the other homes, which may be none. Each
+            class must set it itself.
     """
+
+    takes_shared_meters: ClassVar[bool] = False
 
     @abstractmethod
     def mean(self) -> Floats:

@@ -16,7 +16,7 @@ from scipy.special import chdtri, stdtrit
 
 from bips.basics.arrays import Floats, Mask
 from bips.basics.fields import Settings
-from learning.beliefs.base import Belief, Evidence, Readings, tempered
+from learning.beliefs.base import Estimate, Evidence, Readings, tempered
 
 _FIRST_WAIT_DAYS = 7
 _QUIET_DAYS = 30  # After this long without an alarm, earlier alarms and resets are forgotten.
@@ -36,7 +36,7 @@ class Detection(Settings):
     tolerance_kw: float = Field(default=1.0, gt=0, description="For distance: the root mean square residual.")
 
 
-def surprise(belief: Belief, evidence: Evidence) -> Floats:
+def surprise(belief: Estimate, evidence: Evidence) -> Floats:
     """Each prosumer's squared residual, whitened by the predictive covariance."""
     mean, covariance = belief.mean(), belief.covariance()
     evidence = tempered(evidence, covariance)
@@ -59,7 +59,7 @@ class Detector:
         if learned:
             self.state["recent"] = np.full((prosumers, _RECENT_DAYS), np.nan)
 
-    def test(self, belief: Belief, evidence: Evidence, readings: Readings) -> Mask:
+    def test(self, belief: Estimate, evidence: Evidence, readings: Readings) -> Mask:
         """Whose readings are unexpected, under fixed noise."""
         if self.settings.rule == "distance":
             return self.test_residuals(readings.residuals(belief.mean()))

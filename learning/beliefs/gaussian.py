@@ -7,6 +7,8 @@ from learning.beliefs.prior import Prior
 
 
 class GaussianBelief(Mixture):
+    takes_shared_meters = True
+
     def __init__(self, prior: Prior, prosumers: int) -> None:
         mean, sd = prior.moments()
         super().__init__(mean[None], np.diag(sd), prosumers)

@@ -5,12 +5,14 @@
 Of a group of choices, only the largest term counts.
 """
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from bips.basics.arrays import Floats, Mask
+from bips.basics.display import some
 from bips.basics.errors import InputError, shown
 from bips.basics.fields import number
 from learning.beliefs.base import Belief
@@ -46,3 +48,17 @@ def glitches(readings_kw: Floats, limits_kw: Floats) -> Mask:
     beyond, present = np.abs(readings_kw) > limits_kw[:, None], ~np.isnan(readings_kw)
     mostly = 2 * beyond.sum(axis=1) > present.sum(axis=1)
     return np.asarray(beyond | (present & mostly[:, None]))
+
+
+def described(readings_kw: Floats, marked: Mask, limits_kw: Floats, meters: Sequence[str]) -> str:
+    cases = []
+    for at in np.flatnonzero(marked.any(axis=1)).tolist():
+        step = np.nanargmax(np.abs(readings_kw[at]))
+        cases.append(
+            f"{marked[at].sum()} of {shown(meters[at])} "
+            f"({readings_kw[at, step]:g} kW in step {step}, where its limit is {limits_kw[at]:.0f})"
+        )
+    return (
+        f"readings that no home could have are left out as glitches: {some(cases)}. "
+        "If they are real, raise the manager's reading_limit_kw, or set it to None"
+    )

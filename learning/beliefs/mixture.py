@@ -20,7 +20,7 @@ _MOST_INFORMATION = 1e11  # Of the evidence against the prior's, for which the p
 _ROUNDING = 1e-12  # An eigenvalue of G, scaled to a unit diagonal, below which the readings say nothing.
 
 
-def _square_root(gram: Floats, moment: Floats) -> tuple[Floats, Floats]:
+def square_root(gram: Floats, moment: Floats) -> tuple[Floats, Floats]:
     """One made-up reading a signature, with `design.T @ design = gram` and `design.T @ target = moment`."""
     scale = np.sqrt(np.diagonal(gram, axis1=1, axis2=2))
     scale = np.where(scale > 0, scale, 1)
@@ -60,7 +60,7 @@ class Mixture(Belief):
 
     def _by_least_squares(self) -> tuple[Floats, Floats, Floats]:
         """The same, from the least of |target - design @ (offset + basis @ u)|**2 + |u|**2."""
-        design, target = _square_root(self._gram, self._moment)
+        design, target = square_root(self._gram, self._moment)
         signatures, size = self.basis.shape
         prior_rows = np.broadcast_to(np.eye(size), (len(design), size, size))
         q, r = np.linalg.qr(np.concatenate([design @ self.basis, prior_rows], axis=1), mode="complete")

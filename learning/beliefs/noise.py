@@ -9,7 +9,7 @@ by this model and then make ordinary `Evidence`, so it serves every belief.
 import numpy as np
 
 from bips.basics.arrays import Floats, Indices, Mask
-from learning.beliefs.base import Belief, Evidence, Readings, gaussian_update, weighted
+from learning.beliefs.base import Estimate, Evidence, Readings, gaussian_update, weighted
 
 HOURS = 24
 KEPT_A_DAY = 0.97  # Of what earlier days showed: homes change with the seasons.
@@ -38,6 +38,12 @@ def shrunk(squares: Floats, counts: Floats, otherwise: float) -> Floats:
     return np.asarray((squares + _DAYS_OF_SHRINKAGE * overall) / (counts + _DAYS_OF_SHRINKAGE))
 
 
+def without_the_meter(read: Floats, meter_variance: float) -> Floats:
+    """The part of each hour's variance that is real load. The meter's own noise loads no grid."""
+    overall = np.maximum(read.mean(axis=-1, keepdims=True), 1e-300)
+    return np.asarray(np.maximum(1 - meter_variance / overall, 0) * read)
+
+
 class LearnedNoise:
     """No variance is taken to be below the meter's."""
 
@@ -50,6 +56,11 @@ class LearnedNoise:
         """The shape is (prosumers, steps)."""
         variance = shrunk(self.state["squares"], self.state["counts"], self._least)
         return np.sqrt(np.maximum(variance, self._least))[:, hours_of(steps)]
+
+    def load_variance(self, steps: int) -> Floats:
+        """That of the real load alone, of the same shape."""
+        read = shrunk(self.state["squares"], self.state["counts"], 0.0)
+        return without_the_meter(read, self._least)[:, hours_of(steps)]
 
     @property
     def correlation(self) -> Floats:
@@ -69,7 +80,7 @@ class LearnedNoise:
         innovations = (scaled - predicted) / np.sqrt(1 - correlation**2)
         return Evidence.of(innovations[:, :-1], np.where(present, innovations[:, -1], np.nan), 1.0)
 
-    def weighed(self, belief: Belief, evidence: Evidence) -> Evidence:
+    def weighed(self, belief: Estimate, evidence: Evidence) -> Evidence:
         """Weigh whitened evidence by its own day's scale, which is found by expectation-maximisation."""
         before = belief.mean(), belief.covariance()
         freedom = np.clip(self.state["counts"].mean(axis=1), 0.1, _DEGREES_OF_FREEDOM)
@@ -82,7 +93,7 @@ class LearnedNoise:
             mean, covariance = gaussian_update(*before, weighted(evidence, weight))
         return weighted(evidence, np.minimum(weight, 1) * _TRUST)
 
-    def learn(self, readings: Readings, belief: Belief, usual: Mask) -> None:
+    def learn(self, readings: Readings, belief: Estimate, usual: Mask) -> None:
         """Learn from the `usual` prosumers' residuals. The belief must have seen these readings."""
         residuals = readings.residuals(belief.mean())
         used = ~np.isnan(residuals) & usual[:, None]

@@ -14,6 +14,8 @@ _MOST_CASES = 4096
 
 
 class StructuredBelief(Mixture):
+    takes_shared_meters = True
+
     def __init__(self, prior: Prior, prosumers: int) -> None:
         if (cases := math.prod(len(group) + 1 for group in prior.choices)) > _MOST_CASES:
             raise InputError(f"the groups of choices make {cases:,} cases; the limit is {_MOST_CASES:,}")

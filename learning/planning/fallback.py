@@ -1,4 +1,4 @@
-"""What a manager and its yardstick fall back on, where dispatch cannot price a day or no plan keeps its limits."""
+"""What a manager and the clairvoyant fall back on, where dispatch cannot price a day or no plan keeps its limits."""
 
 from contextlib import suppress
 
@@ -66,8 +66,12 @@ def has_hard_limits(day: Day) -> bool:
     return bool((book.hard & ~book.has_variables)[day.leader.limit_rows].any())
 
 
+def price_of_a_breach(day: Day) -> float:
+    """What a kWh beyond a hard limit is taken to cost."""
+    leader = day.leader
+    return float(_DEARER * max(leader.penalty_rate[leader.overloads].max(), np.abs(leader.retail).max(), 1))
+
+
 def with_soft_limits(day: Day) -> Day:
     """The day in which each hard limit on loads may be broken, dearly."""
-    leader = day.leader
-    dearest = max(leader.penalty_rate[leader.overloads].max(), np.abs(leader.retail).max(), 1)
-    return softened(day, per_kwh=_DEARER * dearest)
+    return softened(day, per_kwh=price_of_a_breach(day))

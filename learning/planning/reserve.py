@@ -1,14 +1,16 @@
 """Learn the community's error, and plan for the least expected penalty. That is a rule, so any method can."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bips import Day
-from bips.basics.arrays import Floats
+from bips.basics.arrays import Floats, Indices
 from bips.problem.rules.expected_penalty import CHANCES, ExpectedPenalty, error_exceeded
 from learning.beliefs.base import Belief
-from learning.beliefs.noise import HOURS, KEPT_A_DAY, by_hour, hours_of, shrunk
+from learning.beliefs.meters import Meters
+from learning.beliefs.noise import HOURS, KEPT_A_DAY, by_hour, hours_of, shrunk, without_the_meter
+from learning.beliefs.shared import AllHomes
 
 _NEGLIGIBLE_KW = 1e-3
 _MOST_PERSISTENCE = 0.8
@@ -32,7 +34,47 @@ def reserve_for(day: Day, bias_kw: Floats, spread_kw: Floats) -> Floats:
 
 def belief_variance(belief: Belief, schedules: Floats) -> Floats:
     """What the weights add to the community's variance in each step, for schedules by prosumer and signature."""
-    return np.asarray(np.einsum("nkt,nkt->t", belief.covariance() @ schedules, schedules).clip(min=0))
+    if not isinstance(belief, AllHomes):
+        return np.asarray(np.einsum("nkt,nkt->t", belief.covariance() @ schedules, schedules).clip(min=0))
+    # Behind a shared meter the homes are not independent, and their total is far surer than their parts.
+    variance = belief_variance(belief.own, schedules[belief.own_homes])
+    for joint, homes in zip(belief.shared, belief.shared_homes, strict=True):
+        variance += joint.load_covariance(schedules[homes]).diagonal()
+    return variance
+
+
+@dataclass(frozen=True, eq=False)
+class HomeErrors:
+    """What no signature explains of each home's load. A part of it is common to all meters, as the weather is."""
+
+    meters: Meters
+    community_bias_kw: Floats  # (steps,)
+    community_variance: Floats  # (steps,)
+    variance: Floats  # (meters, steps)
+    correlation: Floats  # (meters,): from one step to the next.
+
+    @property
+    def bias_kw(self) -> Floats:
+        return self.community_bias_kw / len(self.meters.prosumers)
+
+    @property
+    def common_share(self) -> float:
+        """The correlation between any two meters that gives their sum the community's variance."""
+        apart, in_step = self.variance.sum(), (np.sqrt(self.variance).sum(axis=0) ** 2).sum()
+        return float(np.clip((self.community_variance.sum() - apart) / max(in_step - apart, 1e-300), 0, 1))
+
+    def sample(self, random: np.random.Generator, count: int) -> Floats:
+        """Draws without the bias, of shape (count, prosumers, steps). Behind one meter, the homes are independent."""
+        meter, steps, share = self.meters.of_home, self.variance.shape[1], self.common_share
+        homes_behind = self.meters.sizes[meter, None, None]
+        z = random.standard_normal((len(meter), count, steps))
+        # Only the mean of a meter's homes has a part in common with the other meters.
+        mean, common = self.meters.pooled(z), random.standard_normal((count, steps)) / np.sqrt(homes_behind)
+        z += np.sqrt(1 - share) * mean + np.sqrt(share) * common - mean
+        correlation = self.correlation[meter, None]
+        for step in range(1, steps):
+            z[..., step] = correlation * z[..., step - 1] + np.sqrt(1 - correlation**2) * z[..., step]
+        return np.asarray(z * np.sqrt(self.variance[meter, None] / homes_behind)).swapaxes(0, 1)
 
 
 class CommunityError:
@@ -52,14 +94,13 @@ class CommunityError:
         share = np.clip(state["lagged"] / np.maximum(state["lagged_squares"], 1e-300), 0, _MOST_PERSISTENCE)
         return np.asarray(prosumers * share * state["yesterday"][hours_of(steps)])
 
-    def variance(self, prosumers: int, steps: int) -> Floats:
+    def variance(self, prosumers: int, steps: int, meters: int) -> Floats:
         read = shrunk(self.state["squares"], self.state["counts"], 0.0)
-        real = max(1 - self._meter_variance / max(read.mean(), 1e-300), 0)  # The meters' own noise loads no grid.
-        return np.asarray(prosumers * real * read[hours_of(steps)])
+        return prosumers * without_the_meter(read, self._meter_variance * meters / prosumers)[hours_of(steps)]
 
-    def learn(self, residuals: Floats) -> None:
-        """They have shape (prosumers, steps), with NaN where there is none."""
-        count, state = (~np.isnan(residuals)).sum(axis=0).astype(float), self.state
+    def learn(self, residuals: Floats, homes: Indices) -> None:
+        """Residuals have shape (meters, steps), with NaN where there is none. Each meter has so many `homes`."""
+        count, state = (homes @ ~np.isnan(residuals)).astype(float), self.state
         total, yesterday = np.nansum(residuals, axis=0), state["yesterday"][hours_of(len(count))]
         surprise = total - self.bias(count, len(count))
         new = {"squares": by_hour(surprise**2 / np.maximum(count, 1)), "counts": by_hour(np.sign(count))}

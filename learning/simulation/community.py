@@ -7,6 +7,7 @@ import numpy as np
 from bips import Day
 from bips.basics.arrays import Floats
 from bips.lp.analysis import nearest_schedule
+from learning.beliefs.meters import Meters
 from learning.planning.offer import Offer
 
 Response = Literal["cooperative", "independent"]
@@ -30,6 +31,9 @@ def cooperative_schedules(truth: Day, known: Day, offer: Offer) -> Floats:
     return schedules
 
 
-def meter_readings(truth: Day, schedules: Floats, noise_sd_kw: float, random: np.random.Generator) -> Floats:
-    loads = truth.loads(schedules)
+def meter_readings(
+    truth: Day, schedules: Floats, meters: Meters, noise_sd_kw: float, random: np.random.Generator
+) -> Floats:
+    """A row for each meter. Each has the same noise, however many homes are behind it."""
+    loads = meters.summed(truth.loads(schedules))
     return loads + noise_sd_kw * random.standard_normal(loads.shape)

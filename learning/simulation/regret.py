@@ -1,10 +1,13 @@
-"""What a day really cost, and the yardstick: the best plan found for the true weights, with cooperative prosumers.
+"""What a day really cost, and its two benchmarks at the true weights, with cooperative prosumers.
 
-Regret is the difference, in the leader's own cost. Both costs are free of meter noise, and both are measured against
-the full capacity. Assets keep the schedules that were planned for them, whatever the homes then do. A day that is
-cheaper than the clairvoyant's only by breaking a rule earns nothing for that.
+The clairvoyant has the best plan that is found within the planning share of the capacity, as the manager must. The
+optimum is that of the full capacity, or else a proved lower bound on it. Regret is the cost less the clairvoyant's, in
+the leader's own cost. All three are free of meter noise, and are charged against the full capacity. Assets keep the
+schedules that were planned for them, whatever the homes then do. A day that is cheaper than the clairvoyant's only by
+breaking a rule earns nothing for that.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +16,8 @@ from bips import Day, Options, Solution
 from bips.basics.arrays import Floats
 from bips.problem.features import has_squares
 from bips.problem.verifier import exceeds
-from decomposition import relax
+from decomposition import relax, solve
+from decomposition.column_generation.passes import is_small
 from decomposition.relaxation.central import NoDispatch
 from learning.planning.fallback import (
     assets_beside,
@@ -25,6 +29,7 @@ from learning.planning.fallback import (
 )
 
 _GOOD_GAP = 0.005
+_PROVED = ("optimal", "infeasible")
 _SECONDS_FOR_A_SMALL_DAY, _SECONDS_A_DEVICE = 30, 0.5  # A large day's two passes need far less.
 
 
@@ -76,8 +81,28 @@ def clairvoyant(truth: Day) -> Clairvoyant:
     return Clairvoyant(None, schedules, assets_beside(truth, schedules), status, held_back=False)
 
 
+def optimum(real: Day) -> tuple[float | None, str]:
+    """A proved lower bound on the cost of any prices that keep the rules, or None, and what else is known.
+
+    The status is `optimal` where prices meet it, and `infeasible` where none keep the rules. Else it is `bound`.
+    """
+    if is_small(real) or not (real.leader.is_priced or has_squares(real)):
+        found = searched(real, _ample(real), _GOOD_GAP, bound=True)
+    else:  # Column generation's bounds would take minutes.
+        found = solve(real, "dispatch", _ample(real))
+    bound = found.lower_bound
+    if not np.isfinite(bound):
+        with suppress(NoDispatch):
+            bound = relax(real).bound
+    return float(bound) if np.isfinite(bound) else None, found.status if found.status in _PROVED else "bound"
+
+
+def _ample(day: Day) -> Options:
+    return Options(time_limit=_SECONDS_FOR_A_SMALL_DAY + _SECONDS_A_DEVICE * len(day.weights))
+
+
 def _best_plan(truth: Day) -> Solution:
-    options = Options(time_limit=_SECONDS_FOR_A_SMALL_DAY + _SECONDS_A_DEVICE * len(truth.weights))
+    options = _ample(truth)
     if not truth.leader.is_priced:
         return searched(truth, options, _GOOD_GAP, bound=not has_squares(truth))  # Those bounds would take minutes.
     found = searched(truth, options, _GOOD_GAP, bound=False)  # Proving doubles the time, and still leaves a wide gap.
@@ -85,7 +110,7 @@ def _best_plan(truth: Day) -> Solution:
 
 
 def _priced_stand_in(truth: Day) -> Clairvoyant:
-    """Central dispatch has no prices, and so no profit. The yardstick then falls back as a manager does. So its
+    """Central dispatch has no prices, and so no profit. The clairvoyant then falls back as a manager does. So its
     `overload` means only that no prices were found within the hard limits, which other schedules may keep."""
     if has_hard_limits(truth) and (found := _best_plan(with_soft_limits(truth))).schedules is not None:
         return Clairvoyant(found.prices, found.schedules, found.asset_schedules, "overload", held_back=True)

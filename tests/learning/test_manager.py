@@ -64,7 +64,7 @@ def test_loading_refuses_pickles_other_formats_and_damage(tmp_path):
     np.savez(pickled, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays, more=np.array([{}]))
     files = {
         "allow_pickle=False": pickled.getvalue(),
-        "format 1 to 3, not 4": pack(header | {"format": 4}, arrays),
+        "format 1 to 4, not 5": pack(header | {"format": 5}, arrays),
         "damaged": good[: len(good) // 2],
         "is damaged: 'gram'": pack(header, {}),
     }

@@ -58,7 +58,7 @@ def test_learned_noise_finds_the_errors_and_keeps_any_belief_honest(learner):
     alarms = np.array([[len(live(own).surprising) for own in (learned, fixed)] for _ in range(25)]).sum(axis=0)
     held = [(np.abs(own.belief.mean() - TRUE) <= 1.645 * own.belief.sd())[:, :4].mean() for own in (learned, fixed)]
     assert held[0] >= 0.85 and held[1] < 0.5 and alarms[0] <= 1 and alarms[1] > 150
-    noise = learned._knowledge.noise
+    noise = learned._knowledge.own_reader.noise
     assert noise.correlation.mean() == pytest.approx(0.6, abs=0.07)
     assert noise.sd(24)[:, 7:].mean() == pytest.approx(0.9, rel=0.1)
     assert 0.3 < noise.sd(24)[:, :7].mean() < 0.6  # It is drawn towards the home's other hours.
@@ -101,12 +101,12 @@ def test_every_method_s_plan_for_the_expected_penalty_expects_less_of_it(method)
 def test_the_community_s_error_leaves_out_the_meters_and_expects_what_lasts():
     random, meters, lasting, level = np.random.default_rng(2), CommunityError(0.5), CommunityError(0.05), 0.0
     for _ in range(300):
-        meters.learn(random.normal(0, 0.5, (25, 24)))
+        meters.learn(random.normal(0, 0.5, (25, 24)), np.ones(25, int))
         level = 0.7 * level + random.normal(0, 0.2)
-        lasting.learn(np.full((25, 24), level))
-    assert meters.variance(25, 24).max() < 0.15 * 25 * 0.25
+        lasting.learn(np.full((25, 24), level), np.ones(25, int))
+    assert meters.variance(25, 24, 25).max() < 0.15 * 25 * 0.25
     assert lasting.bias(25, 24) == pytest.approx(0.7 * 25 * level, rel=0.25)
-    assert np.sqrt(lasting.variance(25, 24)) == pytest.approx(25 * 0.2, rel=0.25)
+    assert np.sqrt(lasting.variance(25, 24, 25)) == pytest.approx(25 * 0.2, rel=0.25)
 
 
 def test_only_a_manager_with_a_reserve_reports_one():
