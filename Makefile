@@ -7,8 +7,9 @@ TUTORIAL := docs/_build/tutorial.ipynb
 study: .venv/installed
 	$(BIN)/bips study --prosumers 25 --days 100 --seeds 4 --out runs/study
 
+# Tests start many processes, which are slow without cached bytecode.
 test: .venv/installed .venv/pandapower/installed
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 lint: .venv/installed
 	$(BIN)/ruff check .

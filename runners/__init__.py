@@ -1,6 +1,7 @@
 """Everything that touches files, terminals and clusters."""
 
-from typing import TYPE_CHECKING
+from importlib.machinery import PathFinder
+from typing import TYPE_CHECKING, Any
 
 from runners.lazy import on_first_use
 
@@ -15,8 +16,8 @@ if TYPE_CHECKING:
 
 __all__ = ["Study", "build_day", "compare_methods", "load_plugins", "open_study", "plot_day", "read_day", "run_study"]
 
-if not TYPE_CHECKING:
-    __getattr__ = on_first_use(
+if not TYPE_CHECKING:  # A type checker that saw `__getattr__` would accept any name.
+    _own_name = on_first_use(
         __name__,
         {
             "Study": "study.opening",
@@ -29,3 +30,11 @@ if not TYPE_CHECKING:
             "run_study": "run",
         },
     )
+
+    def __getattr__(name: str) -> Any:
+        # Python also asks for submodules that it has yet to import, and for special names. Those do not wait for bips.
+        if name in __all__ or name.startswith("_") or PathFinder.find_spec(name, __path__):
+            return _own_name(name)
+        from bips.basics.public_names import not_exported
+
+        raise not_exported(__name__, name)

@@ -16,7 +16,7 @@ from runners.scenario.unused import unused_settings
 from runners.scenario.world import build_worlds
 from runners.study.driver import Driver
 from runners.study.editions import earlier_settings
-from runners.study.identity import study_identity, yardsticks
+from runners.study.identity import clairvoyants, study_identity
 from runners.study.outputs import write_outputs
 from runners.study.results import Results
 from runners.study.store import open_store
@@ -69,7 +69,7 @@ def run_study(
         driver = Driver(worlds, store)
         with open_pool(worlds, plugins, driver.tasks, workers, ray_address, warn_and_keep) as pool:
             driver.run(pool, progress)
-        parts = zip(study.variants, worlds, yardsticks(worlds), strict=True)
+        parts = zip(study.variants, worlds, clairvoyants(worlds), strict=True)
         variants = [Results(label, at, world, store, shared) for at, (label, world, shared) in enumerate(parts)]
         summary = write_outputs(folder, study, variants, plugins, driver.failures, said)
         from runners.report.page import write_report  # Matplotlib is slow to import.

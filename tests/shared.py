@@ -1,7 +1,10 @@
 """Reference files that live beside the checkout. Tests that need them skip where they are absent."""
 
 import csv
+import hashlib
 import importlib.util
+import pickle
+from copy import deepcopy
 from functools import cache
 from pathlib import Path
 
@@ -28,6 +31,21 @@ needs_shared = pytest.mark.skipif(
 )
 
 
+def _remembering(function):
+    """Equal arguments get a copy of the first answer. Most homes of a day share devices, and often their schedules."""
+    answers = {}
+
+    def remembered(*arguments):
+        # The referee's named tuples cannot be pickled, but plain ones can.
+        plain = [tuple(own) if isinstance(own, tuple) else own for own in arguments]
+        key = hashlib.sha256(pickle.dumps(plain)).digest()
+        if key not in answers:
+            answers[key] = function(*arguments)
+        return deepcopy(answers[key])
+
+    return remembered
+
+
 @cache
 def referee():
     spec = importlib.util.spec_from_file_location("referee", SHARED / "referee.py")
@@ -41,6 +59,8 @@ def referee():
         return linprog(*arguments, **named, options={"presolve": False}) if result.status == 2 else result
 
     module.linprog = again_without_presolve
+    for name in "follower_of", "_nearest", "_cheapest":
+        setattr(module, name, _remembering(getattr(module, name)))
     return module
 
 

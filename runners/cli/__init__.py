@@ -3,6 +3,7 @@
 Exit status: 0 done, 1 no solution or a failed check, 2 bad input, 3 a failure while running, 130 interrupted.
 """
 
+import io
 import signal
 import sys
 from collections.abc import Sequence
@@ -46,6 +47,8 @@ def _bips(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A letter that the terminal lacks is spelt as its code.
+        sys.stdout.reconfigure(errors="backslashreplace")
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that a kill also shuts Ray down.
     try:
         app(arguments, prog_name="bips")

@@ -139,11 +139,12 @@ def scenario_flags(
     zone: Annotated[str | None, _Inputs(help="The bidding zone to take from the prices.")] = None,
     currency: Annotated[str | None, _Inputs(help="The currency to take from the prices, or that they are in.")] = None,
     exchange_rate: Annotated[float | None, _Inputs(help="The market's currency for one unit of the prices'.")] = None,
-    method: Annotated[str | None, _Loop(help="Any method of `bips price`, or pass-through.")] = None,
+    method: Annotated[str | None, _Loop(help="Any method of `bips price`; or pass-through, for retail prices.")] = None,
     learner: Annotated[
         str | None, _Loop(help="thompson, greedy, structured, cautious, robust, or BELIEF+POLICY.")
     ] = None,
     response: Annotated[str | None, _Loop(help="cooperative or independent.")] = None,
+    meters: Annotated[str | None, _Loop(help="own, a meter in each home; or community, one for all.")] = None,
     change_day: Annotated[int | None, _Community(help="The day on which some prosumers change.")] = None,
     change_share: Annotated[float | None, _Community(help="The share of them that change.")] = None,
     reset: Annotated[bool | None, _Loop("--reset/--no-reset", help="Reset a belief when a change is noticed.")] = None,

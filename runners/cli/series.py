@@ -1,7 +1,6 @@
 """`bips series`: print a file as the product reads it."""
 
 import csv
-import io
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
@@ -79,8 +78,6 @@ def series(
     stamps_utc = table.index.to_numpy("timedelta64[s]" if daily else "datetime64[s]").astype("int64").astype("M8[s]")
     times = (text[11:16] if daily else f"{text}Z" for text in stamps_utc.astype(str))
     names = [as_text(name) for name in read.columns] if len(read.columns) > 1 else ["value"]
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A letter that the terminal lacks is spelt as its code.
-        sys.stdout.reconfigure(errors="backslashreplace")
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["time_local" if daily else "time_utc", *names])
     for time, row in zip(times, table.to_numpy(), strict=True):

@@ -32,8 +32,8 @@ def study(
     """Run the learning loop, or finish what a study's folder lacks.
 
     Built-in scenarios: default, paper, paper-change, learners, misspecified, lossy, feeders, corridor, quadratic,
-    real-homes, community-battery, retailer and appliances. Flags override the scenario, and any input without a file is
-    synthetic.
+    real-homes, community-battery, retailer, appliances and privacy. Flags override the scenario, and any input without
+    a file is synthetic.
     """
     from runners import run_study
     from runners.cluster.progress import show_progress
@@ -66,16 +66,17 @@ def study(
 
 def _print_summary(summary: dict[str, Any]) -> None:
     from runners.report.findings import findings
-    from runners.report.tables import assets, overview, periods, rule_breaking, rules, title, uncertainty
+    from runners.report.tables import assets, overview, periods, privacy, rule_breaking, rules, title, uncertainty
 
     print(title(summary), end="\n\n")
     print(*findings(summary), sep="\n")
     figures = summary["headline"]
     of_one = () if summary["sweep"] else (periods(figures[0]), rules(figures[0]), assets(figures[0]))
-    for header, rows in overview(summary), *of_one, rule_breaking(summary), uncertainty(summary):
+    of_meters = [privacy(*figures)] if any(own.get("shared_meters") for own in figures) else []
+    for header, rows in overview(summary), *of_one, *of_meters, rule_breaking(summary), uncertainty(summary):
         if rows:
             print()
-            print_table(header, rows, left=int(header[0] in ("variant", "days", "rule", "asset")))
+            print_table(header, rows, left=int(header[0] in ("variant", "days", "rule", "asset", "device")))
     for remark in dict.fromkeys(remark for own in figures for remark in own["remarks"]):
         variants = [own["variant"] for own in figures if remark in own["remarks"]]
         print(f"\n{remark}" if len(variants) == len(figures) else f"\n{'; '.join(variants)}: {remark}")

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from bips import InputError
 
-CHECKED_RELEASES = ("2.61",)  # docs/clusters.md says how to check another.
+CHECKED_RELEASES = ("2.61",)  # docs/architecture.md says how to check another.
 _SHORT_FOLDERS = ("/tmp", "/var/tmp", "/dev/shm")
 _FOLDER_BYTES = 24  # A socket's path has at most 103 bytes on macOS and 107 on Linux. Ray needs the rest.
 # Under `uv run`, Ray would copy the working folder and let uv install the workers' packages anew, from the network.

@@ -8,7 +8,7 @@ import numpy as np
 
 from bips import Day, Objective, Options, day_from_dict, day_to_dict
 from decomposition import solve
-from decomposition.testing.checks import Finding, against_optimum, yardstick_for
+from decomposition.testing.checks import Finding, against_optimum, exact_form_for
 from decomposition.testing.days import example_day
 
 METHOD = "auto"
@@ -33,7 +33,7 @@ def _on_days(check: str, objective: Objective, days: Sequence[Day], seed: int) -
     for number, day in enumerate(days, 1):
         try:
             led = day.with_objective(objective)
-            solutions = [solve(led, method, options) for method in (METHOD, yardstick_for(METHOD))]
+            solutions = [solve(led, method, options) for method in (METHOD, exact_form_for(METHOD))]
         except Exception as error:
             return Finding(check, f"day {number}: raised {type(error).__name__}: {error}")
         for found, other in permutations(solutions):

@@ -44,14 +44,14 @@ def on_types(subjects: list[Subject], trials: int, seed: int) -> Iterator[Line]:
 
 def on_methods(methods: list[str], days: int, seed: int) -> Iterator[Line]:
     for method in methods:
-        yield f"the method {method}, against the optima of {checks.yardstick_for(method)}", False
+        yield f"the method {method}, against the optima of {checks.exact_form_for(method)}", False
         for finding in checks.findings(method, days, seed):
             yield _line(finding.check, finding.fault, finding.verdict)
 
 
 def on_objectives(found: list[Objective], day: Day | None, days: int, seed: int) -> Iterator[Line]:
     for objective in found:
-        methods = f"{objectives.METHOD} against {checks.yardstick_for(objectives.METHOD)}"
+        methods = f"{objectives.METHOD} against {checks.exact_form_for(objectives.METHOD)}"
         yield f"the objective {_with_fields(objective)}, with {methods}", False
         for finding in objectives.findings(objective, day, days, seed):
             yield _line(finding.check, finding.fault, finding.verdict)

@@ -1,4 +1,4 @@
-"""Small days that are really bilevel: the band is too narrow to steer the devices to the central dispatch.
+"""Small days with a band so narrow that the high-point relaxation is seldom tight: no prices support its optimum.
 
 Each is built around planted prices within the band. A prosumer's outside cost is a little above its bill at those
 prices, so individual rationality is nearly binding and still allows a solution, however many prosumers there are.

@@ -17,7 +17,7 @@ def findings(summary: dict[str, Any]) -> list[str]:
     if summary["sweep"]:
         return _of_a_sweep(summary["headline"], done)
     figures, scenario = done[0], summary["scenario"]
-    return [*_cost_and_regret(figures, scenario), *_course(figures), *_strains(figures)]
+    return [*_cost_and_regret(figures, scenario), *_course(figures), *_strains(figures), *_leak(figures)]
 
 
 def _number(value: float) -> str:
@@ -48,7 +48,30 @@ def _cost_and_regret(figures: Figures, scenario: dict[str, Any]) -> list[str]:
     ]
     if round(withheld := figures["rule_breaking_days"]["withheld_gain"], 2):
         said.append(f"It gives no credit for {_amount(withheld, figures)} saved on days that broke a rule.")
-    return said
+    return said + _against_optimum(figures)
+
+
+def _against_optimum(figures: Figures) -> list[str]:
+    if figures["optimal_cost"] is None:
+        return []
+    wording, share = headline_wording(figures), figures["above_optimum_share"]
+    is_bound = figures["optimum_days_unproved"] or figures["optimum_days_infeasible"]
+    limit = ("at most " if wording.maximises else "at least ") if is_bound else ""
+    said = f"The optimum at the full capacity was {limit}{_amount(wording.signed(figures['optimal_cost']), figures)}"
+    if share is None or share < 0:
+        return [f"{said}."]
+    return [f"{said}, and the {wording.word} was {'at most ' if is_bound else ''}{percent(share)} {wording.worse} it."]
+
+
+def _leak(figures: Figures) -> list[str]:
+    if not figures["shared_meters"] or not figures["privacy"]:
+        return []
+    worst = max(figures["privacy"], key=lambda own: own["auc"])
+    if worst["auc"] <= 0.5:
+        return ["The belief ranks the owners of no device better than a coin toss."]
+    return [
+        f"The belief gave most away about {worst['device']}: an AUC of {worst['auc']:.2f}, where 0.5 is a coin toss."
+    ]
 
 
 def _course(figures: Figures) -> list[str]:

@@ -33,6 +33,8 @@ def title(summary: dict[str, Any]) -> str:
         "seeds": counted(scenario["seeds"], "seed"),
         **{name: f"{name} {scenario[name]}" for name in ("learner", "method", "response")},
     }
+    if meters := scenario.get("meters"):
+        words["meters"] = "one meter for all" if meters == "community" else counted(len(meters), "shared meter")
     if scenario["forecast_days"]:
         words["forecast_days"] = f"loads forecast from {counted(scenario['forecast_days'], 'day')}"
     if "objective" in scenario and "objective" not in swept:
@@ -47,9 +49,12 @@ def periods(figures: dict[str, Any]) -> Table:
         return (), []
     wording = headline_wording(figures)
     regret = f"regret, {wording.unit}" if wording.unit else "regret"
-    header = "days", regret, f"of clairvoyant {wording.word}", "violation, kWh a day"
+    header = "days", regret, f"of clairvoyant {wording.word}", f"{wording.worse} optimum", "violation, kWh a day"
     rows: list[tuple[str, ...]] = [
-        (own["days"], f"{own['regret']:z,.1f}", percent(own["regret_share"]), f"{own['violation_kwh_a_day']:.3f}")
+        (
+            *(own["days"], f"{own['regret']:z,.1f}", percent(own["regret_share"])),
+            *(percent(own["above_optimum_share"]), f"{own['violation_kwh_a_day']:.3f}"),
+        )
         for own in figures["periods"]
     ]
     return header, rows
@@ -57,13 +62,16 @@ def periods(figures: dict[str, Any]) -> Table:
 
 def overview(summary: dict[str, Any]) -> Table:
     """Totals over all days."""
-    totals, wording = ("cost", "independent_cost", "clairvoyant_cost"), headline_wording(*finished(summary))
-    header: tuple[str, ...] = (wording.word, f"{wording.word} if independent", "clairvoyant", "regret")
+    totals, wording = (
+        ("cost", "independent_cost", "optimal_cost", "clairvoyant_cost"),
+        headline_wording(*finished(summary)),
+    )
+    header: tuple[str, ...] = (wording.word, f"{wording.word} if independent", "optimum", "clairvoyant", "regret")
     header += ("regret, 90% of seeds", "violation, kWh", "resets")
     rows: list[tuple[str, ...]] = [
         (
             own["variant"],
-            *(f"{wording.signed(own[name]):z,.0f}" for name in totals),
+            *("-" if own[name] is None else f"{wording.signed(own[name]):z,.0f}" for name in totals),
             f"{own['regret']:z,.0f}",
             "{:z,.0f} to {:z,.0f}".format(*own["regret_90_percent_band"]) if own["seeds"] > 1 else "-",
             *(f"{own['violation_kwh']:,.1f}", f"{own['resets']:.1f}"),
@@ -154,6 +162,14 @@ def assets(figures: dict[str, Any]) -> Table:
     }
     rows = [(own["asset"], *(f"{own[name]:,.1f}" for name in columns)) for own in figures.get("assets", [])]
     return ("asset", *columns.values()), rows
+
+
+def privacy(*variants: dict[str, Any]) -> Table:
+    """What the variants' beliefs give away after the last day: a column for each, and a row for each device."""
+    aucs = [{own["device"]: f"{own['auc']:.2f}" for own in figures.get("privacy", [])} for figures in variants]
+    devices = dict.fromkeys(device for own in aucs for device in own)
+    columns = [f"AUC, {own['variant']}" for own in variants] if len(variants) > 1 else ["AUC of the manager's guess"]
+    return ("device", *columns), [(device, *(own.get(device, "-") for own in aucs)) for device in devices]
 
 
 def money(summary: dict[str, Any]) -> Table:

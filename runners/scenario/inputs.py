@@ -38,6 +38,7 @@ class Inputs:
     weights: pd.DataFrame | None
     records: dict[str, dict[str, Any]]  # What each input was, for the summary.
     warnings: tuple[str, ...]
+    loads_are_readings: bool  # They are each date's own, and not one typical day.
     forecast_error: Floats | None = None  # With forecast_days, `loads` is the forecast, and this the real load less it.
 
     @property
@@ -143,7 +144,7 @@ def load_inputs(scenario: Scenario) -> Inputs:
     times, hour, starts = _steps(scenario, 0)
     series, records, warnings = {}, dict[str, dict[str, Any]](), list[str]()
     homes = tuple(f"house_{number}" for number in range(1, synthetic.HOMES + 1))
-    weights = None
+    weights, are_readings = None, scenario.community.load_variation > 0
     for name, source in scenario.inputs:
         if source is None:
             records[name] = {"synthetic": True}
@@ -170,7 +171,7 @@ def load_inputs(scenario: Scenario) -> Inputs:
         warnings += [_for_a_study(line, name) for line in (*read.warnings, *filled)]
         records[name] = {**_record(source), **read.info}
         if name == "loads":
-            series[name], homes = values, read.columns
+            series[name], homes, are_readings = values, read.columns, read.repeats != "day"
         else:
             series[name] = values[:, 0] * (
                 _rate(read.currency, scenario.market, source.files[0]) if name == "prices" else 1
@@ -182,4 +183,5 @@ def load_inputs(scenario: Scenario) -> Inputs:
     if count := scenario.forecast_days:
         forecast = mean_of_days_before(series["loads"], *_steps(scenario, count)[1:], count, minutes)
         series["loads"], missed = forecast, series["loads"][-len(times) :] - forecast
-    return Inputs(starts, hour, series, homes[: scenario.prosumers], weights, records, tuple(warnings), missed)
+    homes = homes[: scenario.prosumers]
+    return Inputs(starts, hour, series, homes, weights, records, tuple(warnings), are_readings, missed)

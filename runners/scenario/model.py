@@ -13,6 +13,7 @@ from bips.basics.errors import unknown
 from bips.basics.fields import NonNegative, Number, Positive, Settings
 from learning import Detection, Prior
 from learning.beliefs.glitches import ReadingLimit
+from learning.beliefs.meters import GivenMeters, StatedMeters
 from learning.learners import Noise, habits_of
 from learning.simulation.community import Response
 from runners.readers import ReadOptions
@@ -112,6 +113,7 @@ class Scenario(Settings):
     method: str
     learner: str
     response: Response
+    meters: StatedMeters = Field(default="own", exclude_if=lambda stated: stated == "own")
     plugins: tuple[Path, ...]
     inputs: Sources
     market: MarketSettings
@@ -142,6 +144,12 @@ class Scenario(Settings):
         if not isinstance(objective, str | dict):
             raise ValueError("must be one table; begin it with [objective], in single brackets")
         return {"type": objective} if isinstance(objective, str) else objective
+
+    @field_validator("meters")
+    @classmethod
+    def _in_order(cls, meters: GivenMeters) -> GivenMeters:
+        """Readings and their noise follow the meters' order, which must be the same when a study resumes."""
+        return meters if isinstance(meters, str) else dict(sorted(meters.items()))
 
     @field_validator("timezone")
     @classmethod
@@ -182,9 +190,12 @@ class Scenario(Settings):
     @property
     def records_uncertainty(self) -> bool:
         """Whether a study notes errors, reserves and intervals: where the manager has errors to meet, or heeds any."""
-        own, habits = self.learning, habits_of(self.learner)
-        reserve = habits.reserve if own.reserve is None else own.reserve
-        return self.forecast_days > 0 or (own.noise or habits.noise) == "learned" or reserve
+        noise = self.learning.noise or habits_of(self.learner).noise
+        return self.forecast_days > 0 or noise == "learned" or self.keeps_reserve
+
+    @property
+    def keeps_reserve(self) -> bool:
+        return habits_of(self.learner).reserve if self.learning.reserve is None else self.learning.reserve
 
     @property
     def continuous(self) -> list[str]:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bips import Day, Device, Prosumer, Signature
-from bips.basics.arrays import Floats
+from bips import Day, Device, Market, Prosumer
+from bips.basics.arrays import Floats, Indices
 from bips.basics.collector import collector_paused
 from bips.basics.deadline import Deadline
 from bips.basics.errors import located
@@ -17,6 +17,7 @@ from bips.signatures.follower import Follower
 from decomposition.local_search.forced_ties import forced_tie
 from decomposition.relaxation.infeasibility import against_price_rules
 from learning import Manager
+from learning.beliefs.meters import Meters
 from learning.planning.offer import wants_tie_proof
 from learning.planning.outside_option import with_costs_alone
 from learning.streams import stream
@@ -62,6 +63,7 @@ class World:
         self.scenario, self.inputs, self.truth = scenario, inputs, true_community(scenario, inputs.weights)
         self.names = _distinct(inputs.homes if inputs.weights is None else tuple(inputs.weights.index), count)
         self._home = np.arange(count) % len(inputs.homes)
+        self.meters = Meters(scenario.meters, self.names)
         groups = scenario.price_groups
         self._groups = [f"group_{at % groups + 1}" if groups else None for at in range(count)]
         self._load_factors = self._factors("load", 1)
@@ -85,6 +87,11 @@ class World:
     @property
     def forecast_misses(self) -> bool:
         return self.inputs.forecast_error is not None and bool(np.abs(self.inputs.forecast_error).max() > 1e-9)
+
+    @property
+    def pools_loads(self) -> bool:
+        """Whether the manager gets each shared meter's mean base load, since a home's own would be its readings."""
+        return bool(self.meters.shared) and (self.inputs.loads_are_readings or self.scenario.forecast_days > 0)
 
     def forget(self) -> None:
         self._last: Date | None = None
@@ -114,6 +121,7 @@ class World:
             reserve=scenario.learning.reserve,
             reading_limit_kw=scenario.learning.reading_limit_kw,
             costs_alone=scenario.market.outside_cost == "alone",
+            meters=scenario.meters,
             seed=seed,
         )
 
@@ -159,26 +167,20 @@ class World:
             "hour": self.inputs.hour[steps]
         }
         loads, hours = series["loads"].T[self._home] * self._load_factors, scenario.step_minutes / 60
-        specs, devices, typical = scenario.known | scenario.hidden, {}, list[Signature]()
+        specs, devices = scenario.known | scenario.hidden, {}
         keys = {
             name: (name, *(series["loads" if used == "load" else used].tobytes() for used in ("hour", *spec.inputs)))
             for name, spec in specs.items()
         }
         self._keep_only(set(keys.values()))
+        same_load = np.arange(len(loads)) if scenario.community.spread else self._home
         for name, spec in specs.items():
-            with located(f"signatures.{name}"):
-                devices[name] = self._devices.get(keys[name]) or self._each(name, spec, series, loads)
-                self._devices[keys[name]] = devices[name]
-                if spec.replaces is None and spec.type == "ev":
-                    typical.append(spec.build(self._fields(spec, series, loads[0])))
-        baseline = tariffs.baselines(scenario, series, loads, typical)
+            devices[name] = self._devices.get(keys[name]) or self._each(name, spec, series, loads, same_load)
+            self._devices[keys[name]] = devices[name]
+        baseline = self._baselines(series, loads)
         with located("market"):
             planned, full = tariffs.markets(scenario, self.calendar(number).month, series, baseline)
-        outside = tariffs.outside_costs(full, baseline, hours).tolist()
-        if scenario.market.outside_cost == "none":
-            outside = [None] * len(outside)
-        owned = zip(*(devices[name] for name in scenario.known), strict=True)
-        prosumers = [Prosumer(*fields) for fields in zip(self.names, outside, owned, self._groups, strict=True)]
+        prosumers = self._prosumers(devices, full, baseline)
         entries = OnDate(series | {"retail": full.buy}, scenario.step_minutes)
         objective, assets = entries.objective(scenario.objective), entries.assets(scenario.assets)
         rules = entries.rules(scenario.rules)
@@ -196,7 +198,36 @@ class World:
         truth = truth.with_weights(weights)
         if scenario.market.outside_cost == "alone":
             truth = with_costs_alone(truth)
+        if self.pools_loads:
+            known = known.with_prosumers(self._pooled_prosumers(devices, full, series, loads))
         return Date(number, self.calendar(number), known, truth, truth.with_market(full))
+
+    def _baselines(self, series: dict[str, Floats], loads: Floats) -> Floats:
+        evs = []
+        for name, spec in self.scenario.known.items():
+            if spec.type == "ev":
+                with located(f"signatures.{name}"):
+                    evs.append(spec.build(self._fields(spec, series, loads[0])))
+        return tariffs.baselines(self.scenario, series, loads, evs)
+
+    def _prosumers(self, devices: dict[str, list[Device]], full: Market, baseline: Floats) -> list[Prosumer]:
+        """With the manager's signatures, and the outside costs of these baselines."""
+        scenario = self.scenario
+        outside = tariffs.outside_costs(full, baseline, scenario.step_minutes / 60).tolist()
+        if scenario.market.outside_cost == "none":
+            outside = [None] * len(outside)
+        owned = zip(*(devices[name] for name in scenario.known), strict=True)
+        return [Prosumer(*fields) for fields in zip(self.names, outside, owned, self._groups, strict=True)]
+
+    def _pooled_prosumers(
+        self, devices: dict[str, list[Device]], full: Market, series: dict[str, Floats], loads: Floats
+    ) -> list[Prosumer]:
+        """Each has its meter's mean load, in its signatures and in its outside cost."""
+        meter, pooled = self.meters.of_home, self.meters.pooled(loads)
+        same_load = np.unique(meter, return_index=True)[1][meter]
+        by_load = {name: spec for name, spec in self.scenario.known.items() if "load" in spec.inputs}
+        anew = {name: self._each(name, spec, series, pooled, same_load) for name, spec in by_load.items()}
+        return self._prosumers(devices | anew, full, self._baselines(series, pooled))
 
     def _keep_only(self, keys: Set[Hashable]) -> None:
         """Let go of the last date before the next is built, but for these devices and their followers."""
@@ -209,14 +240,21 @@ class World:
     def _fields(self, spec: SignatureSpec, series: dict[str, Floats], load: Floats) -> dict[str, Any]:
         return spec.fields_at(LocalTime(series | {"load": load}, self.scenario.step_minutes))
 
-    def _each(self, name: str, spec: SignatureSpec, series: dict[str, Floats], loads: Floats) -> list[Device]:
-        """This signature for every prosumer. Those that cannot differ share one object."""
-        spread, by_load = self.scenario.community.spread, "load" in spec.inputs
-        distinct = len(loads) if spread and (by_load or spec.varied) else len(self.inputs.homes) if by_load else 1
-        factors = self._device_factors[name].tolist() if spread else [()] * distinct
-        fields = [self._fields(spec, series, load) for load in loads[: distinct if by_load else 1]]
-        built = [Device(name, spec.build(fields[at % len(fields)], factors[at]), 0.0) for at in range(distinct)]
-        return [built[at % distinct] for at in range(len(loads))]
+    def _each(
+        self, name: str, spec: SignatureSpec, series: dict[str, Floats], loads: Floats, same_load: Indices
+    ) -> list[Device]:
+        """This signature for every prosumer. Those that cannot differ share one object.
+
+        `same_load` gives for each prosumer the first one that has its load.
+        """
+        spread, by_load, count = self.scenario.community.spread, "load" in spec.inputs, len(loads)
+        load_of = same_load.tolist() if by_load else [0] * count
+        first_alike = range(count) if spread and spec.varied else load_of
+        factors = self._device_factors[name].tolist() if spread else [()] * count
+        with located(f"signatures.{name}"):
+            fields = {at: self._fields(spec, series, loads[at]) for at in set(load_of)}
+            built = {at: Device(name, spec.build(fields[load_of[at]], factors[at]), 0.0) for at in set(first_alike)}
+        return [built[at] for at in first_alike]
 
 
 def build_worlds(study: Study) -> list[World]:

@@ -9,7 +9,7 @@ from bips import SolverError
 from runners.cluster.pool import Lost, Pool
 from runners.cluster.progress import Progress
 from runners.scenario.world import World
-from runners.study.identity import leaders, yardsticks
+from runners.study.identity import clairvoyants, leaders
 from runners.study.store import Store
 from runners.study.tasks import Failure, Row, Stretch, run_clairvoyant, run_seeds
 
@@ -35,17 +35,20 @@ class Driver:
 
         wanted = {
             (shared[world.changed_by(day)], day)
-            for world, shared in zip(worlds, yardsticks(worlds), strict=True)
+            for world, shared in zip(worlds, clairvoyants(worlds), strict=True)
             for day in range(1, self.days + 1)
         }
-        self._clairvoyant: deque[tuple[int, list[int]]] = deque()
+        self._clairvoyant: deque[tuple[int, list[tuple[int, Row | None]]]] = deque()
         for variant in range(len(worlds)):
             known, size = store.clairvoyant(variant), self._size(variant)
-            missing = [day for day in range(1, self.days + 1) if (variant, day) in wanted and day not in known]
+            days = [day for day in range(1, self.days + 1) if (variant, day) in wanted]
+            # Earlier releases stored the clairvoyant without the optimum.
+            missing = [(day, known.get(day)) for day in days if "optimal_status" not in known.get(day, {})]
             self._clairvoyant += [(variant, missing[at : at + size]) for at in range(0, len(missing), size)]
         self.total = len(wanted) + len(worlds) * len(seeds) * self.days
         done = store.days_done()
-        self.done = len(wanted) - sum(len(days) for _, days in self._clairvoyant) + sum(done.values())
+        self._lacking = {(v, day) for v, days in self._clairvoyant for day, stored in days if stored is None}
+        self.done = len(wanted) - len(self._lacking) + sum(done.values())
         self.tasks = len(self._clairvoyant) + len(worlds) * len(seeds) - sum(day == self.days for day in done.values())
 
         for variant, leader in enumerate(self.leaders):
@@ -118,7 +121,7 @@ class Driver:
         if isinstance(result, Lost):
             raise SolverError(f"the clairvoyant's days could not be computed: {result.cause}")
         self.store.save_clairvoyant(variant, result)
-        self.done += len(result)
+        self.done += sum((variant, row["day"]) in self._lacking for row in result)
 
     def _take_seeds(self, batch: _Batch, result: list[Stretch] | Lost) -> None:
         variant, fork = batch.variant, self._fork(batch.variant)

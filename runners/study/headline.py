@@ -15,9 +15,30 @@ _LEAST_NET_SHARE = 0.1  # Where gains and losses cancel to less than this, a sha
 
 
 def regret_share(regret: Floats, best: Floats, maximises: str | None) -> float | None:
-    """Regret over the clairvoyant's cost, or over what it maximises. None unless that is clearly positive."""
+    """Regret over the benchmark's cost, or over what it maximises. None unless that is clearly positive."""
     total = -best.sum() if maximises else best.sum()
     return float(regret.sum() / total) if total > _LEAST_NET_SHARE * np.abs(best).sum() else None
+
+
+def _against_optimum(results: Results, days: slice) -> dict[str, float | None]:
+    """None where a day has no bound."""
+    cost, optimal = (results.by_seed(name)[:, days] for name in ("cost", "optimal_cost"))
+    if np.isnan(optimal).any():
+        return dict.fromkeys(("optimal_cost", "above_optimum", "above_optimum_share"))
+    return {
+        "optimal_cost": optimal.sum(axis=1).mean(),
+        "above_optimum": (cost - optimal).sum(axis=1).mean(),
+        "above_optimum_share": regret_share(cost - optimal, optimal, results.objective.maximises),
+    }
+
+
+def _privacy(results: Results) -> list[dict[str, Any]]:
+    """After the last day."""
+    table = results.privacy[results.privacy["day"] == results.scenario.days]
+    return [
+        {"device": name, "owners": int(own["owners"].iloc[0]), "auc": own["auc"].mean()}
+        for name, own in table.groupby("device", sort=False)
+    ]
 
 
 def _periods(results: Results) -> list[dict[str, Any]]:
@@ -30,6 +51,7 @@ def _periods(results: Results) -> list[dict[str, Any]]:
             "days": f"{first + 1}" if end == first + 1 else f"{first + 1}-{end}",
             "regret": regret[:, first:end].sum(axis=1).mean(),
             "regret_share": regret_share(regret[:, first:end], best[:, first:end], results.objective.maximises),
+            **_against_optimum(results, slice(first, end)),
             "violation_kwh_a_day": violation[:, first:end].mean(),
         }
         for first, end in zip([0, *ends], ends, strict=False)
@@ -124,6 +146,9 @@ def headline(results: Results) -> dict[str, Any]:
         "maximises": results.objective.maximises,
         "unit": results.unit,
         "regret_share": regret_share(regret, best, results.objective.maximises),
+        **_against_optimum(results, slice(None)),
+        "optimum_days_unproved": sum(row["optimal_status"] == "bound" for row in results.clairvoyant.values()),
+        "optimum_days_infeasible": sum(row["optimal_status"] == "infeasible" for row in results.clairvoyant.values()),
         "regret_90_percent_band": np.quantile(regret.sum(axis=1), [0.05, 0.95]).tolist(),
         "periods": _periods(results),
         "statuses": {str(status): int(count) for status, count in days["status"].value_counts().items()},
@@ -135,6 +160,8 @@ def headline(results: Results) -> dict[str, Any]:
         },
         "rules": _rules(results),
         "assets": _assets(results),
+        "shared_meters": len(results.world.meters.shared),
+        "privacy": _privacy(results),
         "clairvoyant_days_unproved": sum(row["status"] == "bound" for row in results.clairvoyant.values()),
         "clairvoyant_days_with_gap": sum(row["status"] == "feasible" for row in results.clairvoyant.values()),
         "clairvoyant_largest_gap": largest_gap if largest_gap < np.inf else None,

@@ -12,7 +12,8 @@ from runners.scenario.model import Scenario
 from runners.scenario.world import World
 
 _NOT_COUNTED = {"description", "days", "seeds", "plugins", "format"}
-_ONLY_THE_MANAGER = {"method", "learner", "response", "learning", "detection", "options"}
+_OWN_METERS = {"meters": "own"}  # Settings leave that default out.
+_ONLY_THE_MANAGER = {"method", "learner", "response", "learning", "detection", "options", "meters"}
 
 
 def settings_of(world: World) -> dict[str, Any]:
@@ -66,7 +67,7 @@ def _filled_in(stored: dict[str, Any]) -> dict[str, Any]:
 def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     found = [line for key in ("variants", "plugin_files") for line in _differences(old[key], new[key], key)]
     for before, now in zip(old["settings"], new["settings"], strict=False):
-        found += _differences(_filled_in(before), now, "")
+        found += _differences(_OWN_METERS | _filled_in(before), _OWN_METERS | now, "")
     changed = [name for name, digest in old["packages"].items() if new["packages"].get(name, digest) != digest]
     return list(dict.fromkeys(found + [f"the plug-in {name} has changed" for name in changed]))
 
@@ -75,7 +76,7 @@ def _digest(settings: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
 
 
-def yardsticks(worlds: Sequence[World]) -> list[tuple[int, int]]:
+def clairvoyants(worlds: Sequence[World]) -> list[tuple[int, int]]:
     """For each variant, the first variant that has its clairvoyant: before the change, and from the change on."""
     first: dict[str, int] = {}
     shared = []

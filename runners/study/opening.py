@@ -14,7 +14,10 @@ from runners.files.documents import read_json
 from runners.files.writing import from_text
 from runners.study.store import FORMAT
 
-_NAMES = ("prosumer", "signature", "really", "rule", "asset", "variant", "status", "clairvoyant_status", "method")
+_NAMES = (
+    *("prosumer", "signature", "really", "rule", "asset", "device", "variant", "method"),
+    *("status", "clairvoyant_status", "optimal_status"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,11 @@ class Study:
     def prosumers(self) -> pd.DataFrame:
         """Each prosumer's totals, for each seed."""
         return self._table("prosumers")
+
+    @cached_property
+    def privacy(self) -> pd.DataFrame:
+        """How well the belief tells who has each device, on the days of `beliefs`."""
+        return self._table("privacy")
 
     @cached_property
     def resets(self) -> pd.DataFrame:

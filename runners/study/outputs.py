@@ -56,6 +56,7 @@ def write_outputs(
     write("days.csv", lambda results: [results.days])
     write("beliefs.csv", Results.beliefs)
     write("prosumers.csv", lambda results: [results.prosumers])
+    write("privacy.csv", lambda results: [results.privacy])
     write("resets.csv", lambda results: [results.resets])
     if any(results.scenario.records_rules for results in variants):
         is_charged = any(results.rules["charge"].notna().any() for results in variants)

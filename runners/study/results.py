@@ -13,9 +13,11 @@ from bips.problem.rules.budget import STANDING
 from bips.problem.verifier import TOLERANCE
 from learning.archive import unpack
 from learning.planning.offer import credited
+from learning.planning.rule_reserve import limits_on_loads
 from learning.simulation.regret import held_back_by_rules
 from runners.scenario.world import World
 from runners.study.asset_records import ASSET_FIGURES
+from runners.study.privacy import given_away
 from runners.study.store import Store
 from runners.study.tasks import TALLIES, Row, Run
 from runners.study.uncertainty import UNCERTAINTY_COLUMNS
@@ -24,6 +26,7 @@ DAY_COLUMNS = (
     *("seed", "day", "date", "cost", "clairvoyant_cost", "regret", "violation_kwh", "status", "resets", "seconds"),
     *("planned_cost", "independent_cost", "revenue", "owed", "above_outside_cost", "alarms", "clairvoyant_status"),
     *("method", "shortfall", "withheld_gain", "own_cost", "broken_rules", "clairvoyant_gap"),
+    *("optimal_cost", "optimal_status"),
 )
 _FIGURES = ("binding", "broken", "worst_excess", "total_excess", "penalty", "charge")
 _WHOSE = ("", "independent_", "clairvoyant_")
@@ -39,9 +42,9 @@ _BELIEF_DAYS = (0, 5, 25, 100)
 
 
 class Results:
-    def __init__(self, label: str, variant: int, world: World, store: Store, yardsticks: tuple[int, int]) -> None:
+    def __init__(self, label: str, variant: int, world: World, store: Store, clairvoyants: tuple[int, int]) -> None:
         self.label, self.world, self.scenario = label, world, world.scenario
-        self._variant, self._store, self._yardsticks = variant, store, yardsticks
+        self._variant, self._store, self._clairvoyants = variant, store, clairvoyants
 
     @cached_property
     def objective(self) -> Objective:
@@ -69,7 +72,7 @@ class Results:
 
     @cached_property
     def clairvoyant(self) -> dict[int, Row]:
-        stored = [self._store.clairvoyant(variant) for variant in self._yardsticks]
+        stored = [self._store.clairvoyant(variant) for variant in self._clairvoyants]
         return {day: stored[self.world.changed_by(day)][day] for day in range(1, self.scenario.days + 1)}
 
     def _held_back(self, day: int) -> bool:
@@ -105,13 +108,21 @@ class Results:
             | {"seed": seed, "date": self.world.calendar(row["day"]).isoformat()}
             | {"clairvoyant_cost": best[row["day"]]["cost"], "clairvoyant_status": best[row["day"]]["status"]}
             | {"clairvoyant_gap": best[row["day"]].get("gap", 0 if best[row["day"]]["status"] == "optimal" else np.nan)}
+            | {name: best[row["day"]][name] for name in ("optimal_cost", "optimal_status")}
             | {"status": credited(row["status"], row["method"], self.scenario.method)}
             | self._regret(row)
             for seed in range(self.scenario.seeds)
             for row in (_LATER_COLUMNS | stored for stored in self._store.rows(self._variant, seed))
         ]
         nested = ("reset_prosumers", "alarm_prosumers", "rules", "rules_if_independent", "uncertainty", "assets")
-        return pd.DataFrame(rows, columns=[*DAY_COLUMNS, *nested])
+        return pd.DataFrame(rows, columns=[*DAY_COLUMNS, *nested, "reserve_on_rules"]).astype({"optimal_cost": float})
+
+    @property
+    def days_without_reserve_on_rules(self) -> int:
+        """The seed-days that an earlier release planned, whose reserve guarded the capacity alone."""
+        if not self.scenario.keeps_reserve or not len(limits_on_loads(self.world.date(1).known)):
+            return 0
+        return int(self._rows["reserve_on_rules"].isna().sum())
 
     @cached_property
     def _uncertainty(self) -> pd.DataFrame:
@@ -198,17 +209,32 @@ class Results:
         ]
         return pd.DataFrame(rows, columns=["seed", "day", "prosumer", "changed"]).astype({"changed": bool})
 
+    def _belief_snapshots(self) -> Iterator[tuple[int, int, dict[str, Floats]]]:
+        """Each seed and day whose belief is written out, with its snapshot."""
+        for seed in range(self.scenario.seeds):
+            for day in self.up_to_last(_BELIEF_DAYS):
+                if (seen := self.snapshot(seed, day)) is not None:
+                    yield seed, day, seen
+
     def beliefs(self) -> Iterator[pd.DataFrame]:
         """A table for each seed and day. `really` names the hidden signature that has the weight, if there is one."""
         names, signatures = self.world.names, list(self.scenario.known)
         labels = {"prosumer": np.repeat(names, len(signatures)), "signature": np.tile(signatures, len(names))}
         really = [self.world.truth.hidden.get((at, name), "") for at in range(len(names)) for name in signatures]
-        for seed in range(self.scenario.seeds):
-            for day in self.up_to_last(_BELIEF_DAYS):
-                if (seen := self.snapshot(seed, day)) is not None:
-                    numbers = {"mean": seen["mean"], "sd": seen["sd"], "true": self.world.true_weights(day)}
-                    flat = {name: values.ravel() for name, values in numbers.items()}
-                    yield pd.DataFrame({"seed": seed, "day": day, **labels, **flat, "really": really})
+        for seed, day, seen in self._belief_snapshots():
+            numbers = {"mean": seen["mean"], "sd": seen["sd"], "true": self.world.true_weights(day)}
+            flat = {name: values.ravel() for name, values in numbers.items()}
+            yield pd.DataFrame({"seed": seed, "day": day, **labels, **flat, "really": really})
+
+    @cached_property
+    def privacy(self) -> pd.DataFrame:
+        """The AUC for each device, on the same seeds and days as `beliefs`."""
+        rows = [
+            (seed, day, *of_device)
+            for seed, day, seen in self._belief_snapshots()
+            for of_device in given_away(self.scenario, seen["mean"], self.world.true_weights(day))
+        ]
+        return pd.DataFrame(rows, columns=["seed", "day", "device", "owners", "auc"])
 
     @cached_property
     def prosumers(self) -> pd.DataFrame:

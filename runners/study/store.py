@@ -161,7 +161,7 @@ class Store:
     def save_clairvoyant(self, variant: int, rows: Sequence[Row]) -> None:
         with self.transaction():
             for row in rows:
-                self._run("INSERT INTO clairvoyant VALUES (?, ?, ?)", (variant, row["day"], json.dumps(row)))
+                self._run("REPLACE INTO clairvoyant VALUES (?, ?, ?)", (variant, row["day"], json.dumps(row)))
 
     def days_done(self) -> dict[tuple[int, int], int]:
         return {(v, seed): day for v, seed, day in self._run("SELECT variant, seed, day FROM states WHERE NOT at_fork")}

@@ -13,7 +13,7 @@ from decomposition.recovery.ties import independent_schedules
 from learning import Manager, Offer
 from learning.archive import pack, unpack
 from learning.simulation.community import cooperative_schedules, meter_readings
-from learning.simulation.regret import Outcome, clairvoyant
+from learning.simulation.regret import Outcome, clairvoyant, optimum
 from learning.streams import stream
 from runners.scenario.world import Date, World
 from runners.study.asset_records import asset_loads, asset_records
@@ -50,7 +50,6 @@ class Run:
 
     def __init__(self, world: World, seed: int, state: bytes | None = None) -> None:
         self.world, self.seed, self.stretch = world, seed, Stretch(seed)
-        self._position = {name: at for at, name in enumerate(world.names)}
         if state is None:
             self.manager, self.tallies = world.manager(seed), {name: np.zeros(len(world.names)) for name in TALLIES}
             self._snapshot({})
@@ -72,13 +71,15 @@ class Run:
             alone if scenario.response == "independent" else cooperative_schedules(date.truth, date.known, offer)
         )
         noise = stream(self.seed, date.number, "meters")
-        alarms = self.manager.tell(meter_readings(date.truth, schedules, scenario.learning.noise_sd_kw, noise))
+        readings = meter_readings(date.truth, schedules, self.world.meters, scenario.learning.noise_sd_kw, noise)
+        alarms = self.manager.tell(readings)
+        alarmed, reset = self._behind(alarms.surprising), self._behind(alarms.reset)
 
         prices, assets = offer.prices, offer.asset_schedules
         outcome, bills = Outcome.of(date.real, prices, schedules, assets), date.real.bills(prices, schedules)
         own_costs = date.real.own_costs(schedules)
         cost_alone = date.real.cost(alone, prices=prices, asset_schedules=assets)
-        above = self._tally(date, bills, own_costs, alarms.surprising, alarms.reset)
+        above = self._tally(date, bills, own_costs, alarmed, reset)
         if date.number in (*SNAPSHOT_DAYS, scenario.days):
             shown = {"net_kw": outcome.net_kw, "prices": prices[:_PRICES_KEPT]}
             self._snapshot(shown | feeder_loads(date.real, schedules, assets) | asset_loads(date.real, assets))
@@ -89,10 +90,9 @@ class Run:
             | {"rules": _rules(self.world, date, prices, schedules, assets)}
             | {"rules_if_independent": _rules(self.world, date, prices, alone, assets)}
             | asset_records(date.real, assets)
-            | {"resets": len(alarms.reset), "alarms": len(alarms.surprising)}
-            | {"reset_prosumers": [self._position[name] for name in alarms.reset]}
-            | {"alarm_prosumers": [self._position[name] for name in alarms.surprising]}
+            | {"resets": len(reset), "alarms": len(alarmed), "reset_prosumers": reset, "alarm_prosumers": alarmed}
             | ({"uncertainty": self._uncertainty(date, offer, outcome)} if scenario.records_uncertainty else {})
+            | ({"reserve_on_rules": True} if scenario.keeps_reserve and scenario.rules else {})
             | {"seconds": round(clock.spent, 6)}
         )
 
@@ -102,9 +102,12 @@ class Run:
         continuous = np.isin(list(scenario.known), scenario.continuous)
         return uncertainty_record(date.real, offer, outcome.net_kw, held[:, continuous])
 
-    def _tally(
-        self, date: Date, bills: Floats, own_costs: Floats, surprising: Sequence[str], reset: Sequence[str]
-    ) -> int:
+    def _behind(self, names: Sequence[str]) -> list[int]:
+        """The positions of these meters' homes. A meter's alarm counts for each of them."""
+        meters, named = self.world.meters, set(names)
+        return [at for at, meter in enumerate(meters.of_home.tolist()) if meters.names[meter] in named]
+
+    def _tally(self, date: Date, bills: Floats, own_costs: Floats, alarmed: list[int], reset: list[int]) -> int:
         tallies, outside = self.tallies, date.real.structure.outside_costs
         above = exceeds(bills + own_costs, outside)
         tallies["bill"] += bills
@@ -112,12 +115,9 @@ class Run:
         tallies["outside_cost"] += outside
         tallies["days_above_outside_cost"] += above
         tallies["badly_explained"][:] = 0
-        for tally, names in (
-            ("alarms", surprising),
-            ("resets", reset),
-            ("badly_explained", self.manager.badly_explained),
-        ):
-            tallies[tally][[self._position[name] for name in names]] += 1
+        tallies["badly_explained"][self._behind(self.manager.badly_explained)] = 1
+        tallies["alarms"][alarmed] += 1
+        tallies["resets"][reset] += 1
         return int(above.sum())
 
     def _snapshot(self, arrays: dict[str, Floats]) -> None:
@@ -172,19 +172,28 @@ def run_seeds(
     return [run.stretch for run in runs]
 
 
-def run_clairvoyant(worlds: Sequence[World], variant: int, days: Sequence[int]) -> list[Row]:
+def run_clairvoyant(worlds: Sequence[World], variant: int, days: Sequence[tuple[int, Row | None]]) -> list[Row]:
+    """The clairvoyant and the optimum of each day. A clairvoyant's row that comes with its day is kept."""
     rows = []
-    for date in map(worlds[variant].date, days):
-        best = clairvoyant(date.truth)
-        assets, capacity = best.asset_schedules, date.real.market.capacity_kw
-        outcome = Outcome.of(date.real, best.prices, best.schedules, assets)
-        loads = feeder_loads(date.real, best.schedules, assets) | asset_loads(date.real, assets)
+    for number, stored in days:
+        date = worlds[variant].date(number)
+        cost, status = optimum(date.real)
         rows.append(
-            {"day": date.number, "cost": outcome.cost, "status": best.status, "held_back": best.held_back}
-            | ({"gap": best.gap, "above_bound": best.above_bound} if best.status == "feasible" else {})
-            | {"net_kw": outcome.net_kw.tolist(), "capacity_kw": capacity.tolist()}
-            | {"rules": _rules(worlds[variant], date, best.prices, best.schedules, assets)}
-            | asset_records(date.real, assets)
-            | {key: load.tolist() for key, load in loads.items()}
+            (stored or _clairvoyant_row(worlds[variant], date)) | {"optimal_cost": cost, "optimal_status": status}
         )
     return rows
+
+
+def _clairvoyant_row(world: World, date: Date) -> Row:
+    best = clairvoyant(date.truth)
+    assets, capacity = best.asset_schedules, date.real.market.capacity_kw
+    outcome = Outcome.of(date.real, best.prices, best.schedules, assets)
+    loads = feeder_loads(date.real, best.schedules, assets) | asset_loads(date.real, assets)
+    return (
+        {"day": date.number, "cost": outcome.cost, "status": best.status, "held_back": best.held_back}
+        | ({"gap": best.gap, "above_bound": best.above_bound} if best.status == "feasible" else {})
+        | {"net_kw": outcome.net_kw.tolist(), "capacity_kw": capacity.tolist()}
+        | {"rules": _rules(world, date, best.prices, best.schedules, assets)}
+        | asset_records(date.real, assets)
+        | {key: load.tolist() for key, load in loads.items()}
+    )

@@ -89,7 +89,7 @@ def test_scip_is_not_hung_by_a_long_log():
         "from decomposition import solve\n"
         "from tests.builders import example_day\n"
         "solvers.scip._SETTINGS |= {'display/verblevel': 5, 'display/freq': 1, 'display/lpinfo': True}\n"
-        "options = Options(global_solve=True, time_limit=8)\n"
+        "options = Options(global_solve=True, solver_parameters={'limits/nodes': 100})\n"
         "print(solve(day_from_dict(example_day()), 'strong-duality', options).status)"
     )
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120, cwd=EXAMPLES.parents[1])

@@ -66,7 +66,7 @@ def test_the_interfaces_water_heater_works_unchanged(tmp_path):
         assert (found.status, found.cost) == ("optimal", pytest.approx(expected, rel=1e-6))
 
 
-def test_a_plugin_without_an_oracle_gets_firm_prices_and_a_notice():
+def test_a_plugin_without_an_oracle_gets_tie_proof_prices_and_a_notice():
     day = with_device(Heater(power_kw=2, daily_kwh=9))
     solution = solve(day, "solver-free", Options(moves=1000))
     assert solution.margin >= 1e-4 and "slower" in solution.notes[0]

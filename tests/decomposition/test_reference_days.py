@@ -135,7 +135,7 @@ def corner_moves(table, step, level, closing):
             yield round(level + drift[step] + power, 6), False, power
 
 
-def test_no_firm_prices_keep_the_hard_street_and_solver_free_returns_none():
+def test_no_tie_proof_prices_keep_the_hard_street_and_solver_free_returns_none():
     """A unique best response is a vertex. No vertices of the street's two EVs fit, even with all else at its least."""
     day = day_from_dict(instance("feeders_winter_25"))
     structure, street = day.structure, day.rules[-1]

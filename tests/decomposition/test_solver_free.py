@@ -19,7 +19,7 @@ def day():
     return synthetic_world(days=11).date(11).truth
 
 
-def assert_firm(day, solution):
+def assert_tie_proof(day, solution):
     random = np.random.default_rng(0)
     for _ in range(10):
         moved = solution.prices + 0.999 * solution.margin * random.choice([-1, 1], solution.prices.shape)
@@ -89,7 +89,7 @@ def test_it_steers_independent_devices_with_every_solver_unavailable(day, tiered
     assert cost_if_independent(day, solution) == pytest.approx(solution.cost) and solution.cost <= 1.03 * flat.cost
     assert 0.995 * flat.lower_bound <= solution.lower_bound <= flat.lower_bound
     assert solution.margin >= 1e-4
-    assert_firm(day, solution)
+    assert_tie_proof(day, solution)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -99,7 +99,7 @@ def test_every_device_has_one_response_in_any_band_or_group(seed):
     assert solution.status != "infeasible" and verify(day, solution) == []
     if seed % 2 or solution.cost is not None:
         assert solution.margin >= 2e-3
-        assert_firm(day, solution)
+        assert_tie_proof(day, solution)
 
 
 @pytest.mark.parametrize(("margin", "spaced"), [(1e-4, True), (5e-4, True), (1e-2, False)])

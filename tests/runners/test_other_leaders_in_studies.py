@@ -11,7 +11,7 @@ from runners import build_day, open_study, run_study
 from runners.scenario.loading import load_study
 from runners.scenario.world import build_worlds
 from runners.study.headline import regret_share
-from runners.study.remarks import _yardstick_remarks
+from runners.study.remarks import _clairvoyant_remarks
 from tests.builders import EXAMPLES
 from tests.shared import needs_shared, referee
 
@@ -146,18 +146,18 @@ def test_regret_is_in_a_plug_ins_objective(bips, tmp_path):
 
 
 @pytest.mark.parametrize(("gap", "said"), [(1e-5, "at most 0.1%"), (0.02, "at most 2.0%"), (None, "No bound")])
-def test_an_unproved_yardstick_is_not_said_to_have_no_gap(gap, said):
+def test_an_unproved_benchmark_is_not_said_to_have_no_gap(gap, said):
     figures = {f"clairvoyant_days_{kind}": 0 for kind in ("unproved", "at_retail", "overloaded")}
     figures |= {"clairvoyant_days_with_gap": 1, "clairvoyant_largest_gap": gap, "maximises": None}
-    unproved, of_the_search = _yardstick_remarks(figures, is_priced=True)
+    unproved, of_the_search = _clairvoyant_remarks(figures, is_priced=True)
     assert said in unproved and "measures the method" in of_the_search
 
 
-def test_without_any_prices_a_retailers_yardstick_is_the_retail_price(bips, tmp_path, no_report):
+def test_without_any_prices_a_retailers_benchmark_is_the_retail_price(bips, tmp_path, no_report):
     ran = bips("study", "retailer", *ONE_DAY, "--set", "rules.price_mean.limit=0.01", "--out", tmp_path)
     (row,) = open_study(tmp_path).days.to_dict("records")
     assert (row["status"], row["clairvoyant_status"]) == ("pass_through", "pass_through")
-    assert "retail prices are the yardstick" in ran.out and "price_mean" in ran.err
+    assert "retail prices are the benchmark" in ran.out and "price_mean" in ran.err
 
 
 @pytest.mark.parametrize(

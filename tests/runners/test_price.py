@@ -27,8 +27,8 @@ def test_price_writes_a_solution_that_verifies_and_warns_of_cooperation(bips, tm
     assert [len(own) for own in content["schedules"]] == [3, 2]
     assert verify(read_day(EXAMPLE_DAY), solution_from_dict(content)) == []
     assert f"{content['cost_if_independent']:.5f}" in ran.out and "rely on cooperation" in ran.err
-    firm = bips("price", EXAMPLE_DAY, "--method", "solver-free", "--margin", "0.001")
-    assert "margin" in firm.out and "cooperation" not in firm.err
+    tie_proof = bips("price", EXAMPLE_DAY, "--method", "solver-free", "--margin", "0.001")
+    assert "margin" in tie_proof.out and "cooperation" not in tie_proof.err
 
 
 @pytest.mark.parametrize(("method", "status"), [("dispatch", "no_solution"), ("auto", "infeasible")])

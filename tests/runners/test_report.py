@@ -20,11 +20,20 @@ def variant(label="", regret=50.0, **others):
         {"days": "2-8", "regret": 0.2 * regret, "regret_share": regret / 4000},
     ]
     figures = {"variant": label, "seeds": 2, "scenario": SCENARIO, "remarks": [], "periods": periods}
-    figures |= {"maximises": None, "unit": "DKK"}
+    figures |= {"maximises": None, "unit": "DKK", "optimal_cost": None, "shared_meters": 0}
     figures |= {"cost": 1000 + regret, "independent_cost": 1000 + regret, "clairvoyant_cost": 1000.0, "regret": regret}
     figures |= {"regret_90_percent_band": [regret - 5, regret + 5], "violation_kwh": 0.0}
     figures |= {"rule_breaking_days": {"withheld_gain": 0.0}} | others
     return figures | {"regret_share": regret_share(np.array([regret]), np.array([figures["clairvoyant_cost"]]), None)}
+
+
+def with_optimum(cost, share, unproved=0, **others):
+    days = {"optimum_days_unproved": unproved, "optimum_days_infeasible": 0}
+    return variant(optimal_cost=cost, above_optimum_share=share, **days, **others)
+
+
+def with_aucs(pv, ev):
+    return variant(shared_meters=1, privacy=[{"device": "pv", "auc": pv}, {"device": "ev", "auc": ev}])
 
 
 def found(*variants):
@@ -49,6 +58,12 @@ def test_the_findings_of_one_variant_state_its_figures():
         ([variant(clairvoyant_cost=-5.0)], "The regret was 50.00 DKK. ", "-1,000%"),
         ([variant(seeds=1, violation_kwh=1e-4)], "less than 0.01 kWh", "mean"),
         ([variant(rule_breaking_days={"withheld_gain": 7})], "no credit for 7.00 DKK", "settled"),
+        ([with_optimum(840.0, 0.25)], "was 840 DKK, and the cost was 25.00% above it", "at most"),
+        ([with_optimum(840.0, 0.25, 1)], "at least 840 DKK, and the cost was at most 25.00% above", "below"),
+        ([with_optimum(-200.0, 0.5, 1, maximises="profit")], "at most 200 DKK, and the profit was at most", "least"),
+        ([with_optimum(1100.0, -0.05)], "The optimum at the full capacity was 1,100 DKK.", "above it"),
+        ([with_aucs(0.5, 0.7)], "most away about ev: an AUC of 0.70", "pv"),
+        ([with_aucs(0.5, 0.5)], "no device better than a coin toss", "pv"),
         ([{"seeds": 0}], "No seed finished", "DKK"),
         ([variant("a", 90), variant("b", 10)], "10.00 DKK (1.00% of the clairvoyant's cost) with b, to 90", "overlap"),
         ([variant("a", 12), variant("b", 10)], "overlap", "failed"),

@@ -145,17 +145,23 @@ def test_a_full_disk_or_an_interrupt_loses_no_finished_work(study, tmp_path, mon
 
 
 def test_a_study_killed_at_random_moments_resumes_to_the_same_rows(study, tmp_path):
-    flags, random, progress = ["--days", "200"], np.random.default_rng(0), []
-    script = "import runners.study.driver as d, runners.cli as c; d.CHECKPOINT_SECONDS = 0.01; c.main()"
+    """Each run is killed soon after it has done some more days. The clock changes on day 12."""
+    flags, random, progress = ["--start", "2023-03-15", "--days", "40"], np.random.default_rng(0), []
+    script = (
+        "import runners.study.driver as d, runners.cluster.progress as p, runners.cli as c\n"
+        "d.CHECKPOINT_SECONDS, p._SECONDS_BETWEEN_LINES = 0.01, 0; c.main()"
+    )
     command = [sys.executable, "-c", script, "study", *SMALL, *flags, "--workers", "1", "--out", tmp_path / "killed"]
-    for _ in range(3):
+    for more_days in random.integers(15, 30, 3):
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-            progress.append(next(int(line.split("/")[0]) for line in process.stderr if "/800 days" in line))
-            time.sleep(random.uniform(0.3, 1.3))
+            counts = (int(line.split("/")[0]) for line in process.stderr if "/160 days" in line)
+            progress.append(first := next(counts))
+            progress.append(next((done for done in counts if done >= first + more_days), first))
+            time.sleep(random.uniform(0, 0.05))
             process.kill()
     study("killed", *flags)
     study("whole", *flags)
-    assert progress == sorted(progress) and same_results(tmp_path / "whole", tmp_path / "killed")
+    assert progress == sorted(progress) and progress[1] > 0 and same_results(tmp_path / "whole", tmp_path / "killed")
 
 
 def test_one_failing_seed_stops_no_other_and_its_day_can_be_replayed(study, bips, tmp_path):
@@ -177,7 +183,7 @@ def test_one_failing_seed_stops_no_other_and_its_day_can_be_replayed(study, bips
     assert "snapped" in bips(*replay).err and f"{planned:.5f}" in bips("price", replay[1]).out
 
 
-def test_every_method_learner_and_response_has_the_same_yardstick(study, tmp_path):
+def test_every_method_learner_and_response_has_the_same_benchmark(study, tmp_path):
     names = ["dispatch", "auto", "big-m", "sos1", "strong-duality", "solver-free:time_limit=300", "pass-through"]
     methods = f"sweep.method={json.dumps(names)}"
     flags = "--prosumers", 1, "--days", 1, "--seeds", 1, "--time-limit", 1, "--moves", 2000

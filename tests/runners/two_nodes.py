@@ -21,7 +21,9 @@ with loopback_environment():
     from ray.cluster_utils import Cluster
 
     size = {"object_store_memory": 100 * 2**20, "include_dashboard": False}
-    cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 0, **size})
+    # The head gives a node up after several failed checks. A slow node still has Ray's usual time to answer each.
+    often = {"health_check_period_ms": 200}
+    cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "_system_config": often, **size})
     try:
         command = [sys.executable, Path(__file__).with_name("hasty.py"), "study", *flags]
         with subprocess.Popen([*command, "--ray-address", cluster.address], stderr=subprocess.PIPE, text=True) as study:

@@ -1,5 +1,7 @@
 """`bips series`, and the reference files through it."""
 
+import io
+
 import pytest
 import typer
 from typer.testing import CliRunner
@@ -74,7 +76,8 @@ def test_reference_weights():
     assert weights.loc["house_12", "pv"] == 3
 
 
-def test_a_name_that_the_terminal_cannot_encode(write):
+def test_a_name_that_the_terminal_cannot_encode(write, bips, monkeypatch):
     path = write("time_utc,Łąka,Zoë\n2024-01-01 00:00,1,2\n2024-01-01 01:00,1,2\n")
-    result = CliRunner(charset="cp1252").invoke(app, [str(path), "--kind", "load"], catch_exceptions=False)
-    assert result.stdout.splitlines()[0] == "time_utc,\\u0141\\u0105ka,Zoë"
+    monkeypatch.setattr("sys.stdout", terminal := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
+    assert bips("series", path, "--kind", "load").status == 0
+    assert terminal.buffer.getvalue().decode("cp1252").splitlines()[0] == "time_utc,\\u0141\\u0105ka,Zoë"
