@@ -6,6 +6,7 @@ import re
 
 import pytest
 
+from bips import day_from_dict
 from bips.testing import check_signature
 from decomposition import cost_if_independent, solve
 from tests.builders import EXAMPLES
@@ -14,9 +15,13 @@ DOCS = EXAMPLES.parent
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
 
 
-def first_python(page):
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.S)
+
+
+def first_python(page, number=0):
     names = {"__name__": "manual"}
-    exec(re.search(r"```python\n(.*?)```", (DOCS / page).read_text(), re.S)[1], names)
+    exec(blocks(page, "python")[number], names)
     return names
 
 
@@ -28,6 +33,22 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_prices_a_day_and_plots_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert first_python("../README.md")["solution"].status == "optimal"
+    assert (tmp_path / "day.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_example_of_shared_meters_learns_from_them():
+    manager = first_python("privacy.md")["manager"]
+    assert manager.days == 1 and list(manager.meters) == ["north", "house_3"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manual_uses_no_word_that_it_has_dropped(page):
+    assert re.findall(r"(?i)yardstick|firm\s+prices|really\s+bilevel", page.read_text()) == []
 
 
 def test_the_first_examples_of_the_api_and_of_a_new_type_work():
@@ -46,7 +67,7 @@ def test_the_example_of_a_grid_reaches_its_voltage_limit():
 
 
 def test_the_scenario_of_a_grid_gives_days_with_that_grid(bips, tmp_path):
-    rules = re.search(r"```toml\n(.*?)```", (DOCS / "rules.md").read_text(), re.S)[1]
+    rules = blocks("rules.md", "toml")[0]
     (scenario := tmp_path / "grid.toml").write_text(f"format = 1\nprosumers = 2\n{rules}")
     assert bips("day", scenario, "--date", "2023-07-11", "--out", tmp_path / "day.json").status == 0
     ran = bips("price", tmp_path / "day.json", "--method", "dispatch")
@@ -75,3 +96,15 @@ def test_the_examples_of_other_leaders_and_followers_are_proved():
 def test_the_example_of_appliances_keeps_them_apart():
     solution = first_python("discrete.md")["solution"]
     assert solution.status == "optimal" and solution.schedules.sum(axis=0).max() == pytest.approx(2.5)
+
+
+def test_the_example_of_an_on_off_type_is_proved():
+    solution = first_python("discrete.md", 1)["solution"]
+    assert (solution.status, solution.cost) == ("optimal", pytest.approx(2 * (1.3 + 1.4 + 1.5 + 1.6)))
+
+
+def test_the_retailers_day_takes_the_quadratic_type_of_the_other_page():
+    pytest.importorskip("pyscipopt")
+    first_python("quadratic.md", 1)
+    solution = solve(day_from_dict(json.loads(blocks("leaders.md", "json")[1])))
+    assert (solution.status, solution.cost) == ("optimal", pytest.approx(-27.57, abs=0.005))
