@@ -1,12 +1,13 @@
 """The day file, formats 1 to 3, as plain data. A day names its types, and can never make the product import one."""
 
-from collections.abc import Container, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from bips.basics.arrays import Floats
-from bips.basics.errors import InputError, located, shown, unknown
+from bips.basics.errors import InputError, located, shown
+from bips.basics.records import checked_table, from_record, named_type, to_record
 from bips.problem.day import Day
 from bips.problem.market import SERIES, Market
 from bips.problem.prosumer import Device, Prosumer
@@ -20,6 +21,7 @@ from bips.problem.rules import (
     objective_types,
     rule_types,
 )
+from bips.problem.rules.base import rule_to_dict
 from bips.problem.structure import check_size
 from bips.signatures import (
     EV,
@@ -36,25 +38,10 @@ from bips.signatures import (
 )
 from bips.signatures.horizon import Horizon
 
-Kind = TypeVar("Kind")
-KindOfRule = TypeVar("KindOfRule", bound=Rule)
 FORMATS = (1, 2, 3)
 # What later formats added to the built-in types. A day is written in the oldest format that can hold it.
 _FORMAT_2_FIELDS = {"charge_efficiency", "discharge_efficiency", "wear_cost", "shift_cost", "curtailable"}
 _FORMAT_3_FIELDS = set(square_fields.FIELDS)
-
-
-def _table(data: Any, required: Sequence[str], optional: Sequence[str] | None = ()) -> dict[str, Any]:
-    """`data` as an object with these fields. With `optional=None`, other fields are for the caller to check."""
-    if not isinstance(data, dict):
-        raise InputError(f"must be an object with the fields {', '.join(required)}, not {shown(data)}")
-    for field in data:
-        if optional is not None and field not in required and field not in optional:
-            raise unknown("field", field, [*required, *optional])
-    for field in required:
-        if field not in data:
-            raise InputError(f"{field}: is missing")
-    return data
 
 
 def _list(data: dict[str, Any], field: str) -> list[Any]:
@@ -72,40 +59,28 @@ def entry_label(what: str, data: Any, index: int) -> str:
     return f"{what} {shown(name)}" if isinstance(name, str) else f"{what} {index + 1}"
 
 
-def _type(name: object, types: Mapping[str, Kind]) -> Kind:
-    if not isinstance(name, str) or name not in types:
-        raise InputError(f"type: {unknown('type', name, types)}. A new type is loaded with --plugin")
-    return types[name]
-
-
 def signature_type(name: object) -> type[Signature]:
-    return _type(name, signature_types())
-
-
-def _rule(data: Any, types: Mapping[str, type[KindOfRule]]) -> KindOfRule:
-    fields = dict(_table(data, ("type",), None))
-    kind = _type(fields.pop("type"), types)
-    return kind.model_validate(_table(fields, (), list(kind.model_fields)))
+    return named_type(name, signature_types())
 
 
 def rule_from_dict(data: Any, index: int) -> Rule:
     """An entry of `rules`, with its place in that list."""
     with located(entry_label("rule", data, index)):
-        return _rule(data, rule_types())
+        return from_record(data, rule_types())
 
 
 def objective_from_dict(data: Any) -> Objective:
     with located("objective"):
         if isinstance(data, str):
             raise InputError(f"must be an object with a type, not the text {shown(data)}; put that in its field type")
-        return _rule(data, objective_types())
+        return from_record(data, objective_types())
 
 
 def _device(data: Any, index: int, what: str = "signature", required: Sequence[str] = ("weight",)) -> Device:
     with located(entry_label(what, data, index)):
-        fields = dict(_table(data, ("type", "name", *required), None))
+        fields = dict(checked_table(data, ("type", "name", *required), None))
         kind, name, weight = signature_type(fields.pop("type")), fields.pop("name"), fields.pop("weight", 1.0)
-        _table(fields, (), list(kind.model_fields))
+        checked_table(fields, (), list(kind.model_fields))
         return Device(name, kind.model_validate(fields), weight)
 
 
@@ -116,7 +91,7 @@ def asset_from_dict(data: Any, index: int) -> Device:
 
 def _prosumer(data: Any, index: int, may_stay: bool) -> Prosumer:
     with located(entry_label("prosumer", data, index)):
-        _table(data, ("name", "signatures"), ("outside_cost", "price_group"))
+        checked_table(data, ("name", "signatures"), ("outside_cost", "price_group"))
         if data.get("outside_cost") is None and not may_stay:
             raise InputError('outside_cost: is missing; only with "format": 3 may a prosumer have none')
         devices = [_device(device, at) for at, device in enumerate(_list(data, "signatures"))]
@@ -127,9 +102,9 @@ def day_from_dict(data: Any) -> Day:
     """Build a day from the content of a day file."""
     if isinstance(data, dict) and (data.get("format", 1) not in FORMATS or data.get("format") is True):
         raise InputError(f"format: this release reads day files of format 1, 2 or 3, not {shown(data['format'])}")
-    _table(data, ("step_hours", "market", "prosumers"), ("format", "rules", "objective", "assets"))
+    checked_table(data, ("step_hours", "market", "prosumers"), ("format", "rules", "objective", "assets"))
     with located("market"):
-        market = Market(**_table(data["market"], SERIES, ("recover_penalty", "count_own_costs")))
+        market = Market(**checked_table(data["market"], SERIES, ("recover_penalty", "count_own_costs")))
     horizon, prosumers = Horizon(len(market.spot), data["step_hours"]), _list(data, "prosumers")
     check_size(len(prosumers), 0, horizon.steps)
     members = [_prosumer(prosumer, index, may_stay=data.get("format") == 3) for index, prosumer in enumerate(prosumers)]
@@ -143,21 +118,9 @@ def _compact(series: Floats) -> Any:
     return float(series[0]) if np.ptp(series) == 0 else series.tolist()
 
 
-def _fields_to_dict(own: Signature | Rule, also_optional: Container[str] = ()) -> dict[str, Any]:
-    """The type and the fields, without those that are optional and not set."""
-    if own.type_name is None:
-        base = next(kind.__name__ for kind in (Objective, Rule, Signature) if isinstance(own, kind))
-        raise InputError(f'{type(own).__name__} needs a name to be saved: subclass {base} with type="..."')
-    defaults = {name: field.default for name, field in type(own).model_fields.items()}
-    return {"type": own.type_name} | {
-        name: value
-        for name, value in own.model_dump(mode="json").items()
-        if not (defaults[name] is None or name in also_optional) or value != defaults[name]
-    }
-
-
 def _device_to_dict(device: Device) -> dict[str, Any]:
-    fields = _fields_to_dict(device.signature, _unless_set(device.signature))
+    signature = device.signature
+    fields = to_record(signature, signature.type_name, "Signature", _unless_set(signature))
     return {"type": fields["type"], "name": device.name, "weight": device.weight, **fields}
 
 
@@ -212,7 +175,7 @@ def day_to_dict(day: Day) -> dict[str, Any]:
             }
             for prosumer in day.prosumers
         ],
-        **({"rules": [_fields_to_dict(rule) for rule in day.rules]} if day.rules else {}),
-        **({} if day.objective == CommunityCost() else {"objective": _fields_to_dict(day.objective)}),
+        **({"rules": [rule_to_dict(rule) for rule in day.rules]} if day.rules else {}),
+        **({} if day.objective == CommunityCost() else {"objective": rule_to_dict(day.objective)}),
         **({"assets": [_device_to_dict(asset) for asset in day.assets]} if day.assets else {}),
     }

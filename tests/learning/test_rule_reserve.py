@@ -142,5 +142,5 @@ def test_bad_tiers_are_refused():
         DAY.with_rules([WithReserve(rule=feeder, tiers=[(24, "upper", 1, 1)])])
     stored = day_to_dict(DAY.with_rules([WithReserve(rule=feeder, tiers=[(0, "upper", 1, 1)])]))
     stored["rules"][0]["rule"]["type"] = "feder"
-    with pytest.raises(InputError, match="unknown rule type 'feder'"):
+    with pytest.raises(InputError, match=r"unknown type 'feder'.*loaded with --plugin"):
         day_from_dict(stored)

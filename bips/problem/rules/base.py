@@ -11,6 +11,7 @@ from pydantic import Field
 
 from bips.basics.errors import InputError
 from bips.basics.fields import Settings, register_type
+from bips.basics.records import to_record
 from bips.problem.rules.community import Community
 from bips.problem.rules.rows import Rows
 
@@ -70,3 +71,7 @@ class Objective(Rule):
 
     revenue_adequacy: ClassVar[bool] = True
     maximises: ClassVar[str | None] = None
+
+
+def rule_to_dict(rule: Rule) -> dict[str, Any]:
+    return to_record(rule, rule.type_name, "Objective" if isinstance(rule, Objective) else "Rule")

@@ -10,9 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 from pydantic import Field, PlainSerializer, PlainValidator
 
-from bips.basics.errors import InputError, unknown
+from bips.basics.errors import InputError
 from bips.basics.fields import NonNegative, Number
-from bips.problem.rules.base import Rule, rule_types
+from bips.basics.records import from_record
+from bips.problem.rules.base import Rule, rule_to_dict, rule_types
 from bips.problem.rules.community import Community
 from bips.problem.rules.rows import Rows, check_entries
 
@@ -25,23 +26,11 @@ class Tier(NamedTuple):
 
 
 def _read(given: Any) -> Rule:
-    if isinstance(given, Rule):
-        return given
-    if not isinstance(given, dict) or not isinstance(given.get("type"), str):
-        raise InputError("must be a rule, with its type and its fields")
-    if given["type"] not in rule_types():
-        raise unknown("rule type", given["type"], rule_types())
-    return rule_types()[given["type"]].model_validate({name: own for name, own in given.items() if name != "type"})
-
-
-def _written(rule: Rule) -> dict[str, Any]:
-    if rule.type_name is None:
-        raise InputError(f'{type(rule).__name__} needs a name to be saved: subclass Rule with type="..."')
-    return {"type": rule.type_name} | rule.model_dump(mode="json")
+    return given if isinstance(given, Rule) else from_record(given, rule_types())
 
 
 class WithReserve(Rule, type="with_reserve"):
-    rule: Annotated[Rule, PlainValidator(_read), PlainSerializer(_written)]
+    rule: Annotated[Rule, PlainValidator(_read), PlainSerializer(rule_to_dict)]
     tiers: tuple[Tier, ...] = Field(min_length=1)
 
     def rows(self, community: Community) -> Rows:
