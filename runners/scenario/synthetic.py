@@ -6,6 +6,7 @@ Each calendar year is drawn whole, so an hour's values do not depend on the span
 import calendar
 import datetime
 from collections.abc import Callable
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,6 +17,7 @@ from learning.streams import stream
 
 HOMES = 100
 _HOUR = datetime.timedelta(hours=1)
+_WARM_UP_HOURS = 500
 _LATITUDE, _LONGITUDE = np.radians(55.7), 12.5
 # What moves a home's load: its share of the variance, the hours in which it fades, and whether all homes have it.
 _CAUSES = {"appliances": (0.68, 1.1, False), "presence": (0.24, 20, False), "weather": (0.08, 8, True)}
@@ -25,19 +27,24 @@ def _bump(hour: Floats, centre: Floats | float, width: Floats | float) -> Floats
     return np.exp(-0.5 * (((hour - centre + 12) % 24 - 12) / width) ** 2)
 
 
+def _smoothed(shocks: Floats, keep: float) -> Floats:
+    """A second-order autoregressive process. SciPy's `lfilter` would add a second of imports to every command."""
+    values = [0.0, 0.0]
+    for shock in shocks.tolist():
+        values.append(2 * keep * values[-1] - keep**2 * values[-2] + shock)
+    return np.array(values[2:])
+
+
+@lru_cache(maxsize=16)
 def _year(year: int, seed: int) -> dict[str, Floats]:
     """Hourly in UTC: the price in DKK per kWh, the temperature in °C, and the kW of a 1 kW PV system."""
-    from scipy.signal import lfilter  # Slow to import, and workers never need it.
-
     times = pd.date_range(f"{year}-01-01", f"{year}-12-31 23:00", freq="h")
     day, hour = np.arange(len(times)) / 24, times.hour.to_numpy() + 0.5 + _LONGITUDE / 15
 
     def wandering(purpose: str, hours: float) -> Floats:
         """Smooth noise of unit variance that forgets itself in about this many hours."""
-        keep = np.exp(-1 / hours)
-        noise = lfilter([1], [1, -2 * keep, keep**2], stream(seed, year, purpose).standard_normal(len(times) + 500))[
-            500:
-        ]
+        shocks = stream(seed, year, purpose).standard_normal(_WARM_UP_HOURS + len(times))
+        noise = _smoothed(shocks, keep=float(np.exp(-1 / hours)))[_WARM_UP_HOURS:]
         return np.asarray((noise - noise.mean()) / noise.std())
 
     winter = np.cos(2 * np.pi * (day - 20) / 365.25)
@@ -82,7 +89,7 @@ def loads(hour: Floats, step_minutes: int, seed: int) -> Floats:
 
 def _unrest(year: int, seed: int) -> Floats:
     """Hourly in UTC and of shape (hours, HOMES): a sum of autoregressive processes, with variance one."""
-    from scipy.signal import lfilter
+    from scipy.signal import lfilter  # Slow to import, and only varying loads need it.
 
     total = np.zeros((24 * (365 + calendar.isleap(year)), HOMES))
     for cause, (share, hours, is_common) in _CAUSES.items():
