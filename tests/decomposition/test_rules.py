@@ -110,7 +110,7 @@ def test_a_hedge_keeps_the_rules_and_overloads_less_than_the_plan_for_the_mean(s
     assert verify(day, plans[0]) == [] and over[0] < over[1] and relax(day).limit_multipliers.any()
 
 
-@pytest.mark.parametrize("learner", ["greedy", "cautious"])
+@pytest.mark.parametrize("learner", ["greedy", "cautious:samples=4"])
 def test_prices_go_out_where_the_planned_weights_cannot_keep_a_limit(street, learner):
     day = street.with_rules([street.rules[0].model_copy(update={"import_kw": 0.1})])
     manager = Manager(day.structure.prosumers, Prior(signatures=day.structure.signatures[0]), learner=learner)

@@ -162,7 +162,8 @@ def test_an_exported_model_has_the_same_optimum_whatever_the_names(bips, tmp_pat
     assert f"{highs.getObjectiveValue():.5f}" in bips("price", EXAMPLE_DAY).out
 
 
-def test_compare_makes_a_row_of_every_failure_and_goes_on(bips, tmp_path, shared_ray):
+def test_compare_makes_a_row_of_every_failure_and_goes_on(bips, tmp_path, shared_ray, monkeypatch):
+    monkeypatch.setattr("runners.cluster.pool._RETRIES", 1)  # Each try starts a new worker.
     (plugin := tmp_path / "methods.py").write_text(
         "import os\nfrom decomposition import register_method\n"
         "register_method('raises', lambda day, options: 1 / 0)\n"
