@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from bips import Day, Options, day_from_dict
 from bips.basics.errors import located
+from bips.problem.rules import WithReserve
 from decomposition.methods.registry import Choice, choose, is_built_in
 from runners.comparison.journal import Entry, label
 from runners.comparison.table import about
@@ -31,10 +32,16 @@ def _in_full(choice: Choice) -> str:
     return ":".join([choice.name, *(f"{option}={value}" for option, value in stated.items())])
 
 
+def _is_ours(part: object) -> bool:
+    if isinstance(part, WithReserve) and not _is_ours(part.rule):
+        return False
+    return type(part).__module__.startswith("bips.")
+
+
 def _needs_no_plugin(day: Day) -> bool:
     signatures = [follower.signature for follower in day.structure.fleet.followers]
     signatures += [asset.signature for asset in day.assets]
-    return all(type(part).__module__.startswith("bips.") for part in (*signatures, *day.rules, day.objective))
+    return all(_is_ours(part) for part in (*signatures, *day.rules, day.objective))
 
 
 def planned(

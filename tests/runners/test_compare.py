@@ -232,6 +232,19 @@ def test_a_day_with_a_plugins_rule_is_another_day_once_a_plugin_is_edited(compar
     assert table["day"].tolist() == ["fair_day", "fair_day (2)"]
 
 
+def test_a_plugins_rule_counts_inside_a_reserve_too(compare, tmp_path):
+    day = json.loads(EXAMPLE_DAY.read_text())
+    lane = {"type": "reserved_lane", "prosumers": [day["prosumers"][0]["name"]], "import_kw": 100}
+    day["rules"] = [{"type": "with_reserve", "rule": lane, "tiers": [[0, "upper", 1, 1]]}]
+    (tmp_path / "day.json").write_text(json.dumps(day))
+    (tmp_path / "lane.py").write_text("import bips\nclass Lane(bips.Feeder, type='reserved_lane'): pass\n")
+    for code in "LIMIT = 1", "LIMIT = 2":
+        (tmp_path / "helper.py").write_text(code)
+        plugins = "--plugin", tmp_path / "lane.py", "--plugin", tmp_path / "helper.py"
+        table = compare("dispatch", *plugins, day=tmp_path / "day.json")
+    assert table["day"].tolist() == ["day", "day (2)"]
+
+
 def test_a_long_solve_shows_its_gap_and_a_quick_one_nothing(capsys):
     show = search_lines()
     for point in (0.1, 9, 1), (2.5, math.inf, 50), (2.6, 300, 50), (5, 200, 150):
