@@ -39,8 +39,14 @@ def to_record(own: Settings, type_name: str | None, base: str, also_optional: Co
     if type_name is None:
         raise InputError(f'{type(own).__name__} needs a name to be saved: subclass {base} with type="..."')
     defaults = {name: field.default for name, field in type(own).model_fields.items()}
+    try:
+        fields = own.model_dump(mode="json")
+    except ValueError as error:  # Pydantic wraps the refusal of a record that is a field of this one.
+        if isinstance(error.__cause__, InputError):
+            raise error.__cause__ from None
+        raise
     return {"type": type_name} | {
         name: value
-        for name, value in own.model_dump(mode="json").items()
+        for name, value in fields.items()
         if not (defaults[name] is None or name in also_optional) or value != defaults[name]
     }

@@ -136,6 +136,15 @@ def test_many_rows_get_one_tier_each_and_too_many_get_a_warning(monkeypatch, pen
         assert reserved(day, 0.1) is day
 
 
+def test_a_rule_without_a_type_cannot_be_saved_inside_a_reserve():
+    class Unnamed(Feeder):
+        pass
+
+    rule = WithReserve(rule=Unnamed(prosumers=PAIR, import_kw=5), tiers=[(0, "upper", 1, 1)])
+    with pytest.raises(InputError, match=r"^Unnamed needs a name to be saved"):
+        day_to_dict(DAY.with_rules([rule]))
+
+
 def test_bad_tiers_are_refused():
     feeder = Feeder(prosumers=PAIR, import_kw=5)
     with pytest.raises(InputError, match="there is no row 24"):
