@@ -28,7 +28,7 @@ def _bump(hour: Floats, centre: Floats | float, width: Floats | float) -> Floats
 
 
 def _smoothed(shocks: Floats, keep: float) -> Floats:
-    """A second-order autoregressive process. SciPy's `lfilter` would add a second of imports to every command."""
+    """A second-order autoregressive process. SciPy's `lfilter` gives the same, but takes a second to import."""
     values = [0.0, 0.0]
     for shock in shocks.tolist():
         values.append(2 * keep * values[-1] - keep**2 * values[-2] + shock)
