@@ -14,6 +14,7 @@ from bips.basics.progress import report
 from bips.basics.shapes import numbers
 from bips.problem.day import require_day
 from bips.problem.options import GivenOptions
+from bips.problem.solution import PROVED
 from bips.problem.verifier import margin_of, verified, with_bound
 
 
@@ -60,7 +61,7 @@ class Incumbent:
     @property
     def proved(self) -> bool:
         """Whether the best solution is optimal, or the day infeasible."""
-        return self._best.status in ("optimal", "infeasible")
+        return self._best.status in PROVED
 
     @property
     def finished(self) -> bool:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 Status = Literal["optimal", "feasible", "infeasible", "no_solution", "shortfall"]
+PROVED = ("optimal", "infeasible")
 
 
 @dataclass(frozen=True, eq=False)

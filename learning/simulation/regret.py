@@ -15,6 +15,7 @@ import numpy as np
 from bips import Day, Options, Solution
 from bips.basics.arrays import Floats
 from bips.problem.features import has_squares
+from bips.problem.solution import PROVED
 from bips.problem.verifier import exceeds
 from decomposition import relax, solve
 from decomposition.column_generation.passes import is_small
@@ -29,7 +30,6 @@ from learning.planning.fallback import (
 )
 
 _GOOD_GAP = 0.005
-_PROVED = ("optimal", "infeasible")
 _SECONDS_FOR_A_SMALL_DAY, _SECONDS_A_DEVICE = 30, 0.5  # A large day's two passes need far less.
 
 
@@ -94,7 +94,7 @@ def optimum(real: Day) -> tuple[float | None, str]:
     if not np.isfinite(bound):
         with suppress(NoDispatch):
             bound = relax(real).bound
-    return float(bound) if np.isfinite(bound) else None, found.status if found.status in _PROVED else "bound"
+    return float(bound) if np.isfinite(bound) else None, found.status if found.status in PROVED else "bound"
 
 
 def _ample(day: Day) -> Options:

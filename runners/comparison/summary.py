@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bips.problem.solution import PROVED
 from runners.files.writing import write_csv, write_text
 
 SHIFT_SECONDS = 1.0
-PROVED = ("optimal", "infeasible")
 _HEADINGS = {"mean_seconds": "mean time (s)", "mean_gap": "mean gap"}
 _FORMATS = {"mean_seconds": ".2f", "mean_gap": ".2%"}
 _LATEX = str.maketrans(

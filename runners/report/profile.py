@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bips.basics.atomic import replacing
-from runners.comparison.summary import PROVED
+from bips.problem.solution import PROVED
 from runners.report.chart import Chart, line_style, panels, plain_numbers, styled
 
 
